@@ -1,1 +1,1 @@
-"""What every layer shares: errors, limits, random streams, units and file reading."""
+"""What every layer shares: errors, limits, random streams, units and record layouts."""

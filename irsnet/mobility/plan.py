@@ -9,9 +9,9 @@ from typing import Any
 from irsnet.common import limits
 from irsnet.common.arrays import Point
 from irsnet.common.errors import InputError
-from irsnet.common.file_cache import cached
-from irsnet.common.text import Remark, read_text
-from irsnet.common.xml_stream import scan
+from irsnet.reading.file_cache import cached
+from irsnet.reading.text import Remark, read_text
+from irsnet.reading.xml_stream import scan
 
 Aisle = tuple[str, str]  # one way, from the first place to the second
 

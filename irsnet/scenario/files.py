@@ -13,9 +13,9 @@ from pydantic import ValidationError
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest, warn
-from irsnet.common.text import read_text
 from irsnet.common.version import FORMAT
 from irsnet.mobility.files.bonnmotion import params_beside
+from irsnet.reading.text import read_text
 from irsnet.results.folder import SAVED_MARK
 from irsnet.scenario import bundled, feasibility, problems
 from irsnet.scenario.model import Scenario

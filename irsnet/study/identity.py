@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from irsnet.common.errors import InputError
-from irsnet.common.file_cache import stamp
 from irsnet.common.version import MODEL
+from irsnet.reading.file_cache import stamp
 from irsnet.scenario import files
 from irsnet.scenario.model import Scenario
 

@@ -16,8 +16,8 @@ from typing import Any
 
 from irsnet.common import version
 from irsnet.common.errors import InputError, InputWarning
-from irsnet.common.file_cache import stamp
 from irsnet.experiment.replication import Progress, simulate
+from irsnet.reading.file_cache import stamp
 from irsnet.scenario import files
 from irsnet.scenario.model import Scenario
 from irsnet.study import store

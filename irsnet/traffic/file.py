@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from irsnet.common.arrays import Floats, Ints
-from irsnet.common.cells import DecimalMark
-from irsnet.common.file_cache import cached
-from irsnet.common.header import ID_NAMES, TIME_NAMES
-from irsnet.common.sheet import Sheet, SheetOptions
-from irsnet.common.stamps import DateOrder
-from irsnet.common.text import Remark, read_lines
+from irsnet.reading.cells import DecimalMark
+from irsnet.reading.file_cache import cached
+from irsnet.reading.header import ID_NAMES, TIME_NAMES
+from irsnet.reading.sheet import Sheet, SheetOptions
+from irsnet.reading.stamps import DateOrder
+from irsnet.reading.text import Remark, read_lines
 
 Arrivals = dict[str | None, tuple[Floats, Ints | None]]
 

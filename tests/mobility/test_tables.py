@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from irsnet.common.errors import InputError, InputWarning
-from irsnet.common.text import read_text
+from irsnet.reading.text import read_text
 from irsnet.traffic.file import read_arrivals
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,8 +10,8 @@ import numpy as np
 from irsnet.common import limits
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.common.text import Remark, excerpt, read_text
 from irsnet.mobility.files.recording import THROUGHOUT, ReadOptions, Recording, Samples, number
+from irsnet.reading.text import Remark, excerpt, read_text
 
 
 def _content(lines: Iterable[str]) -> Iterator[str]:

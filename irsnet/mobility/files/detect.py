@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError
-from irsnet.common.file_cache import cached
-from irsnet.common.text import Remark, marked_encoding, read_chunks, read_lines
 from irsnet.mobility.files import bonnmotion, ns2, sumo, table
 from irsnet.mobility.files.recording import Format, ReadOptions, Recording
+from irsnet.reading.file_cache import cached
+from irsnet.reading.text import Remark, marked_encoding, read_chunks, read_lines
 
 _TEXT_READERS = {"table": table.read, "ns2": ns2.read, "bonnmotion": bonnmotion.read}
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError
-from irsnet.common.text import Remark, excerpt, line_list
 from irsnet.mobility.files.recording import THROUGHOUT, ReadOptions, Recording, Samples, number
+from irsnet.reading.text import Remark, excerpt, line_list
 
 # A time, then either an axis and its value, or _SETDEST and the destination with the speed.
 Command = tuple[float, int, list[float]]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from irsnet.common.arrays import Floats
-from irsnet.common.sheet import SheetOptions
 from irsnet.mobility.track import Presence
+from irsnet.reading.sheet import SheetOptions
 
 Format = Literal["auto", "table", "ns2", "bonnmotion", "sumo_fcd"]
 

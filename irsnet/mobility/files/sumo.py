@@ -10,10 +10,10 @@ import numpy as np
 from irsnet.common import limits
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.common.text import Remark, excerpt
-from irsnet.common.xml_stream import BadElement, scan
 from irsnet.mobility.files.geographic import project
 from irsnet.mobility.files.recording import ReadOptions, Recording, Samples, number
+from irsnet.reading.text import Remark, excerpt
+from irsnet.reading.xml_stream import BadElement, scan
 
 _KINDS = ("vehicle", "person", "container")
 _GEO = re.compile(r"""fcd-output\.geo\s+value=["'](?:true|1|yes|on|x|t)["']""", re.IGNORECASE)

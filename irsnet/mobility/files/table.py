@@ -6,11 +6,11 @@ import numpy as np
 
 from irsnet.common.arrays import Floats, Ints
 from irsnet.common.errors import InputError
-from irsnet.common.header import ID_NAMES, LENGTH_UNITS_M, TIME_NAMES
-from irsnet.common.sheet import Sheet, plain_id
-from irsnet.common.text import Remark, line_list
 from irsnet.mobility.files.geographic import project
 from irsnet.mobility.files.recording import ReadOptions, Recording, Samples
+from irsnet.reading.header import ID_NAMES, LENGTH_UNITS_M, TIME_NAMES
+from irsnet.reading.sheet import Sheet, plain_id
+from irsnet.reading.text import Remark, line_list
 
 _SPELLINGS = (
     "@ pos@ @pos position@ @position loc@ @loc location@ coord@ @coord @coordinate p@ t@ "

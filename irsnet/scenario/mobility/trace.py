@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest, warn
-from irsnet.common.sheet import SheetOptions, natural
 from irsnet.mobility.files.detect import read_recording
 from irsnet.mobility.files.recording import Format, ReadOptions, Recording, Samples
 from irsnet.mobility.track import Presence, Track, clip
+from irsnet.reading.sheet import SheetOptions, natural
 from irsnet.scenario.mobility.base import Model, Setting
 from irsnet.scenario.mobility.values import either
 from irsnet.scenario.table import File, Position, SheetKeys, Table, point

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from irsnet.common import limits
-from irsnet.common.cells import SHEET_ERRORS, is_number
 from irsnet.common.errors import InputError
-from irsnet.common.stamps import is_stamp
+from irsnet.reading.cells import SHEET_ERRORS, is_number
+from irsnet.reading.stamps import is_stamp
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from xml.parsers import expat
 
 from irsnet.common.errors import InputError
-from irsnet.common.text import marked_encoding, read_chunks
+from irsnet.reading.text import marked_encoding, read_chunks
 
 _MAX_DEPTH = 64
 _MAX_GAP_BYTES = 4 << 20

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from irsnet.common.errors import InputError, warn
-from irsnet.common.text import Remark
+from irsnet.reading.text import Remark
 
 Options = TypeVar("Options", bound=Hashable)
 Parsed = TypeVar("Parsed")

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from irsnet.common.arrays import Floats
-from irsnet.common.cells import Column, floats, tidy
+from irsnet.reading.cells import Column, floats, tidy
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 

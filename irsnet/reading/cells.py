@@ -9,7 +9,7 @@ import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.common.text import excerpt
+from irsnet.reading.text import excerpt
 
 DecimalMark = Literal["point", "comma"]
 

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
 
-from irsnet.common import delimited, limits
-from irsnet.common.cells import MISSING, tidy
-from irsnet.common.delimited import SPACES, Row, count_values
+from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest
-from irsnet.common.stamps import TIME_UNITS_S
-from irsnet.common.text import Remark, line_list
+from irsnet.reading import delimited
+from irsnet.reading.cells import MISSING, tidy
+from irsnet.reading.delimited import SPACES, Row, count_values
+from irsnet.reading.stamps import TIME_UNITS_S
+from irsnet.reading.text import Remark, line_list
 
 # For each role, tiers of names: a name in an earlier tier wins over any in a later one.
 Names = Mapping[str, tuple[str, ...]]

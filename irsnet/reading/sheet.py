@@ -8,13 +8,14 @@ from itertools import compress
 
 import numpy as np
 
-from irsnet.common import delimited, limits
+from irsnet.common import limits
 from irsnet.common.arrays import Floats, Ints
-from irsnet.common.cells import MISSING, Column, DecimalMark, floats, plain_numbers, proven_mark
 from irsnet.common.errors import InputError
-from irsnet.common.header import Given, Heading, Layout, Names, find_columns, find_layout
-from irsnet.common.stamps import DateOrder, is_stamp, seconds_from_numbers, seconds_from_stamps
-from irsnet.common.text import Remark, line_list
+from irsnet.reading import delimited
+from irsnet.reading.cells import MISSING, Column, DecimalMark, floats, plain_numbers, proven_mark
+from irsnet.reading.header import Given, Heading, Layout, Names, find_columns, find_layout
+from irsnet.reading.stamps import DateOrder, is_stamp, seconds_from_numbers, seconds_from_stamps
+from irsnet.reading.text import Remark, line_list
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, 100
 
