@@ -47,7 +47,7 @@ def trace(
     variant: SavedVariant = None,
 ) -> None:
     """Filter and print a saved trace, or export it."""
-    from irsnet.report.saved import open_trace
+    from irsnet.report.saved_run import open_trace
     from irsnet.results import trace_text
     from irsnet.results.perfetto import export
     from irsnet.results.trace import Trace
@@ -89,8 +89,8 @@ def explain(
     A run that was saved without a trace is replayed up to that packet.
     """
     from irsnet.cli import terminal
-    from irsnet.report import story
-    from irsnet.report.saved import SavedRun, run_folder
+    from irsnet.report import packet_story
+    from irsnet.report.saved_run import SavedRun, run_folder
 
     if (packet is None) == (worst is None):
         raise InputError("give either --packet ID or --worst N.")
@@ -98,7 +98,7 @@ def explain(
         raise InputError(f"--worst: must be from 1 to {_MOST_STORIES}, not {worst}.")
     run = SavedRun(run_folder(folder, variant))
     with terminal.progress_bar("Replaying") as progress:
-        lines = story.explain(run, packet, worst or 1, replication, progress)
+        lines = packet_story.explain(run, packet, worst or 1, replication, progress)
     for line in lines:
         terminal.print_text(line)
 
@@ -115,12 +115,12 @@ def report(
     from irsnet.results.folder import COMPARISON, STUDY
 
     if variant is None and (folder / STUDY).is_file():
-        from irsnet.report.study import write_report
+        from irsnet.report.study_page import write_report
     elif variant is None and (folder / COMPARISON).is_file():
-        from irsnet.report.comparison import write_report
+        from irsnet.report.comparison_page import write_report
     else:
-        from irsnet.report.run import write_report
-        from irsnet.report.saved import run_folder
+        from irsnet.report.run_page import write_report
+        from irsnet.report.saved_run import run_folder
 
         folder = run_folder(folder, variant)
     _wrote(write_report(folder, figures))

@@ -21,6 +21,7 @@ def check(
     from irsnet.cli import terminal
     from irsnet.experiment.survey import survey
     from irsnet.results.wording import number, percent
+    from irsnet.scenario.model import origin
 
     scenario = options.load(source, settings, variant, seed)
     found = survey(scenario)
@@ -34,7 +35,7 @@ def check(
     snr = "nobody is in front of the surface"
     if found["snr_db"] is not None:
         snr = "{:.1f} to {:.1f} dB on an aligned beam, before fading".format(*found["snr_db"])
-    terminal.print_text(f"{scenario._label} is valid.")
+    terminal.print_text(f"{origin(scenario).label} is valid.")
     rows = [
         ("Users", f"{found['users']:,}"),
         ("SNR", snr),
@@ -66,7 +67,7 @@ def positions(
     scenario = options.load(source, settings, variant, seed)
     found = positions_at(scenario, at or [0.0])
     if plot is not None:
-        from irsnet.report.floor import plot_floor
+        from irsnet.report.floor_chart import plot_floor
 
         marks = [place for places in found["users"].values() for place in places if place]
         plot_floor(scenario, plot, marks if at else ())

@@ -63,6 +63,7 @@ def run(
     from irsnet.experiment.run import Effort, execute, save, summarise, with_replications
     from irsnet.results import folder
     from irsnet.results.trace import Trace
+    from irsnet.scenario.model import origin
 
     scenario = with_replications(options.load(source, settings, variant, seed), replications)
     effort = Effort(jobs, precision, budget_s)
@@ -79,7 +80,7 @@ def run(
     if json:
         terminal.print_json(summary)
         return
-    summaries.print_run(scenario._label, summary)
+    summaries.print_run(origin(scenario).label, summary)
     if out is not None:
         terminal.print_text(f"Saved in {out}. Next: irsnet report {out}")
 

@@ -18,7 +18,7 @@ from irsnet.radio.codebook import Beam, Codebook, Pattern
 from irsnet.radio.fading import complex_normal
 from irsnet.radio.site import Site
 from irsnet.scenario import schemes
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.paths import sampled_positions_m
 from irsnet.scenario.site import build_site
 from irsnet.training.sweep import Sweep
@@ -85,7 +85,7 @@ def _positions(scenario: Scenario, trials: int) -> Floats:
         raise InputError(f"trials: trials × users must be from 1 to {limits.MATRIX_ENTRIES:,}.")
     positions_m = sampled_positions_m(scenario, trials)
     if not positions_m.size:
-        raise InputError(f"{scenario._label}: users: nobody is present during the run.")
+        raise InputError(f"{origin(scenario).label}: users: nobody is present during the run.")
     return positions_m
 
 

@@ -15,7 +15,7 @@ from irsnet.results.pool import Pool, versus
 from irsnet.results.tally import Summary
 from irsnet.results.trace import Trace
 from irsnet.scenario import files
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.overlay import clashes
 
 ORACLE = "oracle"
@@ -82,12 +82,14 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
     for name in names or scenario.variants:
         found[name] = files.derive(scenario, variant=name)
         if name == ORACLE and found[name].training.scheme != ORACLE:
-            raise InputError(f"{scenario._label}: the variant '{ORACLE}' trains. Rename it.")
-        if keys := clashes(scenario._overrides, files.variants_of(scenario)[name]):
+            raise InputError(f"{origin(scenario).label}: the variant '{ORACLE}' trains. Rename it.")
+        if keys := clashes(origin(scenario).overrides, files.variants_of(scenario)[name]):
             warn(f"variant {name} runs with the {', '.join(keys)} that was set, not with its own.")
     if not (names or scenario.variants):
         sweeps = files.PAPER_VARIANTS.values()
-        if keys := sorted({key for top in sweeps for key in clashes(scenario._overrides, top)}):
+        if keys := sorted(
+            {key for top in sweeps for key in clashes(origin(scenario).overrides, top)}
+        ):
             warn(
                 f"The paper's schemes are compared, each with its own {', '.join(keys)}. Write "
                 "variants into the scenario to compare others."
@@ -106,7 +108,7 @@ def _oracle_of(scenario: Scenario) -> Scenario:
     idle = {} if scenario.mac.target_bler else {"retraining": None, "tracking": None}
     untrained = files.derive(scenario, {"training.scheme": ORACLE, **idle})
     data = files.dump(untrained) | {"training": {"scheme": ORACLE, "axes": scenario.training.axes}}
-    return files.from_data(data, scenario._label, scenario._folder)
+    return files.from_data(data, origin(scenario).label, origin(scenario).folder)
 
 
 def _slug(name: str) -> str:

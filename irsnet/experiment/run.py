@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ from irsnet.results.trace import Trace
 from irsnet.scenario import files
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, origin, with_origin
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -102,8 +102,8 @@ def with_replications(scenario: Scenario, replications: int | None) -> Scenario:
             f"not {replications}."
         )
     copy = scenario.model_copy(update={"replications": int(replications)})
-    copy._overrides = {**scenario._overrides, "replications": int(replications)}
-    return copy
+    overrides = {**origin(scenario).overrides, "replications": int(replications)}
+    return with_origin(copy, replace(origin(scenario), overrides=overrides))
 
 
 def new_pool(scenario: Scenario) -> Pool:

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from irsnet.report.page import HALF_IN
+from irsnet.report.html import HALF_IN
 from irsnet.report.style import COLOURS, label
 
 BLUE, RED, GREEN, PINK, AMBER, SKY, GREY, BROWN = COLOURS

@@ -9,10 +9,10 @@ from itertools import chain, pairwise
 from irsnet.common.errors import InputError, InputWarning, warn
 from irsnet.common.records import Event
 from irsnet.experiment.replication import Progress, simulate
-from irsnet.report.saved import SavedRun
-from irsnet.report.scan import Row
-from irsnet.report.truth import Truth
-from irsnet.report.witness import DECISIONS, HISTORY, ON_AIR, Evidence, Witness
+from irsnet.report.packet_evidence import DECISIONS, HISTORY, ON_AIR, Evidence, Witness
+from irsnet.report.packet_queries import Row
+from irsnet.report.saved_run import SavedRun
+from irsnet.report.true_channel import Truth
 from irsnet.results.trace import Trace
 from irsnet.results.trace_file import TraceFile
 

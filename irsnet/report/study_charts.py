@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from irsnet.common.arrays import Floats
-from irsnet.report.page import HALF_IN, WIDE_IN, Chart
+from irsnet.report.html import HALF_IN, WIDE_IN, Chart
 from irsnet.report.style import COLOURS, label
 from irsnet.results.pool import MISS_RATIO
 from irsnet.results.tally import Summary

@@ -92,7 +92,7 @@ class Advice:
                 "The AP faces the surface squarely, which is between two of its beams and costs "
                 "3.9 dB. ap.facing_deg turns it."
             )
-        below_db = scenario.radio._thermal_dbm() - scenario.radio._noise_power_dbm()
+        below_db = scenario.radio.thermal_dbm() - scenario.radio.noise_power_dbm()
         if below_db > 0:
             found.append(
                 f"The noise is {below_db:.0f} dB below thermal noise in this bandwidth. "
@@ -130,10 +130,12 @@ class Advice:
         traffic = self._scenario.users[crowd.name].traffic
         if traffic is None or crowd.name in self._custom.traffic:
             return 0.0
-        rate_pps = traffic._rate_pps()
+        rate_pps = traffic.mean_rate_pps()
         if isinstance(traffic, Recorded):
             end_s = self._scenario.duration_s
-            counts = [np.count_nonzero(times_s < end_s) for times_s, _ in traffic._read().values()]
+            counts = [
+                np.count_nonzero(times_s < end_s) for times_s, _ in traffic.arrivals().values()
+            ]
             rate_pps = float(sum(counts) / max(1, len(counts))) / end_s
         return crowd.mean_present * rate_pps
 

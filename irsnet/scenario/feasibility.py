@@ -65,7 +65,7 @@ def check_size(scenario: Scenario, site: Site, counts: dict[str, int]) -> None:
             f"users: a sweep has a limit of {limits.MATRIX_ENTRIES:,} symbols × users. Use fewer."
         )
     rates = {
-        f"users.{name}.traffic": counts[name] * group.traffic._events_per_s()
+        f"users.{name}.traffic": counts[name] * group.traffic.events_per_s()
         for name, group in scenario.users.items()
         if group.traffic is not None
     }

@@ -18,7 +18,7 @@ from irsnet.mobility.files.bonnmotion import params_beside
 from irsnet.reading.text import read_text
 from irsnet.results.folder import SAVED_MARK
 from irsnet.scenario import bundled, feasibility, problems
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Origin, Scenario, origin, with_origin
 from irsnet.scenario.overlay import Data, nested, overlay
 
 INPUTS_FOLDER = "scenario-inputs"
@@ -80,7 +80,7 @@ def _remark_new_groups(scenario: Scenario, written: Data) -> None:
     """A misspelt group in an override is valid, and adds users who have nothing to send."""
     known = written.get("users")
     for name, group in scenario.users.items():
-        set_here = name in scenario._overrides.get("users", ())
+        set_here = name in origin(scenario).overrides.get("users", ())
         if set_here and isinstance(known, dict) and name not in known and group.traffic is None:
             warn(f"users.{name} is a new group, with no traffic. {suggest(name, known)}")
 
@@ -107,8 +107,8 @@ def derive(
 ) -> Scenario:
     """Another scenario from a loaded one. Its own overrides still win over the variant."""
     data = {**dump(scenario), "variants": scenario.variants}
-    top = nested(overrides or {}, scenario._overrides)
-    return _feasible(_resolve(data, variant, top, scenario._label, scenario._folder))
+    top = nested(overrides or {}, origin(scenario).overrides)
+    return _feasible(_resolve(data, variant, top, origin(scenario).label, origin(scenario).folder))
 
 
 def variants_of(scenario: Scenario) -> dict[str, Data]:
@@ -141,12 +141,11 @@ def _resolve(data: Data, variant: str | None, overrides: Data, label: str, folde
         )
     scenario = _validate(data, label, folder)
     assert scenario is not None
-    scenario._label, scenario._folder, scenario._overrides = label, folder, overrides
-    return scenario
+    return with_origin(scenario, Origin(label, folder, overrides))
 
 
 def _feasible(scenario: Scenario) -> Scenario:
-    with feasibility.blaming(scenario._label):
+    with feasibility.blaming(origin(scenario).label):
         feasibility.check(scenario)
     return scenario
 

@@ -1,5 +1,6 @@
 """A whole scenario file."""
 
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -30,6 +31,15 @@ def _table(description: str, default: dict[str, Any] | None = None) -> Any:
 
 def _named(description: str) -> Any:
     return Field({}, max_length=limits.OBSTACLES, description=description)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario came from."""
+
+    label: str = "scenario"  # for messages
+    folder: str = "."  # what a variant's file paths are relative to
+    overrides: dict[str, Any] = field(default_factory=dict)  # these win over a variant too
 
 
 class Group(Table):
@@ -78,9 +88,7 @@ class Scenario(Table):
     )
     study: Study | None = Field(None, description="A grid of runs.")
 
-    _label: str = PrivateAttr("scenario")  # for messages
-    _folder: str = PrivateAttr(".")  # what a variant's file paths are relative to
-    _overrides: dict[str, Any] = PrivateAttr({})  # these win over a variant too
+    _origin: Origin = PrivateAttr(Origin())
 
     @field_validator("users")
     @classmethod
@@ -103,3 +111,13 @@ class Scenario(Table):
                 "Lower warmup_s or raise duration_s"
             )
         return self
+
+
+# Functions and not methods, so that a scenario shows its users nothing but keys.
+def origin(scenario: Scenario) -> Origin:
+    return scenario._origin
+
+
+def with_origin(scenario: Scenario, source: Origin) -> Scenario:
+    scenario._origin = source
+    return scenario

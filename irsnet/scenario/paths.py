@@ -11,7 +11,7 @@ from irsnet.mobility.track import Track
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.feasibility import blaming
 from irsnet.scenario.mobility import Setting
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.site import build_site
 
 
@@ -30,7 +30,7 @@ def user_tracks(
     tracks: dict[str, Track] = {}
     for name, group in scenario.users.items():
         where = setting(scenario, name, group.count, streams)
-        with blaming(f"{scenario._label}: users.{name}.mobility"):
+        with blaming(f"{origin(scenario).label}: users.{name}.mobility"):
             if name not in custom.mobility:
                 tracks |= group.mobility.tracks(where)
                 continue
@@ -47,7 +47,7 @@ def blocker_tracks(scenario: Scenario, streams: Streams) -> dict[str, Track]:
     own = Streams(streams.key("blockers"))
     tracks: dict[str, Track] = {}
     for name, group in scenario.blockers.items():
-        with blaming(f"{scenario._label}: blockers.{name}"):
+        with blaming(f"{origin(scenario).label}: blockers.{name}"):
             if "/" in name:
                 raise InputError("a group's name cannot hold a slash. Rename it.")
             tracks |= group.mobility.tracks(setting(scenario, name, group.count, own))
@@ -60,7 +60,7 @@ def sampled_positions_m(scenario: Scenario, trials: int) -> Floats:
     """The users of that many independent draws, as (3, n)."""
     found = []
     for name, group in scenario.users.items():
-        with blaming(f"{scenario._label}: users.{name}.mobility"):
+        with blaming(f"{origin(scenario).label}: users.{name}.mobility"):
             where = setting(scenario, name, group.count, Streams(scenario.seed))
             found.append(group.mobility.sample_positions_m(where, trials))
     return np.concatenate(found).T

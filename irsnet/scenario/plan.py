@@ -17,7 +17,7 @@ from irsnet.radio.link import Link
 from irsnet.scenario import timing, traffic
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.feasibility import blaming, check_size
-from irsnet.scenario.model import Group, Scenario
+from irsnet.scenario.model import Group, Scenario, origin
 from irsnet.scenario.paths import blocker_tracks, user_tracks
 from irsnet.scenario.site import build_shadows, build_site
 from irsnet.traffic import merge, sources
@@ -27,13 +27,13 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
     streams, site = Streams(scenario.seed, replication), build_site(scenario)
     tracks, blockers = user_tracks(scenario, streams, custom), blocker_tracks(scenario, streams)
     groups = {user: user.partition("/")[0] for user in tracks}
-    with blaming(scenario._label):
+    with blaming(origin(scenario).label):
         check_size(scenario, site, Counter(groups.values()))
         shadows = build_shadows(scenario, site, blockers, list(tracks))
     for name, group in scenario.users.items():
         if isinstance(group.traffic, traffic.Recorded):
-            with blaming(f"{scenario._label}: users.{name}.traffic"):
-                group.traffic._check_users([user for user in tracks if groups[user] == name])
+            with blaming(f"{origin(scenario).label}: users.{name}.traffic"):
+                group.traffic.check_users([user for user in tracks if groups[user] == name])
 
     first_hop = draw_fading(site, streams.generator("first hop"), site.rician_ap_irs_db, 1)
     members: list[Member] = []
@@ -46,7 +46,7 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         if not flow.stays:
             continue
         rng = streams.generator("traffic", user)
-        blocks = sources.custom(own, rng) if own else _traffic(group)._blocks(user, rng)
+        blocks = sources.custom(own, rng) if own else _traffic(group).blocks(user, rng)
         arrivals.append(merge.while_present(blocks, len(members), flow.bits, flow.stays))
         link = Link(site, user, track, first_hop, shadows(user), streams)
         members.append(Member(user, flow, link, track))
@@ -87,9 +87,7 @@ def _flow(
     table = _traffic(group)
     uplink = table.direction == "uplink"
     access: Access = table.access if uplink else "downlink"
-    grants_ms = (
-        table._grants_ms(streams.generator("traffic", user)) if access == "grant" else (0, 0)
-    )
+    grants_ms = table.grants_ms(streams.generator("traffic", user)) if access == "grant" else (0, 0)
     return Flow(
         stays=stays,
         bits=8 * table.bytes,
@@ -97,7 +95,7 @@ def _flow(
         idle=group.traffic is None and not custom,
         saturated=isinstance(table, traffic.Saturated) and not custom,
         access=access,
-        grant_bits=8 * table._largest_bytes(user) if access == "grant" else 0,
+        grant_bits=8 * table.largest_bytes(user) if access == "grant" else 0,
         grant_period_ns=ns_from_ms(grants_ms[0]),
         grant_offset_ns=ns_from_ms(grants_ms[1]),
         power_ratio=from_db(group.power_dbm - scenario.ap.power_dbm) if uplink else 1.0,

@@ -71,13 +71,13 @@ class Radio(Table):
             )
         return self
 
-    def _thermal_dbm(self) -> float:
+    def thermal_dbm(self) -> float:
         return _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(self.bandwidth_mhz * 1e6)
 
-    def _noise_power_dbm(self) -> float:
+    def noise_power_dbm(self) -> float:
         if self.noise_dbm is not None:
             return self.noise_dbm
-        return self._thermal_dbm() + (self.noise_figure_db or 0)
+        return self.thermal_dbm() + (self.noise_figure_db or 0)
 
 
 class Ap(Table):

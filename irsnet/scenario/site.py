@@ -35,7 +35,7 @@ def build_site(scenario: Scenario) -> Site:
         irs=surface if irs.enabled else None,
         hardware=Hardware(irs.phase_bits, *dip) if irs.enabled else Hardware(),
         trained=trained if irs.enabled else ("horizontal",),
-        power_over_noise=from_db(ap.power_dbm - scenario.radio._noise_power_dbm()),
+        power_over_noise=from_db(ap.power_dbm - scenario.radio.noise_power_dbm()),
         reference_gain=from_db(channel.reference_gain_db),
         exponent_ap_irs=channel.exponent_ap_irs,
         exponent_irs_user=channel.exponent_irs_user,

@@ -41,24 +41,24 @@ class Flow(Table):
     def _granted(self) -> bool:
         return self.direction == "uplink" and self.access == "grant"
 
-    def _grants_ms(self, rng: np.random.Generator) -> tuple[float, float]:
-        """The period and the phase of configured grants. `rng` starts as it does for `_blocks`."""
+    def grants_ms(self, rng: np.random.Generator) -> tuple[float, float]:
+        """The period and the phase of configured grants. `rng` starts as it does for `blocks`."""
         period_ms = self.grant_period_ms or 0.0
         return period_ms, period_ms * rng.spawn(1)[0].random()
 
-    def _blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
+    def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return iter(())
 
-    def _largest_bytes(self, user: str) -> int:
+    def largest_bytes(self, user: str) -> int:
         return self.bytes
 
-    def _rate_pps(self) -> float:
+    def mean_rate_pps(self) -> float:
         """The mean rate, where the keys alone give it."""
         return 0.0
 
-    def _events_per_s(self) -> float:
+    def events_per_s(self) -> float:
         grants_per_s = 1e3 / self.grant_period_ms if self.grant_period_ms else 0
-        return self._rate_pps() + grants_per_s
+        return self.mean_rate_pps() + grants_per_s
 
 
 class Periodic(Flow):
@@ -73,14 +73,14 @@ class Periodic(Flow):
     def _phase_ms(self, rng: np.random.Generator) -> float:
         return self.period_ms * rng.random() if self.offset_ms is None else self.offset_ms
 
-    def _grants_ms(self, rng: np.random.Generator) -> tuple[float, float]:
+    def grants_ms(self, rng: np.random.Generator) -> tuple[float, float]:
         period_ms = self.grant_period_ms or self.period_ms
         return period_ms, self._phase_ms(rng) % period_ms
 
-    def _blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
+    def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return sources.periodic(_whole_ns_s(self.period_ms), _whole_ns_s(self._phase_ms(rng)))
 
-    def _rate_pps(self) -> float:
+    def mean_rate_pps(self) -> float:
         return 1e3 / self.period_ms
 
 
@@ -95,10 +95,10 @@ class Poisson(Flow):
     model: Literal["poisson"] = Field(description="Packets at independent random times.")
     rate_pps: Rate = Field(description="Mean packets a second.")
 
-    def _blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
+    def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return sources.poisson(self.rate_pps, rng)
 
-    def _rate_pps(self) -> float:
+    def mean_rate_pps(self) -> float:
         return self.rate_pps
 
 
@@ -119,7 +119,7 @@ class OnOff(Flow):
             )
         return self
 
-    def _blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
+    def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         def burst(start_s: float) -> Iterator[Block]:
             period_s = 1 / self._peak_pps()
             if self.rate_pps is None:
@@ -131,11 +131,11 @@ class OnOff(Flow):
     def _peak_pps(self) -> float:
         return self.rate_pps or 1e3 / (self.period_ms or 1)
 
-    def _rate_pps(self) -> float:
+    def mean_rate_pps(self) -> float:
         return self._peak_pps() * self.on_ms / (self.on_ms + self.off_ms)
 
-    def _events_per_s(self) -> float:
-        return super()._events_per_s() + _SPELL_EVENTS * 1e3 / (self.on_ms + self.off_ms)
+    def events_per_s(self) -> float:
+        return super().events_per_s() + _SPELL_EVENTS * 1e3 / (self.on_ms + self.off_ms)
 
 
 class Saturated(Flow):
@@ -156,15 +156,15 @@ class Recorded(SheetKeys, Flow):
         None, ge=1e-12, le=1e6, description="Seconds in one unit of the time column."
     )
 
-    def _read(self) -> dict[str | None, Block]:
+    def arrivals(self) -> dict[str | None, Block]:
         columns = {str(role): column for role, column in (self.columns or {}).items()}
         options = self.model_dump(include={"time_unit_s", *SheetKeys.model_fields})
         return dict(read_arrivals(self.file, columns=columns, **options))
 
-    def _check_users(self, users: list[str]) -> None:
+    def check_users(self, users: list[str]) -> None:
         """No row of the file goes unused in silence."""
         ids = [user.partition("/")[2] for user in users]
-        found = self._read()
+        found = self.arrivals()
         strangers = [key for key in found if key is not None and key not in {*ids, *users}]
         if strangers:
             problem = f"{Path(self.file).name} has packets for '{strangers[0]}', who is not a user."
@@ -172,15 +172,15 @@ class Recorded(SheetKeys, Flow):
                 raise InputError(f"{problem} {suggest(strangers[0], ids)}")
             warn(f"{problem} The packets of {len(strangers)} such ids are left out.")
 
-    def _blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
+    def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return self._own(user)
 
-    def _largest_bytes(self, user: str) -> int:
+    def largest_bytes(self, user: str) -> int:
         sizes = (sizes.max() for _, sizes in self._own(user) if sizes is not None and len(sizes))
         return int(max(sizes, default=self.bytes))
 
     def _own(self, user: str) -> Iterator[Block]:
-        found = self._read()
+        found = self.arrivals()
         return (found[key] for key in (None, user, user.partition("/")[2]) if key in found)
 
 

@@ -14,7 +14,7 @@ from irsnet.common.errors import InputError, InputWarning, suggest, warn
 from irsnet.common.printable import printable
 from irsnet.scenario import files, problems
 from irsnet.scenario.advice import Advice
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.overlay import RIVALS, clashes, nested, split_key
 from irsnet.scenario.study import Study, dotted
 from irsnet.study.identity import point_key
@@ -48,7 +48,9 @@ def question(base: Scenario, **given: Any) -> Study:
     own = (base.study or Study.model_validate({})).model_dump()
     own["vary"] = {key: values for key, values in own["vary"].items() if not _is_set(base, key)}
     for key, values in own["vary"].items() if given.get("vary") is None else ():
-        if both := [k for value in values for k in clashes(base._overrides, nested({key: value}))]:
+        if both := [
+            k for value in values for k in clashes(origin(base).overrides, nested({key: value}))
+        ]:
             warn(f"{both[0]} was set, but the values of {key} in [study.vary] replace it.")
     given = {name: value for name, value in given.items() if value is not None}
     if "vary" in given:
@@ -61,7 +63,7 @@ def question(base: Scenario, **given: Any) -> Study:
         raise InputError("\n".join(problems.describe(error, data))) from None
     if not study.vary:
         raise InputError(
-            f"{base._label}: nothing varies. Add --vary KEY=A,B…, or a [study.vary] table."
+            f"{origin(base).label}: nothing varies. Add --vary KEY=A,B…, or a [study.vary] table."
         )
     for key in study.for_each:
         if key not in study.vary:
@@ -83,7 +85,7 @@ def _axes(vary: Mapping[str, Any]) -> Axes:
 
 def _is_set(base: Scenario, key: str) -> bool:
     """Whether --set has pinned a key that the file varies, or has switched it off."""
-    place: Any = base._overrides
+    place: Any = origin(base).overrides
     for part in split_key(key):
         if not isinstance(place, dict):
             return True
@@ -110,7 +112,7 @@ class Grid:
         if not self.points:
             first = self.left_out[0]
             raise InputError(
-                f"{base._label}: no point of the grid can exist. With "
+                f"{origin(base).label}: no point of the grid can exist. With "
                 f"{described(first['point'])}: {first['cause']}"
             )
 
@@ -159,7 +161,9 @@ class Grid:
             for name in map(str, values):
                 if name not in known:
                     hint = suggest(name, known)
-                    raise InputError(f"{self.base._label}: there is no variant '{name}'. {hint}")
+                    raise InputError(
+                        f"{origin(self.base).label}: there is no variant '{name}'. {hint}"
+                    )
         if parts[0] == "users" and len(parts) > 2:
             self._check_group(key, parts[1])
         # Each value once now, so that a slip in the last need not wait for the whole grid.
@@ -188,7 +192,7 @@ class Grid:
             point = Point(changes, point_key(scenario))
         except InputError as error:
             _raise_if_miswritten(error)
-            cause = str(error).removeprefix(self.base._label).lstrip(":, ")
+            cause = str(error).removeprefix(origin(self.base).label).lstrip(":, ")
             self.left_out.append({"point": _plain(changes), "cause": printable(cause)})
             return
         self.points.append(point)

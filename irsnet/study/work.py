@@ -11,6 +11,7 @@ from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import new_pool
 from irsnet.results.tally import Summary
 from irsnet.scenario import files
+from irsnet.scenario.model import origin
 from irsnet.scenario.study import Study
 from irsnet.study import layout, tables
 from irsnet.study.choice import Entry, choose, objective
@@ -93,7 +94,7 @@ class Work:
             "version": VERSION,
             "model": MODEL,
             "finished": True,
-            "name": printable(Path(base._label).name),
+            "name": printable(Path(origin(base).label).name),
             "seed": base.seed,
             "replications": base.replications,
             "vary": self._axes,

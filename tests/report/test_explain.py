@@ -9,8 +9,8 @@ from report.cases import CASES, busy, command, saved
 from support import still
 
 import irsnet
-from irsnet.report import replay, scan, story
-from irsnet.report.saved import SavedRun
+from irsnet.report import packet_queries, packet_story, replay
+from irsnet.report.saved_run import SavedRun
 from irsnet.results import trace_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -76,8 +76,8 @@ def test_a_trace_and_a_replay_tell_the_same(tmp_path, monkeypatch, case):
     truth = replay.truth(run, 0, [event for e in traced for event in e.origins.values()])
     assert truth is not None
     for row, first, second in zip(rows, traced, replayed, strict=True):
-        lines = story.tell(run, row, first, truth).lines()
-        assert lines == story.tell(run, row, second, truth).lines()
+        lines = packet_story.tell(run, row, first, truth).lines()
+        assert lines == packet_story.tell(run, row, second, truth).lines()
         assert sum(" starts and takes " in line for line in lines) == row["transmissions"]
         if row["latency_ns"] is not None and case != "visitors":
             # The simulator's own books, which count from the calendar and not from events.
@@ -87,7 +87,7 @@ def test_a_trace_and_a_replay_tell_the_same(tmp_path, monkeypatch, case):
 
 
 def test_the_worst_come_in_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(scan, "_BATCH_ROWS", 100)
+    monkeypatch.setattr(packet_queries, "_BATCH_ROWS", 100)
     saved(tmp_path, busy("late"), replications=3)
     result = irsnet.read(tmp_path)
     rows, misses = result.packets.to_pylist(), result.summary["misses"]
@@ -97,7 +97,7 @@ def test_the_worst_come_in_order(tmp_path, monkeypatch):
         assert own
         own.sort(key=lambda row: (row["id"], row["replication"]))
         expected += sorted(own, key=lambda row: -(row["latency_ns"] or misses[row["cause"]]))
-    assert scan.worst(SavedRun(tmp_path), len(rows)) == expected
+    assert packet_queries.worst(SavedRun(tmp_path), len(rows)) == expected
 
     def heads(*words):
         found = re.findall(r"Packet (\d+) of replication (\d)", told(tmp_path, *words))

@@ -12,9 +12,9 @@ from support import named, still
 
 import irsnet
 from irsnet.common.streams import Streams
-from irsnet.report import course, floor, replay, scan, tail
+from irsnet.report import floor_chart, latency_chart, packet_queries, replay, time_charts
 from irsnet.report.palette import CAUSE_COLOURS
-from irsnet.report.saved import SavedRun
+from irsnet.report.saved_run import SavedRun
 from irsnet.scenario.paths import user_tracks
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -22,15 +22,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(scan, "_BATCH_ROWS", 128)
+    monkeypatch.setattr(packet_queries, "_BATCH_ROWS", 128)
 
 
 def test_the_tail_counts_lost_packets_as_infinite(tmp_path, monkeypatch):
-    monkeypatch.setattr(tail, "_POINTS", 20)  # so that it is thinned
+    monkeypatch.setattr(latency_chart, "_POINTS", 20)  # so that it is thinned
     run = SavedRun(saved(tmp_path, busy("late"), replications=2))
     rows = [row for row in irsnet.read(tmp_path).packets.to_pylist() if row["outcome"] != "pending"]
     latencies_ms = np.array([row["latency_ns"] or math.inf for row in rows]) / 1e6
-    axes = tail.tail_chart({"": run}).figure.axes[0]
+    axes = latency_chart.tail_chart({"": run}).figure.axes[0]
     curve, lost, deadline = axes.lines
     assert axes.get_yscale() == "log"
     assert 20 < len(curve.get_xdata()) < len(set(latencies_ms))
@@ -45,9 +45,9 @@ def test_misses_are_drawn_where_the_user_was(tmp_path):
     outage = {"start_s": 0.5, "end_s": 0.75, "loss_db": 100}
     changes = {"users.u.mobility": walk, "outages.cut": outage, "retraining.period_ms": 10}
     run = SavedRun(saved(tmp_path, still(changes)))
-    rows, count = scan.misses(run, 0, 1000)
+    rows, count = packet_queries.misses(run, 0, 1000)
     assert count == len(rows) == sum(run.summary["misses"].values())
-    axes = floor.floor_figure(run.scenario, 0, (5, 4), rows).axes[0]
+    axes = floor_chart.floor_figure(run.scenario, 0, (5, 4), rows).axes[0]
     [dots] = [item for item in axes.collections if isinstance(item, PathCollection)]
     blocked = np.array(
         [to_hex(c).upper() == CAUSE_COLOURS["blockage"] for c in dots.get_facecolor()]
@@ -56,7 +56,7 @@ def test_misses_are_drawn_where_the_user_was(tmp_path):
     assert len(x) == run.summary["misses"]["blockage"] > 30
     # The outage spans x from 0 to 0.5. A packet may arrive up to a sweep, or 2 mm, before it.
     assert -0.002 <= x.min() < 0.05 and 0.45 < x.max() <= 0.5 and set(y) == {2}
-    sample, total = scan.misses(run, 0, 10)
+    sample, total = packet_queries.misses(run, 0, 10)
     assert (len(sample), total) == (10, count)
 
 
@@ -79,15 +79,15 @@ def test_beams_and_snr_over_time(tmp_path):
         20_000_000,
     )
 
-    packets = scan.slices(run, "u/1", 0, 4)
+    packets = packet_queries.slices(run, "u/1", 0, 4)
     table = irsnet.read(tmp_path).packets.to_pandas().query("user == 'u/1'")
     parts = table.groupby((table.arrival_ns - 4_300_000) * 4 // 35_700_000)
     assert packets.lowest_db.tolist() == parts.snr_db.min().tolist()
     assert packets.highest_db.tolist() == parts.snr_db.max().tolist()
     assert packets.missed.tolist() == parts.cause.count().tolist()
 
-    best = course.best_course(replay.truth(run, 0, traced), "u/1", 0.04)
-    line, dots = course.beam_chart("u/1", traced, 0.04, best, packets).figure.axes[0].lines
+    best = time_charts.best_course(replay.truth(run, 0, traced), "u/1", 0.04)
+    line, dots = time_charts.beam_chart("u/1", traced, 0.04, best, packets).figure.axes[0].lines
     assert list(dots.get_ydata()) == [event["beam"] for event in traced]
     at_decisions = np.interp(dots.get_xdata(), *line.get_data())
     assert np.abs(at_decisions - [e["best_beam"] for e in traced]).max() < 1  # between two samples
@@ -107,12 +107,12 @@ def test_a_path_breaks_where_its_user_jumps_or_is_away():
         }
     )
     track = user_tracks(scenario, Streams(1))["u/0"]
-    ends = [[*piece[0], *piece[-1]] for piece in floor.pieces(track, 3, 1000)]
+    ends = [[*piece[0], *piece[-1]] for piece in floor_chart.pieces(track, 3, 1000)]
     np.testing.assert_allclose(ends, [[0, 2, 1, 2], [1, 2, 1, 3]], atol=1e-9)
     jumper = type(track).through(
         np.array([0, 1, 1, 2.0]), np.array([[0, 0, 0], [1, 0, 0], [5, 5, 0], [5, 6, 0.0]])
     )
-    assert [piece[0].round(1).tolist() for piece in floor.pieces(jumper, 2, 1000)] == [
+    assert [piece[0].round(1).tolist() for piece in floor_chart.pieces(jumper, 2, 1000)] == [
         [0, 0],
         [5, 5],
     ]
@@ -120,7 +120,7 @@ def test_a_path_breaks_where_its_user_jumps_or_is_away():
 
 def test_positions_plot_draws_all_that_is_on_the_floor(tmp_path):
     wall = {"walls.w": {"from_m": [-6, 1], "to_m": [-6, 9]}}
-    figure = floor.floor_figure(irsnet.load("factory", wall, variant="reflector"), 0, (5, 4))
+    figure = floor_chart.floor_figure(irsnet.load("factory", wall, variant="reflector"), 0, (5, 4))
     assert set(figure.axes[0].get_legend_handles_labels()[1]) == {
         *("AP", "surface", "aisles", "walls", "racks", "scatterers", "blockers", "tugger", "picker")
     }

@@ -14,7 +14,7 @@ from report.cases import busy, command, saved
 from support import still
 
 import irsnet
-from irsnet.report import run as run_report
+from irsnet.report import run_page as run_report
 from irsnet.scenario import files
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")

@@ -62,7 +62,7 @@ class ScriptStep(Table):
             raise ValueError(f"{stray[0]} does not go with {kinds[0]}. Remove it")
         if self.repeat and not self.steps:
             raise ValueError("repeat needs the steps to repeat: { repeat = 3, steps = […] }")
-        if self._depth() > _MAX_DEPTH:
+        if self.depth() > _MAX_DEPTH:
             raise ValueError(f"repeats nest more than {_MAX_DEPTH} deep. Flatten them")
         return self
 
@@ -83,8 +83,8 @@ class ScriptStep(Table):
             for step in chain.from_iterable(repeat(self.steps or [], self.repeat or 0)):
                 yield from step.unroll(speed_mps)
 
-    def _depth(self) -> int:
-        return 1 + max(step._depth() for step in self.steps) if self.steps else 0
+    def depth(self) -> int:
+        return 1 + max(step.depth() for step in self.steps) if self.steps else 0
 
 
 class Script(Model):

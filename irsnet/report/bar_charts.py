@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from irsnet.report.page import HALF_IN, Chart
+from irsnet.report.html import HALF_IN, Chart
 from irsnet.report.palette import (
     AIR_COLOURS,
     BLUE,

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.report.saved import SavedRun
+from irsnet.report.saved_run import SavedRun
 from irsnet.results.folder import PACKETS
 from irsnet.results.latency import Latencies
 from irsnet.results.packets import SCHEMA

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from irsnet.common.arrays import Floats
-from irsnet.report import scan
-from irsnet.report.page import HALF_IN, Chart
+from irsnet.report import packet_queries
+from irsnet.report.html import HALF_IN, Chart
 from irsnet.report.palette import INK, PALE, RED, legend_below, panel, say, short
-from irsnet.report.saved import SavedRun
+from irsnet.report.saved_run import SavedRun
 from irsnet.report.style import COLOURS
 from irsnet.results.wording import number
 
@@ -30,7 +30,7 @@ class Tail:
 
 
 def tail_of(run: SavedRun) -> Tail:
-    found, lost = scan.latencies(run), run.summary["packets"]["lost"]
+    found, lost = packet_queries.latencies(run), run.summary["packets"]["lost"]
     packets = int(found.counts.sum()) + lost
     latency_ms, beyond = found.values_ns / 1e6, packets - np.cumsum(found.counts)
     if len(beyond) > _POINTS:

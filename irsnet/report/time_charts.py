@@ -9,11 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from irsnet.common.arrays import Floats
 from irsnet.common.records import Event
-from irsnet.report.page import WIDE_IN, Chart
+from irsnet.report.html import WIDE_IN, Chart
+from irsnet.report.packet_evidence import Evidence
+from irsnet.report.packet_queries import Slices
 from irsnet.report.palette import AMBER, BLUE, GREEN, GREY, INK, PALE, RED, SKY, legend_below, panel
-from irsnet.report.scan import Slices
-from irsnet.report.truth import Truth
-from irsnet.report.witness import Evidence
+from irsnet.report.true_channel import Truth
 
 _SIZE_IN = WIDE_IN[0], 2.9
 _TRUTH_POINTS = 1000

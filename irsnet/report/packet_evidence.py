@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from irsnet.common.records import Event
-from irsnet.report.scan import Row
+from irsnet.report.packet_queries import Row
 
 DECISIONS = ("beam.selected", "track.updated")
 HISTORY = (*DECISIONS, "sweep.start")  # all that matters of the distant past

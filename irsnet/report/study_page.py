@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from irsnet.report import page
+from irsnet.report import html
 from irsnet.report.study_charts import charts
 from irsnet.report.style import styled
 from irsnet.study import layout, wording
@@ -23,9 +23,9 @@ def write_report(folder: Path, figures: Path | None) -> Path:
     with styled():
         drawn = list(charts(summary, rows))
         if figures is not None:
-            page.save_figures(drawn, figures)
-        return page.write_page(
-            folder / page.REPORT,
+            html.save_figures(drawn, figures)
+        return html.write_page(
+            folder / html.REPORT,
             "study.html",
             title=f"Study of {summary['name']}",
             subtitle=wording.heading(summary),

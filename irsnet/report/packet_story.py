@@ -8,11 +8,11 @@ from irsnet.common.errors import InputError, warn
 from irsnet.common.records import Event
 from irsnet.common.units import FLOOR_DB
 from irsnet.experiment.replication import Progress
-from irsnet.report import replay, scan
-from irsnet.report.saved import SavedRun
-from irsnet.report.scan import Row
-from irsnet.report.truth import Truth
-from irsnet.report.witness import Evidence
+from irsnet.report import packet_queries, replay
+from irsnet.report.packet_evidence import Evidence
+from irsnet.report.packet_queries import Row
+from irsnet.report.saved_run import SavedRun
+from irsnet.report.true_channel import Truth
 from irsnet.results.trace_text import seconds
 
 CAUSES = {
@@ -73,8 +73,8 @@ def explain(
     if replication is not None and not 0 <= replication < (count := run.summary["replications"]):
         raise InputError(f"--replication: {run.folder} has {count}, numbered from 0.")
     if packet is not None:
-        rows = [scan.packet(run, packet, replication or 0)]
-    elif not (rows := scan.worst(run, worst, replication)):
+        rows = [packet_queries.packet(run, packet, replication or 0)]
+    elif not (rows := packet_queries.worst(run, worst, replication)):
         return ["No packet was delivered or lost, so none is the worst."]
     stories: dict[tuple[int, int], list[str]] = {}
     for number in sorted({row["replication"] for row in rows}):

@@ -5,13 +5,21 @@ from pathlib import Path
 
 from irsnet.common.records import Event
 from irsnet.common.units import NEVER_NS
-from irsnet.report import bars, course, floor, headlines, replay, scan, story
-from irsnet.report.page import HALF_IN, REPORT, Chart, save_figures, write_page
-from irsnet.report.saved import SavedRun
-from irsnet.report.scan import Row
+from irsnet.report import (
+    bar_charts,
+    floor_chart,
+    packet_queries,
+    packet_story,
+    replay,
+    summary_text,
+    time_charts,
+)
+from irsnet.report.html import HALF_IN, REPORT, Chart, save_figures, write_page
+from irsnet.report.latency_chart import tail_chart
+from irsnet.report.packet_evidence import Evidence
+from irsnet.report.packet_queries import Row
+from irsnet.report.saved_run import SavedRun
 from irsnet.report.style import styled
-from irsnet.report.tail import tail_chart
-from irsnet.report.witness import Evidence
 from irsnet.results import wording
 from irsnet.results.folder import SCENARIO
 
@@ -29,7 +37,7 @@ class _Closeup:
     """The worst packet, and its user through its replication."""
 
     replication: int = 0
-    told: story.Story | None = None
+    told: packet_story.Story | None = None
     timeline: list[Chart] = field(default_factory=list)
     course: list[Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -43,62 +51,64 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         overview = [
             tail_chart({"": run}),
             *_floor(run, closeup.replication),
-            bars.causes_chart(summary),
-            bars.airtime_chart(summary),
+            bar_charts.causes_chart(summary),
+            bar_charts.airtime_chart(summary),
         ]
     if figures is not None:
         save_figures([*overview, *closeup.course, *closeup.timeline], figures)
     users = summary["users"]
-    shown = headlines.worst_first(users)[: headlines.MOST_USERS]
+    shown = summary_text.worst_first(users)[: summary_text.MOST_USERS]
     return write_page(
         folder / REPORT,
         "run.html",
         title=folder.resolve().name,
-        subtitle=headlines.subtitle(summary),
+        subtitle=summary_text.subtitle(summary),
         summary=summary,
         verdict=wording.verdict(summary),
-        outcome=headlines.outcome(summary),
-        tiles=headlines.tiles(summary),
+        outcome=summary_text.outcome(summary),
+        tiles=summary_text.tiles(summary),
         overview=overview,
         closeup=closeup,
         obstacle=run.obstacle,
-        causes={name: story.CAUSES[name] for name, count in summary["misses"].items() if count},
-        user_headers=headlines.USER_HEADERS,
-        user_rows=[headlines.user_cells(name, users[name]) for name in shown],
+        causes={
+            name: packet_story.CAUSES[name] for name, count in summary["misses"].items() if count
+        },
+        user_headers=summary_text.USER_HEADERS,
+        user_rows=[summary_text.user_cells(name, users[name]) for name in shown],
         scenario=_scenario_text(run),
     )
 
 
 def _closeup(run: SavedRun) -> _Closeup:
     closeup = _Closeup()
-    worst = next(iter(scan.worst(run, 1)), None)
+    worst = next(iter(packet_queries.worst(run, 1)), None)
     row, evidence = (None, None) if worst is None else _within_reach(run, worst, closeup.notes)
     closeup.replication = replication = row["replication"] if row else 0
     decisions: list[Event] = []
     known_ns = 0
     if user := row["user"] if row else next(iter(run.summary["users"]), None):
-        until_ns = scan.time_of_packet_ns(run, REPLAY_PACKETS, replication) or NEVER_NS
+        until_ns = packet_queries.time_of_packet_ns(run, REPLAY_PACKETS, replication) or NEVER_NS
         decisions, known_ns = replay.decisions(run, user, replication, until_ns, _REPLAY_CPU_S)
     truth = replay.truth(run, replication, [*decisions[:1], *decisions[-1:]])
     if row is not None:
-        told, half = story.tell(run, row, evidence, truth), _MOST_STEPS // 2
+        told, half = packet_story.tell(run, row, evidence, truth), _MOST_STEPS // 2
         if len(steps := told.steps) > _MOST_STEPS:
             gap = (
                 "…",
                 f"{len(steps) - 2 * half:,} steps are left out. irsnet explain tells them all.",
             )
             steps = [*steps[:half], gap, *steps[-half:]]
-        closeup.told = story.Story(told.title, steps)
+        closeup.told = packet_story.Story(told.title, steps)
     if evidence is not None:
-        closeup.timeline.append(course.timeline_chart(evidence))
+        closeup.timeline.append(time_charts.timeline_chart(evidence))
     if user is not None:
         who = user + (f" in replication {replication}" if run.summary["replications"] > 1 else "")
         end_s = run.summary["duration_s"]
-        best = None if truth is None else course.best_course(truth, user, end_s)
-        packets = scan.slices(run, user, replication, _SLICES)
+        best = None if truth is None else time_charts.best_course(truth, user, end_s)
+        packets = packet_queries.slices(run, user, replication, _SLICES)
         charts = (
-            course.beam_chart(who, decisions, known_ns / 1e9, best, packets),
-            course.snr_chart(who, best, packets),
+            time_charts.beam_chart(who, decisions, known_ns / 1e9, best, packets),
+            time_charts.snr_chart(who, best, packets),
         )
         closeup.course = [chart for chart in charts if chart]
     return closeup
@@ -109,7 +119,7 @@ def _within_reach(run: SavedRun, worst: Row, notes: list[str]) -> tuple[Row, Evi
     row = worst
     traced = run.trace(worst["replication"], *replay.PACKET_LEVELS)
     if worst["id"] >= REPLAY_PACKETS and not (traced or run.obstacle):
-        row = next(iter(scan.worst(run, 1, below_id=REPLAY_PACKETS)), worst)
+        row = next(iter(packet_queries.worst(run, 1, below_id=REPLAY_PACKETS)), worst)
     [evidence] = replay.gather(run, [row], cpu_s=_REPLAY_CPU_S)
     if not run.obstacle and (evidence is None or row is not worst):
         notes.append(
@@ -127,9 +137,9 @@ def _within_reach(run: SavedRun, worst: Row, notes: list[str]) -> tuple[Row, Evi
 def _floor(run: SavedRun, replication: int) -> list[Chart]:
     if not run.knows_paths or run.scenario is None:
         return []
-    misses, count = scan.misses(run, replication, _MOST_DOTS)
-    figure = floor.floor_figure(run.scenario, replication, HALF_IN, misses, close_up=True)
-    floor.add_legend(figure)
+    misses, count = packet_queries.misses(run, replication, _MOST_DOTS)
+    figure = floor_chart.floor_figure(run.scenario, replication, HALF_IN, misses, close_up=True)
+    floor_chart.add_legend(figure)
     caption = "Seen from above. "
     if (replications := run.summary["replications"]) > 1:
         caption += f"This is replication {replication}, one of {replications:,}. "

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from irsnet.report import bars, headlines
-from irsnet.report.headlines import with_interval
-from irsnet.report.page import REPORT, save_figures, write_page
-from irsnet.report.saved import SavedRun, variant_folders
+from irsnet.report import bar_charts, summary_text
+from irsnet.report.html import REPORT, save_figures, write_page
+from irsnet.report.latency_chart import tail_chart
+from irsnet.report.saved_run import SavedRun, variant_folders
 from irsnet.report.style import styled
-from irsnet.report.tail import tail_chart
+from irsnet.report.summary_text import with_interval
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import ABSENT, number, percent, tail, verdict
 
@@ -25,13 +25,13 @@ def write_report(folder: Path, figures: Path | None) -> Path:
     with styled():
         charts = [
             tail_chart({name: runs[name] for name in drawn}),
-            bars.miss_ratio_overlay(drawn),
-            bars.causes_overlay(drawn),
-            bars.airtime_overlay(drawn),
+            bar_charts.miss_ratio_overlay(drawn),
+            bar_charts.causes_overlay(drawn),
+            bar_charts.airtime_overlay(drawn),
         ]
     if figures is not None:
         save_figures(charts, figures)
-    subtitles = {headlines.subtitle(summary) for summary in summaries.values()}
+    subtitles = {summary_text.subtitle(summary) for summary in summaries.values()}
     notes = (note for summary in summaries.values() for note in summary["assumptions"])
     return write_page(
         folder / REPORT,
@@ -93,5 +93,5 @@ def _user_rows(summaries: dict[str, Summary]) -> list[list[str]]:
                 for s in summaries.values()
             ),
         ]
-        for name in sorted(worst, key=lambda name: -worst[name])[: headlines.MOST_USERS]
+        for name in sorted(worst, key=lambda name: -worst[name])[: summary_text.MOST_USERS]
     ]
