@@ -147,8 +147,10 @@ class Search:
         for row, station in enumerate(group):
             if not station.present:
                 continue
-            beam = Beam(base.horizontal, base.vertical, base.ap, focuses[row] or base.focus_per_m)
-            setattr(beam, stage.axis, directions[row])
+            aims = {"horizontal": base.horizontal, "vertical": base.vertical, "ap": base.ap}
+            aims[stage.axis] = directions[row]
+            focus_per_m = focuses[row] or base.focus_per_m
+            beam = Beam(aims["horizontal"], aims["vertical"], aims["ap"], focus_per_m)
             if stage.axis != "ap":
                 self._aged_from_ns.setdefault(station, self._shown_ns)
             measured_ns = self._aged_from_ns.get(station, self._shown_ns)

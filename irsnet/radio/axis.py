@@ -49,7 +49,9 @@ def curvature_rad(axis: Axis, directions: ArrayLike, focus_per_m: ArrayLike) -> 
     """The phase that focusing adds to each element of a codeword."""
     focus = np.asarray(focus_per_m, dtype=float)[..., None]
     reach = 2 * axis.spacing_wavelengths
-    cosines = np.clip(wrap(np.asarray(directions) - axis.broadside) / reach, -1, 1)[..., None]
+    offsets = np.asarray(directions) - axis.broadside
+    offsets = np.where(np.abs(offsets) > reach, wrap(offsets), offsets)
+    cosines = np.clip(offsets / reach, -1, 1)[..., None]
     x_m = centred(axis.elements) * axis.spacing_wavelengths * axis.wavelength_m
     # distance(element) - distance(centre), in a form that stays exact as the focus goes to 0.
     square = x_m**2 * focus - 2 * x_m * cosines

@@ -1,27 +1,50 @@
-"""What the surface can be told to show: one beam for data, or a codeword a symbol for training."""
+"""What a route can be told to show: one beam for data, or a codeword a symbol for training."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats, Ints
+from irsnet.radio import tables
 from irsnet.radio.axis import beam_directions
-from irsnet.radio.steering import steering
 
 AxisName = Literal["ap", "horizontal", "vertical"]
+Coverage = AxisName | Literal["panel"]  # "panel" is all rows × columns, row by row
 
-_PEAK = 1e-7  # closer to a beam's peak than this, the ratio of sines is mostly rounding
+NO_WORDS: Floats = np.zeros(0)
 
 
 class Target(Protocol):
-    def best_beam(self, t_s: float, *, blockage: bool) -> "Beam": ...
+    def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> "Beam": ...
 
 
-@dataclass(slots=True)
+def _polar(weights: Complexes) -> Floats:
+    return np.concatenate([np.angle(weights) / (2 * np.pi), np.abs(weights)], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Codeword:
+    """Free complex weights, of size at most 1. Two codewords are equal only if they are one.
+
+    Those of one axis take the place of its direction. Those of the panel are all that its
+    elements are asked for: nothing is aligned, focused or compensated on top of them.
+    """
+
+    axis: Coverage
+    weights: Complexes
+
+    @cached_property
+    def words(self) -> Floats:
+        """As the kernels read it: each element's phase in turns, and then each one's size."""
+        return _polar(np.ravel(self.weights).astype(complex))
+
+
+@dataclass(frozen=True)
 class Beam:
-    """A direction on each axis.
+    """A direction on each axis of one route, and the range of the point that they meet in.
 
     None leaves an axis aligned if the scenario does not train it, and wide if it does.
     """
@@ -30,10 +53,24 @@ class Beam:
     vertical: float | None = None
     ap: float | None = None
     focus_per_m: float = 0.0
+    route: int = 0
+    codeword: Codeword | None = None
     follows: Target | None = None  # only the oracle's beam follows its user
 
     def turned(self, horizontal: float) -> "Beam":
-        return Beam(horizontal, self.vertical, self.ap, self.focus_per_m)
+        return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
+
+    def row(self) -> tuple[float, ...]:
+        """As the kernels read it."""
+        return (
+            tables.UNSET if self.horizontal is None else self.horizontal,
+            tables.UNSET if self.vertical is None else self.vertical,
+            tables.UNSET if self.ap is None else self.ap,
+            self.focus_per_m,
+            tables.NO_AXIS if self.codeword is None else tables.AXIS_CODES[self.codeword.axis],
+            0.0,
+            0.0,
+        )
 
 
 class Codebook:
@@ -44,6 +81,7 @@ class Codebook:
         self.rounds = rounds  # symbols in each
         self.bins = bins  # (symbols, sub-arrays): the beam of each sub-array, numbered from 0
         self.symbols, self.elements = weights.shape
+        self._codewords: dict[tuple[Coverage, int], Codeword] = {}
 
     @classmethod
     def from_bins(cls, rounds: list[Ints], elements: int) -> "Codebook":
@@ -53,44 +91,37 @@ class Codebook:
         weights = np.exp(-1j * np.pi * np.arange(elements) * beam_directions(beams, elements))
         return cls(weights, [len(round_) for round_ in rounds], bins)
 
-    def amplitudes(self, directions: Floats, symbols: slice) -> Complexes:
-        """u(φ)ᴴw for directions (users, symbols), each against its own symbol's codeword."""
-        if self.bins is None:
-            weights = self.weights[symbols]
-            rows = [np.vecdot(steering(row, self.elements), weights) for row in directions]
-            return np.array(rows)
-        # Sub-array m gives exp(jπ·c·δ) · sin(πLδ/2) / sin(πδ/2) at an offset δ from its aim, where
-        # c is its middle element. Splitting δ into direction less aim leaves two exponentials a
-        # symbol, however many sub-arrays there are.
-        size = self.elements // self.bins.shape[1]
-        aim_one, aim_all, aim_middle = (part[:, None, symbols] for part in self._aims)
-        one, all_ = np.exp(0.5j * np.pi * directions), np.exp(0.5j * np.pi * size * directions)
-        below, above = one * aim_one, all_ * aim_all
-        on_peak = np.abs(below.imag) < _PEAK
-        if on_peak.any():
-            below.imag[on_peak] = below.real[on_peak]
-            above.imag[on_peak] = size * above.real[on_peak]
-        terms = aim_middle * (above.imag / below.imag)
-        step, total = all_ * all_, terms[-1]
-        for term in terms[-2::-1]:
-            total = total * step + term
-        return np.asarray(total * all_ * one.conj())
+    def codeword(self, axis: Coverage, symbol: int) -> Codeword:
+        """Always the same object for the same symbol, so that its beams compare equal."""
+        key = axis, range(self.symbols)[symbol]
+        if key not in self._codewords:
+            self._codewords[key] = Codeword(axis, self.weights[symbol])
+        return self._codewords[key]
 
     @cached_property
-    def _aims(self) -> list[Complexes]:
-        """exp(-jπ·aim·k) as (sub-arrays, symbols), for k = 1/2, L/2 and the middle element."""
-        assert self.bins is not None
-        count = self.bins.shape[1]
-        size = self.elements // count
-        middles = size * np.arange(count)[:, None] + (size - 1) / 2
-        aims = np.ascontiguousarray(beam_directions(self.bins.T, self.elements))
-        return [np.exp(-1j * np.pi * aims * k) for k in (0.5, size / 2, middles)]
+    def words(self) -> Floats:
+        """As the kernels read it, a row a symbol: any sub-arrays' directions, then the codeword."""
+        if self.bins is None:
+            return np.ascontiguousarray(_polar(self.weights.astype(complex)))
+        return np.hstack([beam_directions(self.bins, self.elements), _polar(self.weights)])
 
 
 @dataclass(slots=True, eq=False)
 class Pattern:
-    """A codebook on one axis, while the other axes hold the base beam."""
+    """A codebook on one axis or on the whole panel, while the other axes hold the base beam."""
 
-    axis: AxisName
+    axis: Coverage
     codebook: Codebook
     base: Beam
+
+    def __len__(self) -> int:
+        return int(self.codebook.symbols)
+
+    def __getitem__(self, symbol: int) -> Beam:
+        return replace(self.base, codeword=self.codebook.codeword(self.axis, symbol))
+
+    def __iter__(self) -> Iterator[Beam]:
+        return (self[symbol] for symbol in range(len(self)))
+
+
+Beams = Pattern | Sequence[Beam]

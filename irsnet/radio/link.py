@@ -13,7 +13,8 @@ from irsnet.radio.blockage import Path, Value
 from irsnet.radio.channel import CLEAR, Shadows
 from irsnet.radio.codebook import Beam, Pattern
 from irsnet.radio.fading import Fading
-from irsnet.radio.site import EDGE_M, NEAREST_M, Site
+from irsnet.radio.panel import EDGE_M, NEAREST_M
+from irsnet.radio.site import Site
 from irsnet.radio.steering import beam_amplitude
 
 _SYMBOLS_AT_ONCE = 4096  # over all users: few enough to stay in the cache
@@ -100,7 +101,10 @@ class Link:
         found = instant.rays(site, state[:3], t_s, self._shadows if blockage else None)
         return self._shortcut.snr(beam, found, second_hop)
 
-    def best_beam(self, t_s: float, *, blockage: bool = True) -> Beam:
+    def best_snr(self, t_s: float, blockage: bool = True, route: int = 0) -> float:
+        return self.snr(Beam(follows=self), t_s, blockage)
+
+    def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> Beam:
         """The beam that aims exactly along the strongest ray."""
         site = self.site
         target_m = self.path.state(t_s)[:3]
@@ -108,10 +112,8 @@ class Link:
             shadows = self._shadows if blockage else None
             target_m = instant.strongest(instant.rays(site, target_m, t_s, shadows))
         true = site.directions(target_m)
-        beam = Beam(focus_per_m=1 / site.panel.view(target_m)[2] if site.spherical else 0.0)
-        for name in site.trained:
-            setattr(beam, name, true[name])
-        return beam
+        aims: dict[str, Value] = {name: true[name] for name in site.trained}
+        return Beam(**aims, focus_per_m=site.spherical / site.panel.view(target_m)[2])
 
     def plain_sum(
         self,

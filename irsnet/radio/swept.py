@@ -15,7 +15,8 @@ def axis_amplitudes(
     """u(φ)ᴴw / N on one trained axis, for directions as (users or rays, symbols)."""
     elements = site.axes[name].elements
     if name == pattern.axis:
-        sums = pattern.codebook.amplitudes(directions, symbols)
+        weights = pattern.codebook.weights[symbols]
+        sums = np.array([np.vecdot(steering(row, elements), weights) for row in directions])
     else:
         weights = axis_weights(site, name, pattern.base, symbols)[0]
         sums = np.array([steering(-row, elements) @ weights for row in directions])

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError
-from irsnet.radio.site import NEAREST_M, Site
+from irsnet.radio.panel import NEAREST_M
+from irsnet.radio.site import Site
 from irsnet.scenario import schemes
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.site import build_site

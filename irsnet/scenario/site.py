@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from irsnet.common.errors import InputError, suggest
-from irsnet.common.units import from_db
+from irsnet.common.units import from_db, ns_from_us
 from irsnet.mobility.track import Track
 from irsnet.radio import blockage
 from irsnet.radio.channel import Shadows
 from irsnet.radio.codebook import AxisName
 from irsnet.radio.hardware import Hardware
-from irsnet.radio.site import SPEED_OF_LIGHT_MPS, Panel, Scatterer, Site
+from irsnet.radio.panel import Panel
+from irsnet.radio.route import DIRECT, Budget, Route
+from irsnet.radio.site import SPEED_OF_LIGHT_MPS, Scatterer, Site
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.surroundings import Solid
 from irsnet.scenario.table import point
@@ -29,7 +32,7 @@ def build_site(scenario: Scenario) -> Site:
     surface = Panel(irs_m, irs.facing_deg, irs.columns, irs.rows, irs.spacing_wavelengths)
     dip = irs.amplitude_min, math.radians(irs.amplitude_offset_deg), irs.amplitude_exponent
     trained = tuple(name for name in _STAGES if name in scenario.training.axes)
-    return Site(
+    site = Site(
         wavelength_m=SPEED_OF_LIGHT_MPS / (scenario.radio.carrier_ghz * 1e9),
         ap=Panel(ap_m, facing_deg, ap.antennas, 1, _AP_SPACING_WAVELENGTHS),
         irs=surface if irs.enabled else None,
@@ -47,7 +50,24 @@ def build_site(scenario: Scenario) -> Site:
         scatterers=tuple(
             Scatterer(point(s.position_m), s.loss_db) for s in scenario.scatterers.values()
         ),
+        routes=(),
     )
+    gain = site.power_over_noise * ap.antennas * site.reference_gain
+    if irs.enabled:
+        gain *= site.reference_gain * (irs.columns * irs.rows) ** 2
+    route = Route(
+        number=0,
+        name="irs" if irs.enabled else DIRECT,
+        wavelength_m=site.wavelength_m,
+        ap=site.ap,
+        surface=site.irs,
+        budget=Budget(gain, channel.exponent_ap_irs, channel.exponent_irs_user),
+        trained=site.trained,
+        hardware=site.hardware,
+        switch_ns=ns_from_us(irs.switch_us) if irs.enabled else 0,
+        spherical=site.spherical,
+    )
+    return replace(site, routes=(route,))
 
 
 def build_shadows(

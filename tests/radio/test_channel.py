@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from radio.geometry import Room, u
+from radio.geometry import Room
 from support import still
 
 from irsnet.common.streams import Streams
@@ -175,19 +175,6 @@ def test_an_axis_that_awaits_its_stage_is_wide(changes):
     pattern = Pattern("horizontal", book, Beam())
     found = Link.sweep(bench.links[:1], pattern, np.array([0.5]), slice(20, 21))
     assert found.item() == same(bench.snr(0, 0.5, weights))
-
-
-@pytest.mark.parametrize(("elements", "subarrays"), [(32, 1), (32, 4), (160, 16), (6, 1), (7, 1)])
-def test_closed_form_amplitudes_keep_their_phase_even_on_a_peak(elements, subarrays):
-    book = Codebook.from_bins(bins(elements, subarrays), elements)
-    on_peak = -1 + (2 * book.bins[:, 0] + 1) / elements
-    anywhere = np.random.default_rng(4).uniform(-2, 2, book.symbols)
-    directions = np.array([anywhere, on_peak, on_peak + 2, on_peak - 2 + 1e-11])
-    expected = [
-        [u(direction, elements).conj() @ w for direction, w in zip(row, book.weights, strict=True)]
-        for row in directions
-    ]
-    assert book.amplitudes(directions, slice(None)) == pytest.approx(np.array(expected), abs=1e-6)
 
 
 def link_at(position_m, changes=None):

@@ -1,0 +1,43 @@
+"""How the radio's kernels are compiled. Only this module imports Numba."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that loops use vector instructions. NaN and inf keep their meaning.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.blake2b(_SOURCES, digest_size=6).hexdigest()
+
+
+def _compile(**options: bool) -> Any:
+    return numba.njit(**_OPTIONS, **options)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only compiled code calls."""
+    return cast(_Function, _compile(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """As `inner`, for a function that must dissolve into its caller's loop."""
+    return cast(
+        _Function,
+        _compile(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function),
+    )
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, at its first call, and keep the result on disk."""
+    # Numba notices a change only in a function's own file, and would run stale code after a
+    # change in one that it calls. It names the cache after the function.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(_Function, _compile(cache=True)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return cast(_Function, _compile()(function))

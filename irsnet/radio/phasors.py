@@ -1,0 +1,48 @@
+"""Sines and cosines as polynomials, which the compiler can run on many elements at once."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from irsnet.radio.compiled import inlined
+
+# Taylor's series of sin(πt) / t and cos(πt) in t², highest power first, for |t| <= 1/2.
+_SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9))[
+    ::-1
+]
+_COSINE = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(9))[::-1]
+_SINE_SINGLE = tuple(map(np.float32, _SINE[3:]))
+_COSINE_SINGLE = tuple(map(np.float32, _COSINE[3:]))
+
+
+@inlined
+def _series(terms: Any, square: Any) -> Any:
+    total = terms[0]
+    for k in range(1, len(terms)):
+        total = total * square + terms[k]
+    return total
+
+
+@inlined
+def sin_pi(t: float) -> float:
+    """sin(πt), for |t| <= 1/2."""
+    sine: float = t * _series(_SINE, t * t)
+    return sine
+
+
+@inlined
+def phasor(turns: float) -> complex:
+    """exp(2πj · turns), within 1e-11."""
+    t = turns - np.rint(turns)
+    sine, cosine = sin_pi(t), _series(_COSINE, t * t)
+    return complex(1 - 2 * sine * sine, 2 * sine * cosine)
+
+
+@inlined
+def phasor_single(turns: np.float32) -> tuple[np.float32, np.float32]:
+    """Its real and imaginary part in single precision, within 1e-6."""
+    t = turns - np.rint(turns)
+    sine, cosine = t * _series(_SINE_SINGLE, t * t), _series(_COSINE_SINGLE, t * t)
+    twice = sine + sine
+    return np.float32(1) - twice * sine, twice * cosine

@@ -1,0 +1,68 @@
+"""The tables that Python fills and the compiled kernels read.
+
+Phases are in turns. An array's columns and rows are counted from its middle.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Record = Any  # one row of a table with named fields
+Records = NDArray[Any]
+Singles = NDArray[np.float32]
+Fades = NDArray[np.complex64]  # (samples, gains)
+
+# An aim is a Beam as a row of numbers. AXIS says what its codeword covers, WORD where that starts
+# among the words, and PARTS how many sub-arrays it has if each is a plain beam.
+HORIZONTAL, VERTICAL, AP, FOCUS, AXIS, WORD, PARTS = range(7)
+PANEL, NO_AXIS = 3, -1
+AXIS_CODES = {"horizontal": HORIZONTAL, "vertical": VERTICAL, "ap": AP, "panel": PANEL}
+UNSET = math.nan  # a direction of None
+BEST = math.inf  # the direction of the strongest ray
+DARK = -2  # as AXIS: the surface reflects nothing
+
+# What one axis of an array is asked to do.
+STEERED, WIDE, ALIGNED, GIVEN = range(4)
+
+# The rows of the grid, which has a column for each element. All but the first two are scratch.
+COLUMN, ROW, WEIGHT_TURNS, WEIGHT_SIZE, TURNS, SIZE, WAVE_RE, WAVE_IM, LIT_RE, LIT_IM = range(10)
+GRID_ROWS = 10
+# The rows of its double-precision twin: rounding to a phase state must not hang on noise.
+FEED_TURNS, ASKED_TURNS = range(2)
+
+
+def _fields(reals: str, integers: str, complexes: str = "") -> np.dtype[Any]:
+    kinds = (reals, np.float64), (integers, np.int64), (complexes, np.complex128)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
+
+
+# A surface, or the AP's antennas. `_h` is across the columns, and `_v` up the rows.
+ARRAY = _fields(
+    "x y z normal_x normal_y spacing wavelength_m broadside_h broadside_v"
+    " dip_minimum dip_offset_rad dip_exponent"
+    " scale exponent_in exponent_out pattern_exponent feed_focus_per_m"
+    " best_h best_v best_ap best_focus_per_m"  # of the strongest rays, now
+    " aim_h aim_v aim_focus_per_m",  # what it shows now
+    "columns rows first_element states ideal spherical tapered trained_h trained_v trained_ap"
+    " first_departure first_in first_out end_out"  # its rays
+    " mode_h mode_v panel_word word parts weighed",  # what it shows now
+)
+
+# One way from end to end of a hop, as an array sees it. `along` and `up` are direction cosines,
+# and the amplitude falls as (distance / distance from the middle) ^ -taper over the elements.
+RAY = _fields(
+    "via_x via_y via_z loss_db along up focus_per_m taper strength",
+    "source wall fade fades_by_element",
+    "mean amplitude",
+)
+STRAIGHT, SCATTERED, MIRRORED = range(3)  # a ray's source
+FEED = 0  # the ray that reaches all the AP's antennas in phase
+
+# What weakens rays from `from_s` until `until_s`. A blocker is at (x0, y0), on the legs from
+# `first_leg` up to `end_leg`. An outage weakens the hop whose first ray is `hop`.
+OBSTACLE = _fields(
+    "x0 y0 x1 y1 top_m radius_m loss_db from_s until_s", "kind first_leg end_leg hop"
+)
+WALL, RACK, CYLINDER, SCREEN, OUTAGE = range(5)

@@ -1,0 +1,160 @@
+"""Compiled: from a beam to the weight of each element."""
+
+import math
+
+import numpy as np
+
+from irsnet.common.arrays import Floats
+from irsnet.radio import tables as t
+from irsnet.radio.compiled import inlined, inner
+from irsnet.radio.tables import Record, Singles
+
+
+@inlined
+def _mode(direction: float, trained: int, given: bool) -> int:
+    if given:
+        return t.GIVEN
+    if direction == direction and (trained or direction != t.BEST):
+        return t.STEERED
+    return t.WIDE if trained else t.ALIGNED
+
+
+@inlined
+def _direction(mode: int, asked: float, best: float, broadside: float) -> float:
+    if mode == t.STEERED:
+        return best if asked == t.BEST else asked
+    if mode == t.ALIGNED:
+        return best
+    return broadside if mode == t.WIDE else 0.0
+
+
+@inlined
+def _set(array: Record, mode_h: int, mode_v: int, h: float, v: float, focus_per_m: float) -> None:
+    """Plain weights are kept for as long as the aim stands."""
+    same = array.aim_h == h and array.aim_v == v and array.aim_focus_per_m == focus_per_m
+    plain = mode_h <= t.WIDE and (mode_v <= t.WIDE or (mode_v == t.ALIGNED and array.rows == 1))
+    if not (same and plain and array.mode_h == mode_h and array.mode_v == mode_v):
+        array.weighed = 0
+    array.mode_h, array.mode_v = mode_h, mode_v
+    array.aim_h, array.aim_v, array.aim_focus_per_m = h, v, focus_per_m
+
+
+@inlined
+def point(array: Record, aims: Floats, row: int) -> None:
+    """Have the array that faces the users show that aim."""
+    axis, h, v = aims[row, t.AXIS], aims[row, t.HORIZONTAL], aims[row, t.VERTICAL]
+    mode_h = _mode(h, array.trained_h, axis == t.HORIZONTAL or axis == t.PANEL)
+    mode_v = _mode(v, array.trained_v, axis == t.VERTICAL or axis == t.PANEL)
+    focus_per_m = aims[row, t.FOCUS]
+    _set(
+        array,
+        mode_h,
+        mode_v,
+        _direction(mode_h, h, array.best_h, array.broadside_h),
+        _direction(mode_v, v, array.best_v, array.broadside_v),
+        array.best_focus_per_m if focus_per_m == t.BEST else focus_per_m,
+    )
+    array.panel_word = axis == t.PANEL
+    array.word, array.parts = aims[row, t.WORD], aims[row, t.PARTS]
+
+
+@inlined
+def point_ap(ap: Record, surface: Record, aims: Floats, row: int) -> None:
+    """Have the AP's antennas show their part of an aim on that surface's route."""
+    asked = aims[row, t.AP]
+    mode = _mode(asked, surface.trained_ap, aims[row, t.AXIS] == t.AP)
+    direction = _direction(mode, asked, surface.best_ap, 0.0)
+    _set(ap, t.STEERED if mode == t.ALIGNED else mode, t.STEERED, direction, 0.0, 0.0)
+    ap.panel_word, ap.word, ap.parts = 0, aims[row, t.WORD], aims[row, t.PARTS]
+
+
+@inlined
+def chirp(mode: int, spacing: float, elements: int) -> float:
+    """The factor of a wide beam's quadratic phase, which spreads it over all that is visible."""
+    return -0.5 * min(1.0, 2 * spacing) / elements if mode == t.WIDE else 0.0
+
+
+@inlined
+def cosine(direction: float, broadside: float, spacing: float) -> float:
+    """The direction cosine of a spatial direction, which is known only up to its period."""
+    offset = direction - broadside
+    if abs(offset) > 2 * spacing:
+        offset -= 2 * np.floor(0.5 * offset + 0.5)
+    return offset / (2 * spacing)
+
+
+@inner
+def _add_curvature(
+    array: Record, grid: Singles, turns: Floats, best: bool, across: bool, up: bool, sign: float
+) -> None:
+    """Add the phase that focuses on a point, over a plane wave's, on the chosen axes."""
+    h, v = (array.best_h, array.best_v) if best else (array.aim_h, array.aim_v)
+    focus = (array.best_focus_per_m if best else array.aim_focus_per_m) * array.wavelength_m
+    if focus == 0 or not (across or up):
+        return
+    cos_h = min(1.0, max(-1.0, cosine(h, array.broadside_h, array.spacing)))
+    cos_v = min(1.0, max(-1.0, cosine(v, array.broadside_v, array.spacing)))
+    step_h, step_v = array.spacing * across, array.spacing * up
+    columns, rows = grid[t.COLUMN, array.first_element :], grid[t.ROW, array.first_element :]
+    for n in range(len(turns)):
+        x, z = columns[n] * step_h, rows[n] * step_v
+        nearer = x * cos_h + z * cos_v
+        # distance(element) - distance(middle), in a form that stays exact as the focus goes to 0.
+        square = (x * x + z * z) * focus - 2 * nearer
+        turns[n] += sign * (square / (math.sqrt(abs(1 + square * focus)) + 1) + nearer)
+
+
+@inner
+def ask(array: Record, words: Floats, grid: Singles, exact: Floats) -> None:
+    """The phase and size that the array's aim asks of each element."""
+    first, count = array.first_element, array.columns * array.rows
+    turns, sizes = exact[t.ASKED_TURNS, first : first + count], grid[t.WEIGHT_SIZE, first:]
+    word = words[array.word + array.parts :]
+    if array.panel_word:
+        for n in range(count):
+            turns[n], sizes[n] = word[n], word[count + n]
+        return
+
+    columns, rows, feed = grid[t.COLUMN, first:], grid[t.ROW, first:], exact[t.FEED_TURNS, first:]
+    mode_h, mode_v, slope_h, slope_v = array.mode_h, array.mode_v, array.aim_h / 2, array.aim_v / 2
+    chirp_h = chirp(mode_h, array.spacing, array.columns)
+    chirp_v = chirp(mode_v, array.spacing, array.rows)
+    # The paper's codewords count their phase from the first element.
+    start = -(slope_h * (array.columns - 1) + slope_v * (array.rows - 1)) / 2
+    for n in range(count):
+        i, k = np.float64(columns[n]), np.float64(rows[n])
+        turns[n] = start + feed[n] + i * (chirp_h * i - slope_h) + k * (chirp_v * k - slope_v)
+        sizes[n] = 1
+    if mode_h == t.GIVEN or mode_v == t.GIVEN:
+        length = array.columns if mode_h == t.GIVEN else array.rows
+        for row in range(array.rows):
+            for column in range(array.columns):
+                n, own = row * array.columns + column, column if mode_h == t.GIVEN else row
+                turns[n] += word[own]
+                sizes[n] = word[length + own]
+
+    steered_h, steered_v = mode_h == t.STEERED, mode_v == t.STEERED
+    _add_curvature(array, grid, turns, False, steered_h, steered_v, 1.0)
+    free_h = mode_h == t.ALIGNED and array.columns > 1
+    free_v = mode_v == t.ALIGNED and array.rows > 1
+    if free_h or free_v:  # cancel what each element has over the line that is not aligned
+        _add_curvature(array, grid, turns, True, True, True, 1.0)
+        _add_curvature(array, grid, turns, True, not free_h, not free_v, -1.0)
+
+
+@inner
+def realise(array: Record, grid: Singles, exact: Floats) -> None:
+    """What the hardware makes of the weights asked for. See `Hardware`."""
+    first, count, states = array.first_element, array.columns * array.rows, float(array.states)
+    asked, real = exact[t.ASKED_TURNS, first:], grid[t.WEIGHT_TURNS, first:]
+    step = 1 / max(states, 1.0)
+    for n in range(count):
+        # The nudge settles exact ties one way, where rounding noise would scatter them.
+        turns = np.floor(asked[n] * states + (0.5 + 1e-9)) * step if states else asked[n]
+        real[n] = turns - np.rint(turns)
+    if array.dip_minimum < 1:
+        sizes, least = grid[t.WEIGHT_SIZE, first:], array.dip_minimum
+        for n in range(count):
+            swing = (math.sin(2 * math.pi * real[n] - array.dip_offset_rad) + 1) / 2
+            sizes[n] *= (1 - least) * swing**array.dip_exponent + least
+    array.weighed = 1
