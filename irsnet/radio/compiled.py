@@ -15,21 +15,18 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _DIGEST = hashlib.blake2b(_SOURCES, digest_size=6).hexdigest()
 
 
-def _compile(**options: bool) -> Any:
+def _compile(**options: Any) -> Any:
     return numba.njit(**_OPTIONS, **options)
 
 
 def inner(function: _Function) -> _Function:
     """Compile a function that only compiled code calls."""
-    return cast(_Function, _compile(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return cast(_Function, _compile()(function))
 
 
 def inlined(function: _Function) -> _Function:
     """As `inner`, for a function that must dissolve into its caller's loop."""
-    return cast(
-        _Function,
-        _compile(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function),
-    )
+    return cast(_Function, _compile(forceinline=True)(function))
 
 
 def kernel(function: _Function) -> _Function:
