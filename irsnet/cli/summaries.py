@@ -35,6 +35,7 @@ def print_run(label: str, summary: Summary) -> None:
         ("Packets", listed(packets, count)),
         ("Miss ratio", with_interval("deadline_miss_ratio")),
         ("Misses", listed(causes, count)),
+        ("Block error", f"{number(summary['block_error_ratio'])} of first tries"),
         ("Latency, ms", f"mean {with_interval('latency_ms.mean')}, max {number(latency['max'])}"),
         ("  tail", tails),
         ("Throughput", f"{with_interval('throughput_mbps')} Mbit/s"),

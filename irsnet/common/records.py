@@ -47,6 +47,8 @@ ROW = np.dtype([(name, "<" + code) for name, code in _COLUMNS.items()])
 class UserCounters:
     data_ns: int = 0
     switching_ns: int = 0
+    first_tries: int = 0
+    first_failures: int = 0
     decisions: int = 0
     successes: int = 0
     recoveries: int = 0
@@ -59,6 +61,7 @@ class UserCounters:
 class TrainingCounters:
     training_ns: int = 0
     feedback_ns: int = 0
+    control_ns: int = 0
     sweeps: int = 0
     sweep_symbols: int = 0
     probes: int = 0
@@ -71,6 +74,9 @@ class Counters(TrainingCounters):
 
     triggers: Counter[str] = field(default_factory=Counter)
     users: dict[str, UserCounters] = field(default_factory=dict)
+
+    def add_user(self, name: str) -> UserCounters:
+        return self.users.setdefault(name, UserCounters())
 
 
 TraceLevel = Literal["off", "protocol", "packet", "symbol"]

@@ -36,7 +36,7 @@ def simulate(
     progress: Progress | None = None,
 ) -> Tally:
     plan = build_plan(scenario, replication, custom)
-    warmup_ns, end_ns = plan.air.warmup_ns, plan.air.end_ns
+    warmup_ns, end_ns = plan.warmup_ns, plan.end_ns
     names = [member.name for member in plan.members]
     log = EventLog(trace.level if trace else "off")
     writer = None
@@ -46,24 +46,24 @@ def simulate(
         header |= {"replication": replication, **span, "users": names}
         writer = TraceWriter(trace, log, trace_file, header)
     survival_ns = ns_from_ms(scenario.requirement.survival_ms)
-    stays_ns = {member.name: member.flow.stays for member in plan.members}
+    stays_ns = {member.name: member.stays for member in plan.members}
     sink = None if rows is None else lambda block: rows(block, names)
     collector = Collector(stays_ns, survival_ns, warmup_ns, end_ns, sink)
 
     network = Network(plan, log)
     with _rare_collections():
         for now_ns in _slices(end_ns):
-            network.env.advance(now_ns)
-            collector.take(network.accounts.rows)
+            network.env.run(until=now_ns)
+            collector.take(network.rows)
             if writer is not None:
-                writer.flush(now_ns)
+                writer.flush(network.settled_ns())
             if progress is not None:
                 progress(now_ns / end_ns)
     network.finish()
-    collector.take(network.accounts.rows)
+    collector.take(network.rows)
     if writer is not None:
         writer.close(end_ns)
-    return collector.finish(network.counters, oracle=not plan.training.stages)
+    return collector.finish(network.counters, oracle=plan.manager is None)
 
 
 def _slices(end_ns: int) -> Iterator[int]:

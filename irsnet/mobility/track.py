@@ -111,6 +111,9 @@ class Track:
         states += leg[X:VX]
         return states
 
+    def odometer_m(self, t_s: float) -> float:
+        return self.state(t_s)[3]
+
     def speed_mps(self, t_s: float) -> float:
         """The speed at that time; where two legs meet, that of the later."""
         if not self._from_s <= t_s < self._until_s:

@@ -1,124 +1,204 @@
-"""What the nodes send each other, and the AP's record of a user."""
+"""What the nodes send each other. All are immutable, and name users and routes by number."""
 
-from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from irsnet.common.records import NO_CAUSE, UserCounters
-from irsnet.common.units import NEVER_NS
-from irsnet.protocol.settings import Flow
+from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.codebook import Beam, Pattern
-from irsnet.training.tracking import Predictor
-
-if TYPE_CHECKING:
-    from irsnet.protocol.user import User
 
 
-@dataclass(slots=True, eq=False)
-class Station:
-    """What the AP knows of one user. `user` is only its address."""
+@dataclass(frozen=True, slots=True)
+class Perfect:
+    """The oracle's beam: whichever is best for that user at each instant."""
 
-    number: int
-    name: str
-    flow: Flow
-    counters: UserCounters
-    user: "User" = field(init=False)
-    present: bool = False
-    beam: Beam | None = None
-    beam_since_ns: int = NEVER_NS
-    trained_by: int = 0  # the sweep or probe that the beam came from
-    version: int = 0  # of the report that it came in
-    invited: int = 0  # the latest sweep that included this user
-    snr: float = 0.0  # as reported
-    predictor: Predictor | None = None
-    queue: deque["Packet"] = field(default_factory=deque)
-    buffer: deque["Packet"] = field(default_factory=deque)  # at the user, for configured grants
-    turn: int = 0  # which entry in the scheduler's heap is this user's; 0 for none
-    place: int = 0  # the first such entry since it was last served
-    drops: int = 0  # packets dropped for lack of time since then
+    user: int
+    route: int
 
 
-class Packet:
-    """A packet, and the state of its latest transmission."""
+Aim = Beam | Perfect
 
-    __slots__ = (
-        "arrival_ns",
-        "beam",
-        "bits",
-        "cause",
-        "combined_snr",
-        "control_ns",
-        "deadline_ns",
-        "done",
-        "draw",
-        "end_ns",
-        "first_start_ns",
-        "id",
-        "snr",
-        "start_ns",
-        "station",
-        "symbols",
-        "training_ns",
-        "transmissions",
-        "version",
-        "wanted_symbols",
-    )
-    beam: Beam | None
-    version: int
-    symbols: int
-    wanted_symbols: int  # only if its first transmission was cut short
+
+# Data
+
+
+class Packet(NamedTuple):
+    id: int
+    user: int
+    arrival_ns: int
+    deadline_ns: int
+    bits: int
+    tries: int = 0  # so far
+    symbols: int = 0  # of the last try
+    route: int = -1  # of the last try
+
+
+class Transmission(NamedTuple):
+    """A piece of air for one user's data, in either direction."""
+
+    user: int
+    packet: Packet
+    beam: Aim
     start_ns: int
     end_ns: int
-    first_start_ns: int
-    training_ns: int
-    combined_snr: float
-    draw: float
-
-    def __init__(self, number: int, station: Station, arrival_ns: int, bits: int) -> None:
-        self.id = number
-        self.station = station
-        self.arrival_ns = arrival_ns
-        self.deadline_ns = arrival_ns + station.flow.deadline_ns
-        self.bits = bits
-        self.transmissions = 0
-        self.control_ns = 0
-        self.cause = NO_CAUSE  # of its first failed transmission
-        self.snr = -1.0  # none measured yet
-        self.done = False
+    symbols: int
+    wanted_symbols: int  # more than `symbols` if a deadline cut it short
+    version: int  # of the user's latest report that the AP had
 
 
-@dataclass(slots=True, eq=False)
-class Burst:
-    """Training symbols in one piece of air: part of a codebook, or a few probe beams."""
+# Stands in the transmission of a configured grant, which the user fills as it likes.
+ANY_PACKET = Packet(-1, -1, 0, 0, 0)
 
+
+class Reception(NamedTuple):
+    """What a receiver made of a transmission that it noticed. A user sends it on as its answer."""
+
+    user: int
+    transmission: Transmission
+    snr: float
+    decoded: bool
+
+
+class Outcome(NamedTuple):
+    """The AP tells a user of a transmission that the user could not judge for itself."""
+
+    user: int
     start_ns: int
-    shown: Pattern | Sequence[Beam]
-    symbols: slice
+    version: int
+    snr: float
+    decoded: bool
 
 
-# A command lists when to switch, and to what.
-Command = Sequence[tuple[int, Beam | Burst]]
+class AirRequest(NamedTuple):
+    """A user asks for air for an uplink packet."""
+
+    user: int
+    packet: Packet
 
 
-@dataclass(slots=True)
-class Report:
-    """A user's conclusion from a sweep or from probes."""
+class Grant(NamedTuple):
+    """The AP gives a user air, for one packet or for any of up to `bits`."""
 
-    station: Station
-    training: int
+    user: int
+    packet: Packet
+    start_ns: int
+    symbols: int
+    bits: int
+
+
+class Hold(NamedTuple):
+    """The configured grant that is due then will not take place."""
+
+    user: int
+    due_ns: int
+
+
+# Training
+
+# Runs at the users. It takes powers as (users, symbols), and gives what each one reports.
+Reduce = Callable[[Floats], Sequence[Any]]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Showing:
+    """Beams that the AP shows to some users, a symbol each."""
+
+    number: int  # of its sweep, or else its own
+    route: int
+    users: tuple[int, ...]
+    beams: Pattern | Sequence[Beam]
+    in_sweep: bool
+    reduce: Reduce | None
+    level: int | None  # in a search by levels, users keep the powers of the earlier ones
+    final: bool  # whether users take it as a new beam, and start their triggers afresh
+    since_ns: int | None  # when that beam starts to age; None for the middle of the symbols
+    candidates: Callable[[Floats], list[list[int]]] | None  # for the trace
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Burst:
+    """Some symbols of a showing, in one piece of air. Each follows a switch."""
+
+    showing: Showing
+    symbols: range
+    start_ns: int
+    end_ns: int
+
+
+class Measurement(NamedTuple):
+    """What the users of a showing have heard, as (users, symbols) in units of the noise."""
+
+    showing: Showing
+    start_ns: int
+    samples: Complexes
+
+
+class Choice(NamedTuple):
+    """A beam that a user has worked out from its powers."""
+
     beam: Beam
-    snr: float  # expected on that beam
-    aligned_snr: float
-    measured_ns: int  # the beam ages from here: the start of a sweep, or the middle of probes
-    speed_mps: float = 0.0
-    version: int = 0  # counts the user's conclusions, as reports can overtake each other
+    snr: float = 0.0  # expected on that beam
+    aligned_snr: float = 0.0  # expected on a perfect one
+    lost: bool = False  # whether the user doubts it
 
 
-@dataclass(slots=True)
-class Request:
-    """A user asks for training. It names the last sweep that it heard, to expose a crossing."""
+class Report(NamedTuple):
+    """A user's answer to a showing."""
 
-    station: Station
+    user: int
+    showing: Showing
+    powers: Floats | None  # unless they were reduced
+    value: Any  # what they were reduced to
+    measured_ns: int
+    speed_mps: float
+    version: int  # counts the user's new beams, as reports can overtake each other
+
+
+class TrainingRequest(NamedTuple):
+    user: int
     reason: str
-    sweep: int
+    sweeps: Mapping[int, int]  # the last one that it heard on each route, to expose a crossing
+    served: bool  # whether any data has got through since it last trained
+
+
+class SpeedNotice(NamedTuple):
+    user: int
+    version: int
+    speed_mps: float
+
+
+# Both
+
+Setting = Aim | Burst
+
+
+class Command(NamedTuple):
+    """Tells a controller when to switch, and to what."""
+
+    user: int  # whose sake it is for; -1 for several
+    packet: Packet | None
+    steps: Sequence[tuple[int, Setting]]
+
+
+class Silence(NamedTuple):
+    """The time for something that the AP expected has passed.
+
+    It stands for the AP's own timer. The medium raises it, which saves an event for each packet.
+    """
+
+    user: int
+    expected: Transmission | Showing
+
+
+Message = (
+    Reception
+    | Outcome
+    | AirRequest
+    | Grant
+    | Hold
+    | Report
+    | TrainingRequest
+    | SpeedNotice
+    | Command
+    | Silence
+)

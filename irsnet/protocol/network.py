@@ -1,35 +1,46 @@
-"""Wires the nodes together, and lets users come and go."""
+"""Builds the nodes and joins their ports. Nothing else in the protocol imports it."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
-from irsnet.common.records import Counters, EventLog, UserCounters
+import simpy
+
+from irsnet.common.records import EventLog
 from irsnet.common.streams import Streams
-from irsnet.common.units import NEVER_NS, NS_PER_S
-from irsnet.protocol.accounts import Accounts
-from irsnet.protocol.air import Air
-from irsnet.protocol.ap import AccessPoint
-from irsnet.protocol.controller import Controller
-from irsnet.protocol.events import TRAINING, Clock, Process
-from irsnet.protocol.links import MessageLink
-from irsnet.protocol.messages import Report, Station
-from irsnet.protocol.scheduler import Scheduler
-from irsnet.protocol.settings import AirSettings, Flow, LinkSettings, MacSettings, TrainingSettings
-from irsnet.protocol.sizing import Sizing
-from irsnet.protocol.sounder import Sounder
-from irsnet.protocol.tracker import Tracker
-from irsnet.protocol.trainer import Trainer
-from irsnet.protocol.uplink import Uplink
-from irsnet.protocol.user import Odometer, User
-from irsnet.radio.codebook import Beam
+from irsnet.common.units import NEVER_NS
+from irsnet.protocol.ap.interface import Ap
+from irsnet.protocol.ap.node import AccessPoint, ApPorts
+from irsnet.protocol.medium.air import Air, Terminal
+from irsnet.protocol.medium.channel import Channel, Surface
+from irsnet.protocol.medium.links import MessageLink
+from irsnet.protocol.medium.pilots import Pilots
+from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.observer.causes import Causes
+from irsnet.protocol.observer.message_trace import MessageTrace
+from irsnet.protocol.observer.packet_trace import PacketTrace
+from irsnet.protocol.observer.packets import Packets
+from irsnet.protocol.observer.training import Training
+from irsnet.protocol.oracle import oracle
+from irsnet.protocol.ports import Odometer
+from irsnet.protocol.ranks import Rank
+from irsnet.protocol.settings import AirSettings, Flow, LinkSettings, MacSettings, WatchSettings
+from irsnet.protocol.surface.controller import Controller
+from irsnet.protocol.user.audience import audience
+from irsnet.protocol.user.node import User, UserPorts, answers_all
+from irsnet.protocol.waiting import Inbox, Process, now_ns
+from irsnet.protocol.world import PacketMaker, happenings
 from irsnet.radio.link import Link
-from irsnet.traffic.merge import Arrival
+from irsnet.radio.route import Route
+from irsnet.traffic.merge import Arrival, Stays
+
+Manager = Callable[[Ap], Process]
 
 
 @dataclass(frozen=True)
 class Member:
     name: str
+    stays: Stays
     flow: Flow
     link: Link
     odometer: Odometer
@@ -39,102 +50,166 @@ class Member:
 class Plan:
     """Everything that one run needs."""
 
+    warmup_ns: int
+    end_ns: int
     air: AirSettings
     mac: MacSettings
     control: LinkSettings
     feedback: LinkSettings
-    training: TrainingSettings
-    scheduler: Scheduler
+    watch: WatchSettings
+    routes: Sequence[Route]
+    manager: Manager | None  # None for the oracle
+    oracle_period_ns: int | None
+    rank: Rank
     members: Sequence[Member]
-    arrivals: Iterator[Arrival]
+    downlink_arrivals: Iterator[Arrival]
+    uplink_arrivals: Iterator[Arrival]
     streams: Streams
 
 
 class Network:
-    PAUSE_NS = 1_000_000  # before a message that got no answer at all is tried afresh
+    """Run `env` in any way, and call `finish` at the plan's end."""
 
     def __init__(self, plan: Plan, log: EventLog) -> None:
-        self.env = env = Clock()
-        self.log, self.streams, self.mac, self.training = log, plan.streams, plan.mac, plan.training
-        self.counters = Counters(users={member.name: UserCounters() for member in plan.members})
-        self.stations = [
-            Station(number, member.name, member.flow, self.counters.users[member.name])
-            for number, member in enumerate(plan.members)
+        self.env = env = simpy.Environment()
+        self._plan = plan
+        self._names = names = [member.name for member in plan.members]
+        self._flows = flows = {member.name: member.flow for member in plan.members}
+        self._messages = MessageTrace(log, names) if log.protocol else None
+        self._ap_inbox, self._user_inboxes = Inbox(env), [Inbox(env) for _ in names]
+
+        controls, surfaces = zip(*map(self._surface, range(len(plan.routes))), strict=True)
+        channel = Channel([member.link for member in plan.members], surfaces)
+
+        span_ns = range(plan.warmup_ns, plan.end_ns)
+        airtime = Airtime(names, [route.name for route in plan.routes], span_ns, log)
+        causes = Causes(plan.mac, list(flows.values()), channel, airtime)
+        self._trace = PacketTrace(log, flows) if log.packets else None
+        self._packets = Packets(env, plan.mac.max_transmissions, airtime, causes, self._trace)
+        training = Training(env, plan.routes, channel, airtime, log)
+        self.counters, self.rows = airtime.counters, self._packets.rows
+
+        self._feedback = self._link("feedback", plan.feedback, lambda _: self._ap_inbox)
+        notices = self._notices()
+        self._air = self._build_air(channel, notices.slowest_ns)
+        audience_inbox = Inbox(env)
+        noises = [plan.streams.generator("training noise", name) for name in names]
+        heard = training.heard if log.symbols else None
+        pilots = Pilots(env, plan.air, channel, noises, audience_inbox, heard)
+        self._make = PacketMaker(list(flows.values()), self._packets.arrived).make
+
+        ports = ApPorts(
+            inbox=self._ap_inbox,
+            radio=self._air,
+            pilots=pilots.send,
+            controls=controls,
+            notices=notices,
+            arrivals=plan.downlink_arrivals,
+            new_packet=self._make,
+            packet_listener=self._packets,
+            air_listener=airtime,
+            training_listener=training,
+        )
+        tells = bool(plan.watch.triggers)
+        self._ap = AccessPoint(
+            env, plan.air, plan.mac, plan.rank, flows, ports, tells_outcomes=tells
+        )
+        self._users = [self._user(number) for number in range(len(names))]
+        env.process(audience(env, audience_inbox, self._users, self._ap_inbox, training))
+
+        ap = Ap(env, self._ap, plan.streams.generator("manager"), training)
+        manager = plan.manager or partial(
+            oracle, channel=channel, names=names, period_ns=plan.oracle_period_ns
+        )
+        env.process(manager(ap))
+        stays = [member.stays for member in plan.members]
+        env.process(
+            happenings(env, stays, plan.uplink_arrivals, self._join, self._leave, self._arrive)
+        )
+
+    def _link(
+        self, name: str, settings: LinkSettings, address: Callable[[int], Inbox], *own: str
+    ) -> MessageLink:
+        names, streams = [*self._names, ""], self._plan.streams  # user -1 is nobody in particular
+        listener = None if self._messages is None else partial(self._messages.copy, name)
+        return MessageLink(
+            self.env, settings, address, lambda n: streams.scalars(name, *own, names[n]), listener
+        )
+
+    def _notices(self) -> MessageLink:
+        """The low band's other direction. A grant is timed for the slowest way, with no queue."""
+        feedback, settings = self._feedback, self._plan.feedback
+        way_ns = feedback.slowest_ns + feedback.sending_ns(self._plan.air.feedback_bits)
+        timeout_ns = max(settings.timeout_ns, 2 * way_ns + 1)
+        timed = replace(
+            settings, latency_ns=way_ns, jitter_ns=0, ns_per_bit=0, timeout_ns=timeout_ns
+        )
+        return self._link("notice", timed, self._user_inboxes.__getitem__)
+
+    def _surface(self, number: int) -> tuple[MessageLink, Surface | None]:
+        """The link to a route's controller, and the way to see what its surface shows."""
+        route, inbox = self._plan.air.routes[number], Inbox(self.env)
+        link = self._link("control", self._plan.control, lambda _: inbox, route.name)
+        if not route.surface:
+            return link, None
+        listener = None if self._messages is None else self._messages.configured
+        return link, Controller(self.env, inbox, route.switch_ns, listener).showing
+
+    def _build_air(self, channel: Channel, answer_ns: int) -> Air:
+        plan = self._plan
+        wants_all = bool(plan.watch.triggers) or answers_all(self._feedback, plan.mac)
+        terminals = [
+            Terminal(inbox, member.flow, plan.streams.scalars("decoding", member.name), wants_all)
+            for inbox, member in zip(self._user_inboxes, plan.members, strict=True)
         ]
-        self.training_ids = itertools.count(1)  # shared by sweeps and probes
-        tracking = plan.training.tracking
-        self.wants_speed = bool(
-            plan.training.coherence_fraction or (tracking and tracking.coherence_fraction)
+        return Air(
+            self.env,
+            plan.mac,
+            plan.air.symbol_ns,
+            channel,
+            self._ap_inbox,
+            answer_ns,
+            terminals,
+            self._packets,
         )
-        self.wants_snr = bool(
-            self.wants_speed or tracking or plan.mac.target_bler or len(plan.training.stages) > 1
+
+    def _user(self, number: int) -> User:
+        plan, member = self._plan, self._plan.members[number]
+        ports = UserPorts(
+            inbox=self._user_inboxes[number],
+            radio=self._air,
+            feedback=self._feedback,
+            book_report=self._ap.prober.book_report,
+            odometer=member.odometer,
+            new_packet=self._make,
+            listener=self._packets,
         )
+        lead_ns = self._ap.grants.lead_ns
+        return User(self.env, number, member.flow, plan.air, plan.mac, plan.watch, lead_ns, ports)
 
-        control = MessageLink(env, "control", plan.control, plan.streams.scalars("control"), log)
-        self.feedback = MessageLink(
-            env, "feedback", plan.feedback, plan.streams.scalars("feedback"), log
-        )
-        grant_ns = 0
-        if any(member.flow.access != "downlink" for member in plan.members):
-            grant_ns = self.feedback.slowest_ns + self.feedback.sending_ns(plan.air.feedback_bits)
-        controller = Controller(env, plan.air.switch_ns, log)
-        downlink = any(m.flow.access == "downlink" and not m.flow.idle for m in plan.members)
-        self.air = Air(env, plan.air, control, controller, self.counters, log, grant_ns, downlink)
-        self.accounts = Accounts(self.air, log, adaptive=plan.mac.target_bler is not None)
-        self.sizing = Sizing(env, plan.mac, plan.air.symbol_ns, self.accounts)
-        self.ap = AccessPoint(self, plan.arrivals, plan.scheduler)
-        self.uplink = Uplink(self, grant_ns)
-        self.sounder = Sounder(self)
-        self.trainer = Trainer(self)
-        if tracking is not None:
-            self.tracker = Tracker(self, tracking)
-        for station, member in zip(self.stations, plan.members, strict=True):
-            if member.flow.stays:
-                station.user = User(self, station, member.link, member.odometer)
-                env.process(self._come_and_go(station))
-                if member.flow.access == "grant":
-                    env.process(self.uplink.grant(station))
-        if plan.mac.target_bler and plan.training.period_ns and not plan.training.stages:
-            env.process(self._refresh_oracle(plan.training.period_ns))
+    def _join(self, user: int) -> None:
+        if self._messages is not None:
+            self._messages.presence(user, now_ns(self.env), joined=True)
+        self._air.since_ns[user] = now_ns(self.env)
+        self._packets.joined(user)
+        self._users[user].join()
+        self._ap.join(user)
 
-    def _come_and_go(self, station: Station) -> Process:
-        """The AP learns of both at once, as association runs on the low band."""
-        env, log = self.env, self.log
-        for join_ns, leave_ns in station.flow.stays:
-            yield env.until(join_ns)
-            station.present, station.beam_since_ns = True, NEVER_NS
-            if log.protocol:
-                log.add(join_ns, "user.joined", station.name, user=station.name)
-            if not self.training.stages:
-                self._tell_oracle(station)
-            elif join_ns > 0:
-                self.trainer.trigger("no_beam", station)
-            if station.flow.saturated:
-                self.ap.refill(station)
-            yield env.until(leave_ns, TRAINING)
-            station.present = False
-            station.user.stop()
-            self.ap.forget(station)
-            if log.protocol:
-                log.add(leave_ns, "user.left", station.name, user=station.name)
+    def _leave(self, user: int) -> None:
+        self._air.since_ns[user] = NEVER_NS
+        self._users[user].leave()
+        self._ap.leave(user)
+        self._packets.left(user)
+        if self._messages is not None:
+            self._messages.presence(user, now_ns(self.env), joined=False)
 
-    def _tell_oracle(self, station: Station) -> None:
-        """What a perfect sweep would report, at no cost."""
-        beam, now_ns = Beam(follows=station.user.link), self.env.now
-        snr = station.user.link.snr(beam, now_ns / NS_PER_S)
-        station.user.expect(snr)
-        self.ap.adopt(Report(station, 0, beam, snr, snr, now_ns))
+    def _arrive(self, user: int, t_ns: int, bits: int) -> None:
+        self._users[user].uplink.offer(self._make(user, t_ns, bits))
 
-    def _refresh_oracle(self, period_ns: int) -> Process:
-        """Without the SNRs that periodic training brings, its link adaptation would lose."""
-        while True:
-            yield self.env.timeout(period_ns)
-            for station in self.stations:
-                if station.present:
-                    self._tell_oracle(station)
+    def settled_ns(self) -> int:
+        """No trace event before this time is still to come."""
+        at_ns = now_ns(self.env)
+        return at_ns if self._trace is None else self._trace.settled_ns(at_ns)
 
     def finish(self) -> None:
-        for station in self.stations:
-            if station.present:
-                station.user.stop()
-        self.accounts.close(self.air.settings.end_ns)
+        self._packets.close()

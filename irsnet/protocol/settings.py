@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from irsnet.protocol.triggers import Trigger
-from irsnet.radio.axis import Axis
-from irsnet.radio.codebook import AxisName
-from irsnet.traffic.merge import Stays
-from irsnet.training.sweep import Sweep
 
 Access = Literal["downlink", "request", "grant"]
+
+PAUSE_NS = 1_000_000  # before something that got no answer at all is tried afresh
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,26 +22,39 @@ class LinkSettings:
 
 
 @dataclass(frozen=True, slots=True)
-class AirSettings:
-    warmup_ns: int
-    end_ns: int
-    symbol_ns: int
+class RouteSettings:
+    """A way from the AP to the users: by one surface, or direct."""
+
+    name: str
+    surface: bool
     switch_ns: int
-    slot_ns: int  # 0: no slots
     codeword_bits: int  # what a command spends on one codeword
+
+
+@dataclass(frozen=True, slots=True)
+class AirSettings:
+    symbol_ns: int
+    slot_ns: int  # 0: no slots
+    routes: Sequence[RouteSettings]
     uploaded: bool  # whether a sweep's command carries all its codewords, or one index
     margin_ns: int  # how much earlier than needed a data command is sent
+    command_ns: int  # air that a command takes
     feedback_bits: int
     report_ns: int  # air that a beam report takes
+    pilot_samples: int
+    burst_symbols: int | None
+    burst_gap_symbols: int
 
 
 @dataclass(frozen=True, slots=True)
 class MacSettings:
-    uses_per_symbol: float
+    samples_per_symbol: float
+    uses_per_symbol: float  # those that pilots leave for data
     coding_gap: float
     symbols: int
     target_bler: float | None  # replaces `symbols`
     margin: float
+    outer_loop_step: float | None
     max_symbols: int
     max_transmissions: int
     chase_combining: bool
@@ -53,49 +64,27 @@ class MacSettings:
 
 
 @dataclass(frozen=True, slots=True)
-class Stage:
-    axis: AxisName
-    sweep: Sweep
+class WatchSettings:
+    """When users speak up of their own accord."""
 
-
-@dataclass(frozen=True, slots=True)
-class TrackingSettings:
-    axis: Axis
-    period_ns: int
-    coherence_fraction: float | None
-    probes: int
-    spacing_beams: float
-    history: int
-    prediction: float
-    lost_drop: float
-
-
-@dataclass(frozen=True, slots=True)
-class TrainingSettings:
-    stages: Sequence[Stage]  # none for the oracle
-    pilot_samples: int
-    burst_symbols: int | None
-    burst_gap_symbols: int
-    period_ns: int | None
-    coherence_fraction: float | None
-    coherence_s: Callable[[float, float], float]  # from a user's speed and aligned SNR
-    moved_m: float | None
     triggers: Sequence[Callable[[], Trigger]]
-    min_gap_ns: int
-    tracking: TrackingSettings | None
+    moved_m: float | None
+    speed: bool  # whether they say so when they get faster
 
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """One user's traffic."""
+    """What the AP and a user have agreed about its traffic."""
 
-    stays: Stays
     bits: int
     deadline_ns: int  # NEVER_NS: none
-    idle: bool  # whether it has no packets at all
     saturated: bool
     access: Access
-    grant_bits: int  # the largest packet, which a configured grant must hold
     grant_period_ns: int
     grant_offset_ns: int
     power_ratio: float  # of whoever sends the data, to the AP's
+
+    def grant_due_ns(self, from_ns: int) -> int:
+        """The first configured grant at or after that time."""
+        first_ns = max(from_ns, self.grant_offset_ns)
+        return first_ns + (self.grant_offset_ns - first_ns) % self.grant_period_ns

@@ -1,12 +1,8 @@
 """When a user should ask for training, judged from what it can know."""
 
-import math
-from dataclasses import dataclass
 from typing import Protocol
 
 from irsnet.common.units import from_db
-
-_DOPPLER_COHERENCE = 0.423  # in wavelengths: the usual rule of thumb for Clarke's model
 
 
 class Trigger(Protocol):
@@ -57,28 +53,3 @@ class SnrDrop:
         if self._filtered * self._drop > self._reference:  # those first ones were no fair sample
             self._reference = self._filtered
         return self._filtered < self._reference * self._drop
-
-
-def doppler_coherence_s(wavelength_m: float, speed_mps: float, snr: float) -> float:
-    return _DOPPLER_COHERENCE * wavelength_m / speed_mps if speed_mps else math.inf
-
-
-@dataclass(frozen=True)
-class BeamCoherence:
-    """The time to cross one beam side-on: range × λ / (aperture × speed).
-
-    Nobody tells the AP a user's range. Unless it is given, it comes from the link budget and
-    the SNR that the user reported.
-    """
-
-    beam_width_rad: float
-    range_m: float | None
-    snr_at_1m: float
-    exponent: float
-    snr_floor: float  # below what a sweep can measure
-
-    def __call__(self, speed_mps: float, snr: float) -> float:
-        if not speed_mps:
-            return math.inf
-        loss = self.snr_at_1m / max(snr, self.snr_floor)
-        return (self.range_m or math.pow(loss, 1 / self.exponent)) * self.beam_width_rad / speed_mps

@@ -130,7 +130,7 @@ def _stack(
 ) -> None:
     left = np.zeros(len(rows))
     for name, colour in colours.items():
-        if (widths := np.array([row[name] for row in rows])).any():
+        if (widths := np.array([row.get(name, 0) for row in rows])).any():
             axes.barh(
                 range(len(rows)), widths, 0.65, left, color=colour, label=name.replace("_", " ")
             )

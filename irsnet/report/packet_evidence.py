@@ -14,6 +14,8 @@ ON_AIR = {
     "sweep.round": "training",
     "track.probe": "training",
     "feedback.air": "training",
+    "control.air": "data",
+    "irs.turned": "data",
     "packet.sent": "data",
     "grant.unused": "data",
 }
@@ -75,7 +77,7 @@ class Evidence:
         t_ns, name = event["t_ns"], event["event"]
         lane = ON_AIR[name]
         if lane == "data":
-            lane = "own" if event["user"] == self.row["user"] else "others"
+            lane = "own" if event.get("user") == self.row["user"] else "others"
         if event.get("packet") != self.row["id"]:
             spans, start_ns = self.lanes.setdefault(lane, []), t_ns - event.get("switch_ns", 0)
             if spans and start_ns - spans[-1][1] <= (t_ns - self.row["arrival_ns"]) // _DRAWN_STEPS:

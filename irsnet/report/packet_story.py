@@ -30,6 +30,8 @@ _LOSSES = {
     "transmissions": "Lost: it has no tries left.",
     "overflow": "Dropped: the queue is full.",
     "request": "Lost: the AP never heard the request for air.",
+    "grant": "Lost: the user sends it in a grant that was called off, as it never heard so.",
+    "unnoticed": "Lost: the AP takes the grant to have been empty, and gives no other.",
     "departed": "Lost: the user has left.",
     "end": "Lost: the run ends, with its deadline past.",
 }
@@ -45,9 +47,11 @@ _MESSAGES = {
     "ack": "The acknowledgement",
     "nack": "The news of the failure",
     "scheduling": "The request for air",
+    "grant": "The grant",
     "report": "The user's beam report",
     "request": "The user's request for training",
 }
+_SINKS = {"control": "the controller", "feedback": "the AP", "notice": "the user"}
 _UNITS = ("s", 1e9), ("ms", 1e6), ("µs", 1e3)
 _WIDTH = 96
 
@@ -179,6 +183,8 @@ def _wait(evidence: Evidence) -> str | None:
         "track.probe": "tracking probes",
         "feedback.air": "beam reports",
         "packet.sent": _count(evidence.others, "other transmission"),
+        "control.air": "commands",
+        "irs.turned": "switches",
         "grant.unused": "empty grants",
     }
     parts = [f"{uses[name]} for {span(t_ns)}" for name, t_ns in evidence.waited_ns.most_common()]
@@ -218,6 +224,8 @@ def _result(event: Event, sent: Event, truth: Truth | None) -> str:
     if not event["on_beam"]:
         grant = "" if sent["node"] == "ap" else ", or the user missed its grant"
         text += f" The surface was not on that beam{grant}."
+    if not event.get("noticed", True):
+        text += " Its receiver cannot tell that it was sent."
     if truth is not None and sent["trained_by"]:
         beam, best_db = truth.best(event["user"], sent["t_ns"] + sent["duration_ns"] / 2)
         best = "" if beam is None else f", within beam {beam},"
@@ -238,6 +246,6 @@ def _aside(event: Event) -> str | None:
         return "The user leaves."
     if name.endswith((".received", ".dropped")) and (what := _MESSAGES.get(event["kind"])):
         copy = f" (copy {event['attempt']})" if event["attempt"] > 1 else ""
-        sink = "the controller" if event["node"] == "irs" else "the AP"
+        sink = _SINKS[name.partition(".")[0]]
         return f"{what}{copy} " + ("is lost." if name.endswith("dropped") else f"reaches {sink}.")
     return None

@@ -19,7 +19,14 @@ CAUSE_COLOURS = {
     "no_beam": BROWN,
     "departed": GREY,
 }
-AIR_COLOURS = {"training": AMBER, "feedback": GREEN, "switching": PINK, "data": BLUE, "idle": PALE}
+AIR_COLOURS = {
+    "training": AMBER,
+    "feedback": GREEN,
+    "control": SKY,
+    "switching": PINK,
+    "data": BLUE,
+    "idle": PALE,
+}
 
 _LONGEST_NAME = 24
 

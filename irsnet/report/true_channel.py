@@ -22,7 +22,7 @@ class Truth:
         return None if direction is None else nearest_beam(direction, self.beams) + 1
 
     def present(self, user: str, t_ns: float) -> bool:
-        return any(join <= t_ns <= leave for join, leave in self._members[user].flow.stays)
+        return any(join <= t_ns <= leave for join, leave in self._members[user].stays)
 
     def best(self, user: str, t_ns: float) -> tuple[int | None, float]:
         """The best horizontal beam, and the SNR in dB that the user's data would have on it."""

@@ -45,21 +45,24 @@ FIELDS = {
     "candidates": "The beams still in the running after each round; empty if the rule keeps none.",
     "lost": "Whether the probes lost the track.",
     "kind": "Commands: `beam`, `sweep` or `probe`. Feedback: `report`, `request`, `speed`, `ack`, "
-    "`nack` or `scheduling`. Configurations: `beam` or `training`.",
+    "`nack` or `scheduling`. Notices: `grant`, `hold` or `outcome`. "
+    "Configurations: `beam` or `training`.",
     "message": "A message's id on its link. Retries keep it.",
     "attempt": "Which copy of a message, or transmission of a packet, this is, from 1.",
     "late_ns": "How long after its activation time the command arrived.",
     "packet": "A packet's id, as in the packet table; null for a configured grant's command.",
     "bytes": "Payload, in bytes.",
     "deadline_ns": "The time by which it is due; null if it has no deadline.",
-    "queued": "Packets of that user already waiting.",
+    "queued": "Packets of that user that still wait for their first try.",
     "trained_by": "The sweep or probe that the beam came from; 0 for the oracle.",
     "on_beam": "Whether the surface showed the beam that the AP meant, and any grant arrived.",
+    "noticed": "Whether the receiver could tell that anything was sent.",
     "latency_ns": "From arrival to the end of the decoded transmission.",
     "outcome": "`on_time` or `late`.",
     "cause": "Why it missed, as in the packet table; null if it did not.",
     "why": "What ended it: its `deadline`, its last `transmissions`, a queue's `overflow`, an "
-    "unheard `request`, a user who `departed`, or the run's `end`.",
+    "unheard `request`, a configured `grant` that had been called off, a first try in one that "
+    "went `unnoticed`, a user who `departed`, or the run's `end`.",
 }
 
 
@@ -121,6 +124,14 @@ EVENTS = {
     "track.updated": _event("protocol", "A user reads its probes.", f"probe lost {_TRUTH}"),
     **_message("control", "command to the controller"),
     "irs.configured": _event("protocol", "The surface starts to switch.", "kind direction late_ns"),
+    "control.air": _event("packet", "A command is on the air.", "duration_ns"),
+    "irs.turned": _event(
+        "packet",
+        "The air waits for a switch that is not part of another event: back to a user whose air "
+        "was booked earlier, or toward one whose packet was dropped.",
+        "user duration_ns",
+    ),
+    **_message("notice", "notice from the AP to a user"),
     **_message("feedback", "user's message to the AP"),
     "feedback.air": _event("protocol", "A beam report is on the air.", "user duration_ns"),
     "packet.arrived": _event("packet", "A packet arrives.", "packet user bytes deadline_ns queued"),
@@ -130,7 +141,7 @@ EVENTS = {
         "packet user attempt duration_ns switch_ns direction trained_by",
     ),
     "packet.failed": _event(
-        "packet", "A transmission ends undecoded.", "packet user snr_db on_beam"
+        "packet", "A transmission ends undecoded.", "packet user snr_db on_beam", "noticed"
     ),
     "packet.delivered": _event(
         "packet", "A packet is first decoded.", "packet user latency_ns snr_db outcome cause"

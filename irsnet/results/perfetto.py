@@ -28,6 +28,8 @@ _ON_AIR = {
     "sweep.round": "training",
     "track.probe": "probes",
     "feedback.air": "report",
+    "control.air": "command",
+    "irs.turned": "switch",
     "packet.sent": "data",
     "grant.unused": "unused grant",
 }

@@ -106,6 +106,7 @@ class Share:
                 **tail,
                 "max": self.longest_latency_ns / 1e6 if self.delivered else None,
             },
+            "block_error_ratio": ratio(counters.first_failures, counters.first_tries),
             "throughput_mbps": self.bits * 1e3 / counted_ns,
             "max_consecutive_misses": service.longest_misses,
             "availability": ratio(service.present_ns - service.down_ns, service.present_ns),
@@ -145,10 +146,12 @@ class Tally(TrainingCounters):
     def figures(self, share: Share) -> Summary:
         """A user's data and switching are its own. The rest of the airtime is everyone's."""
         own, everyone = share.counters, self.total.counters
-        busy_ns = self.training_ns + self.feedback_ns + everyone.switching_ns + everyone.data_ns
+        busy_ns = self.training_ns + self.feedback_ns + self.control_ns
+        busy_ns += everyone.switching_ns + everyone.data_ns
         air_ns = {
             "training": self.training_ns,
             "feedback": self.feedback_ns,
+            "control": self.control_ns,
             "switching": own.switching_ns,
             "data": own.data_ns,
             "idle": self.counted_ns - busy_ns,

@@ -41,7 +41,10 @@ class Advice:
         self._scenario = scenario
         self._custom = custom
         self._site = build_site(scenario)
-        self._air, self._mac = timing.air_settings(scenario), timing.mac_settings(scenario)
+        self._air, self._mac = (
+            timing.air_settings(scenario, self._site.routes),
+            timing.mac_settings(scenario),
+        )
         tracks: dict[str, dict[str, Track]] = {name: {} for name in scenario.users}
         for user, track in user_tracks(scenario, Streams(scenario.seed), custom).items():
             tracks[user.partition("/")[0]][user] = track
@@ -118,7 +121,7 @@ class Advice:
         for name in self._site.trained:
             symbols += schemes.symbol_count(scenario, self._site, name) * (1 if shared else present)
             shared = shared and name == "ap"
-        step_us = (self._air.symbol_ns + self._air.switch_ns) / 1e3
+        step_us = (self._air.symbol_ns + self._air.routes[0].switch_ns) / 1e3
         gaps = max(0, math.ceil(symbols / (training.burst_symbols or math.inf)) - 1)
         waits_us = gaps * training.burst_gap_symbols * step_us
         if training.scheme == "hierarchical":
@@ -159,7 +162,7 @@ class Advice:
             enough = (n for n in range(1, 129) if self._needed(crowd, mac.target_bler, n) <= snr)
             symbols = min(next(enough, mac.max_symbols), mac.max_symbols)
         changes = 1 - 1 / max(1, sum(other.mean_present for other in self._crowds))
-        each_ns = symbols * self._air.symbol_ns + changes * self._air.switch_ns
+        each_ns = symbols * self._air.symbol_ns + changes * self._air.routes[0].switch_ns
         if self._air.slot_ns:
             each_ns += -each_ns % self._air.slot_ns
         return rate_pps * each_ns / 1e9
@@ -192,8 +195,8 @@ class Advice:
                 f"Acknowledgements and uplink requests need {answers:.0%} of the feedback link, so "
                 "beam reports will wait longer and longer. Raise feedback.rate_mbps."
             )
-        step_ns = self._air.symbol_ns + self._air.switch_ns
-        packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._air.switch_ns
+        step_ns = self._air.symbol_ns + self._air.routes[0].switch_ns
+        packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._air.routes[0].switch_ns
         if training.burst_symbols and training.burst_gap_symbols * step_ns < packet_ns:
             yield "No packet fits between bursts of training. Raise training.burst_gap_symbols."
         control = scenario.control
@@ -205,10 +208,10 @@ class Advice:
                 f"A command takes {lead_us:g} µs, so no packet that needs the surface to turn can "
                 f"meet a deadline of {self._tightest_us:g} µs. Lower control.latency_us."
             )
-        if training.pilot_samples > self._mac.uses_per_symbol + 1:
+        if training.pilot_samples > self._mac.samples_per_symbol + 1:
             yield (
-                f"training.pilot_samples is more than the {self._mac.uses_per_symbol:.0f} samples "
-                "in a symbol, which flatters training."
+                f"training.pilot_samples is more than the {self._mac.samples_per_symbol:.0f} "
+                "samples in a symbol, which flatters training."
             )
 
     def _crowded_beams(self) -> Iterator[str]:

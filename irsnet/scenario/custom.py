@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from irsnet.protocol.scheduler import Scheduler
+from irsnet.protocol.ranks import Rank
 from irsnet.protocol.triggers import Trigger
 from irsnet.scenario.schemes import SchemeClass
 from irsnet.traffic.sources import ArrivalTimes
@@ -15,7 +15,7 @@ class Custom:
     """Your own parts. `mobility` and `traffic` are keyed by the name of a group of users."""
 
     scheme: SchemeClass | None = None
-    scheduler: Scheduler | None = None
+    scheduler: Rank | None = None
     triggers: Sequence[Callable[[], Trigger]] = ()
     mobility: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     traffic: Mapping[str, ArrivalTimes] = field(default_factory=dict)

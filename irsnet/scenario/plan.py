@@ -3,18 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-
 from irsnet.common.arrays import Ints
 from irsnet.common.streams import Streams
 from irsnet.common.units import NEVER_NS, from_db, ns_from_ms, ns_from_s
 from irsnet.mobility.track import Track
 from irsnet.protocol.network import Member, Plan
-from irsnet.protocol.scheduler import SCHEDULERS
+from irsnet.protocol.ranks import RANKS
 from irsnet.protocol.settings import Access, Flow
 from irsnet.radio.channel import draw_fading
 from irsnet.radio.link import Link
-from irsnet.scenario import timing, traffic
+from irsnet.scenario import management, timing, traffic
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.feasibility import blaming, check_size
 from irsnet.scenario.model import Group, Scenario, origin
@@ -37,30 +35,35 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
 
     first_hop = draw_fading(site, streams.generator("first hop"), site.rician_ap_irs_db, 1)
     members: list[Member] = []
-    arrivals: list[Iterator[Ints]] = []
+    downlink: list[Iterator[Ints]] = []
+    uplink: list[Iterator[Ints]] = []
     for user, track in tracks.items():
         group, own = scenario.users[groups[user]], custom.traffic.get(groups[user])
-        flow = _flow(
-            scenario, group, _stays(scenario, track), streams, user, custom=own is not None
-        )
-        if not flow.stays:
+        if not (stays := _stays(scenario, track)):
             continue
+        flow = _flow(scenario, group, streams, user, custom=own is not None)
         rng = streams.generator("traffic", user)
         blocks = sources.custom(own, rng) if own else _traffic(group).blocks(user, rng)
-        arrivals.append(merge.while_present(blocks, len(members), flow.bits, flow.stays))
+        arrivals = merge.while_present(blocks, len(members), flow.bits, stays)
+        (downlink if flow.access == "downlink" else uplink).append(arrivals)
         link = Link(site, user, track, first_hop, shadows(user), streams)
-        members.append(Member(user, flow, link, track))
+        members.append(Member(user, stays, flow, link, track))
 
-    first_hop_gain = float(np.abs(first_hop.mean()) ** 2)
     return Plan(
-        air=timing.air_settings(scenario),
+        warmup_ns=ns_from_s(scenario.warmup_s),
+        end_ns=ns_from_s(scenario.duration_s),
+        air=timing.air_settings(scenario, site.routes),
         mac=timing.mac_settings(scenario),
         control=timing.link_settings(scenario, scenario.control),
         feedback=timing.link_settings(scenario, scenario.feedback),
-        training=timing.training_settings(scenario, site, streams, custom, first_hop_gain),
-        scheduler=custom.scheduler or SCHEDULERS[scenario.mac.scheduler],
+        watch=management.watch_settings(scenario, custom),
+        routes=site.routes,
+        manager=management.build_manager(scenario, site, streams, custom),
+        oracle_period_ns=management.oracle_period_ns(scenario),
+        rank=custom.scheduler or RANKS[scenario.mac.scheduler],
         members=members,
-        arrivals=merge.merged(arrivals),
+        downlink_arrivals=merge.merged(downlink),
+        uplink_arrivals=merge.merged(uplink),
         streams=streams,
     )
 
@@ -75,27 +78,16 @@ def _stays(scenario: Scenario, track: Track) -> list[tuple[int, int]]:
     return [(join_ns, leave_ns) for join_ns, leave_ns in spans if join_ns < leave_ns]
 
 
-def _flow(
-    scenario: Scenario,
-    group: Group,
-    stays: merge.Stays,
-    streams: Streams,
-    user: str,
-    *,
-    custom: bool,
-) -> Flow:
+def _flow(scenario: Scenario, group: Group, streams: Streams, user: str, *, custom: bool) -> Flow:
     table = _traffic(group)
     uplink = table.direction == "uplink"
     access: Access = table.access if uplink else "downlink"
     grants_ms = table.grants_ms(streams.generator("traffic", user)) if access == "grant" else (0, 0)
     return Flow(
-        stays=stays,
         bits=8 * table.bytes,
         deadline_ns=NEVER_NS if table.deadline_ms is None else ns_from_ms(table.deadline_ms),
-        idle=group.traffic is None and not custom,
         saturated=isinstance(table, traffic.Saturated) and not custom,
         access=access,
-        grant_bits=8 * table.largest_bytes(user) if access == "grant" else 0,
         grant_period_ns=ns_from_ms(grants_ms[0]),
         grant_offset_ns=ns_from_ms(grants_ms[1]),
         power_ratio=from_db(group.power_dbm - scenario.ap.power_dbm) if uplink else 1.0,

@@ -46,6 +46,9 @@ class Control(MessageLink):
     margin_us: Micros = Field(
         0.0, description="Send each data command this much earlier, to leave time for retries."
     )
+    symbols: Symbols = Field(
+        0, description="Air that each copy of a command takes first. 0: the link has its own band."
+    )
 
 
 class Feedback(MessageLink):
@@ -148,6 +151,16 @@ class Mac(Table):
     )
     margin_db: float = Field(
         3.0, ge=-100, le=100, description="Taken off the reported SNR before that choice."
+    )
+    outer_loop_db: float | None = Field(
+        None,
+        gt=0,
+        le=10,
+        description="Raise that margin by this after a failed first try, and lower it a little "
+        "after each success, so that the block error reaches `target_bler`.",
+    )
+    pilot_share: float = Field(
+        0.0, ge=0, le=0.9, description="Share of each transmission that pilots take from the data."
     )
     max_symbols: Count = Field(128, description="The most that link adaptation may choose.")
     max_transmissions: int = Field(1, ge=1, le=1000, description="Tries for each packet.")

@@ -49,9 +49,6 @@ class Flow(Table):
     def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return iter(())
 
-    def largest_bytes(self, user: str) -> int:
-        return self.bytes
-
     def mean_rate_pps(self) -> float:
         """The mean rate, where the keys alone give it."""
         return 0.0
@@ -174,10 +171,6 @@ class Recorded(SheetKeys, Flow):
 
     def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return self._own(user)
-
-    def largest_bytes(self, user: str) -> int:
-        sizes = (sizes.max() for _, sizes in self._own(user) if sizes is not None and len(sizes))
-        return int(max(sizes, default=self.bytes))
 
     def _own(self, user: str) -> Iterator[Block]:
         found = self.arrivals()

@@ -47,6 +47,7 @@ class Hierarchical(Sweep):
         sector = sector or _visible_beams(axis)
         self._halves = sector[: len(sector) // 2], sector[len(sector) // 2 :]
         super().__init__(axis, Codebook(_either_side(axis, self._halves[1]), [2]))
+        self.last = len(sector) == 2
         self._nearest_m = nearest_m
         self._parent = parent
         self._children: dict[int, Hierarchical] = {}

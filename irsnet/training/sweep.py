@@ -36,6 +36,7 @@ class Sweep:
     """
 
     broadcast = True  # whether one showing serves every user
+    last = True  # whether it is certain that no further level follows
 
     def __init__(self, axis: Axis, codebook: Codebook) -> None:
         self.axis = axis

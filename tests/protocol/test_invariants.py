@@ -167,6 +167,7 @@ def test_any_scenario_keeps_its_books(seed):
 
     assert all(a["t_ns"] <= b["t_ns"] for a, b in pairwise(events))
     on_air = ("packet.sent", "grant.unused", "sweep.round", "track.probe", "feedback.air")
+    on_air += ("control.air", "irs.turned")
     spans = sorted(
         (e["t_ns"] - e.get("switch_ns", 0), e["t_ns"] + e["duration_ns"])
         for e in events

@@ -236,8 +236,7 @@ def test_saturated_users_in_both_directions_share_all_of_the_air():
     changes |= {"training.scheme": "oracle", "feedback.latency_us": 137, "warmup_s": 0.01}
     changes |= {"mac.scheduler": "round_robin", "duration_s": 0.05}
     users = irsnet.run(still(changes)).summary["users"].values()
-    # They take turns in runs as long as a grant's way, and lose up to a packet in each 27.
-    assert [user["airtime"]["data"] for user in users] == pytest.approx([0.49, 0.49], abs=0.01)
+    assert [user["airtime"]["data"] for user in users] == pytest.approx([0.5, 0.5])
 
 
 def test_configured_grants_and_urgent_packets_pass_a_saturated_downlink():
@@ -290,11 +289,16 @@ def test_arrivals_from_a_file(tmp_path):
         irsnet.run(still(changes | {"users.u.count": 1}))
 
 
-def test_a_grant_holds_the_largest_packet_of_a_file(tmp_path):
-    (path := tmp_path / "packets.csv").write_text("time,bytes\n0.1,20\n0.2,1500\n")
+def test_a_packet_too_large_for_its_grants_asks_for_air_and_enlarges_them(tmp_path):
+    (path := tmp_path / "packets.csv").write_text("time,bytes\n0.1,20\n0.2,1500\n0.3,1500\n")
     traffic = {"model": "trace", "file": str(path), "access": "grant", "grant_period_ms": 1}
     changes = {"users.u.traffic": traffic | {"direction": "uplink"}, "mac.target_bler": 1e-5}
-    assert irsnet.run(at_snr(5, changes)).summary["packets"]["on_time"] == 2
+    result, events = traced(at_snr(5, changes | {"duration_s": 0.4}))
+    assert result.summary["packets"]["on_time"] == 3
+    assert [e["packet"] for e in named(events, "feedback.sent")] == [1]
+    large_ns = named(events, "packet.sent")[-1]["duration_ns"]
+    lengths = {(e["t_ns"] > 0.2e9, e["duration_ns"]) for e in named(events, "grant.unused")}
+    assert lengths == {(False, 10_000), (True, large_ns)}
 
 
 def test_traffic_of_your_own():

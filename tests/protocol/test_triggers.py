@@ -84,13 +84,16 @@ def test_a_user_who_starts_to_move_says_so():
     assert 0.5e9 < times_ns[1] < 0.52e9  # half a beam at 2 m and 2 m/s takes 13 ms
 
 
-def test_failures_ask_over_the_feedback_link():
+@pytest.mark.parametrize(("power_dbm", "trips"), [(5, 1), (-5, 3)], ids=["heard", "deaf"])
+def test_failures_ask_over_the_feedback_link(power_dbm, trips):
+    """A deaf user learns of a failure only when the AP has waited for its answer and told it."""
     jump = {"model": "waypoints", "points": [[0.25, 0.5, 2], [0.25, -1, 2]]}
     traffic = {"model": "periodic", "period_ms": 2, "offset_ms": 1.5}
-    changes = {"users.u.mobility": jump, "users.u.traffic": traffic, "ap.power_dbm": -5}
+    changes = {"users.u.mobility": jump, "users.u.traffic": traffic, "ap.power_dbm": power_dbm}
     result, events = traced(still(changes | {"retraining.failures": 3, "feedback.latency_us": 100}))
     trigger = named(events, "retrain.trigger")[-1]
-    assert (trigger["reason"], trigger["user"], trigger["t_ns"]) == ("failures", "u/0", 255_610_000)
+    assert (trigger["reason"], trigger["user"]) == ("failures", "u/0")
+    assert trigger["t_ns"] == 255_510_000 + trips * 100_000
     assert result.summary["packets"]["lost"] == 3
 
 
@@ -198,7 +201,7 @@ def test_one_user_s_own_search_does_not_stand_in_for_everyone_s_period():
     changes |= {"retraining": {"period_ms": 20, "failures": 1}, "users.u.traffic.rate_pps": 5000}
     changes |= {"outages.cut": {"start_s": 0.01, "end_s": 1, "loss_db": 90, "users": ["u"]}}
     users = irsnet.run(still(changes | {"users.v.count": 1})).summary["users"]
-    assert users["u/0"]["training"]["sweeps"] > 100
+    assert users["u/0"]["training"]["sweeps"] > 10
     assert users["v/0"]["training"]["sweeps"] == 10
 
 

@@ -32,6 +32,12 @@ CASES = {
         "users.u.traffic.access": "grant",
         "users.u.traffic.grant_period_ms": 0.2,
     },
+    "both": {
+        "users.v.traffic": {"model": "poisson", "rate_pps": 2000, "deadline_ms": 1},
+        "users.v.traffic.direction": "uplink",
+        "feedback.latency_us": 100,
+        "control.symbols": 1,
+    },
     "tracking": {"tracking.period_ms": 1, "retraining.period_ms": 20, "retraining.failures": 1},
     "split": {"training.burst_symbols": 7, "mac.slot_symbols": 2},
     "stages": {

@@ -51,6 +51,7 @@ def test_the_trace_alone_gives_the_summary(runs, case):
 
     uses = {"sweep.round": "training", "track.probe": "training", "feedback.air": "feedback"}
     uses |= {"packet.sent": "data", "grant.unused": "data"}
+    uses |= {"control.air": "control", "irs.turned": "switching"}
     air_ns = Counter()
     for event in (event for event in events if event["event"] in uses):
         t_ns = event["t_ns"]

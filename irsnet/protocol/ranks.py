@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 # Called as (user, arrival_ns, deadline_ns, now_ns) when a packet reaches the head of its user's
-# queue. The lowest rank goes first, and ties go to the user who has waited longest for a turn.
-Scheduler = Callable[[str, int, int, int], float]
+# queue. The lowest rank goes first, and ties go to the user who was served longest ago.
+Rank = Callable[[str, int, int, int], float]
 
 
 def fifo(user: str, arrival_ns: int, deadline_ns: int, now_ns: int) -> float:
@@ -21,4 +21,4 @@ def round_robin(user: str, arrival_ns: int, deadline_ns: int, now_ns: int) -> fl
     return 0
 
 
-SCHEDULERS: dict[str, Scheduler] = {"fifo": fifo, "edf": edf, "round_robin": round_robin}
+RANKS: dict[str, Rank] = {"fifo": fifo, "edf": edf, "round_robin": round_robin}

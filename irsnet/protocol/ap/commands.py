@@ -1,0 +1,148 @@
+"""Books air together with the commands that turn a surface for it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import simpy
+
+from irsnet.common.units import NEVER_NS
+from irsnet.protocol.ap.calendar import NO_ROUTE, Booking, Calendar
+from irsnet.protocol.messages import Aim, Burst, Command, Packet, Setting
+from irsnet.protocol.ports import AirListener, SideLink
+from irsnet.protocol.settings import AirSettings
+from irsnet.protocol.waiting import now_ns
+
+
+class Commander:
+    """One route. Each command is sent ahead, with the time at which it takes effect."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        settings: AirSettings,
+        route: int,
+        calendar: Calendar,
+        link: SideLink,
+        listener: AirListener,
+    ) -> None:
+        own = settings.routes[route]
+        self.switch_ns = own.switch_ns
+        self._env = env
+        self._settings = settings
+        self._route = route
+        self._surface, self._bits = own.surface, own.codeword_bits
+        self._calendar = calendar
+        self._link = link
+        self._listener = listener
+        self._air_ns = settings.command_ns if own.surface else 0
+        self._step_ns = link.sending_ns(own.codeword_bits)
+        # How long a data command takes on an idle link, after any air that it needs.
+        self.way_ns = self._step_ns + link.slowest_ns + settings.margin_ns if own.surface else 0
+
+    def ready_ns(self, now_ns: int) -> int:
+        """When a data command that is sent now could start the switch."""
+        leave_ns = self._free_air(now_ns).end_ns if self._air_ns else now_ns
+        free_ns = self._link.free_ns
+        return (leave_ns if leave_ns > free_ns else free_ns) + self.way_ns
+
+    def find(self, beam: Aim, duration_ns: int, earliest_ns: int, ready_ns: int) -> Booking:
+        return self._calendar.find(
+            self._route, beam, duration_ns, earliest_ns, ready_ns, self._step_ns
+        )
+
+    def book(self, booking: Booking, user: int, packet: Packet | None) -> None:
+        """Take air for data, and command the surface if it must turn."""
+        booking.user = user
+        self._calendar.book(booking)
+        if booking.turns and booking.beam is not None:
+            steps: list[tuple[int, Setting]] = [(booking.start_ns - self.switch_ns, booking.beam)]
+            if booking.displaces is not None:
+                steps.append(self._turn_back(booking.displaces))
+            self._send(
+                Command(user, packet, tuple(steps)), self._bits * len(steps), self._leave_ns()
+            )
+
+    def turn(self, booking: Booking, user: int) -> None:
+        """Turn the surface with no data to follow."""
+        self.book(booking, user, None)
+        self._listener.switch(user, booking.begin_ns, booking.start_ns)
+
+    def _turn_back(self, booking: Booking) -> tuple[int, Setting]:
+        assert booking.beam is not None
+        self._calendar.turn_back(booking)
+        self._listener.switch(booking.user, booking.begin_ns, booking.start_ns)
+        return booking.start_ns - self.switch_ns, booking.beam
+
+    def training_ready_ns(self, symbols: int) -> int:
+        """When training that is commanded now could start. It leaves time for all retries."""
+        at_ns, link, bits = now_ns(self._env), self._link, self._training_bits(symbols)
+        if not self._surface:
+            return at_ns
+        self._calendar.advance(at_ns)
+        leave_ns = self._free_air(at_ns).end_ns if self._air_ns else at_ns
+        way_ns = link.sending_ns(bits) + link.slowest_ns + link.retrying_ns(bits, self._air_ns)
+        return max(leave_ns, link.free_ns) + way_ns
+
+    def find_burst(self, duration_ns: int, earliest_ns: int, *, first: bool) -> Booking:
+        """The command's size is settled by then, so only a first burst can add a step to it."""
+        second_step_ns = self._step_ns if first or not self._step_ns else NEVER_NS
+        return self._calendar.find(
+            self._route,
+            None,
+            duration_ns - self.switch_ns,
+            earliest_ns,
+            earliest_ns,
+            second_step_ns,
+        )
+
+    def book_burst(self, booking: Booking) -> list[tuple[int, Setting]]:
+        """Take air for training. Gives any step that turns the surface back after it."""
+        self._calendar.book(booking)
+        return [] if booking.displaces is None else [self._turn_back(booking.displaces)]
+
+    def show(
+        self, bursts: Sequence[Burst], returns: Sequence[tuple[int, Setting]]
+    ) -> simpy.Event | None:
+        """Command training. The event tells whether that was confirmed; None if it is certain."""
+        if not self._surface:
+            return None
+        users, link, leave_ns = bursts[0].showing.users, self._link, self._leave_ns()
+        steps = (*((burst.start_ns, burst) for burst in bursts), *returns)
+        bits = self._training_bits(bursts[-1].symbols.stop) + self._bits * len(returns)
+        if busy_ns := link.sending_ns(bits):
+            from_ns = max(now_ns(self._env), leave_ns, link.free_ns)
+            self._listener.upload(from_ns, from_ns + busy_ns)
+        user = -1 if bursts[0].showing.in_sweep or len(users) != 1 else users[0]
+        sent = self._send(Command(user, None, steps), bits, leave_ns, bursts[0].start_ns)
+        return sent if link.lossy else None
+
+    def _training_bits(self, symbols: int) -> int:
+        return self._bits * (symbols if self._settings.uploaded else 1)
+
+    def _send(
+        self, command: Command, bits: int, leave_ns: int, expires_ns: int = NEVER_NS
+    ) -> simpy.Event:
+        if not self._link.lossy:
+            return self._link.send(command, bits, leave_ns)
+        air = self._leave_ns if self._air_ns else None
+        sent = self._link.send(command, bits, leave_ns, expires_ns=expires_ns, air=air)
+        sent.callbacks.append(partial(self._check, command))
+        return sent
+
+    def _check(self, command: Command, sent: Any) -> None:
+        if not sent.value:
+            for _, setting in command.steps:
+                self._calendar.doubt(self._route, setting)
+
+    def _free_air(self, now_ns: int) -> Booking:
+        return self._calendar.find(NO_ROUTE, None, self._air_ns, now_ns)
+
+    def _leave_ns(self) -> int:
+        """Take any air that one copy of a command needs, and give its end."""
+        if not self._air_ns:
+            return 0
+        booking = self._free_air(now_ns(self._env))
+        self._calendar.book(booking)
+        self._listener.command(self._route, booking.start_ns, booking.end_ns)
+        return booking.end_ns

@@ -1,0 +1,129 @@
+"""Finds the air for one packet, and then sends it, grants it or drops it."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from irsnet.protocol.ap.calendar import Booking, Calendar
+from irsnet.protocol.ap.commands import Commander
+from irsnet.protocol.ap.sizing import Sizing
+from irsnet.protocol.ap.station import Station
+from irsnet.protocol.messages import Aim, Grant, Packet, Transmission
+from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
+from irsnet.protocol.settings import AirSettings, MacSettings
+
+
+class Offer(NamedTuple):
+    """The first place for a packet, as the calendar stands."""
+
+    booking: Booking
+    beam: Aim
+    symbols: int
+    signalling_ns: int  # what it would wait even on idle air
+    due_ns: int  # when it must be booked, lest the air before it fall idle
+    hopeless: bool  # whether it can no longer meet its deadline
+
+
+class Sender:
+    """Air is booked just early enough for commands and grants to arrive. Their delay then adds
+    latency but leaves no hole, and the scheduler keeps its choice for as long as it can."""
+
+    def __init__(
+        self,
+        air: AirSettings,
+        mac: MacSettings,
+        calendar: Calendar,
+        commanders: Sequence[Commander],
+        sizing: Sizing,
+        radio: ApRadio,
+        notices: SideLink,
+        listener: PacketListener,
+    ) -> None:
+        self._air = air
+        self._mac = mac
+        self._calendar = calendar
+        self._commanders = commanders
+        self._sizing = sizing
+        self._radio = radio
+        self._notices = notices
+        self._listener = listener
+        self._count = itertools.count(1)
+        hidden = len(commanders) > 1  # a switch can then pass while another route has the air
+        self.lead_ns = max(own.way_ns + hidden * own.switch_ns for own in commanders)
+        self.uplink_lead_ns = max(self.lead_ns, notices.slowest_ns)
+        self.shortest_ns = air.symbol_ns * max(1, mac.symbols)
+
+    def offer(self, station: Station, packet: Packet, now_ns: int) -> Offer:
+        earliest_ns, lead_ns = now_ns, self.lead_ns
+        if station.uplink:
+            earliest_ns, lead_ns = now_ns + self._notices.slowest_ns, self.uplink_lead_ns
+        return self.offer_from(station, packet, now_ns, earliest_ns, lead_ns)
+
+    def offer_from(
+        self, station: Station, packet: Packet, now_ns: int, earliest_ns: int, lead_ns: int = 0
+    ) -> Offer:
+        mac, beam = self._mac, station.beam
+        if beam is None or station.course is not None:
+            beam = station.beam_at(
+                max(earliest_ns, self._calendar.opening_ns(now_ns, self.shortest_ns))
+            )
+        symbols = mac.symbols or self._sizing.symbols(station, packet)
+        commander = self._commanders[beam.route]
+        ready_ns = commander.ready_ns(now_ns)
+        booking = commander.find(beam, symbols * self._air.symbol_ns, earliest_ns, ready_ns)
+        if booking.turns and ready_ns + commander.switch_ns > earliest_ns:
+            earliest_ns = ready_ns + commander.switch_ns
+        if station.turned_ns > earliest_ns:
+            earliest_ns = station.turned_ns
+        hopeless = (
+            booking.end_ns > packet.deadline_ns
+            and mac.drop_late
+            and not self._sizing.can_cut(packet, booking.start_ns)
+        )
+        due_ns = now_ns if hopeless else booking.after_ns - lead_ns
+        return Offer(booking, beam, symbols, earliest_ns - now_ns, due_ns, hopeless)
+
+    def send(
+        self, station: Station, packet: Packet, offer: Offer, now_ns: int, *, alone: bool
+    ) -> bool:
+        """Take the offer, or drop the packet if it would be late. Tells whether it was sent."""
+        booking, symbols = offer.booking, offer.symbols
+        if booking.end_ns > packet.deadline_ns and self._mac.drop_late:
+            symbols = self._sizing.cut_short(station, packet, booking.start_ns, alone=alone)
+            if not symbols:
+                self._drop(station, packet, offer, alone=alone)
+                return False
+            booking.end_ns = booking.start_ns + symbols * self._air.symbol_ns
+        station.drops, station.served = 0, next(self._count)
+        transmission = self.book(station, packet, offer, symbols)
+        if station.uplink:
+            self._radio.listen(transmission)
+            grant = Grant(station.number, packet, booking.start_ns, symbols, packet.bits)
+            self._notices.send_once(grant, 0)
+        else:
+            self._radio.send(transmission, now_ns)
+        return True
+
+    def book(self, station: Station, packet: Packet, offer: Offer, symbols: int) -> Transmission:
+        booking, beam, wanted_symbols, signalling_ns, _, _ = offer
+        user, start_ns = station.number, booking.start_ns
+        self._commanders[beam.route].book(booking, user, packet)
+        transmission = Transmission(
+            user, packet, beam, start_ns, booking.end_ns, symbols, wanted_symbols, station.version
+        )
+        switch_ns = start_ns - booking.begin_ns
+        self._listener.booked(transmission, switch_ns, signalling_ns, station.trained_by)
+        return transmission
+
+    def _drop(self, station: Station, packet: Packet, offer: Offer, *, alone: bool) -> None:
+        booking, commander = offer.booking, self._commanders[offer.beam.route]
+        air_ns = booking.end_ns - booking.start_ns
+        self._listener.dropped(packet, "deadline", air_ns, booking.start_ns, offer.signalling_ns)
+        # If only a surface that already faces this user can meet its deadline, turn it for the
+        # next packet. Otherwise none would ever be sent.
+        request_ns = self._notices.slowest_ns if station.uplink else 0
+        spare_ns = station.flow.deadline_ns - request_ns - air_ns
+        turn_ns = self._air.command_ns + commander.way_ns + commander.switch_ns
+        if alone and booking.turns and not packet.tries and request_ns <= spare_ns < turn_ns:
+            station.turned_ns = booking.end_ns = booking.start_ns
+            commander.turn(booking, station.number)

@@ -1,0 +1,83 @@
+"""Link adaptation: how many symbols a transmission gets, from what the AP has been told."""
+
+from bisect import bisect_left
+
+from irsnet.protocol.ap.station import Station
+from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
+from irsnet.protocol.settings import MacSettings
+from irsnet.radio.blocks import required_snr
+
+_DROPS_BEFORE_A_TRY = 8
+
+
+class Sizing:
+    def __init__(self, mac: MacSettings, symbol_ns: int) -> None:
+        self._mac, self._symbol_ns = mac, symbol_ns
+
+    def symbols(self, station: Station, packet: Packet) -> int:
+        """The fewest symbols that reach the target at the filtered SNR, less the margins."""
+        mac, target = self._mac, self._mac.target_bler
+        if target is None:
+            return mac.symbols
+        if packet.tries and mac.chase_combining:
+            return packet.symbols  # only equal copies can be combined
+        bits = station.grant_bits if packet is ANY_PACKET else packet.bits
+        snr = (station.snr or 0.0) / (mac.margin * station.margin * mac.coding_gap)
+        return 1 + bisect_left(
+            range(1, self._most(station)),
+            True,
+            key=lambda n: required_snr(target, n * mac.uses_per_symbol, bits) <= snr,
+        )
+
+    def _most(self, station: Station) -> int:
+        return min(self._mac.max_symbols, station.flow.deadline_ns // self._symbol_ns)
+
+    def can_cut(self, packet: Packet, start_ns: int) -> bool:
+        mac = self._mac
+        adaptive = mac.target_bler is not None and not (packet.tries and mac.chase_combining)
+        return adaptive and start_ns + self._symbol_ns <= packet.deadline_ns
+
+    def cut_short(self, station: Station, packet: Packet, start_ns: int, *, alone: bool) -> int:
+        """The symbols to give a packet that would end late; 0 if it is dropped.
+
+        Were link adaptation always to drop it, no answer would correct an SNR that is too low.
+        Were it always to try in the time left, each try would doom the next packet.
+        """
+        if self.can_cut(packet, start_ns) and (alone or station.drops >= _DROPS_BEFORE_A_TRY):
+            return (packet.deadline_ns - start_ns) // self._symbol_ns
+        station.drops += 1
+        return 0
+
+    def learn(
+        self, station: Station, transmission: Transmission, snr: float | None, decoded: bool
+    ) -> None:
+        """Take in an answer. `snr` is None if there was none."""
+        mac, beam = self._mac, station.beam
+        if mac.target_bler is None or beam is None or beam.route != transmission.beam.route:
+            return
+        if snr is None:
+            # One silence may be a lost answer, and an empty grant says nothing at all.
+            station.silences += transmission.packet is not ANY_PACKET
+            if station.silences < 2 or transmission.packet is ANY_PACKET:
+                return
+        else:
+            station.silences = 0
+            if mac.outer_loop_step is not None:
+                self._adjust(station, transmission, decoded, mac.outer_loop_step, mac.target_bler)
+        if transmission.version == station.version:
+            known = station.snr
+            station.snr = snr if known is None else known + ((snr or 0.0) - known) * mac.snr_filter
+
+    def _adjust(
+        self, station: Station, sent: Transmission, decoded: bool, step: float, target: float
+    ) -> None:
+        """The margin's steps up and down cancel exactly when first tries fail at the target.
+
+        It stands still where the length can go no further, or it would take as long to come back.
+        """
+        if sent.packet.tries or sent.symbols < sent.wanted_symbols:
+            return
+        if decoded and sent.symbols > 1:
+            station.margin /= step ** (target / (1 - target))
+        elif not decoded and sent.symbols < self._most(station):
+            station.margin *= step

@@ -1,0 +1,44 @@
+"""What the AP knows of one user."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from irsnet.protocol.messages import Aim, Packet
+from irsnet.protocol.settings import Flow
+
+Course = Callable[[int], Aim]  # a beam for each time, in nanoseconds
+
+
+@dataclass(slots=True, eq=False)
+class Station:
+    number: int
+    name: str
+    flow: Flow
+    uplink: bool
+    grant_bits: int  # the largest packet that it has told of, which a configured grant must hold
+    present: bool = False
+
+    beam: Aim | None = None
+    course: Course | None = None  # moves that beam
+    trained_by: int = 0  # the sweep or probe that it came from
+    turned_ns: int = 0  # when the surface was last turned to it with no packet to send
+    version: int = 0  # of the user's latest report
+
+    snr: float | None = None  # of its data, filtered
+    margin: float = 1.0  # what the outer loop has added
+    silences: int = 0  # transmissions in a row that brought no answer
+    drops: int = 0  # packets dropped for lack of time since it was last served
+
+    queue: deque[Packet] = field(default_factory=deque)
+    entry: int = 0  # which entry in the scheduler's heap is this user's; 0 for none
+    served: int = 0  # the count of all transmissions, when it last had one
+
+    def beam_at(self, t_ns: int) -> Aim:
+        """The same object for as long as the beam stays, so that the surface need not turn."""
+        if self.course is not None:
+            beam = self.course(t_ns)
+            if beam is not self.beam and beam != self.beam:
+                self.beam = beam
+        assert self.beam is not None
+        return self.beam

@@ -1,0 +1,71 @@
+"""Finds and keeps each user's beam on one route, by sweeps and by any tracking between them."""
+
+from collections.abc import Callable
+
+from irsnet.protocol.ap.interface import Ap
+from irsnet.protocol.ap.news import News
+from irsnet.protocol.managers.settings import TrainingSettings
+from irsnet.protocol.managers.sweeping import Sweeper
+from irsnet.protocol.managers.tracking import Course, Tracker
+from irsnet.protocol.messages import Choice, Report
+from irsnet.radio.codebook import Beam
+
+Found = Callable[[str, Beam | Course, Report, Choice], None]
+
+
+class Keeper:
+    """`found` takes each beam that data on this route should use from then on."""
+
+    def __init__(self, ap: Ap, settings: TrainingSettings, found: Found) -> None:
+        self._route = settings.route.number
+        self._found = found
+        self._versions: dict[str, int] = {}  # of the report behind each user's beam
+        self._sweeper = Sweeper(ap, settings, self._hear_sweep)
+        self._tracker = None
+        if settings.tracking is not None:
+            self._tracker = Tracker(
+                ap, settings, settings.tracking, self._fresh, self._hear_track, self._lose_track
+            )
+
+    def hear(self, news: News) -> None:
+        user, sweeper, tracker = news.user, self._sweeper, self._tracker
+        match news.kind:
+            case "joined":
+                sweeper.joined(user)
+            case "left" if tracker is not None:
+                tracker.forget(user)
+            case "speed":
+                sweeper.hear_speed(user, news.version, news.speed_mps)
+                if tracker is not None:
+                    tracker.hear_speed(user, news.speed_mps)
+            case "request" if sweeper.crosses(user, news.sweeps.get(self._route, 0)):
+                sweeper.merge(news.reason, user)
+            case "request" if tracker is not None and tracker.holds(user):
+                tracker.hurry(user, news.reason, helped=news.served)
+            case "request":
+                sweeper.ask(news.reason, user, helped=news.served)
+
+    def _fresh(self, user: str, report: Report) -> bool:
+        """Reports can overtake each other."""
+        return report.version >= self._versions.get(user, 0)
+
+    def _hear_sweep(self, user: str, report: Report, choice: Choice, speed_mps: float) -> None:
+        if not self._fresh(user, report):
+            return
+        self._versions[user] = report.version
+        if self._tracker is None:
+            self._found(user, choice.beam, report, choice)
+        else:
+            self._tracker.hear_sweep(user, report, choice, speed_mps)
+
+    def _hear_track(self, user: str, course: Course, report: Report, choice: Choice) -> None:
+        self._versions[user] = report.version
+        if not report.showing.in_sweep:
+            self._sweeper.helped(user)
+        self._found(user, course, report, choice)
+
+    def _lose_track(self, user: str) -> None:
+        if self._sweeper.searching(user):
+            self._sweeper.merge("track_lost", user)
+        else:
+            self._sweeper.ask("track_lost", user, helped=False)

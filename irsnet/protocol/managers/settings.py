@@ -1,0 +1,42 @@
+"""The parameters of the built-in beam management."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from irsnet.radio.codebook import AxisName
+from irsnet.radio.route import Route
+from irsnet.training.sweep import Sweep
+
+
+@dataclass(frozen=True, slots=True)
+class Stage:
+    axis: AxisName
+    sweep: Sweep
+
+
+@dataclass(frozen=True, slots=True)
+class TrackingSettings:
+    period_ns: int
+    coherence_fraction: float | None
+    probes: int
+    spacing_beams: float
+    history: int
+    prediction: float
+    lost_drop: float
+
+
+@dataclass(frozen=True, slots=True)
+class TrainingSettings:
+    """How the beams of one route are found and kept."""
+
+    route: Route
+    stages: Sequence[Stage]
+    pilot_samples: int
+    wants_snr: (
+        bool  # whether anything uses the SNR that a sweep gives, which takes time to estimate
+    )
+    period_ns: int | None
+    coherence_fraction: float | None
+    coherence_s: Callable[[float, float], float]  # from a user's speed and aligned SNR
+    min_gap_ns: int
+    tracking: TrackingSettings | None

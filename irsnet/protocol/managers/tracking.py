@@ -1,0 +1,174 @@
+"""Follows each user's beam on one route between sweeps."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from irsnet.common.arrays import Floats
+from irsnet.common.units import NEVER_NS, NS_PER_S, ns_from_s
+from irsnet.protocol.ap.interface import Ap
+from irsnet.protocol.managers.backoff import Backoff
+from irsnet.protocol.managers.settings import TrackingSettings, TrainingSettings
+from irsnet.protocol.messages import Choice, Report
+from irsnet.protocol.waiting import Alarm, Process, now_ns
+from irsnet.radio.codebook import Beam
+from irsnet.training.tracking import STEPS_PER_BEAM, Predictor, Probes
+
+_AUDIBLE_SNR = 10.0  # of a probe: noise alone rarely reaches it
+_SIDE_LOBE_RATIO = 4.0  # a sweep this much stronger than the track shows that the track is off
+_SNR_WEIGHT = 0.3
+_GOLDEN = 0.618  # spreads the users' probes over the period, however many there are
+
+
+class Course:
+    """A user's beam at any time, predicted from its reports."""
+
+    def __init__(self, settings: TrackingSettings, step: float, t_ns: int, beam: Beam) -> None:
+        self._predictor = Predictor(settings.history, settings.prediction)
+        self._step = step
+        self.add(t_ns, beam)
+
+    def add(self, t_ns: int, beam: Beam) -> None:
+        assert beam.horizontal is not None
+        self._beam = beam
+        self._predictor.add(t_ns / NS_PER_S, beam.horizontal)
+
+    def __call__(self, t_ns: int) -> Beam:
+        direction = round(self._predictor.at(t_ns / NS_PER_S) / self._step) * self._step
+        if direction != self._beam.horizontal:
+            self._beam = self._beam.turned(direction)
+        return self._beam
+
+
+@dataclass(slots=True)
+class _Track:
+    alarm: Alarm
+    phase: float  # the share of a period after which its second probe comes
+    course: Course | None = None
+    due_ns: int = NEVER_NS
+    snr: float = 0.0
+    speed_mps: float = 0.0
+    probes: int = 0  # since the sweep that started it
+    losses: int = 0  # in a row
+    lost: bool = True
+
+
+class Tracker:
+    """`fresh` tells whether a report is a user's latest. `found` takes each new course with its
+    report and choice, and `lost` a user whom the probes have lost."""
+
+    def __init__(
+        self,
+        ap: Ap,
+        training: TrainingSettings,
+        settings: TrackingSettings,
+        fresh: Callable[[str, Report], bool],
+        found: Callable[[str, Course, Report, Choice], None],
+        lost: Callable[[str], None],
+    ) -> None:
+        self._ap, self._env = ap, ap.env
+        self._training, self._settings = training, settings
+        self._fresh, self._found, self._lost = fresh, found, lost
+        columns = training.route.columns
+        self._probes = Probes(columns, settings.probes, settings.spacing_beams)
+        self._step = 2 / columns / STEPS_PER_BEAM
+        self._tracks: dict[str, _Track] = {}
+        self._order = itertools.count()
+        self._unhelped = Backoff()
+        self._air_ns = 0  # of one user's probes
+
+    def hear_sweep(self, user: str, report: Report, choice: Choice, speed_mps: float) -> None:
+        """Start a track. A sound one is kept whole, being finer and surer than a sweep's choice."""
+        if (track := self._tracks.get(user)) is None:
+            phase = 0.5 + next(self._order) * _GOLDEN % 1 / 2
+            track = self._tracks[user] = _Track(Alarm(self._env), phase)
+            self._env.process(self._follow(user, track))
+        track.speed_mps = speed_mps
+        if track.course is None or track.lost or choice.snr > _SIDE_LOBE_RATIO * track.snr:
+            track.course = Course(self._settings, self._step, report.measured_ns, choice.beam)
+            track.snr, track.probes, track.lost = choice.aligned_snr, 0, False
+            # A user who cannot be found is tried less and less often.
+            self._probe_in(track, self._settings.period_ns * min(8, max(0, track.losses - 1)))
+            self._found(user, track.course, report, choice)
+
+    def holds(self, user: str) -> bool:
+        """Whether it has a track that the user's last probes did not lose."""
+        track = self._tracks.get(user)
+        return track is not None and track.course is not None and not track.losses
+
+    def forget(self, user: str) -> None:
+        if user in self._tracks:
+            self._tracks[user].course = None
+
+    def hurry(self, user: str, reason: str, *, helped: bool) -> None:
+        """Answer a user's request with probes, which cost far less than a sweep."""
+        self._ap.note_trigger(reason, user, None, merged=False)
+        if helped:
+            self._unhelped.reset(user)
+        wait_ns = 0 if helped else self._unhelped.wait_ns(user, self._air_ns)
+        self._probe_in(self._tracks[user], wait_ns)
+
+    def hear_speed(self, user: str, speed_mps: float) -> None:
+        if (track := self._tracks.get(user)) is not None and track.course is not None:
+            track.speed_mps = speed_mps
+            self._probe_in(track, self._interval_ns(track))
+
+    def _probe_in(self, track: _Track, wait_ns: int) -> None:
+        track.due_ns = min(track.due_ns, now_ns(self._env) + wait_ns)
+        track.alarm.ring()
+
+    def _interval_ns(self, track: _Track) -> int:
+        if (fraction := self._settings.coherence_fraction) is None:
+            return self._settings.period_ns
+        coherence_s = self._training.coherence_s(track.speed_mps, track.snr)
+        return min(self._settings.period_ns, ns_from_s(fraction * coherence_s))
+
+    def _follow(self, user: str, track: _Track) -> Process:
+        env = self._env
+        while True:
+            while track.due_ns > env.now:
+                yield from track.alarm.sleep(track.due_ns)
+            track.due_ns = NEVER_NS
+            if track.course is None:
+                continue
+            began_ns = now_ns(env)
+            yield from self._probe(user, track, track.course)
+            share = track.phase if track.probes == 1 else 1
+            interval_ns = round(share * self._interval_ns(track)) * max(1, min(8, track.losses))
+            track.due_ns = min(track.due_ns, began_ns + interval_ns)
+
+    def _probe(self, user: str, track: _Track, course: Course) -> Process:
+        """Show probes around the predicted beam, and hear the user's offset from it."""
+        ap, route = self._ap, self._training.route.number
+        centre = course(now_ns(self._env) + ap.lead_ns(route, self._settings.probes))
+        assert centre.horizontal is not None
+        beams = [centre.turned(centre.horizontal + offset) for offset in self._probes.offsets]
+        read = partial(self._read, centre, track.snr * self._settings.lost_drop)
+        probe = ap.probe([user], beams, reduce=read)
+        self._air_ns = probe.air_ns
+        report: Report | None = (yield probe).get(user)
+        if report is None or track.course is None or not self._fresh(user, report):
+            return
+        choice: Choice = report.value
+        track.speed_mps, track.lost = report.speed_mps, choice.lost
+        if choice.lost:
+            track.losses += 1
+            self._lost(user)
+            return
+        track.probes, track.losses = track.probes + 1, 0
+        track.snr += (choice.snr - track.snr) * _SNR_WEIGHT
+        # The sweep's direction may be half a beam off, and would fake a speed.
+        if track.probes == 1:
+            track.course = Course(self._settings, self._step, report.measured_ns, choice.beam)
+        else:
+            track.course.add(report.measured_ns, choice.beam)
+        self._found(user, track.course, report, choice)
+
+    def _read(self, centre: Beam, least_snr: float, powers: Floats) -> list[Choice]:
+        """At the user: its beam, from the powers of the probes around `centre`."""
+        assert centre.horizontal is not None
+        offset, pilot_snr, within_reach = self._probes.locate(powers[0])
+        snr = pilot_snr / self._training.pilot_samples
+        lost = not within_reach or pilot_snr < _AUDIBLE_SNR or snr < least_snr
+        return [Choice(centre.turned(centre.horizontal + offset), snr, snr, lost)]

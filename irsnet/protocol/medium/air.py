@@ -1,0 +1,162 @@
+"""Data on the air: each transmission is judged as it ends, at the SNR of its middle."""
+
+import random
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import simpy
+
+from irsnet.common.units import NEVER_NS
+from irsnet.protocol.medium.channel import Channel
+from irsnet.protocol.medium.decoding import Decoding
+from irsnet.protocol.messages import ANY_PACKET, Packet, Reception, Silence, Transmission
+from irsnet.protocol.settings import Flow, MacSettings
+from irsnet.protocol.waiting import Inbox, now_ns, until
+
+
+class Failure(NamedTuple):
+    """The truth about a transmission that was not decoded."""
+
+    snr: float
+    earlier_snr: float  # of the copies that it was combined with
+    draw: float
+    on_beam: bool  # whether the surface showed the beam that was meant, and any grant arrived
+    noticed: bool
+
+
+class DataListener(Protocol):
+    def filled(self, transmission: Transmission) -> None: ...
+    def grant_ended(self, grant: Transmission) -> None: ...
+    def decoded(self, transmission: Transmission, snr: float) -> None: ...
+    def failed(self, transmission: Transmission, failure: Failure) -> None: ...
+    def dropped(self, packet: Packet, why: str) -> None: ...
+
+
+class Terminal(NamedTuple):
+    """A user, as the air knows it."""
+
+    inbox: Inbox
+    flow: Flow
+    rng: random.Random
+    wants_all: bool  # False if a decoded packet would change nothing at the user or the AP
+
+
+class Air:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        mac: MacSettings,
+        symbol_ns: int,
+        channel: Channel,
+        ap: Inbox,
+        answer_ns: int,
+        terminals: Sequence[Terminal],
+        listener: DataListener,
+    ) -> None:
+        self.since_ns = [NEVER_NS] * len(terminals)  # when each user's present stay began
+        self._env = env
+        self._mac = mac
+        self._symbol_ns = symbol_ns
+        self._channel = channel
+        self._decoding = Decoding(mac)
+        self._ap = ap
+        self._answer_ns = answer_ns
+        self._terminals = terminals
+        self._listener = listener
+        self._grants: dict[tuple[int, int], Transmission] = {}  # unused, by user and start
+        self._copies: dict[int, tuple[Packet, float, float]] = {}  # its draw and its summed SNR
+        self._most_copies = 1024
+
+    def send(self, transmission: Transmission, now_ns: int) -> None:
+        """The AP will transmit then."""
+        ending = self._env.timeout(transmission.end_ns - now_ns, transmission)
+        ending.callbacks.append(self._reach_user)
+
+    def _reach_user(self, ending: Any) -> None:
+        transmission: Transmission = ending.value
+        user = transmission.user
+        snr, decoded = self._receive(transmission)
+        terminal = self._terminals[user]
+        if snr is None:
+            self._ap.put(Silence(user, transmission), self._answer_ns)
+        elif terminal.wants_all or not decoded:
+            terminal.inbox.put(Reception(user, transmission, snr, decoded))
+
+    def listen(self, transmission: Transmission) -> None:
+        """The AP will turn to a user then, and listen."""
+        self._grants[transmission.user, transmission.start_ns] = transmission
+        ending = self._env.timeout(transmission.end_ns - self._env.now, transmission)
+        ending.callbacks.append(self._end_grant)
+
+    def _end_grant(self, ending: Any) -> None:
+        grant: Transmission = ending.value
+        unused = self._grants.pop((grant.user, grant.start_ns), None) is not None
+        if grant.packet is ANY_PACKET:
+            self._listener.grant_ended(grant)
+        elif unused and grant.packet.arrival_ns < self.since_ns[grant.user]:
+            self._listener.dropped(grant.packet, "departed")
+        elif unused:
+            self._listener.failed(grant, Failure(0.0, 0.0, 0.0, on_beam=False, noticed=False))
+        if unused:
+            self._ap.put(Silence(grant.user, grant))
+
+    def transmit(self, packet: Packet, start_ns: int, granted_symbols: int, symbols: int) -> None:
+        """A user transmits then, in what it takes to be its grant."""
+        transmission = self._grants.pop((packet.user, start_ns), None)
+        if transmission is None:
+            self._listener.dropped(packet, "grant")
+            return
+        end_ns = start_ns + symbols * self._symbol_ns
+        if transmission.packet is ANY_PACKET:
+            transmission = transmission._replace(
+                packet=packet, end_ns=end_ns, symbols=symbols, wanted_symbols=granted_symbols
+            )
+            self._listener.filled(transmission)
+        until(self._env, end_ns).callbacks.append(lambda _: self._reach_ap(transmission))
+
+    def _reach_ap(self, transmission: Transmission) -> None:
+        user, packet = transmission.user, transmission.packet
+        snr, decoded = self._receive(transmission)
+        if snr is not None:
+            self._ap.put(Reception(user, transmission, snr, decoded))
+            return
+        if self._terminals[user].flow.access == "grant" and not packet.tries:
+            # The AP takes the grant to have been empty, so nobody will try again.
+            self._listener.dropped(packet, "unnoticed")
+            transmission = transmission._replace(packet=ANY_PACKET)
+        self._ap.put(Silence(user, transmission))
+
+    def _receive(self, transmission: Transmission) -> tuple[float | None, bool]:
+        """The SNR that the receiver measures, unless it notices nothing, and if it decodes."""
+        user, packet, beam, start_ns, end_ns, symbols, _, _ = transmission
+        shown = self._channel.shown(beam, beam.route, start_ns, end_ns)
+        if packet.arrival_ns < self.since_ns[user]:
+            self._listener.dropped(packet, "departed")
+            return None, False
+        terminal, decoding = self._terminals[user], self._decoding
+        snr = self._channel.snr(user, beam, shown, (start_ns + end_ns) * 0.5e-9)
+        snr *= terminal.flow.power_ratio
+        # Combined copies share one draw, so that k copies fail as often as one at their summed SNR.
+        copies = self._copies.pop(packet.id, None) if packet.tries else None
+        if snr < decoding.bounds(symbols, packet.bits)[1]:
+            _, draw, earlier_snr = copies or (packet, terminal.rng.random(), 0.0)
+            if not decoding.decodes(snr + earlier_snr, draw, symbols, packet.bits):
+                noticed = decoding.notices(snr, symbols)
+                self._keep(packet, draw, earlier_snr + snr * noticed)
+                on_beam = shown is beam or shown == beam
+                self._listener.failed(
+                    transmission, Failure(snr, earlier_snr, draw, on_beam, noticed)
+                )
+                return snr if noticed else None, False
+        self._listener.decoded(transmission, snr)
+        return snr, True
+
+    def _keep(self, packet: Packet, draw: float, snr: float) -> None:
+        mac = self._mac
+        if not mac.chase_combining or packet.tries + 1 >= mac.max_transmissions:
+            return
+        self._copies[packet.id] = packet, draw, snr
+        if mac.drop_late and len(self._copies) > self._most_copies:
+            at_ns = now_ns(self._env)
+            self._copies = {n: c for n, c in self._copies.items() if c[0].deadline_ns >= at_ns}
+            self._most_copies = max(self._most_copies, 2 * len(self._copies))

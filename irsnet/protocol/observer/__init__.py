@@ -1,0 +1,1 @@
+"""Outcomes, causes, airtime and the trace. It sees the truth, and only listens."""

@@ -1,0 +1,94 @@
+"""Why a packet missed: what it waited for, or what would have got a failed transmission through."""
+
+from collections.abc import Sequence
+
+from irsnet.common.records import Cause
+from irsnet.common.units import NEVER_NS, NS_PER_S
+from irsnet.protocol.medium.air import Failure
+from irsnet.protocol.medium.channel import Channel
+from irsnet.protocol.medium.decoding import Decoding
+from irsnet.protocol.messages import Aim, Packet, Transmission
+from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.settings import Flow, MacSettings
+
+
+class Causes:
+    def __init__(
+        self, mac: MacSettings, flows: Sequence[Flow], channel: Channel, airtime: Airtime
+    ) -> None:
+        self.beams: list[Aim | None] = [None] * len(flows)  # that the AP has for each user
+        self.beam_since_ns = [NEVER_NS] * len(flows)
+        self._adaptive = mac.target_bler is not None
+        self._flows = flows
+        self._channel = channel
+        self._decoding = Decoding(mac)
+        self._airtime = airtime
+
+    def training_waits_ns(
+        self, packet: Packet, until_ns: int, air_ns: int, signalling_ns: int
+    ) -> tuple[int, int]:
+        """The time that the user had no beam, and then the time that training kept it off the air.
+
+        Once its signalling is done, that includes the air before training that it does not fit.
+        """
+        held = self._airtime.training.within_ns
+        beam_ns = min(max(packet.arrival_ns, self.beam_since_ns[packet.user]), until_ns)
+        ready_ns = min(max(beam_ns, packet.arrival_ns + signalling_ns), until_ns)
+        return beam_ns - packet.arrival_ns, held(beam_ns, ready_ns) + held(
+            ready_ns, until_ns, air_ns
+        )
+
+    def of_delay(self, packet: Packet, start_ns: int, air_ns: int, signalling_ns: int) -> Cause:
+        """What took most of the time up to the first transmission, or up to the deadline."""
+        until_ns = min(start_ns, packet.deadline_ns)
+        beamless_ns, training_ns = self.training_waits_ns(packet, until_ns, air_ns, signalling_ns)
+        rest_ns = until_ns - packet.arrival_ns - beamless_ns - training_ns
+        signalling_ns += self._airtime.uploads.within_ns(packet.arrival_ns, until_ns)
+        control_ns = min(rest_ns, signalling_ns)
+        waits_ns = {
+            Cause.no_beam: beamless_ns,
+            Cause.training: training_ns,
+            Cause.control: control_ns,
+            Cause.queueing: rest_ns - control_ns,
+        }
+        too_long, beam = air_ns > self._flows[packet.user].deadline_ns, self.beams[packet.user]
+        if self._adaptive and beam and (too_long or air_ns > max(waits_ns.values())):
+            return self._of_length(packet.user, beam, until_ns / NS_PER_S)
+        return Cause.weak_link if too_long else max(waits_ns, key=waits_ns.__getitem__)
+
+    def _of_length(self, user: int, beam: Aim, t_s: float) -> Cause:
+        """Why link adaptation needs so many symbols: the first loss of more than 3 dB."""
+        channel = self._channel
+        best_snr = channel.best_snr(user, beam.route, t_s)
+        if best_snr > 2 * channel.snr_on(user, beam, t_s):
+            return Cause.misalignment
+        blocked = channel.best_snr(user, beam.route, t_s, blockage=False) > 2 * best_snr
+        return Cause.blockage if blocked else Cause.weak_link
+
+    def of_failure(self, sent: Transmission, failure: Failure) -> Cause | None:
+        """Replay the same draw at the length that was wanted, then on the best beam, and then
+        without blockage too. None if only being cut short made it fail."""
+        if not failure.on_beam:
+            return Cause.control
+        symbols = sent.wanted_symbols
+        if symbols > sent.symbols and self._passes(sent, failure, failure.snr, symbols):
+            return None
+        for cause, blockage in ((Cause.misalignment, True), (Cause.blockage, False)):
+            if self._passes(sent, failure, self._best_snr(sent, blockage), symbols):
+                return cause
+        return Cause.weak_link
+
+    def misaligned(self, sent: Transmission, failure: Failure) -> bool:
+        """Whether the true best beam would have got it through."""
+        return failure.on_beam and self._passes(
+            sent, failure, self._best_snr(sent, True), sent.wanted_symbols
+        )
+
+    def _best_snr(self, sent: Transmission, blockage: bool) -> float:
+        t_s = (sent.start_ns + sent.end_ns) * 0.5e-9
+        snr = self._channel.best_snr(sent.user, sent.beam.route, t_s, blockage)
+        return snr * self._flows[sent.user].power_ratio
+
+    def _passes(self, sent: Transmission, failure: Failure, snr: float, symbols: int) -> bool:
+        snr += failure.earlier_snr
+        return self._decoding.decodes(snr, failure.draw, symbols, sent.packet.bits)

@@ -1,0 +1,212 @@
+"""Gives each packet its one outcome, its cause if it missed, and the parts of its latency."""
+
+import simpy
+
+from irsnet.common.records import LATE, LOST, NO_CAUSE, ON_TIME, PENDING, Cause, pack_row
+from irsnet.common.units import NEVER_NS
+from irsnet.protocol.medium.air import Failure
+from irsnet.protocol.messages import ANY_PACKET, Aim, Packet, Transmission
+from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.observer.causes import Causes
+from irsnet.protocol.observer.packet_trace import PacketTrace
+from irsnet.protocol.observer.recoveries import Recoveries
+from irsnet.protocol.waiting import now_ns
+
+
+class _Life:
+    """A packet that is under way. Most never need more than these defaults and a few fields."""
+
+    tries = 0
+    cause = NO_CAUSE  # of its first failed transmission
+    snr = -1.0  # none measured yet
+    requested = False
+    control_ns = training_ns = first_start_ns = last_start_ns = 0
+
+    def __init__(self, packet: Packet) -> None:
+        self.packet = packet
+
+
+class Packets:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        max_transmissions: int,
+        airtime: Airtime,
+        causes: Causes,
+        trace: PacketTrace | None,
+    ) -> None:
+        self.rows = bytearray()
+        self._env = env
+        self._max_transmissions = max_transmissions
+        self._airtime = airtime
+        self._causes = causes
+        self._recoveries = Recoveries(airtime.users)
+        self._trace = trace
+        self._lives: dict[int, _Life] = {}
+
+    def arrived(self, packet: Packet) -> None:
+        self._lives[packet.id] = _Life(packet)
+        if self._trace is not None:
+            self._trace.arrived(packet)
+
+    def steered(self, user: int, beam: Aim | None) -> None:
+        causes = self._causes
+        if beam is None or causes.beams[user] is None:
+            causes.beam_since_ns[user] = NEVER_NS if beam is None else now_ns(self._env)
+        causes.beams[user] = beam
+
+    def joined(self, user: int) -> None:
+        self.steered(user, None)
+
+    def left(self, user: int) -> None:
+        self._causes.beams[user] = None
+        self._recoveries.stop(user)
+
+    def requested(self, packet: Packet) -> None:
+        if (life := self._lives.get(packet.id)) is not None:
+            life.requested, life.control_ns = True, now_ns(self._env) - packet.arrival_ns
+
+    def booked(
+        self, transmission: Transmission, switch_ns: int, signalling_ns: int, trained_by: int
+    ) -> None:
+        self._airtime.data(transmission.user, switch_ns, transmission.start_ns, transmission.end_ns)
+        if transmission.packet is not ANY_PACKET:
+            self._count_try(transmission, signalling_ns)
+        if self._trace is not None:
+            self._trace.booked(transmission, switch_ns, trained_by)
+
+    def filled(self, transmission: Transmission) -> None:
+        """A user has put a packet in a configured grant."""
+        self._count_try(transmission, 0)
+        if self._trace is not None:
+            self._trace.filled(transmission)
+
+    def grant_ended(self, grant: Transmission) -> None:
+        if self._trace is not None:
+            self._trace.grant_ended(grant)
+
+    def _count_try(self, sent: Transmission, signalling_ns: int) -> None:
+        packet, start_ns = sent.packet, sent.start_ns
+        if (life := self._lives.get(packet.id)) is None:  # its acknowledgement was lost
+            return
+        life.tries += 1
+        life.last_start_ns = start_ns
+        if life.tries > 1:
+            return
+        # Split the wait before the first try.
+        life.first_start_ns, arrival_ns = start_ns, packet.arrival_ns
+        signalling_ns += life.control_ns
+        airtime, causes, rest_ns = self._airtime, self._causes, start_ns - arrival_ns
+        air_ns = (sent.end_ns - start_ns) // sent.symbols * sent.wanted_symbols
+        if sent.symbols < sent.wanted_symbols:  # unless its whole length turns out to fail too
+            life.cause = causes.of_delay(packet, start_ns, air_ns, signalling_ns)
+        if arrival_ns < airtime.training.end_ns or arrival_ns < causes.beam_since_ns[packet.user]:
+            life.training_ns = sum(
+                causes.training_waits_ns(packet, start_ns, air_ns, signalling_ns)
+            )
+            rest_ns -= life.training_ns
+            signalling_ns += airtime.uploads.within_ns(arrival_ns, start_ns - signalling_ns)
+        life.control_ns = signalling_ns if signalling_ns < rest_ns else rest_ns
+
+    def decoded(self, sent: Transmission, snr: float) -> None:
+        user, packet, _, start_ns, end_ns, _, _, _ = sent
+        if user in self._recoveries.since_ns:
+            self._recoveries.end(user, end_ns)
+        if (life := self._lives.pop(packet.id, None)) is None:
+            return
+        arrival_ns, first_ns, air_ns = packet.arrival_ns, life.first_start_ns, end_ns - start_ns
+        if not packet.tries and arrival_ns >= self._airtime.span_ns.start:
+            self._airtime.users[user].first_tries += 1
+        outcome, cause = ON_TIME, NO_CAUSE
+        if end_ns > packet.deadline_ns:
+            outcome, cause = LATE, life.cause
+            if cause == NO_CAUSE or first_ns + air_ns > packet.deadline_ns:
+                cause = self._causes.of_delay(packet, first_ns, air_ns, life.control_ns)
+        self.rows += pack_row(
+            packet.id,
+            user,
+            arrival_ns,
+            packet.bits,
+            outcome,
+            cause,
+            life.tries,
+            snr,
+            end_ns - arrival_ns,
+            life.training_ns,
+            life.control_ns,
+            first_ns - arrival_ns - life.training_ns - life.control_ns,
+            air_ns,
+            start_ns - first_ns,
+        )
+        if self._trace is not None:
+            self._trace.delivered(sent, snr, cause)
+
+    def failed(self, sent: Transmission, failure: Failure) -> None:
+        user, packet, causes = sent.user, sent.packet, self._causes
+        counts = user not in self._recoveries.since_ns and sent.start_ns in self._airtime.span_ns
+        if counts and causes.misaligned(sent, failure):
+            self._recoveries.since_ns[user] = sent.start_ns
+        if self._trace is not None:
+            self._trace.failed(sent, failure)
+        if (life := self._lives.get(packet.id)) is None:
+            return
+        life.snr = failure.snr
+        if not packet.tries:
+            if (cause := causes.of_failure(sent, failure)) is not None:
+                life.cause = cause
+            if packet.arrival_ns >= self._airtime.span_ns.start:
+                self._airtime.users[user].first_tries += 1
+                self._airtime.users[user].first_failures += 1
+        if life.tries >= self._max_transmissions:
+            air_ns = sent.end_ns - sent.start_ns
+            if life.first_start_ns + air_ns > packet.deadline_ns:
+                life.cause = causes.of_delay(packet, life.first_start_ns, air_ns, life.control_ns)
+            self._lose(life, life.cause, "transmissions")
+
+    def dropped(
+        self, packet: Packet, why: str, air_ns: int = 0, start_ns: int = 0, signalling_ns: int = 0
+    ) -> None:
+        """A node has given a packet up. One that has already arrived is only forgotten."""
+        life = self._lives.get(packet.id)
+        if life is None or (why == "request" and life.requested):
+            return
+        causes, at_ns, cause = self._causes, now_ns(self._env), life.cause
+        if why == "departed" and at_ns <= packet.deadline_ns:
+            cause = Cause.departed
+        elif why in ("overflow", "grant") and causes.beams[packet.user] is None:
+            cause = Cause.no_beam
+        elif why == "overflow":
+            cause = Cause.queueing
+        elif why in ("request", "grant"):
+            cause = Cause.control
+        elif cause == NO_CAUSE:
+            start_ns = life.first_start_ns if life.tries else max(at_ns, start_ns)
+            signalling_ns = life.control_ns + (0 if life.tries else signalling_ns)
+            cause = causes.of_delay(packet, start_ns, air_ns, signalling_ns)
+        self._lose(life, cause, why)
+
+    def close(self) -> None:
+        """The run is over: what is still under way is pending, or lost if past its deadline."""
+        end_ns = now_ns(self._env)
+        for user in list(self._recoveries.since_ns):
+            self._recoveries.stop(user)
+        for life in list(self._lives.values()):
+            if life.tries and life.last_start_ns >= end_ns:
+                life.tries -= 1  # booked, but never on the air
+            if life.packet.deadline_ns < end_ns:
+                self.dropped(life.packet, "end")
+            else:
+                self._undelivered(life, PENDING, NO_CAUSE)
+        if self._trace is not None:
+            self._trace.close()
+
+    def _lose(self, life: _Life, cause: int, why: str) -> None:
+        self._undelivered(life, LOST, cause)
+        if self._trace is not None:
+            self._trace.lost(life.packet, now_ns(self._env), cause, why)
+
+    def _undelivered(self, life: _Life, outcome: int, cause: int) -> None:
+        packet = life.packet
+        del self._lives[packet.id]
+        head = packet.id, packet.user, packet.arrival_ns, packet.bits, outcome, cause
+        self.rows += pack_row(*head, life.tries, life.snr, 0, 0, 0, 0, 0, 0)

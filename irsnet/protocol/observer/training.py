@@ -1,0 +1,201 @@
+"""Counts and traces training, and holds users' choices of beam against the truth."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import simpy
+
+from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.records import Event, EventLog
+from irsnet.common.units import NS_PER_S, to_db
+from irsnet.protocol.medium.channel import Channel
+from irsnet.protocol.messages import Burst, Choice, Showing
+from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.waiting import now_ns
+from irsnet.radio.axis import nearest_beam, same_beam
+from irsnet.radio.codebook import AxisName, Beam, Pattern
+from irsnet.radio.route import Route
+
+
+@dataclass
+class _Sweep:
+    triggers: Mapping[int, str]
+    first: Showing | None = None
+    start_ns: int = 0
+    symbols: int = 0
+
+
+class Training:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        routes: Sequence[Route],
+        channel: Channel,
+        airtime: Airtime,
+        log: EventLog,
+    ) -> None:
+        self._env = env
+        self._routes = routes
+        self._channel = channel
+        self._airtime = airtime
+        self._names, self._counters = airtime.names, airtime.counters
+        self._log = log
+        self._sweeps: dict[int, _Sweep] = {}  # under way
+        self._uncounted: set[int] = set()  # the sweeps that began outside the counted time
+
+    def trigger(
+        self, number: int, reason: str, user: int | None, sweep: int | None, merged: bool
+    ) -> None:
+        at_ns = now_ns(self._env)
+        if at_ns in self._airtime.span_ns:
+            self._counters.triggers[reason] += 1
+        if self._log.protocol:
+            who = {"trigger": number, "reason": reason, "user": self._name(user)}
+            self._log.add(at_ns, "retrain.trigger", "ap", **who, sweep=sweep, merged=merged)
+
+    def _name(self, user: int | None) -> str | None:
+        return None if user is None else self._names[user]
+
+    def sweep_began(self, number: int, triggers: Mapping[int, str]) -> None:
+        self._sweeps[number] = _Sweep(triggers)
+
+    def sweep_ended(self, number: int) -> None:
+        sweep, at_ns = self._sweeps.pop(number), now_ns(self._env)
+        if self._log.protocol and sweep.first is not None:
+            span = {"symbols": sweep.symbols, "duration_ns": at_ns - sweep.start_ns}
+            self._log.add(at_ns, "sweep.end", "ap", sweep=number, **span)
+
+    def booked(self, bursts: Sequence[Burst]) -> None:
+        showing, counters = bursts[0].showing, self._counters
+        for burst in bursts:
+            self._airtime.burst(burst.start_ns, burst.end_ns)
+        if showing.in_sweep:
+            self._add_to_sweep(showing, bursts[0].start_ns)
+        elif bursts[0].start_ns in self._airtime.span_ns:
+            counters.probes += 1
+            counters.probe_symbols += len(showing.beams)
+        if self._log.protocol:
+            for burst in bursts:
+                self._trace_burst(burst)
+
+    def _add_to_sweep(self, showing: Showing, start_ns: int) -> None:
+        sweep = self._sweeps[showing.number]
+        if sweep.first is None:
+            sweep.first, sweep.start_ns = showing, start_ns
+            if start_ns in self._airtime.span_ns:
+                self._counters.sweeps += 1
+            else:
+                self._uncounted.add(showing.number)
+            if self._log.protocol:
+                reasons = sorted(set(sweep.triggers.values()))
+                why = {"triggers": list(sweep.triggers), "reasons": reasons}
+                self._log.add(start_ns, "sweep.start", "ap", sweep=showing.number, **why)
+        sweep.symbols += len(showing.beams)
+        if showing.number not in self._uncounted:
+            self._counters.sweep_symbols += len(showing.beams)
+
+    def _trace_burst(self, burst: Burst) -> None:
+        showing, step_ns = burst.showing, _step_ns(burst)
+        if not showing.in_sweep:
+            user = self._name(showing.users[0] if len(showing.users) == 1 else None)
+            span = {"symbols": len(burst.symbols), "duration_ns": burst.end_ns - burst.start_ns}
+            self._log.add(
+                burst.start_ns, "track.probe", "ap", probe=showing.number, user=user, **span
+            )
+            return
+        for place, symbols, _ in self._rounds(burst):
+            start_ns = burst.start_ns + (symbols.start - burst.symbols.start) * step_ns
+            span = {"symbols": len(symbols), "duration_ns": len(symbols) * step_ns}
+            self._log.add(start_ns, "sweep.round", "ap", **place, **span)
+
+    def _rounds(self, burst: Burst) -> Iterator[tuple[Event, range, int]]:
+        """Each round in a burst: its trace fields, its symbols here, and its first symbol."""
+        showing, beams = burst.showing, burst.showing.beams
+        place: Event = {"sweep": showing.number}
+        if showing.level is not None or showing is not self._sweeps[showing.number].first:
+            place["user"] = self._name(showing.users[0] if len(showing.users) == 1 else None)
+        place["axis"] = beams.axis if isinstance(beams, Pattern) else "horizontal"
+        sizes = beams.codebook.rounds if isinstance(beams, Pattern) else [len(beams)]
+        ends = zip(sizes, accumulate(sizes), strict=True)
+        for number, (size, end) in enumerate(ends, 1 + (showing.level or 0)):
+            if symbols := range(max(burst.symbols.start, end - size), min(burst.symbols.stop, end)):
+                yield place | {"round": number}, symbols, end - size
+
+    def heard(self, burst: Burst, samples: Complexes) -> None:
+        """Trace each symbol of a sweep."""
+        showing, step_ns = burst.showing, _step_ns(burst)
+        if not showing.in_sweep:
+            return
+        bins = showing.beams.codebook.bins if isinstance(showing.beams, Pattern) else None
+        names = [self._names[user] for user in showing.users]
+        for place, symbols, first in self._rounds(burst):
+            for symbol in symbols:
+                column = symbol - burst.symbols.start
+                powers = (abs(samples[:, column]) ** 2).tolist()
+                self._log.add(
+                    burst.start_ns + column * step_ns,
+                    "sweep.symbol",
+                    "ap",
+                    **place,
+                    bin=symbol - first + 1,
+                    beams=None if bins is None else (bins[symbol] + 1).tolist(),
+                    power_db=dict(zip(names, map(to_db, powers), strict=True)),
+                )
+
+    def chose(self, user: int, showing: Showing, choice: Choice, powers: Floats) -> None:
+        if not (showing.in_sweep or self._log.protocol):
+            return
+        at_ns, name, beam = now_ns(self._env), self._names[user], choice.beam
+        route = self._routes[showing.route]
+        best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
+        if not showing.in_sweep:
+            truth = self._beside(user, beam, best, "horizontal")
+            self._log.add(
+                at_ns, "track.updated", name, probe=showing.number, lost=choice.lost, **truth
+            )
+            return
+        right = {
+            axis: same_beam(chosen, getattr(best, axis), route.axes[axis].elements)
+            for axis in route.trained
+            if (chosen := getattr(beam, axis)) is not None
+        }
+        if showing.final and showing.number not in self._uncounted:
+            self._airtime.users[user].decisions += 1
+            self._airtime.users[user].successes += all(right.values())
+        if self._log.protocol:
+            shown = showing.beams.axis if isinstance(showing.beams, Pattern) else "panel"
+            axis = "horizontal" if shown == "panel" else shown
+            candidates = [] if showing.candidates is None else showing.candidates(powers)
+            self._log.add(
+                at_ns,
+                "beam.selected",
+                name,
+                sweep=showing.number,
+                axis=axis,
+                success=all(right.values()) if shown == "panel" else right[axis],
+                **self._beside(user, beam, best, axis),
+                range_m=1 / beam.focus_per_m if beam.focus_per_m else None,
+                candidates=[[number + 1 for number in beams] for beams in candidates],
+            )
+
+    def _beside(self, user: int, beam: Beam, best: Beam, axis: AxisName) -> Event:
+        """A chosen beam beside the best one."""
+        channel, route, t_s = self._channel, self._routes[beam.route], self._env.now / NS_PER_S
+        chosen, true = getattr(beam, axis), getattr(best, axis)
+        elements = route.axes[axis].elements
+        whole = all(getattr(beam, name) is not None for name in route.trained)
+        return {
+            "user": self._names[user],
+            "beam": nearest_beam(chosen, elements) + 1,
+            "best_beam": nearest_beam(true, elements) + 1,
+            "direction": chosen,
+            "best_direction": true,
+            "snr_db": to_db(channel.snr_on(user, beam, t_s)) if whole else None,
+            "best_snr_db": to_db(channel.best_snr(user, beam.route, t_s)),
+            "position_m": list(channel.links[user].path.state(t_s)[:3]),
+        }
+
+
+def _step_ns(burst: Burst) -> int:
+    return (burst.end_ns - burst.start_ns) // len(burst.symbols)

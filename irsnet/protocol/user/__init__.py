@@ -1,0 +1,1 @@
+"""A user: it receives, measures, decides and asks."""

@@ -1,0 +1,148 @@
+"""A user: it answers data and training, and sends when it has a grant."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import simpy
+
+from irsnet.common.arrays import Floats
+from irsnet.protocol.messages import Grant, Hold, Outcome, Reception, Report, Showing, Silence
+from irsnet.protocol.ports import NewPacket, Odometer, PacketListener, SideLink, UserRadio
+from irsnet.protocol.settings import AirSettings, Flow, MacSettings, WatchSettings
+from irsnet.protocol.user.uplink import Uplink
+from irsnet.protocol.user.watch import Watch
+from irsnet.protocol.waiting import Inbox, Process, now_ns
+
+
+@dataclass(frozen=True)
+class UserPorts:
+    inbox: Inbox
+    radio: UserRadio
+    feedback: SideLink
+    book_report: Callable[[int], int]  # asks for air for one copy of a report, and gives its end
+    odometer: Odometer
+    new_packet: NewPacket
+    listener: PacketListener
+
+
+class User:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        number: int,
+        flow: Flow,
+        air: AirSettings,
+        mac: MacSettings,
+        watch: WatchSettings,
+        grant_lead_ns: int,
+        ports: UserPorts,
+    ) -> None:
+        self.present = False
+        self._env = env
+        self._number = number
+        self._downlink = flow.access == "downlink"
+        self._feedback, self._bits = ports.feedback, air.feedback_bits
+        self._book_report = partial(ports.book_report, number) if air.report_ns else None
+        self._watch = Watch(env, number, watch, ports.odometer, ports.feedback, air.feedback_bits)
+        self._judges = bool(watch.triggers)
+        # The starts of the transmissions that it heard or sent, while the AP may yet tell of them.
+        self._known_ns: deque[int] = deque()
+        longest_ns = max(mac.symbols, mac.max_symbols) * air.symbol_ns
+        self._memory_ns = longest_ns + 3 * grant_lead_ns
+        # An acknowledgement that is certain, delays nothing and carries no news need not be sent.
+        self._acknowledges = answers_all(ports.feedback, mac)
+        self.uplink = Uplink(
+            env,
+            number,
+            flow,
+            air,
+            mac,
+            grant_lead_ns,
+            ports.feedback,
+            ports.new_packet,
+            ports.listener,
+            ports.radio,
+            self._remember,
+        )
+        env.process(self._run(ports.inbox))
+
+    def _run(self, inbox: Inbox) -> Process:
+        while True:
+            message = yield inbox.next
+            if not self.present:
+                if type(message) is Reception:  # it has left on the instant
+                    self._answer(message)
+                continue
+            match message:
+                case Reception():
+                    self._answer(message)
+                    if self._judges:
+                        sent = message.transmission
+                        self._remember(sent.start_ns)
+                        self._watch.judge(sent.version, message.snr, message.decoded)
+                case Outcome():
+                    # It counts for a packet that went unheard here, or for one that was sent here.
+                    if self._knows(message.start_ns) != self._downlink:
+                        self._watch.judge(message.version, message.snr, message.decoded)
+                case Grant():
+                    self.uplink.use(message)
+                case Hold():
+                    self.uplink.hold(message.due_ns)
+
+    def _answer(self, reception: Reception) -> None:
+        if self._acknowledges or not reception.decoded:
+            otherwise = Silence(self._number, reception.transmission)
+            self._feedback.send_once(reception, self._bits, otherwise)
+
+    def _remember(self, start_ns: int) -> None:
+        if self._judges:
+            known_ns = self._known_ns
+            known_ns.insert(bisect_left(known_ns, start_ns), start_ns)
+            while known_ns and known_ns[0] < self._env.now - self._memory_ns:
+                known_ns.popleft()
+
+    def _knows(self, start_ns: int) -> bool:
+        place = bisect_left(self._known_ns, start_ns)
+        return place < len(self._known_ns) and self._known_ns[place] == start_ns
+
+    def report(
+        self, showing: Showing, powers: Floats | None, value: Any, measured_ns: int, *, final: bool
+    ) -> None:
+        """Tell the AP what a showing gave."""
+        watch = self._watch
+        if final:
+            watch.restart(showing, measured_ns)
+        speed_mps = watch.speed_mps()
+        report = Report(self._number, showing, powers, value, measured_ns, speed_mps, watch.version)
+        air = self._book_report
+        sent = self._feedback.send(
+            report,
+            self._bits,
+            air() if air else 0,
+            air=air,
+            otherwise=Silence(self._number, showing) if self._feedback.lossy else None,
+        )
+        if final and self._feedback.lossy:
+            sent.callbacks.append(partial(self._check, report))
+
+    def _check(self, report: Report, sent: Any) -> None:
+        if not sent.value:
+            self._watch.unheard(report)
+
+    def join(self) -> None:
+        self.present = True
+        self.uplink.open(now_ns(self._env))
+
+    def leave(self) -> None:
+        self.present = False
+        self._watch.stop()
+        self.uplink.close()
+
+
+def answers_all(feedback: SideLink, mac: MacSettings) -> bool:
+    """Whether the acknowledgement of a decoded packet can make any difference."""
+    return bool(feedback.lossy or feedback.sending_ns(1) or mac.target_bler)

@@ -1,0 +1,116 @@
+"""A user's watch over its beam: it asks for training when its own rules say so."""
+
+import simpy
+
+from irsnet.common.units import NEVER_NS, NS_PER_S, ns_from_s, to_db
+from irsnet.protocol.messages import Report, Showing, SpeedNotice, TrainingRequest
+from irsnet.protocol.ports import Odometer, SideLink
+from irsnet.protocol.settings import PAUSE_NS, WatchSettings
+from irsnet.protocol.triggers import Trigger
+from irsnet.protocol.waiting import Alarm, Process, now_ns
+
+_SPEED_NOTICE_RATIO = 1.5  # a user says so when it gets this much faster than it last reported
+
+
+class Watch:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        user: int,
+        settings: WatchSettings,
+        odometer: Odometer,
+        feedback: SideLink,
+        bits: int,
+    ) -> None:
+        self.version = 0  # counts its new beams
+        self._env = env
+        self._user = user
+        self._settings = settings
+        self._odometer = odometer
+        self._feedback, self._bits = feedback, bits
+        self._sweeps: dict[int, int] = {}
+        self._triggers: list[Trigger] = []
+        self._watched = 0  # the oldest version of the beam that the triggers judge
+        self._asking = self._served = False
+        self._moved_ns = self._faster_ns = NEVER_NS
+        self._alarm = Alarm(env)
+        if settings.moved_m is not None or settings.speed:
+            env.process(self._follow_odometer())
+
+    def restart(self, showing: Showing, measured_ns: int) -> None:
+        """Training has given a new beam."""
+        settings, odometer = self._settings, self._odometer
+        if showing.in_sweep:
+            self._sweeps[showing.route] = showing.number
+        self.version = self._watched = self.version + 1
+        self._triggers = [make() for make in settings.triggers]
+        self._asking = self._served = False
+        if settings.moved_m is not None:
+            reading_m = odometer.odometer_m(measured_ns / NS_PER_S) + settings.moved_m
+            self._moved_ns = self._just_after(odometer.time_at_odometer(reading_m))
+        if settings.speed:
+            self._watch_speed()
+        self._alarm.ring()
+
+    def unheard(self, report: Report) -> None:
+        """The AP may still be on the old beam, and may not know that the user moves."""
+        self._watched = 0
+        if self._settings.speed and report.speed_mps and report.version == self.version:
+            self._faster_ns = min(self._faster_ns, now_ns(self._env) + PAUSE_NS)
+            self._alarm.ring()
+
+    def stop(self) -> None:
+        self.version += 1
+        self._triggers = []
+        self._moved_ns = self._faster_ns = NEVER_NS
+
+    def speed_mps(self) -> float:
+        return self._odometer.speed_mps(self._env.now / NS_PER_S)
+
+    def judge(self, version: int, snr: float, decoded: bool) -> None:
+        """Put one transmission to the triggers."""
+        if version < self._watched:
+            return
+        self._served = self._served or decoded
+        t_s = self._env.now / NS_PER_S
+        odometer_m, snr_db = self._odometer.odometer_m(t_s), to_db(snr)
+        for trigger in self._triggers:
+            if trigger.fires(t_s, odometer_m, snr_db, decoded):
+                self._ask(trigger.name, served=self._served)
+
+    def _follow_odometer(self) -> Process:
+        env = self._env
+        while True:
+            yield from self._alarm.sleep(min(self._moved_ns, self._faster_ns))
+            if self._moved_ns <= env.now:
+                self._moved_ns = NEVER_NS
+                self._ask("moved", served=True)  # motion sets its pace, not the link
+            if self._faster_ns <= env.now:
+                env.process(self._tell_speed(self.version))
+                self._watch_speed()
+
+    def _watch_speed(self) -> None:
+        limit_mps = self.speed_mps() * _SPEED_NOTICE_RATIO
+        faster_s = self._odometer.next_faster(self._env.now / NS_PER_S, limit_mps)
+        self._faster_ns = self._just_after(faster_s)
+
+    def _just_after(self, t_s: float) -> int:
+        return max(now_ns(self._env), ns_from_s(t_s)) + 1
+
+    def _ask(self, reason: str, *, served: bool) -> None:
+        if not self._asking:
+            self._asking = True
+            request = TrainingRequest(self._user, reason, dict(self._sweeps), served)
+            self._env.process(self._insist(request, self.version))
+
+    def _insist(self, request: TrainingRequest, version: int) -> Process:
+        """Until the AP has heard it, or training has made it needless."""
+        while version == self.version and not (yield self._feedback.send(request, self._bits)):
+            yield self._env.timeout(PAUSE_NS)
+
+    def _tell_speed(self, version: int) -> Process:
+        while version == self.version:
+            notice = SpeedNotice(self._user, version, self.speed_mps())
+            if (yield self._feedback.send(notice, self._bits)):
+                return
+            yield self._env.timeout(PAUSE_NS)

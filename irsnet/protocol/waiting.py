@@ -1,0 +1,71 @@
+"""The ways in which a process waits: for a time, for a message, or for whichever comes first."""
+
+from collections.abc import Generator
+from typing import Any, TypeVar, cast
+
+import simpy
+
+from irsnet.common.units import NEVER_NS
+
+T = TypeVar("T")
+Steps = Generator[simpy.Event, Any, T]
+Process = Steps[None]
+
+_FAR_NS = NEVER_NS // 2
+
+
+def now_ns(env: simpy.Environment) -> int:
+    """The clock stays whole, as every delay is."""
+    return cast(int, env.now)
+
+
+def until(env: simpy.Environment, t_ns: int) -> simpy.Timeout:
+    """A timeout at that time, or now if it has passed."""
+    return env.timeout(max(0, t_ns - env.now))
+
+
+class Inbox:
+    """Messages for one process that waits for nothing else: `message = yield inbox.next`.
+
+    A message in flight is a timeout, which resumes the process itself. A `Store` would spend two
+    more events on each.
+    """
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self.next = env.event()
+        self._timeout = env.timeout
+
+    def put(self, message: object, delay_ns: int = 0) -> None:
+        self._timeout(delay_ns, message).callbacks.append(self._hand_over)
+
+    def _hand_over(self, arrival: simpy.Event) -> None:
+        self.next.callbacks.pop()(arrival)
+
+
+class Alarm:
+    """A sleep that others can cut short."""
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env = env
+        self._sleeper: simpy.Process | None = None
+        self._wake, self._wake_ns = env.event(), NEVER_NS
+
+    def sleep(self, until_ns: int) -> Process:
+        env = self._env
+        # SimPy cannot cancel a timeout, so one is used again, and none is made for never.
+        if until_ns != self._wake_ns or self._wake.callbacks is None:
+            delay_ns = until_ns - env.now
+            self._wake_ns = until_ns
+            self._wake = env.timeout(max(0, delay_ns)) if delay_ns < _FAR_NS else env.event()
+        self._sleeper = env.active_process
+        try:
+            yield self._wake
+        except simpy.Interrupt:
+            return
+        self._sleeper = None
+
+    def ring(self) -> None:
+        """Wake the sleeper at this instant. Does nothing if it is awake."""
+        sleeper, self._sleeper = self._sleeper, None
+        if sleeper is not None:
+            sleeper.interrupt()
