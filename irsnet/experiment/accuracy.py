@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,11 @@ from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.common.errors import InputError, warn
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
-from irsnet.radio import channel
 from irsnet.radio.axis import focused, same_beam
 from irsnet.radio.codebook import Beam, Codebook, Pattern
-from irsnet.radio.fading import complex_normal
-from irsnet.radio.site import Site
+from irsnet.radio.fading import complex_normal, rician
+from irsnet.radio.scene import Scene
+from irsnet.radio.snapshot import Snapshot
 from irsnet.scenario import schemes
 from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.paths import sampled_positions_m
@@ -38,34 +37,42 @@ def accuracy(
 
     The SNR is the paper's: each user's mean SNR with all beams aligned, whatever its range.
     Every SNR and scheme sees the same users and fading. One axis is trained, and nothing blocks.
+    Of several routes it measures the first, as if the others were not there.
     """
     site, streams = build_site(scenario), Streams(scenario.seed)
-    if len(site.trained) != 1:
+    route = site.routes[0]
+    if len(site.routes) > 1:
+        warn(
+            f"accuracy measures the route '{route.name}' alone, as if the others were not there. "
+            "To measure another, switch off the surfaces before it with enabled = false."
+        )
+    scene = Scene(site := site.alone(route))
+    if len(route.trained) != 1:
         raise InputError("training.axes: accuracy trains one axis at a time. List only one.")
     snr_db = [snr_db] if isinstance(snr_db, int | float) else snr_db
     if not len(snr_db) or not all(abs(level) <= 200 for level in snr_db):
         raise InputError("snr_db: give one or more numbers from -200 to 200.")
-    (name,) = site.trained
+    (name,) = route.trained
     positions_m = _positions(scenario, trials)
     users = positions_m.shape[1]
-    if behind := np.count_nonzero(~site.panel.view(positions_m)[3]):
+    if behind := np.count_nonzero(~route.panel.view(positions_m)[3]):
         warn(f"{behind / users:.1%} of the users stand behind the array, where they hear nothing.")
     oracle = scenario.training.scheme == "oracle" and scheme is None
     drawn = scheme is not None or scenario.training.scheme in schemes.RANDOM_SCHEMES
-    at_once = max(1, _ENTRIES_AT_ONCE // (site.panel.columns * site.panel.rows))
+    at_once = max(1, _ENTRIES_AT_ONCE // (route.columns * route.rows))
     at_once = min(at_once, max(50, math.ceil(users / _CODEBOOKS)) if drawn else 4096)
     sums = np.zeros((len(snr_db), 3))
-    # A stream a hop, read on from batch to batch, so that the size of a batch changes no draw.
+    # A stream a ray, read on from batch to batch, so that the size of a batch changes no draw.
     fading = [
-        partial(channel.draw_fading, site, streams.generator("fading", hop), k_db)
-        for hop, k_db in enumerate((site.rician_ap_irs_db, site.rician_irs_user_db))
+        (streams.generator("fading", int(not ray.first_hop), *ray.name), ray)
+        for ray in scene.faders
     ]
     for batch, start in enumerate(range(0, users, at_once)):
         seed = streams.key("codebook", batch)
         sweep = None if oracle else schemes.build_sweep(scenario, site, name, seed, scheme)
         own_m = positions_m[:, start : start + at_once]
-        hops = [draw(own_m.shape[1]) for draw in fading]
-        trial = _Batch(scenario, site, own_m, hops, streams.key("training noise", batch))
+        gains = [rician(rng, ray.k_db, (own_m.shape[1], ray.gains)) for rng, ray in fading]
+        trial = _Batch(scenario, scene, own_m, gains, streams.key("training noise", batch))
         sums += [trial.measure(sweep, from_db(level)) for level in snr_db]
     return [
         {
@@ -95,22 +102,23 @@ class _Batch:
     def __init__(
         self,
         scenario: Scenario,
-        site: Site,
+        scene: Scene,
         positions_m: Floats,
-        hops: list[Complexes],
+        fading: list[Complexes],
         noise_seed: int,
     ) -> None:
-        (self._name,) = site.trained
-        self._axis = site.axes[self._name]
+        (route,) = scene.site.routes
+        (self._name,) = route.trained
+        self._axis = route.axes[self._name]
         self._pilot_samples = scenario.training.pilot_samples
         self._gap = from_db(scenario.radio.coding_gap_db)
         self._noise_seed = noise_seed
-        self._response = channel.response(site, positions_m, 0.0, hops[0], hops[1], channel.CLEAR)
-        self._mean_snr = site.snr_at_1m * site.panel.view(positions_m)[2] ** -site.exponent_irs_user
-        targets_m = channel.strongest(site, positions_m, 0.0, channel.CLEAR)
-        self._true = site.directions(targets_m)[self._name]
-        curved = site.spherical and self._name != "ap"
-        self._true_focus_per_m = curved / site.panel.view(targets_m)[2]
+        self._channel = Snapshot(scene, positions_m, fading, blockage=False)
+        # A user behind the panel receives nothing, whatever it is scaled by.
+        self._mean_snr = np.maximum(route.mean_snr(positions_m), 1e-300)
+        best = self._channel.strongest()
+        self._true = best[("horizontal", "vertical", "ap").index(self._name)]
+        self._true_focus_per_m = best[3] * (self._name != "ap")
         self._first_signal: Complexes | None = None
 
     def measure(self, sweep: Sweep | None, snr: float) -> tuple[float, float, float]:
@@ -126,7 +134,7 @@ class _Batch:
                 directions[users], focus_per_m[users] = decision.directions, decision.focus_per_m
                 symbols += powers.size
         beams = Codebook(focused(axis, directions, focus_per_m), [count])
-        gains = np.abs(self._response.each(self._pattern(beams))) ** 2 / self._mean_snr
+        gains = np.abs(self._channel.each(self._pattern(beams))) ** 2 / self._mean_snr
         pairs = zip(directions.tolist(), self._true.tolist(), strict=True)
         successes = sum(same_beam(chosen, true, axis.elements) for chosen, true in pairs)
         return successes, float(np.log2(1 + snr * gains / self._gap).sum()), symbols
@@ -153,7 +161,7 @@ class _Batch:
 
     def _signal(self, sweep: Sweep, users: Ints) -> Complexes:
         """What those users receive of each symbol at an SNR of 0 dB, without noise."""
-        amplitudes = self._response.of(users).every(self._pattern(sweep.codebook))
+        amplitudes = self._channel.every(self._pattern(sweep.codebook), users)
         return np.asarray(amplitudes / np.sqrt(self._mean_snr[users, None]))
 
     def _pattern(self, codebook: Codebook) -> Pattern:

@@ -65,6 +65,11 @@ class Track:
         legs[2:, ODOMETER] = np.cumsum(lengths_m)
         return cls(legs, presence)
 
+    @property
+    def legs(self) -> Floats:
+        """The table of legs, a row each."""
+        return self._legs
+
     def within(self, join_s: float, leave_s: float) -> "Track":
         """The same path, with the user absent before `join_s` and after `leave_s`."""
         track = copy.copy(self)

@@ -2,8 +2,6 @@
 
 import random
 
-import numpy as np
-
 from irsnet.common.records import Cause
 from irsnet.common.units import NS_PER_S
 from irsnet.protocol.messages import Burst, Packet
@@ -66,10 +64,7 @@ class DataReceiver:
     def stray_snr(self, shown: Beam | Burst | None, t_s: float) -> float:
         """The SNR on whatever the surface was left showing."""
         if isinstance(shown, Burst):
-            if isinstance(shown.shown, Pattern):
-                last = slice(shown.symbols.stop - 1, shown.symbols.stop)
-                return Link.sweep([self._link], shown.shown, np.array([t_s]), last).item()
-            shown = shown.shown[-1]
+            shown = shown.shown[shown.symbols.stop - 1 if isinstance(shown.shown, Pattern) else -1]
         return 0.0 if shown is None else self._link.snr(shown, t_s)
 
     def misaligned(self, packet: Packet) -> bool:

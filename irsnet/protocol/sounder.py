@@ -117,7 +117,7 @@ class Sounder:
                 [[u.receiver.stray_snr(shown, t) for t in times_s.tolist()] for u in users]
             )
         elif isinstance(first.shown, Pattern):
-            snr = Link.sweep([user.link for user in users], first.shown, times_s, slice(None))
+            snr = np.abs(Link.amplitudes([user.link for user in users], first.shown, times_s)) ** 2
         else:
             probes = list(zip(first.shown, times_s.tolist(), strict=True))
             snr = np.array([[user.link.snr(*probe) for probe in probes] for user in users])

@@ -29,6 +29,14 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, _compile(forceinline=True)(function))
 
 
+def merged(function: _Function) -> _Function:
+    """As `inner`, for a function with one caller and much code below it.
+
+    Each level of calls compiles all that is below it again, and this saves a level.
+    """
+    return cast(_Function, _compile(inline="always")(function))
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, at its first call, and keep the result on disk."""
     # Numba notices a change only in a function's own file, and would run stale code after a

@@ -9,7 +9,7 @@ import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.radio import tables as t
-from irsnet.radio.compiled import inlined, inner
+from irsnet.radio.compiled import inlined, inner, merged
 from irsnet.radio.panel import NEAREST_M
 from irsnet.radio.phasors import phasor, phasor_single, sin_pi
 from irsnet.radio.tables import Fades, Record, Records, Singles
@@ -23,82 +23,67 @@ _ONE, _TWO = np.float32(1), np.float32(2)
 @inner
 def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
     """A ray's phasor at each element, against that at the middle, and perhaps times the weights."""
-    first, count = array.first_element, array.columns * array.rows
-    columns, rows = grid[t.COLUMN, first:], grid[t.ROW, first:]
-    turns, sizes = grid[t.TURNS], grid[t.SIZE]
+    own, count = array.number, array.columns * array.rows
     along, up = np.float32(ray.along * array.spacing), np.float32(ray.up * array.spacing)
     focus = np.float32(ray.focus_per_m * array.wavelength_m)
-    if focus == 0:
-        for n in range(count):
-            turns[n] = columns[n] * along + rows[n] * up
-    else:
-        bend = np.float32(array.spacing * array.spacing) * focus
-        for n in range(count):
-            i, k = columns[n], rows[n]
-            square = (i * i + k * k) * bend - _TWO * (i * along + k * up)
-            sizes[n] = ratio = np.sqrt(abs(_ONE + square * focus))
-            turns[n] = -square / (ratio + _ONE)
-
+    bend = np.float32(array.spacing * array.spacing) * focus
     least = np.float32(min(1.0, NEAREST_M * ray.focus_per_m))
-    if focus == 0 or ray.taper == 0:
-        for n in range(count):
-            sizes[n] = _ONE
-    elif ray.taper == 1.5:  # free space and a cosine pattern: a general power is 20 times as slow
-        for n in range(count):
-            ratio = max(sizes[n], least)
-            sizes[n] = _ONE / (ratio * np.sqrt(ratio))
-    elif ray.taper == 1:
-        for n in range(count):
-            sizes[n] = _ONE / max(sizes[n], least)
-    else:
-        for n in range(count):
-            sizes[n] = max(sizes[n], least) ** np.float32(-ray.taper)
-
-    if weighted:
-        own_turns, own_sizes = grid[t.WEIGHT_TURNS, first:], grid[t.WEIGHT_SIZE, first:]
-        for n in range(count):
-            turns[n] += own_turns[n]
-            sizes[n] *= own_sizes[n]
-    real, imag = grid[t.WAVE_RE], grid[t.WAVE_IM]
+    # A power is slow, so the tapers of free space are worked out here, and any other below.
+    by_ratio, by_root = ray.taper == 1 or ray.taper == 1.5, ray.taper == 1.5
+    odd_taper = focus != 0 and ray.taper != 0 and not by_ratio
     for n in range(count):
-        cosine, sine = phasor_single(turns[n])
-        real[n], imag[n] = cosine * sizes[n], sine * sizes[n]
+        i, k = grid[own, t.COLUMN, n], grid[own, t.ROW, n]
+        turns, size = i * along + k * up, _ONE
+        if focus != 0:
+            square = (i * i + k * k) * bend - _TWO * turns
+            ratio = np.sqrt(abs(_ONE + square * focus))  # of the element's distance to the middle's
+            turns, ratio = -square / (ratio + _ONE), ratio if ratio > least else least
+            size = _ONE / (ratio * np.sqrt(ratio) if by_root else ratio) if by_ratio else _ONE
+            size = ratio if odd_taper else size
+        grid[own, t.TURNS, n], grid[own, t.SIZE, n] = turns, size
+    for n in range(count if odd_taper else 0):
+        grid[own, t.SIZE, n] = grid[own, t.SIZE, n] ** np.float32(-ray.taper)
+
+    share = np.float32(weighted)
+    for n in range(count):
+        cosine, sine = phasor_single(grid[own, t.TURNS, n] + share * grid[own, t.WEIGHT_TURNS, n])
+        size = grid[own, t.SIZE, n] * (share * grid[own, t.WEIGHT_SIZE, n] + (_ONE - share))
+        grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n] = cosine * size, sine * size
 
 
 @inner
-def _sum_elements(
-    array: Record, rays: Records, ins: Span, outs: Span, grid: Singles, fades: Fades, place: float
-) -> complex:
-    count, total = array.columns * array.rows, 0j
-    real, imag, lit_re, lit_im = grid[t.WAVE_RE], grid[t.WAVE_IM], grid[t.LIT_RE], grid[t.LIT_IM]
-    for n in range(count):
-        lit_re[n] = lit_im[n] = 0
-    arriving = ins[1] - ins[0]
-    for number in range(arriving + outs[1] - outs[0]):
-        inward = number < arriving
-        ray = rays[ins[0] + number if inward else outs[0] + number - arriving]
-        if ray.amplitude == 0:
-            continue
-        wave(array, ray, grid, inward)
-        if ray.fades_by_element:
-            before, after = fades[int(place), ray.fade :], fades[int(place) + 1, ray.fade :]
-            share = np.float32(place - int(place))
-            for n in range(count):
-                re = before[n].real + (after[n].real - before[n].real) * share
-                im = before[n].imag + (after[n].imag - before[n].imag) * share
-                real[n], imag[n] = real[n] * re - imag[n] * im, real[n] * im + imag[n] * re
-        if inward:
-            re, im = np.float32(ray.amplitude.real), np.float32(ray.amplitude.imag)
-            for n in range(count):
-                lit_re[n] += real[n] * re - imag[n] * im
-                lit_im[n] += real[n] * im + imag[n] * re
-        else:
-            re = im = np.float32(0)
-            for n in range(count):
-                re += real[n] * lit_re[n] - imag[n] * lit_im[n]
-                im += real[n] * lit_im[n] + imag[n] * lit_re[n]
-            total += ray.amplitude * complex(np.float64(re), np.float64(im))
-    return total * float(1 / count)
+def _fade(array: Record, ray: Record, grid: Singles, fades: Fades, place: float) -> None:
+    """Give each element's share of the wave a gain of its own."""
+    own, row, share = array.number, int(place), np.float32(place - int(place))
+    for n in range(array.columns * array.rows):
+        before, after = fades[row, ray.fade + n], fades[row + 1, ray.fade + n]
+        re = before.real + (after.real - before.real) * share
+        im = before.imag + (after.imag - before.imag) * share
+        real, imag = grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n]
+        grid[own, t.WAVE_RE, n] = real * re - imag * im
+        grid[own, t.WAVE_IM, n] = real * im + imag * re
+
+
+@inner
+def _light(array: Record, amplitude: complex, grid: Singles, first: bool) -> None:
+    """Add an arriving wave to what the elements send on."""
+    own, re, im = array.number, np.float32(amplitude.real), np.float32(amplitude.imag)
+    kept = np.float32(not first)
+    for n in range(array.columns * array.rows):
+        real, imag = grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n]
+        grid[own, t.LIT_RE, n] = kept * grid[own, t.LIT_RE, n] + real * re - imag * im
+        grid[own, t.LIT_IM, n] = kept * grid[own, t.LIT_IM, n] + real * im + imag * re
+
+
+@inner
+def _gather(array: Record, grid: Singles) -> complex:
+    """What the elements send along a leaving wave."""
+    own, re, im = array.number, np.float32(0), np.float32(0)
+    for n in range(array.columns * array.rows):
+        real, imag = grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n]
+        re += real * grid[own, t.LIT_RE, n] - imag * grid[own, t.LIT_IM, n]
+        im += real * grid[own, t.LIT_IM, n] + imag * grid[own, t.LIT_RE, n]
+    return complex(np.float64(re), np.float64(im))
 
 
 @inlined
@@ -115,28 +100,47 @@ def _dirichlet(offset: float, first: int, size: int, turns: float) -> complex:
 def _sum_line(array: Record, vertical: bool, direction: float, words: Floats) -> complex:
     """A plane wave on one axis of ideal elements."""
     mode, aim = (array.mode_v, array.aim_v) if vertical else (array.mode_h, array.aim_h)
-    count = array.rows if vertical else array.columns
-    if count == 1 and mode != t.GIVEN:
+    count, word = array.rows if vertical else array.columns, np.uint64(array.word)
+    middle, given, re, im = 0.5 * (count - 1), mode == t.GIVEN, 0.0, 0.0
+    if count == 1 and not given:
         return 1 + 0j
-    middle, total = 0.5 * (count - 1), 0j
-    if mode == t.WIDE or (mode == t.GIVEN and not array.parts):
+    if mode == t.WIDE or (given and not array.parts):
         bend = chirp(mode, array.spacing, count)
         for n in range(count):
             turns = (n - middle) * (0.5 * direction + bend * (n - middle)) - 0.5 * aim * n
-            if mode == t.GIVEN:
-                total += words[array.word + count + n] * phasor(turns + words[array.word + n])
-            else:
-                total += phasor(turns)
-        return total
-    parts = array.parts if mode == t.GIVEN else 1
-    size = int(count / parts)
+            # An index without a sign needs no test for counting from the end.
+            term = phasor(turns + words[word + np.uint64(n)] if given else turns)
+            size = words[word + np.uint64(count + n)] if given else 1.0
+            re, im = re + size * term.real, im + size * term.imag
+        return complex(re, im)
+    parts = array.parts if given else 1
+    length = int(count / parts)
     for part in range(parts):
-        offset = direction - (words[array.word + part] if mode == t.GIVEN else aim)
-        total += _dirichlet(offset, part * size, size, -0.5 * middle * direction)
-    return total
+        offset = direction - (words[word + np.uint64(part)] if given else aim)
+        term = _dirichlet(offset, part * length, length, -0.5 * middle * direction)
+        re, im = re + term.real, im + term.imag
+    return complex(re, im)
 
 
 @inlined
+def _sum_pairs(array: Record, rays: Records, ins: Span, outs: Span, words: Floats) -> complex:
+    """Plane waves on ideal elements factor into one sum an axis for each pair of rays.
+
+    Its cost does not grow with the array, which keeps 1,000 users on 65,536 elements within reach.
+    """
+    total = 0j
+    for i in range(ins[0], ins[1]):
+        for o in range(outs[0], outs[1]):
+            one, other = rays[i], rays[o]
+            term = one.amplitude * other.amplitude
+            for axis in range(2 if term != 0 else 0):
+                cosines = one.up + other.up if axis else one.along + other.along
+                term *= _sum_line(array, axis == 1, 2 * array.spacing * cosines, words)
+            total += term
+    return total
+
+
+@merged
 def reflect(
     array: Record,
     rays: Records,
@@ -148,26 +152,28 @@ def reflect(
     fades: Fades,
     place: float,
 ) -> complex:
-    """The amplitude through the array as it is pointed. `place` is the row of the fading table.
-
-    Plane waves on ideal elements factor into one sum an axis, whose cost does not grow with the
-    array. That keeps a thousand users on 65,536 elements within reach.
-    """
+    """The amplitude through the array as it is pointed. `place` is the row of the fading table."""
     first_in, first_out = rays[ins[0]], rays[outs[0]]
-    curved = array.aim_focus_per_m or first_in.focus_per_m or first_out.focus_per_m
-    uneven = first_in.fades_by_element or first_out.fades_by_element or array.panel_word
-    if curved or uneven or not array.ideal:
+    curved = (array.aim_focus_per_m != 0) | (first_in.focus_per_m + first_out.focus_per_m != 0)
+    uneven = first_in.fades_by_element | first_out.fades_by_element | array.panel_word
+    total = 0j
+    if curved | (uneven != 0) | (array.ideal == 0):
         if not array.weighed:
             ask(array, words, grid, exact)
             realise(array, grid, exact)
-        return _sum_elements(array, rays, ins, outs, grid, fades, place)
-    total, reach = 0j, 2 * array.spacing
-    for i in range(ins[0], ins[1]):
-        for o in range(outs[0], outs[1]):
-            one, other = rays[i], rays[o]
-            term = one.amplitude * other.amplitude
-            for axis in range(2 if term != 0 else 0):
-                cosines = one.up + other.up if axis else one.along + other.along
-                term *= _sum_line(array, axis == 1, reach * cosines, words)
-            total += term
+        arriving, dark = ins[1] - ins[0], True
+        for number in range(arriving + outs[1] - outs[0]):
+            inward = number < arriving
+            ray = rays[ins[0] + number if inward else outs[0] + number - arriving]
+            if (ray.amplitude != 0) & (inward | (not dark)):
+                wave(array, ray, grid, inward)
+                if ray.fades_by_element:
+                    _fade(array, ray, grid, fades, place)
+                if inward:
+                    _light(array, ray.amplitude, grid, dark)
+                    dark = False
+                else:
+                    total += ray.amplitude * _gather(array, grid)
+    else:
+        total = _sum_pairs(array, rays, ins, outs, words)
     return total * float(1 / (array.columns * array.rows))

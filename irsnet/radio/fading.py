@@ -11,7 +11,10 @@ from irsnet.common.arrays import Complexes, Floats
 
 Table = NDArray[np.complex64]
 
-_COUNTING = np.arange(4096.0)  # longer than any segment
+
+def sampling(coarse: bool) -> tuple[int, int]:
+    """The wavelengths in a piece, and the samples in each. Coarse pieces take far less memory."""
+    return (32, 16) if coarse else (128, 32)
 
 
 def rician_parts(k_db: float) -> tuple[float, float]:
@@ -52,58 +55,19 @@ class Fading:
     """
 
     def __init__(
-        self, k_db: float, stream: Callable[[int], np.random.Generator], shape: tuple[int, ...] = ()
+        self, k_db: float, stream: Callable[[int], np.random.Generator], gains: int, coarse: bool
     ) -> None:
+        """`gains` processes side by side. Where each element has one, all must be `coarse`."""
         self._steady, self._scattered = rician_parts(k_db)
         self._stream = stream
-        self._shape = shape
-        # A process for each element takes shorter, coarser pieces, to bound its memory.
-        self._span, self._per_wavelength = (32, 16) if shape else (128, 32)
+        self._gains = gains
+        self._span, self._per_wavelength = sampling(coarse)
         self._samples = self._span * self._per_wavelength // 2
         self._segments: dict[int, Table] = {}
         self._leftover: tuple[int, Table] | None = None
-        self._first = -math.inf
-        self._scale, self._length = float(self._per_wavelength), float(self._samples)
-        self._table: Table = np.empty(0, np.complex64)
 
-    def at(self, wavelengths: float) -> complex:
-        """The gain of a path (shape ()) at one distance."""
-        place = wavelengths * self._scale - self._first
-        if not 0.0 <= place < self._length:
-            index = int(wavelengths * self._per_wavelength // self._samples)
-            self._table, self._first = self._segment(index), index * self._length
-            place = wavelengths * self._per_wavelength - self._first
-        whole = int(place)
-        before: complex = self._table.item(whole)
-        after: complex = self._table.item(whole + 1)
-        return before + (after - before) * (place - whole)
-
-    def each(self, wavelengths: float) -> Complexes:
-        """The gains of all elements at one distance."""
-        index, place = divmod(wavelengths * self._per_wavelength, self._samples)
-        table, whole = self._segment(int(index)), int(place)
-        before = table[whole].astype(np.complex128)
-        return np.asarray(before + (table[whole + 1] - before) * (place - whole))
-
-    def along(self, wavelengths: Floats) -> Complexes:
-        """The gains, as (distances, *shape), at distances that never decrease."""
-        places = wavelengths * self._per_wavelength
-        index = int(places.item(0) // self._samples)
-        if places.item(-1) >= (index + 1) * self._samples:
-            cuts = np.flatnonzero(np.diff(places // self._samples)) + 1
-            return np.concatenate([self.along(part) for part in np.split(wavelengths, cuts)])
-        table = self._segment(index)
-        places -= index * self._samples
-        if not self._shape:
-            first, last = int(places.item(0)), int(places.item(-1)) + 2
-            gains: Complexes = np.interp(places, _COUNTING[first:last], table[first:last])
-            return gains
-        whole = places.astype(np.intp)
-        before = table[whole].astype(np.complex128)
-        return np.asarray(before + (table[whole + 1] - before) * (places - whole)[:, None, None])
-
-    def _segment(self, index: int) -> Table:
-        """The samples from the middle of one piece to the middle of the next, both included."""
+    def segment(self, index: int) -> Table:
+        """(samples, gains), from the middle of one piece to that of the next, both included."""
         if index not in self._segments:
             if self._leftover is None or self._leftover[0] != index:
                 self._leftover = index, self._piece(index)[self._samples :]
@@ -118,11 +82,11 @@ class Fading:
 
     def _piece(self, index: int) -> Table:
         amplitudes, window = _piece_shape(self._span, self._per_wavelength)
-        lines = complex_normal(self._stream(index), (*self._shape, len(amplitudes)))
+        lines = complex_normal(self._stream(index), (self._gains, len(amplitudes)))
         lines *= self._scattered * amplitudes
-        spectrum = np.zeros((*self._shape, len(window)), np.complex64)
+        spectrum = np.zeros((self._gains, len(window)), np.complex64)
         spectrum[..., : self._span + 1] = lines[..., self._span :]
         spectrum[..., -self._span :] = lines[..., : self._span]
         piece: Table = np.fft.ifft(spectrum, norm="forward").astype(np.complex64, copy=False)
         piece *= window
-        return np.ascontiguousarray(np.moveaxis(piece, -1, 0)) if self._shape else piece
+        return np.ascontiguousarray(piece.T)

@@ -1,177 +1,173 @@
-"""One user's channel as a function of time, with closed forms where they exist."""
+"""One user's channel as a function of time."""
 
 import math
-from collections.abc import Sequence
+import struct
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.streams import Streams
-from irsnet.radio import channel, instant, swept
-from irsnet.radio.blockage import Path, Value
-from irsnet.radio.channel import CLEAR, Shadows
-from irsnet.radio.codebook import Beam, Pattern
-from irsnet.radio.fading import Fading
-from irsnet.radio.panel import EDGE_M, NEAREST_M
-from irsnet.radio.site import Site
-from irsnet.radio.steering import beam_amplitude
+from irsnet.radio import tables
+from irsnet.radio.codebook import NO_WORDS, Beam, Beams, Pattern
+from irsnet.radio.fading import Fading, sampling
+from irsnet.radio.obstacles import Outage, Path
+from irsnet.radio.scene import BEST_AIM, Fader, Scene, Shown
 
-_SYMBOLS_AT_ONCE = 4096  # over all users: few enough to stay in the cache
+_AIM = tables.PARTS + 1
+_write_aim = struct.Struct(f"{_AIM}d").pack_into
+_DARK_AIM = (0, 0, 0, 0, tables.DARK, 0, 0)
 
 
 class Link:
-    """The truth about one user. Only the air, the oracle and the statistics may ask it."""
+    """The truth about one user. Only the air, the oracle and the statistics may ask it.
+
+    A `beam` is what the AP means, and turns its own array to. `shown` is what each route's surface
+    really shows, or None where it reflects nothing. Without `shown`, the beam's own surface shows
+    the beam and no other reflects. A direct path, where the site has one, is always there.
+    """
 
     def __init__(
         self,
-        site: Site,
+        scene: Scene,
         name: str,
         path: Path,
-        first_hop: Complexes,
-        shadows: Shadows,
+        first_hops: Mapping[Fader, Complexes],
+        outages: Sequence[Outage],
         streams: Streams,
     ) -> None:
-        self.site = site
+        self.site = site = scene.site
         self.path = path
-        self._first_hop = first_hop
-        self._shadows = shadows if shadows else None
-        self._fading: Fading | None = None
-        if site.fading != "none" and site.rician_irs_user_db != math.inf:
-            stream = partial(streams.generator, "fading", name)
-            self._fading = Fading(site.rician_irs_user_db, stream, channel.fading_shape(site))
-        self._snr_at_1m = site.snr_at_1m * abs(first_hop.item(0)) ** 2
-        self._closed_form = site.separable
-        kinds = (kind for kind in (instant.FarRays, instant.Row) if kind.suits(site))
-        self._shortcut = None if site.separable else next((k(site, first_hop) for k in kinds), None)
-        panel = site.panel
-        self._place = *panel.position_m, *panel.normal
-        self._constants = (
-            2.0 * panel.spacing_wavelengths,
-            -site.exponent_irs_user,
-            site.axes["horizontal"].broadside,
-            float(panel.columns),
-            site.wavelength_m,
-            site.doppler_hz,
-        )
+        self._scene = scene
+        self._first_hops = first_hops
+        coarse = site.fading == "element"
+        self._fading = {
+            fader: Fading(fader.k_db, stream, fader.gains, coarse)
+            for fader in scene.faders
+            if not fader.first_hop
+            for stream in [partial(streams.generator, "fading", name, *fader.name)]
+        }
+        span, per_wavelength = sampling(coarse)
+        self._samples = span * per_wavelength // 2 if self._fading else 1
+        self._clock = np.zeros(tables.WANTED + 1)
+        if self._fading:
+            self._clock[tables.PER_M] = per_wavelength / site.wavelength_m
+            self._clock[tables.PER_S] = per_wavelength * site.doppler_hz
+        self._fixed = *scene.tables(outages), np.ascontiguousarray(path.legs)
+        self._tables = *self._fixed, np.zeros((0, 0), np.complex64), self._clock
 
-    def snr(self, beam: Beam, t_s: float, blockage: bool = True) -> float:
-        """The SNR of a data symbol while the surface shows that beam."""
-        if beam.follows is not None and not (beam.follows is self and self._closed_form):
-            beam = beam.follows.best_beam(t_s, blockage=blockage)
-        if not self._closed_form:
-            return self._summed_snr(beam, t_s, blockage)
+        # A packet asks for one instant, and must not pay for new arrays.
+        self._aims, self._time_s = np.zeros((1 + len(site.routes), _AIM)), np.zeros(1)
+        self._found = np.zeros(1, complex)
+        self._one = self._aims, NO_WORDS, self._time_s, self._found
+        self._aim_bytes, self._time_view = self._aims.data.cast("B"), self._time_s.data
+        self._routes = len(site.routes)
 
-        x0, y0, z0, normal_x, normal_y = self._place
-        reach, exponent, broadside, columns, wavelength_m, doppler_hz = self._constants
-        site = self.site
-        x, y, z, odometer_m = self.path.state(t_s)
-        dx, dy, dz = x - x0, y - y0, z - z0
-        if dx * normal_x + dy * normal_y < EDGE_M:
-            return 0.0
-        range_m = math.hypot(dx, dy, dz) or 1e-12
-        snr: float = self._snr_at_1m * (range_m if range_m > NEAREST_M else NEAREST_M) ** exponent
-        if beam.horizontal is not None:
-            true = (dx * normal_y - dy * normal_x) * reach / range_m + broadside
-            amplitude = beam_amplitude(true - beam.horizontal, columns)
-            snr *= amplitude * amplitude
-        if beam.vertical is not None:
-            true = dz * reach / range_m + site.axes["vertical"].broadside
-            snr *= beam_amplitude(true - beam.vertical, site.panel.rows) ** 2
-        if beam.ap is not None:
-            snr *= beam_amplitude(site.ap_direction - beam.ap, site.ap.columns) ** 2
-        if self._fading is not None:
-            amplitude = abs(self._fading.at(odometer_m / wavelength_m + doppler_hz * t_s))
-            snr *= amplitude * amplitude
-        if self._shadows is not None and blockage:
-            snr *= 10 ** (-self._shadows.loss_db(site, (x, y, z), t_s) / 10)
-        return snr
+    def first_hop_gain(self, route: int = 0) -> float:
+        """The power gain by which this replication fades the straight ray to that surface."""
+        own = (gains for fader, gains in self._first_hops.items() if fader.route == route)
+        return float(np.abs(next(own, np.ones(1)).mean()) ** 2)
 
-    def _summed_snr(self, beam: Beam, t_s: float, blockage: bool) -> float:
-        site = self.site
-        if self._shortcut is None:
-            return abs(self.plain_sum(beam, np.array([t_s]), blockage=blockage).item()) ** 2
-        state = self.path.state(t_s)
-        second_hop: Value = 1
-        if self._fading is not None:
-            wavelengths = state[3] / site.wavelength_m + site.doppler_hz * t_s
-            second_hop = (self._fading.each if site.fading == "element" else self._fading.at)(
-                wavelengths
-            )
-        found = instant.rays(site, state[:3], t_s, self._shadows if blockage else None)
-        return self._shortcut.snr(beam, found, second_hop)
+    def snr(
+        self, beam: Beam, t_s: float, blockage: bool = True, shown: Shown | None = None
+    ) -> float:
+        """The SNR of a data symbol."""
+        if beam.follows is not None:
+            return self.best_snr(t_s, blockage, beam.route)
+        plain, first_shown = beam.codeword is None, 0
+        if shown is not None and not (self._routes == 1 and shown[0] is beam):
+            first_shown = 1
+            for number in range(self._routes):
+                other = shown[number] if number < len(shown) else None
+                plain = plain and (other is None or other.codeword is None)
+                row = _DARK_AIM if other is None else other.row()
+                _write_aim(self._aim_bytes, 8 * _AIM * (1 + number), *row)
+        if plain:
+            return self._instant(beam.row(), t_s, beam.route, first_shown, blockage)
+        aims, found = self._scene.aims([beam], beam.route, shown, swept=False), np.empty(1, complex)
+        self._fill(aims, np.array([t_s], float), found, beam.route, blockage)
+        return float(abs(found.item()) ** 2)
 
     def best_snr(self, t_s: float, blockage: bool = True, route: int = 0) -> float:
-        return self.snr(Beam(follows=self), t_s, blockage)
+        """The SNR on `best_beam`."""
+        return self._instant(BEST_AIM, t_s, route, 0, blockage)
 
     def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> Beam:
-        """The beam that aims exactly along the strongest ray."""
-        site = self.site
-        target_m = self.path.state(t_s)[:3]
-        if site.scatterers:
-            shadows = self._shadows if blockage else None
-            target_m = instant.strongest(instant.rays(site, target_m, t_s, shadows))
-        true = site.directions(target_m)
-        aims: dict[str, Value] = {name: true[name] for name in site.trained}
-        return Beam(**aims, focus_per_m=site.spherical / site.panel.view(target_m)[2])
-
-    def plain_sum(
-        self,
-        shown: Beam | Pattern,
-        times_s: Floats,
-        symbols: slice = slice(None),
-        *,
-        blockage: bool = True,
-    ) -> Complexes:
-        """The amplitude at each time, summed element by element."""
-        states = self.path.states(times_s)
-        shadows = (self._shadows if blockage else None) or CLEAR
-        second_hop = self._second_hop(states[3], times_s)
-        return channel.response(
-            self.site, states[:3], times_s, self._first_hop, second_hop, shadows
-        ).each(shown, symbols)
-
-    def _summed_sweep(self, pattern: Pattern, times_s: Floats, symbols: slice) -> Complexes:
-        if not self.site.factored:
-            return self.plain_sum(pattern, times_s, symbols)
-        states = self.path.states(times_s)
-        rays = channel.rays(self.site, states[:3], times_s, self._shadows or CLEAR)
-        second_hop = self._second_hop(states[3], times_s)
-        return swept.over_rays(self.site, pattern, symbols, rays, second_hop) * self._first_hop
-
-    def _second_hop(self, odometers_m: Floats, times_s: Floats) -> Complexes:
-        if self._fading is None:
-            return np.ones((len(times_s), *[1] * len(channel.fading_shape(self.site))), complex)
-        return self._fading.along(
-            odometers_m / self.site.wavelength_m + self.site.doppler_hz * times_s
+        """The beam that aims exactly along that route's strongest rays. Fading plays no part."""
+        self._instant(BEST_AIM, t_s, route, 0, blockage)
+        horizontal, vertical, ap, focus_per_m = self._scene.strongest(route)
+        trained = self.site.routes[route].trained
+        return Beam(
+            horizontal if "horizontal" in trained else None,
+            vertical if "vertical" in trained else None,
+            ap if "ap" in trained else None,
+            focus_per_m,
+            route,
         )
 
     @staticmethod
-    def sweep(links: Sequence["Link"], pattern: Pattern, times_s: Floats, symbols: slice) -> Floats:
-        """The SNR, as (users, symbols), of each symbol of a pattern at its own instant."""
-        site = links[0].site
-        if len(links) > (size := max(1, _SYMBOLS_AT_ONCE // len(times_s))):
-            groups = (links[first : first + size] for first in range(0, len(links), size))
-            return np.concatenate([Link.sweep(g, pattern, times_s, symbols) for g in groups])
-        if not site.separable:
-            return np.abs([link._summed_sweep(pattern, times_s, symbols) for link in links]) ** 2
+    def amplitudes(
+        links: Sequence["Link"], beams: Beams, times_s: Floats, shown: Shown | None = None
+    ) -> Complexes:
+        """Each symbol at its own instant, as (users, symbols), in units of the noise's amplitude.
 
-        states = np.array([link.path.states(times_s) for link in links]).swapaxes(0, 1)
-        horizontal, vertical, range_m, in_front = site.panel.view(states)
-        snr = links[0]._snr_at_1m * range_m**-site.exponent_irs_user * in_front
-        for name in site.trained:
-            if name == "ap":
-                true = np.full((1, len(times_s)), site.ap_direction)
-            else:
-                true = horizontal if name == "horizontal" else vertical
-                true = true + site.axes[name].broadside
-            snr *= np.abs(swept.axis_amplitudes(site, name, pattern, symbols, true)) ** 2
-        if links[0]._fading is not None:
-            distances = states[3] / site.wavelength_m + site.doppler_hz * times_s
-            fadings = (link._fading for link in links if link._fading is not None)
-            faded = [fading.along(row) for fading, row in zip(fadings, distances, strict=True)]
-            snr *= np.abs(faded) ** 2
-        for row, link in enumerate(links):
-            if link._shadows is not None:
-                snr[row] *= 10 ** (-link._shadows.loss_db(site, states[:3, row], times_s) / 10)
-        return np.asarray(snr)
+        The beams are of one route, whose surface shows them whatever `shown` says.
+        """
+        times_s = np.ascontiguousarray(times_s, dtype=float)
+        if times_s.shape != (len(beams),):
+            raise ValueError(f"{len(beams)} beams need as many times, not {times_s.shape}")
+        found = np.empty((len(links), len(times_s)), complex)
+        if found.size:
+            route = (beams.base if isinstance(beams, Pattern) else beams[0]).route
+            if not isinstance(beams, Pattern) and any(beam.route != route for beam in beams):
+                raise ValueError("the beams must all be of one route")
+            aims = links[0]._scene.aims(beams, route, shown, swept=True)
+            for link, own in zip(links, found, strict=True):
+                link._fill(aims, times_s, own, route, True)
+        return found
+
+    def _instant(
+        self, aim: tuple[float, ...], t_s: float, route: int, shown: int, blockage: bool
+    ) -> float:
+        if not 0 <= route < self._routes:
+            raise IndexError(f"there is no route {route}")
+        _write_aim(self._aim_bytes, 0, *aim)
+        self._time_view[0] = t_s  # type: ignore[call-overload]
+        while not self._scene.receive(*self._tables, *self._one, route, shown, blockage):
+            self._load_fading()
+        size: float = abs(self._found.item())
+        return size * size
+
+    def _fill(
+        self,
+        aimed: tuple[Floats, Floats, int],
+        times_s: Floats,
+        found: Complexes,
+        route: int,
+        blockage: bool,
+    ) -> None:
+        (aims, words, shown), receive = aimed, self._scene.receive
+        while (
+            done := receive(*self._tables, aims, words, times_s, found, route, shown, blockage)
+        ) < len(times_s):
+            self._load_fading()
+            aims, times_s, found = aims[done:], times_s[done:], found[done:]
+            shown = shown and shown - done
+
+    def _load_fading(self) -> None:
+        """Give the kernel the stretch of fading that it stopped for."""
+        index = math.floor(self._clock[tables.WANTED] / self._samples)
+        parts = [
+            np.broadcast_to(self._first_hops[fader], (self._samples + 1, fader.gains))
+            if fader.first_hop
+            else self._fading[fader].segment(index)
+            for fader in self._scene.faders
+        ]
+        if len(parts) == 1 and self._fading:
+            fades = parts[0]
+        else:
+            none = np.zeros((self._samples + 1, 0))
+            fades = np.ascontiguousarray(np.concatenate([none, *parts], 1, dtype=np.complex64))
+        self._clock[tables.FIRST] = index * self._samples
+        self._tables = *self._fixed, fades, self._clock

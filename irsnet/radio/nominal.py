@@ -44,8 +44,8 @@ def weights(
         if real:
             realise(array, grid, exact)
         for n in range(found.shape[1]):
-            turns = np.float64(grid[t.WEIGHT_TURNS, n]) if real else exact[t.ASKED_TURNS, n]
-            found[row, n] = grid[t.WEIGHT_SIZE, n] * phasor(turns)
+            turns = np.float64(grid[0, t.WEIGHT_TURNS, n]) if real else exact[0, t.ASKED_TURNS, n]
+            found[row, n] = grid[0, t.WEIGHT_SIZE, n] * phasor(turns)
 
 
 @kernel
@@ -59,7 +59,7 @@ def waves(
             _suppose(arrays[0], rays[1], points, row)
         wave(arrays[0], rays[int(leaving)], grid, False)
         for n in range(found.shape[1]):
-            found[row, n] = complex(grid[t.WAVE_RE, n], grid[t.WAVE_IM, n])
+            found[row, n] = complex(grid[0, t.WAVE_RE, n], grid[0, t.WAVE_IM, n])
 
 
 @kernel

@@ -36,6 +36,12 @@ class Budget:
     pattern_exponent: float = 0.0
     physical: bool = False  # then a spherical wave is so on both hops, and in its amplitude too
 
+    @property
+    def tapers(self) -> tuple[float, float]:
+        """On each hop, the power of an element's distance by which its amplitude falls."""
+        q, half = self.pattern_exponent, 0.5 * self.physical
+        return half * (self.exponent_in + q), half * (self.exponent_out + q)
+
 
 @dataclass(frozen=True)
 class Route:
@@ -222,15 +228,14 @@ class Route:
     @cached_property
     def _tables(self) -> tuple[Records, Records, Singles, Floats]:
         arrays, grid, exact = array_tables([self])
-        rays, budget = np.zeros(2, tables.RAY), self.budget
+        rays = np.zeros(2, tables.RAY)
         rays["amplitude"] = 1
         if self.surface is not None:
             along_m, front_m, up_m = self.surface.local(self.ap.position_m)
             range_m = math.hypot(along_m, front_m, up_m)
             rays["along"][0], rays["up"][0] = along_m / range_m, up_m / range_m
             rays["focus_per_m"][0] = arrays["feed_focus_per_m"][0]
-        exponents = np.array([budget.exponent_in, budget.exponent_out])
-        rays["taper"] = budget.physical * (exponents + budget.pattern_exponent) / 2
+        rays["taper"] = self.budget.tapers
         return arrays, rays, grid, exact
 
 
@@ -241,21 +246,24 @@ def _points(*coordinates: ArrayLike) -> Floats:
 
 def array_tables(routes: Sequence[Route]) -> tuple[Records, Singles, Floats]:
     """The panels of those routes as the kernels read them, and the two grids of their elements."""
-    ends = np.cumsum([route.columns * route.rows for route in routes])
+    # Rows whose lengths are powers of two would crowd into the same lines of the cache.
+    width = max(route.columns * route.rows for route in routes) + 80
     arrays = np.zeros(len(routes), tables.ARRAY)
-    grid, exact = np.zeros((tables.GRID_ROWS, ends[-1]), np.float32), np.zeros((2, ends[-1]))
-    for array, route, end in zip(arrays, routes, ends, strict=True):
+    grid = np.zeros((len(routes), tables.GRID_ROWS, width), np.float32)
+    exact = np.zeros((len(routes), 2, width))
+    for number, (array, route) in enumerate(zip(arrays, routes, strict=True)):
         panel, hardware, budget = route.panel, route.hardware, route.budget
-        own = slice(end - panel.columns * panel.rows, end)
-        grid[tables.COLUMN, own] = np.tile(centred(panel.columns), panel.rows)
-        grid[tables.ROW, own] = np.repeat(centred(panel.rows), panel.columns)
+        own = slice(panel.columns * panel.rows)
+        grid[number, tables.COLUMN, own] = np.tile(centred(panel.columns), panel.rows)
+        grid[number, tables.ROW, own] = np.repeat(centred(panel.rows), panel.columns)
         if route.has_surface and route.spherical and budget.physical:
             along_m, front_m, up_m = panel.local(route.ap.position_m)
             range_m = math.hypot(along_m, front_m, up_m)
-            x_m, z_m = grid[:2, own].astype(float) * panel.spacing_wavelengths * route.wavelength_m
+            step_m = panel.spacing_wavelengths * route.wavelength_m
+            x_m, z_m = grid[number, :2, own].astype(float) * step_m
             each_m = np.sqrt((along_m - x_m) ** 2 + front_m**2 + (up_m - z_m) ** 2)
             planar_m = range_m - (x_m * along_m + z_m * up_m) / range_m
-            exact[tables.FEED_TURNS, own] = (each_m - planar_m) / route.wavelength_m
+            exact[number, tables.FEED_TURNS, own] = (each_m - planar_m) / route.wavelength_m
             array["feed_focus_per_m"] = 1 / range_m
         values = {
             **dict(zip("xyz", panel.position_m, strict=True)),
@@ -263,7 +271,7 @@ def array_tables(routes: Sequence[Route]) -> tuple[Records, Singles, Floats]:
             "normal_y": panel.normal[1],
             "columns": panel.columns,
             "rows": panel.rows,
-            "first_element": own.start,
+            "number": number,
             "spacing": panel.spacing_wavelengths,
             "wavelength_m": route.wavelength_m,
             "broadside_h": route.axes["horizontal"].broadside,
@@ -277,7 +285,6 @@ def array_tables(routes: Sequence[Route]) -> tuple[Records, Singles, Floats]:
             "dip_exponent": hardware.amplitude_exponent,
             "ideal": hardware.ideal,
             "spherical": route.spherical,
-            "tapered": budget.physical,
             "scale": math.sqrt(budget.gain),
             "exponent_in": budget.exponent_in,
             "exponent_out": budget.exponent_out,

@@ -21,12 +21,12 @@ PANEL, NO_AXIS = 3, -1
 AXIS_CODES = {"horizontal": HORIZONTAL, "vertical": VERTICAL, "ap": AP, "panel": PANEL}
 UNSET = math.nan  # a direction of None
 BEST = math.inf  # the direction of the strongest ray
-DARK = -2  # as AXIS: the surface reflects nothing
+DARK, MEANT = -2, -3  # as AXIS: the surface reflects nothing, or shows what the AP means
 
 # What one axis of an array is asked to do.
 STEERED, WIDE, ALIGNED, GIVEN = range(4)
 
-# The rows of the grid, which has a column for each element. All but the first two are scratch.
+# The grid is (arrays, these rows, elements). All but the first two rows are scratch.
 COLUMN, ROW, WEIGHT_TURNS, WEIGHT_SIZE, TURNS, SIZE, WAVE_RE, WAVE_IM, LIT_RE, LIT_IM = range(10)
 GRID_ROWS = 10
 # The rows of its double-precision twin: rounding to a phase state must not hang on noise.
@@ -45,15 +45,15 @@ ARRAY = _fields(
     " scale exponent_in exponent_out pattern_exponent feed_focus_per_m"
     " best_h best_v best_ap best_focus_per_m"  # of the strongest rays, now
     " aim_h aim_v aim_focus_per_m",  # what it shows now
-    "columns rows first_element states ideal spherical tapered trained_h trained_v trained_ap"
-    " first_departure first_in first_out end_out"  # its rays
+    "number columns rows states ideal spherical trained_h trained_v trained_ap"
+    " first_departure first_in first_out end_out traced"  # its rays
     " mode_h mode_v panel_word word parts weighed",  # what it shows now
 )
 
 # One way from end to end of a hop, as an array sees it. `along` and `up` are direction cosines,
 # and the amplitude falls as (distance / distance from the middle) ^ -taper over the elements.
 RAY = _fields(
-    "via_x via_y via_z loss_db along up focus_per_m taper strength",
+    "via_x via_y via_z loss_db along up focus_per_m taper",
     "source wall fade fades_by_element",
     "mean amplitude",
 )
@@ -65,4 +65,15 @@ FEED = 0  # the ray that reaches all the AP's antennas in phase
 OBSTACLE = _fields(
     "x0 y0 x1 y1 top_m radius_m loss_db from_s until_s", "kind first_leg end_leg hop"
 )
-WALL, RACK, CYLINDER, SCREEN, OUTAGE = range(5)
+WALL, RACK, CYLINDER, SCREEN, OUTAGE = range(5)  # in this order in a table, the fixed ones first
+
+# A leg of a path, from START on. On a circle TURN is not 0, (X, Y) is the centre, and the places
+# of VX and VY hold the radius and the first angle.
+START, X, Y, Z, ODOMETER, VX, VY, VZ, SPEED, TURN = range(10)
+
+# A user's clock. The fading is at sample PER_M · odometer + PER_S · time, and its table starts at
+# FIRST. WANTED is the sample last needed.
+PER_M, PER_S, FIRST, WANTED = range(4)
+
+# A route is left out if it cannot reach this share of the amplitude so far: under 0.01 dB.
+NEGLIGIBLE = 1e-3

@@ -6,7 +6,7 @@ import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.radio import tables as t
-from irsnet.radio.compiled import inlined, inner
+from irsnet.radio.compiled import inlined, inner, merged
 from irsnet.radio.tables import Record, Singles
 
 
@@ -84,77 +84,85 @@ def cosine(direction: float, broadside: float, spacing: float) -> float:
 
 
 @inner
-def _add_curvature(
-    array: Record, grid: Singles, turns: Floats, best: bool, across: bool, up: bool, sign: float
-) -> None:
-    """Add the phase that focuses on a point, over a plane wave's, on the chosen axes."""
-    h, v = (array.best_h, array.best_v) if best else (array.aim_h, array.aim_v)
-    focus = (array.best_focus_per_m if best else array.aim_focus_per_m) * array.wavelength_m
-    if focus == 0 or not (across or up):
-        return
-    cos_h = min(1.0, max(-1.0, cosine(h, array.broadside_h, array.spacing)))
-    cos_v = min(1.0, max(-1.0, cosine(v, array.broadside_v, array.spacing)))
-    step_h, step_v = array.spacing * across, array.spacing * up
-    columns, rows = grid[t.COLUMN, array.first_element :], grid[t.ROW, array.first_element :]
-    for n in range(len(turns)):
-        x, z = columns[n] * step_h, rows[n] * step_v
-        nearer = x * cos_h + z * cos_v
-        # distance(element) - distance(middle), in a form that stays exact as the focus goes to 0.
-        square = (x * x + z * z) * focus - 2 * nearer
-        turns[n] += sign * (square / (math.sqrt(abs(1 + square * focus)) + 1) + nearer)
+def _add_curvature(array: Record, grid: Singles, exact: Floats) -> None:
+    """Add the phase that focuses on a point, over a plane wave's.
+
+    The steered axes focus on the beam's point. An aligned axis then cancels what each element has,
+    toward the true point, over the line of elements that is not aligned.
+    """
+    free_h = array.mode_h == t.ALIGNED and array.columns > 1
+    free_v = array.mode_v == t.ALIGNED and array.rows > 1
+    own = array.number
+    for term in range(3 if free_h or free_v else 1):
+        if term == 0:
+            h, v, focus = array.aim_h, array.aim_v, array.aim_focus_per_m
+            across, up = array.mode_h == t.STEERED, array.mode_v == t.STEERED
+        else:
+            h, v, focus = array.best_h, array.best_v, array.best_focus_per_m
+            across, up = term == 1 or not free_h, term == 1 or not free_v
+        if focus == 0 or not (across or up):
+            continue
+        focus, sign = focus * array.wavelength_m, -1.0 if term == 2 else 1.0
+        cos_h = min(1.0, max(-1.0, cosine(h, array.broadside_h, array.spacing)))
+        cos_v = min(1.0, max(-1.0, cosine(v, array.broadside_v, array.spacing)))
+        step_h, step_v = array.spacing * across, array.spacing * up
+        for n in range(array.columns * array.rows):
+            x, z = grid[own, t.COLUMN, n] * step_h, grid[own, t.ROW, n] * step_v
+            nearer = x * cos_h + z * cos_v
+            # distance(element) - distance(middle), in a form that is exact as the focus goes to 0.
+            square = (x * x + z * z) * focus - 2 * nearer
+            farther = square / (math.sqrt(abs(1 + square * focus)) + 1)
+            exact[own, t.ASKED_TURNS, n] += sign * (farther + nearer)
 
 
 @inner
-def ask(array: Record, words: Floats, grid: Singles, exact: Floats) -> None:
-    """The phase and size that the array's aim asks of each element."""
-    first, count = array.first_element, array.columns * array.rows
-    turns, sizes = exact[t.ASKED_TURNS, first : first + count], grid[t.WEIGHT_SIZE, first:]
-    word = words[array.word + array.parts :]
-    if array.panel_word:
-        for n in range(count):
-            turns[n], sizes[n] = word[n], word[count + n]
-        return
-
-    columns, rows, feed = grid[t.COLUMN, first:], grid[t.ROW, first:], exact[t.FEED_TURNS, first:]
+def _lay_out(array: Record, words: Floats, grid: Singles, exact: Floats) -> None:
+    own, count = array.number, array.columns * array.rows
     mode_h, mode_v, slope_h, slope_v = array.mode_h, array.mode_v, array.aim_h / 2, array.aim_v / 2
     chirp_h = chirp(mode_h, array.spacing, array.columns)
     chirp_v = chirp(mode_v, array.spacing, array.rows)
     # The paper's codewords count their phase from the first element.
     start = -(slope_h * (array.columns - 1) + slope_v * (array.rows - 1)) / 2
+    feed = 1.0 - array.panel_word
     for n in range(count):
-        i, k = np.float64(columns[n]), np.float64(rows[n])
-        turns[n] = start + feed[n] + i * (chirp_h * i - slope_h) + k * (chirp_v * k - slope_v)
-        sizes[n] = 1
+        i, k = np.float64(grid[own, t.COLUMN, n]), np.float64(grid[own, t.ROW, n])
+        steered = start + i * (chirp_h * i - slope_h) + k * (chirp_v * k - slope_v)
+        exact[own, t.ASKED_TURNS, n] = steered + feed * exact[own, t.FEED_TURNS, n]
+        grid[own, t.WEIGHT_SIZE, n] = 1
     if mode_h == t.GIVEN or mode_v == t.GIVEN:
-        length = array.columns if mode_h == t.GIVEN else array.rows
+        per_column = int(mode_h == t.GIVEN)
+        per_row = array.columns if array.panel_word else 1 - per_column
+        length = count if array.panel_word else array.columns if per_column else array.rows
+        columns, first = array.columns, array.word + array.parts
         for row in range(array.rows):
-            for column in range(array.columns):
-                n, own = row * array.columns + column, column if mode_h == t.GIVEN else row
-                turns[n] += word[own]
-                sizes[n] = word[length + own]
+            for column in range(columns):
+                n, word = row * columns + column, first + row * per_row + column * per_column
+                exact[own, t.ASKED_TURNS, n] += words[word]
+                grid[own, t.WEIGHT_SIZE, n] = words[word + length]
 
-    steered_h, steered_v = mode_h == t.STEERED, mode_v == t.STEERED
-    _add_curvature(array, grid, turns, False, steered_h, steered_v, 1.0)
-    free_h = mode_h == t.ALIGNED and array.columns > 1
-    free_v = mode_v == t.ALIGNED and array.rows > 1
-    if free_h or free_v:  # cancel what each element has over the line that is not aligned
-        _add_curvature(array, grid, turns, True, True, True, 1.0)
-        _add_curvature(array, grid, turns, True, not free_h, not free_v, -1.0)
+
+@merged
+def ask(array: Record, words: Floats, grid: Singles, exact: Floats) -> None:
+    """The phase and size that the array's aim asks of each element."""
+    _lay_out(array, words, grid, exact)
+    _add_curvature(array, grid, exact)
 
 
 @inner
 def realise(array: Record, grid: Singles, exact: Floats) -> None:
     """What the hardware makes of the weights asked for. See `Hardware`."""
-    first, count, states = array.first_element, array.columns * array.rows, float(array.states)
-    asked, real = exact[t.ASKED_TURNS, first:], grid[t.WEIGHT_TURNS, first:]
+    own, count, states = array.number, array.columns * array.rows, float(array.states)
     step = 1 / max(states, 1.0)
     for n in range(count):
+        turns = exact[own, t.ASKED_TURNS, n]
         # The nudge settles exact ties one way, where rounding noise would scatter them.
-        turns = np.floor(asked[n] * states + (0.5 + 1e-9)) * step if states else asked[n]
-        real[n] = turns - np.rint(turns)
-    if array.dip_minimum < 1:
-        sizes, least = grid[t.WEIGHT_SIZE, first:], array.dip_minimum
-        for n in range(count):
-            swing = (math.sin(2 * math.pi * real[n] - array.dip_offset_rad) + 1) / 2
-            sizes[n] *= (1 - least) * swing**array.dip_exponent + least
+        turns = np.floor(turns * states + (0.5 + 1e-9)) * step if states else turns
+        grid[own, t.WEIGHT_TURNS, n] = turns - np.rint(turns)
+    least, last, size = array.dip_minimum, 2.0, 1.0
+    for n in range(count if least < 1 else 0):
+        if grid[own, t.WEIGHT_TURNS, n] != last:  # neighbours often share a state
+            last = grid[own, t.WEIGHT_TURNS, n]
+            swing = (math.sin(2 * math.pi * last - array.dip_offset_rad) + 1) / 2
+            size = (1 - least) * swing**array.dip_exponent + least
+        grid[own, t.WEIGHT_SIZE, n] *= size
     array.weighed = 1

@@ -79,7 +79,7 @@ class Advice:
             )
         if (near := self._near_field()) is not None:
             found.append(near)
-        if site.fading == "path" and site.rician_ap_irs_db != math.inf:
+        if site.irs and site.fading == "path" and site.rician_ap_irs_db != math.inf:
             found.append(
                 "The AP-IRS hop fades once a replication, so one run sees one draw of it. Use "
                 "--replications, or channel.rician_ap_irs_db = inf."
@@ -260,8 +260,7 @@ class Advice:
             )
 
     def _snr(self, positions_m: Floats, crowd: _Crowd | None = None) -> Floats:
-        _, _, range_m, in_front = self._site.panel.view(positions_m)
-        snr = self._site.snr_at_1m * range_m**-self._site.exponent_irs_user * in_front
+        snr = np.max([route.mean_snr(positions_m) for route in self._site.routes], axis=0)
         group = crowd and self._scenario.users[crowd.name]
         if group and group.traffic and group.traffic.direction == "uplink":
             snr = snr * from_db(group.power_dbm - self._scenario.ap.power_dbm)
@@ -275,10 +274,10 @@ class Advice:
 
     def _near_field(self) -> str | None:
         site = self._site
-        if site.spherical or not self.users:
+        if site.routes[0].spherical or not self.users:
             return None
         positions_m = sampled_positions_m(self._scenario, 1 + _NEAR_FIELD_SAMPLES // self.users)
-        losses_db = near_field_loss_db(site, positions_m)
+        losses_db = near_field_loss_db(site.routes[0], positions_m)
         if losses_db.max(initial=0) < _NOTABLE_LOSS_DB:
             return None
         width_m = site.panel.columns * site.panel.spacing_wavelengths * site.wavelength_m

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from irsnet.common import limits
-from irsnet.common.errors import InputError
-from irsnet.radio.panel import NEAREST_M
+from irsnet.common.errors import InputError, suggest
+from irsnet.radio.panel import NEAREST_M, Panel
 from irsnet.radio.site import Site
 from irsnet.scenario import schemes
 from irsnet.scenario.model import Scenario
-from irsnet.scenario.site import build_site
+from irsnet.scenario.site import build_site, surface_key, surface_tables
 
 
 @contextmanager
@@ -24,7 +24,8 @@ def blaming(place: str) -> Iterator[None]:
 
 def check(scenario: Scenario) -> None:
     site = build_site(scenario)
-    _check_geometry(site)
+    _check_surfaces(scenario, site)
+    _check_outages(scenario, site)
     for name in site.trained:
         schemes.check(scenario, site, name)
     counts = {
@@ -33,20 +34,53 @@ def check(scenario: Scenario) -> None:
     check_size(scenario, site, counts)
 
 
-def _check_geometry(site: Site) -> None:
-    if site.irs is None:
-        return
-    if math.dist(site.ap.position_m, site.irs.position_m) < NEAREST_M:
-        raise InputError(
-            f"ap.position_m: the AP is on top of the surface. Keep them {NEAREST_M} m apart."
-        )
-    if not site.irs.view(site.ap.position_m)[3]:
-        raise InputError(
-            "ap.position_m: the AP is behind the surface, which serves nothing there. "
-            "Move it, or turn the surface with irs.facing_deg."
-        )
-    if not site.ap.view(site.irs.position_m)[3]:
-        raise InputError("ap.facing_deg: the AP has its back to the surface. Turn it.")
+def _check_surfaces(scenario: Scenario, site: Site) -> None:
+    placed: dict[str, Panel] = {}
+    for route in site.routes:
+        if (panel := route.surface) is None:
+            continue
+        key, ap_m = surface_key(scenario, route.name), site.ap.position_m
+        it = f"the surface '{route.name}'" if scenario.surfaces else "the surface"
+        if panel.columns * panel.rows > limits.ELEMENTS:
+            raise InputError(
+                f"{key}: columns × rows is over the limit of {limits.ELEMENTS:,} elements. "
+                "Lower either."
+            )
+        if math.dist(ap_m, panel.position_m) < NEAREST_M:
+            raise InputError(
+                f"ap.position_m: the AP is on top of {it}. Keep them {NEAREST_M} m apart."
+            )
+        if not panel.view(ap_m)[3]:
+            raise InputError(
+                f"ap.position_m: the AP is behind {it}, which serves nothing there. "
+                f"Move it, or turn the surface with {key}.facing_deg."
+            )
+        if not site.ap.view(panel.position_m)[3]:
+            raise InputError(f"ap.facing_deg: the AP has its back to {it}. Turn it.")
+        for name, other in placed.items():
+            if math.dist(other.position_m, panel.position_m) < site.wavelength_m:
+                raise InputError(
+                    f"{key}.position_m: it is where the surface '{name}' is. Give each a place of "
+                    "its own."
+                )
+        placed[route.name] = panel
+
+
+def _check_outages(scenario: Scenario, site: Site) -> None:
+    surfaces = surface_tables(scenario)
+    for name, outage in scenario.outages.items():
+        if outage.link == "ap_user" and outage.surface is not None:
+            raise InputError(f"outages.{name}.surface: the link ap_user passes none. Remove it.")
+        if outage.link == "ap_user" and site.routes[-1].has_surface:
+            raise InputError(
+                f"outages.{name}.link: there is no direct path for it to hit. Set "
+                "channel.direct = true, or choose another link."
+            )
+        if outage.surface is not None and outage.surface not in surfaces:
+            raise InputError(
+                f"outages.{name}.surface: there is no surface '{outage.surface}'. "
+                f"{suggest(outage.surface, surfaces)}"
+            )
 
 
 def check_size(scenario: Scenario, site: Site, counts: dict[str, int]) -> None:
@@ -54,7 +88,7 @@ def check_size(scenario: Scenario, site: Site, counts: dict[str, int]) -> None:
     users = sum(counts.values())
     if users > limits.USERS:
         raise InputError(f"users: {users:,} is over the limit of {limits.USERS:,}. Lower count.")
-    elements = site.panel.columns * site.panel.rows
+    elements = sum(route.columns * route.rows for route in site.routes)
     if site.fading == "element" and elements * users > limits.FADING_ELEMENTS:
         raise InputError(
             f"channel.fading: element fading has a limit of {limits.FADING_ELEMENTS:,} elements × "

@@ -17,7 +17,7 @@ from irsnet.scenario.protocol import (
     Tracking,
     Training,
 )
-from irsnet.scenario.radio import Ap, Channel, Irs, Radio
+from irsnet.scenario.radio import Ap, Channel, Irs, Radio, Surface, channel_defaults, follow
 from irsnet.scenario.study import Study
 from irsnet.scenario.surroundings import Blockers, Outage, Rack, Scatterer, Wall
 from irsnet.scenario.table import Decibels, Seconds, Table
@@ -67,7 +67,8 @@ class Scenario(Table):
     )
     radio: Radio = _table("The band, the symbol and the receiver.")
     ap: Ap = _table("The access point.")
-    irs: Irs = _table("The surface.")
+    irs: Irs = _table("The surface, or the defaults of all `surfaces` if there are any.")
+    surfaces: dict[str, Surface] = Field({}, description="Several surfaces, by name.")
     control: Control = _table("The link to the IRS controller.")
     feedback: Feedback = _table("The link from the users.")
     channel: Channel = _table("Path loss and fading.")
@@ -97,6 +98,32 @@ class Scenario(Table):
             if not name or "/" in name:
                 raise ValueError(f"'{name}' cannot name a group. Give a name without a slash")
         return users
+
+    @field_validator("irs", "surfaces", mode="before")
+    @classmethod
+    def _no_list_of_surfaces(cls, data: Any) -> Any:
+        if isinstance(data, list):
+            raise ValueError(
+                "this is a list, as double brackets make. Give each surface a table of its own, "
+                "such as [surfaces.west]"
+            )
+        return data
+
+    @field_validator("surfaces")
+    @classmethod
+    def _few_named_surfaces(cls, surfaces: dict[str, Surface]) -> dict[str, Surface]:
+        if len(surfaces) > limits.SURFACES:
+            raise ValueError(f"{len(surfaces)} is over the limit of {limits.SURFACES} surfaces")
+        for name in surfaces.keys() & {"", "direct"}:
+            raise ValueError(f"'{name}' cannot name a surface. Rename it")
+        return surfaces
+
+    @model_validator(mode="after")
+    def _defaults_follow(self) -> Self:
+        follow(self.channel, channel_defaults(self.radio, self.channel))
+        for surface in self.surfaces.values():
+            follow(surface, dict(self.irs))
+        return self
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:

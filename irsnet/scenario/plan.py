@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-
 from irsnet.common.arrays import Ints
 from irsnet.common.streams import Streams
 from irsnet.common.units import NEVER_NS, from_db, ns_from_ms, ns_from_s
@@ -12,14 +10,12 @@ from irsnet.mobility.track import Track
 from irsnet.protocol.network import Member, Plan
 from irsnet.protocol.scheduler import SCHEDULERS
 from irsnet.protocol.settings import Access, Flow
-from irsnet.radio.channel import draw_fading
-from irsnet.radio.link import Link
 from irsnet.scenario import timing, traffic
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.feasibility import blaming, check_size
 from irsnet.scenario.model import Group, Scenario, origin
 from irsnet.scenario.paths import blocker_tracks, user_tracks
-from irsnet.scenario.site import build_shadows, build_site
+from irsnet.scenario.site import build_links, build_site
 from irsnet.traffic import merge, sources
 
 
@@ -29,13 +25,12 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
     groups = {user: user.partition("/")[0] for user in tracks}
     with blaming(origin(scenario).label):
         check_size(scenario, site, Counter(groups.values()))
-        shadows = build_shadows(scenario, site, blockers, list(tracks))
+        links = build_links(scenario, site, streams, tracks, blockers)
     for name, group in scenario.users.items():
         if isinstance(group.traffic, traffic.Recorded):
             with blaming(f"{origin(scenario).label}: users.{name}.traffic"):
                 group.traffic.check_users([user for user in tracks if groups[user] == name])
 
-    first_hop = draw_fading(site, streams.generator("first hop"), site.rician_ap_irs_db, 1)
     members: list[Member] = []
     arrivals: list[Iterator[Ints]] = []
     for user, track in tracks.items():
@@ -48,10 +43,9 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         rng = streams.generator("traffic", user)
         blocks = sources.custom(own, rng) if own else _traffic(group).blocks(user, rng)
         arrivals.append(merge.while_present(blocks, len(members), flow.bits, flow.stays))
-        link = Link(site, user, track, first_hop, shadows(user), streams)
-        members.append(Member(user, flow, link, track))
+        members.append(Member(user, flow, links[user], track))
 
-    first_hop_gain = float(np.abs(first_hop.mean()) ** 2)
+    first_hop_gain = members[0].link.first_hop_gain() if members else 1.0
     return Plan(
         air=timing.air_settings(scenario),
         mac=timing.mac_settings(scenario),

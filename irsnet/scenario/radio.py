@@ -1,15 +1,24 @@
 """The tables that describe the radio: `[radio]`, `[ap]`, `[irs]` and `[channel]`."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from irsnet.common import limits
-from irsnet.scenario.table import OFF_WORDS, Decibels, Micros, Position, Table
+from irsnet.scenario.table import OFF_WORDS, Decibels, Loss, Micros, Position, Table
 
 _THERMAL_NOISE_DBM_PER_HZ = -174
 _PAPER_NOISE_DBM = -109.0
+_PAPER_GAIN_DB, _PAPER_CARRIER_GHZ, _PAPER_EXPONENT_AP_IRS = -62.0, 30.0, 2.3
 
 Elements = Annotated[int, Field(ge=1, le=limits.AXIS_ELEMENTS)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
@@ -35,6 +44,30 @@ def one_of(data: Any, usual: str, default: Any, other: str) -> Any:
     if len(given) == 2:
         raise ValueError(f"{usual} and {other} exclude each other. Remove one")
     return data if given else {**data, usual: default}
+
+
+class Following(Table):
+    """A table with keys whose defaults follow other keys.
+
+    They read as the value in force. They are saved only if they were given, so that they go on
+    following when a variant, an override or a study changes those other keys.
+    """
+
+    followers: ClassVar[tuple[str, ...]]
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        data = {key: value for key, value in dump(self).items() if key not in self.followers}
+        for key in (key for key in self.followers if key in self.model_fields_set):
+            data[key] = OFF_WORDS[0] if getattr(self, key) is None else getattr(self, key)
+        return data
+
+
+def follow(table: Following, defaults: Mapping[str, Any]) -> None:
+    """Fill in the keys that were not given."""
+    for key in table.followers:
+        if key not in table.model_fields_set:
+            object.__setattr__(table, key, defaults[key])
 
 
 class Radio(Table):
@@ -87,7 +120,8 @@ class Ap(Table):
     antennas: Elements = Field(64, description="Antennas in its array.")
     power_dbm: Decibels = Field(33.0, description="Transmit power.")
     facing_deg: Degrees | None = Field(
-        None, description="Its array's normal, counter-clockwise from +x. Absent: at the surface."
+        None,
+        description="Its array's normal, counter-clockwise from +x. Absent: at the first surface.",
     )
 
 
@@ -119,6 +153,14 @@ class Irs(Table):
     amplitude_exponent: float = Field(
         1.6, gt=0, le=20, description="Steepness of the dip. The default is an assumption."
     )
+    loss_db: Loss = Field(0.0, description="Loss at each reflection.")
+    pattern_exponent: float | None = Field(
+        None,
+        ge=0,
+        le=20,
+        description="q of an element's power pattern cos^q, on each hop. Absent: 0, or 1 under "
+        "the physical budget.",
+    )
 
     @model_validator(mode="after")
     def _not_too_large(self) -> Self:
@@ -129,11 +171,43 @@ class Irs(Table):
         return self
 
 
-class Channel(Table):
+class Surface(Irs, Following):
+    """One of several surfaces. A key that is left out takes its value from `[irs]`."""
+
+    followers = tuple(Irs.model_fields)
+
+    enabled: bool = Field(True, description="If false, this surface is left out.")
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _off_is_given(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """`phase_bits = "off"` must win over the bits of `[irs]`."""
+        surface = validate(data)
+        if isinstance(data, dict):
+            surface.model_fields_set.update(data)
+        return surface
+
+
+class Channel(Following):
     """Path loss and fading."""
 
-    reference_gain_db: Decibels = Field(-62.0, description="Gain of each hop at 1 m.")
-    exponent_ap_irs: Exponent = Field(2.3, description="Path-loss exponent of the first hop.")
+    followers = ("reference_gain_db", "exponent_ap_irs")
+
+    budget: Literal["paper", "physical"] = Field(
+        "paper",
+        description="The link budget: the paper's reference gain on each hop, or free space with "
+        "each element's aperture and pattern.",
+    )
+    direct: bool = Field(False, description="Whether the AP also reaches users directly.")
+    reference_gain_db: Decibels = Field(
+        _PAPER_GAIN_DB,
+        description="Gain of each hop at 1 m, under the paper's budget. The default is for 30 GHz, "
+        "and falls by 20·log₁₀(carrier / 30 GHz).",
+    )
+    exponent_ap_irs: Exponent = Field(
+        _PAPER_EXPONENT_AP_IRS,
+        description="Path-loss exponent of the first hop. The physical budget's default is 2.",
+    )
     exponent_irs_user: Exponent = Field(2.0, description="Path-loss exponent of the hop to a user.")
     fading: Literal["path", "element", "none"] = Field(
         "path", description="One Rician gain for each hop, one for each element, or none."
@@ -146,5 +220,13 @@ class Channel(Table):
         0.0, ge=0, le=1e5, description="Doppler spread of the surroundings, added to a user's own."
     )
     wavefront: Literal["planar", "spherical"] = Field(
-        "planar", description="Whether the hop to a user is modelled in the far or the near field."
+        "planar",
+        description="Whether the hop to a user, and under the physical budget the first hop too, "
+        "is modelled in the far or the near field.",
     )
+
+
+def channel_defaults(radio: Radio, channel: Channel) -> dict[str, float]:
+    falls_db = 20 * math.log10(radio.carrier_ghz / _PAPER_CARRIER_GHZ)
+    exponent = 2.0 if channel.budget == "physical" else _PAPER_EXPONENT_AP_IRS
+    return {"reference_gain_db": _PAPER_GAIN_DB - falls_db, "exponent_ap_irs": exponent}

@@ -9,7 +9,6 @@ import numpy as np
 from irsnet.common import limits
 from irsnet.common.errors import InputError
 from irsnet.radio.axis import Axis
-from irsnet.radio.channel import needs_every_element
 from irsnet.radio.codebook import AxisName
 from irsnet.radio.site import Site
 from irsnet.scenario.model import Scenario
@@ -77,12 +76,6 @@ def check(scenario: Scenario, site: Site, name: AxisName) -> None:
     if scenario.tracking is not None and "horizontal" not in site.trained:
         raise InputError("tracking: it follows the horizontal beam. Add that to training.axes.")
     symbols, elements = symbol_count(scenario, site, name), axis.elements
-    if not site.separable:
-        both = site.fading == "element" or {"horizontal", "vertical"} <= {*site.trained}
-        if both or needs_every_element(site):
-            elements = max(elements, site.panel.columns * site.panel.rows)
-        elif "horizontal" in site.trained:
-            elements = max(elements, site.panel.columns)
     if symbols * elements > limits.MATRIX_ENTRIES:
         raise InputError(
             f"training: {symbols:,} symbols × {elements:,} elements is over the limit of "

@@ -1,116 +1,160 @@
 """Builds the radio model from a scenario."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Mapping
 
 from irsnet.common.errors import InputError, suggest
+from irsnet.common.streams import Streams
 from irsnet.common.units import from_db, ns_from_us
 from irsnet.mobility.track import Track
-from irsnet.radio import blockage
-from irsnet.radio.channel import Shadows
 from irsnet.radio.codebook import AxisName
 from irsnet.radio.hardware import Hardware
+from irsnet.radio.link import Link
+from irsnet.radio.obstacles import Blocker, Outage, Rack, Scatterer, Wall
 from irsnet.radio.panel import Panel
 from irsnet.radio.route import DIRECT, Budget, Route
-from irsnet.radio.site import SPEED_OF_LIGHT_MPS, Scatterer, Site
+from irsnet.radio.scene import Scene
+from irsnet.radio.site import SPEED_OF_LIGHT_MPS, Site
+from irsnet.scenario import surroundings
 from irsnet.scenario.model import Scenario
-from irsnet.scenario.surroundings import Solid
+from irsnet.scenario.radio import Irs
 from irsnet.scenario.table import point
 
 _AP_SPACING_WAVELENGTHS = 0.5
 _STAGES: tuple[AxisName, ...] = ("ap", "horizontal", "vertical")
-_TALL_M = 1e9
+
+
+def surface_tables(scenario: Scenario) -> Mapping[str, Irs]:
+    """Each surface by its route's name, switched on or not."""
+    return scenario.surfaces or {"irs": scenario.irs}
+
+
+def surface_key(scenario: Scenario, name: str) -> str:
+    """The table that describes that surface."""
+    return f"surfaces.{name}" if scenario.surfaces else "irs"
 
 
 def build_site(scenario: Scenario) -> Site:
-    ap, irs, channel = scenario.ap, scenario.irs, scenario.channel
-    ap_m, irs_m = point(ap.position_m), point(irs.position_m)
-    facing_deg = ap.facing_deg
-    if facing_deg is None:
-        facing_deg = math.degrees(math.atan2(irs_m[1] - ap_m[1], irs_m[0] - ap_m[0]))
-    surface = Panel(irs_m, irs.facing_deg, irs.columns, irs.rows, irs.spacing_wavelengths)
-    dip = irs.amplitude_min, math.radians(irs.amplitude_offset_deg), irs.amplitude_exponent
-    trained = tuple(name for name in _STAGES if name in scenario.training.axes)
-    site = Site(
-        wavelength_m=SPEED_OF_LIGHT_MPS / (scenario.radio.carrier_ghz * 1e9),
-        ap=Panel(ap_m, facing_deg, ap.antennas, 1, _AP_SPACING_WAVELENGTHS),
-        irs=surface if irs.enabled else None,
-        hardware=Hardware(irs.phase_bits, *dip) if irs.enabled else Hardware(),
-        trained=trained if irs.enabled else ("horizontal",),
-        power_over_noise=from_db(ap.power_dbm - scenario.radio.noise_power_dbm()),
-        reference_gain=from_db(channel.reference_gain_db),
-        exponent_ap_irs=channel.exponent_ap_irs,
-        exponent_irs_user=channel.exponent_irs_user,
+    channel = scenario.channel
+    walls = (
+        Wall(
+            name, point(w.from_m)[:2], point(w.to_m)[:2], _top_m(w), w.loss_db, w.reflection_loss_db
+        )
+        for name, w in scenario.walls.items()
+    )
+    racks = (
+        Rack((x0, y0), (x1, y1), _top_m(rack), rack.loss_db)
+        for rack in scenario.racks.values()
+        for (x0, x1), (y0, y1) in [map(sorted, zip(*rack.area_m, strict=True))]
+    )
+    return Site(
+        routes=_routes(scenario),
         fading=channel.fading,
-        rician_ap_irs_db=channel.rician_ap_irs_db if irs.enabled else math.inf,
+        rician_ap_irs_db=channel.rician_ap_irs_db,
         rician_irs_user_db=channel.rician_irs_user_db,
         doppler_hz=channel.doppler_hz,
-        spherical=channel.wavefront == "spherical",
+        walls=tuple(walls),
+        racks=tuple(racks),
         scatterers=tuple(
-            Scatterer(point(s.position_m), s.loss_db) for s in scenario.scatterers.values()
+            Scatterer(name, point(s.position_m), s.loss_db)
+            for name, s in scenario.scatterers.items()
         ),
-        routes=(),
     )
-    gain = site.power_over_noise * ap.antennas * site.reference_gain
-    if irs.enabled:
-        gain *= site.reference_gain * (irs.columns * irs.rows) ** 2
-    route = Route(
-        number=0,
-        name="irs" if irs.enabled else DIRECT,
-        wavelength_m=site.wavelength_m,
-        ap=site.ap,
-        surface=site.irs,
-        budget=Budget(gain, channel.exponent_ap_irs, channel.exponent_irs_user),
-        trained=site.trained,
-        hardware=site.hardware,
-        switch_ns=ns_from_us(irs.switch_us) if irs.enabled else 0,
-        spherical=site.spherical,
-    )
-    return replace(site, routes=(route,))
 
 
-def build_shadows(
-    scenario: Scenario, site: Site, blockers: dict[str, Track], users: list[str]
-) -> Callable[[str], Shadows]:
-    """What can stand in each user's way."""
+def _top_m(solid: surroundings.Solid) -> float:
+    return math.inf if solid.height_m is None else solid.height_m
 
-    def make(solid: Solid) -> tuple[float, float]:
-        return _TALL_M if solid.height_m is None else solid.height_m, solid.loss_db
 
-    fixed: list[blockage.Obstacle] = []
-    for wall in scenario.walls.values():
-        fixed.append(blockage.Wall(point(wall.from_m)[:2], point(wall.to_m)[:2], *make(wall)))
-    for rack in scenario.racks.values():
-        (x0, x1), (y0, y1) = (sorted(values) for values in zip(*rack.area_m, strict=True))
-        fixed.append(blockage.Rack((x0, y0), (x1, y1), *make(rack)))
-    moving: list[blockage.Obstacle] = []
-    for name, track in blockers.items():
-        group = scenario.blockers[name.partition("/")[0]]
-        moving.append(blockage.Blocker(track, group.radius_m, *make(group)))
+def _routes(scenario: Scenario) -> tuple[Route, ...]:
+    surfaces, spherical = surface_tables(scenario), scenario.channel.wavefront == "spherical"
+    wavelength_m = SPEED_OF_LIGHT_MPS / (scenario.radio.carrier_ghz * 1e9)
+    ap_m, facing_deg = point(scenario.ap.position_m), scenario.ap.facing_deg
+    if facing_deg is None:  # whether or not that surface is on, so that a variant turns nothing
+        x, y, _ = point(next(iter(surfaces.values())).position_m)
+        facing_deg = math.degrees(math.atan2(y - ap_m[1], x - ap_m[0]))
+    ap = Panel(ap_m, facing_deg, scenario.ap.antennas, 1, _AP_SPACING_WAVELENGTHS)
 
-    outages = []
-    known = [*scenario.users, *users]
+    routes: list[Route] = []
+    for name, irs in surfaces.items():
+        if irs.enabled:
+            size = irs.columns, irs.rows, irs.spacing_wavelengths
+            dip = irs.amplitude_min, math.radians(irs.amplitude_offset_deg), irs.amplitude_exponent
+            route = Route(
+                number=len(routes),
+                name=name,
+                wavelength_m=wavelength_m,
+                ap=ap,
+                surface=Panel(point(irs.position_m), irs.facing_deg, *size),
+                budget=_budget(scenario, irs, wavelength_m),
+                trained=tuple(axis for axis in _STAGES if axis in scenario.training.axes),
+                hardware=Hardware(irs.phase_bits, *dip),
+                switch_ns=ns_from_us(irs.switch_us),
+                spherical=spherical,
+            )
+            routes.append(route)
+    if scenario.channel.direct or not routes:
+        budget = _budget(scenario, None, wavelength_m)
+        routes.append(
+            Route(len(routes), DIRECT, wavelength_m, ap, None, budget, spherical=spherical)
+        )
+    return tuple(routes)
+
+
+def _budget(scenario: Scenario, irs: Irs | None, wavelength_m: float) -> Budget:
+    ap, channel = scenario.ap, scenario.channel
+    physical = channel.budget == "physical"
+    gain = from_db(ap.power_dbm - scenario.radio.noise_power_dbm()) * ap.antennas
+    exponents = channel.exponent_ap_irs, channel.exponent_irs_user
+    hop_gain = from_db(channel.reference_gain_db)
+    if irs is None:
+        gain *= (wavelength_m / (4 * math.pi)) ** 2 if physical else hop_gain
+        return Budget(gain, *exponents, physical=physical)
+    if physical:
+        hop_gain = (irs.spacing_wavelengths * wavelength_m) ** 2 / (4 * math.pi)
+    gain *= (hop_gain * irs.columns * irs.rows) ** 2 * from_db(-irs.loss_db)
+    pattern = float(physical) if irs.pattern_exponent is None else irs.pattern_exponent
+    return Budget(gain, *exponents, pattern, physical)
+
+
+def routes_hit(scenario: Scenario, site: Site, outage: surroundings.Outage) -> list[Route]:
+    """The routes that have the outage's hop."""
+    # With only `irs.enabled = false`, the AP takes the surface's place on the hop to the users.
+    stands_in = not (scenario.surfaces or scenario.channel.direct or scenario.irs.enabled)
+    if outage.link == "ap_user" or (stands_in and outage.link == "irs_user"):
+        return [route for route in site.routes if not route.has_surface]
+    return [r for r in site.routes if r.has_surface and outage.surface in (None, r.name)]
+
+
+def build_links(
+    scenario: Scenario,
+    site: Site,
+    streams: Streams,
+    tracks: Mapping[str, Track],
+    blockers: Mapping[str, Track],
+) -> dict[str, Link]:
+    """The true channel of each user in one replication."""
+    moving = [
+        Blocker(track, group.radius_m, _top_m(group), group.loss_db, group.diffraction)
+        for name, track in blockers.items()
+        for group in [scenario.blockers[name.partition("/")[0]]]
+    ]
+    outages: list[tuple[set[str], Outage]] = []
+    known = [*scenario.users, *tracks]
     for name, outage in scenario.outages.items():
         for user in outage.users or ():
-            if users and user not in known:
+            if tracks and user not in known:
                 raise InputError(
                     f"outages.{name}.users: there is no user '{user}'. {suggest(user, known)}"
                 )
-        hit = None if outage.users is None else frozenset(outage.users)
-        outages.append(
-            blockage.Outage(outage.link, outage.start_s, outage.end_s, outage.loss_db, hit)
-        )
+        when = outage.link == "ap_irs", outage.start_s, outage.end_s, outage.loss_db
+        for route in routes_hit(scenario, site, outage):
+            outages.append((set(outage.users or scenario.users), Outage(route.number, *when)))
 
-    # The first hop never moves, so only the fixed things that do cut it are kept.
-    first_hop = [o for o in fixed if o.cuts(site.ap.position_m, site.panel.position_m, 0.0)]
-
-    def shadows(user: str) -> Shadows:
-        own = [outage for outage in outages if outage.hits(user)]
-        return Shadows(
-            [*first_hop, *moving, *(o for o in own if o.hop == "ap_irs")] if site.irs else [],
-            [*fixed, *moving],
-            [outage for outage in own if outage.hop == "irs_user"],
-        )
-
-    return shadows
+    scene = Scene(site, moving)
+    first_hops = scene.first_hops(streams)
+    return {
+        user: Link(scene, user, track, first_hops, own, streams)
+        for user, track in tracks.items()
+        for own in [[o for hit, o in outages if user in hit or user.partition("/")[0] in hit]]
+    }

@@ -23,6 +23,9 @@ class Wall(Solid):
 
     from_m: Corner = Field(description="One end, [x, y].")
     to_m: Corner = Field(description="The other end.")
+    reflection_loss_db: Loss | None = Field(
+        None, description="Loss of the ray that it mirrors, on every hop. Absent: it mirrors none."
+    )
 
 
 class Rack(Solid):
@@ -40,6 +43,9 @@ class Blockers(Solid):
         None, ge=0, le=limits.OBSTACLES, description="How many. Absent: 1, or all those in a file."
     )
     radius_m: float = Field(0.3, gt=0, le=1000, description="Radius of each.")
+    diffraction: bool = Field(
+        False, description="Knife-edge diffraction (TR 38.901 model B) in place of `loss_db`."
+    )
     mobility: Mobility = Field(description="Any mobility model.")
 
 
@@ -49,7 +55,12 @@ class Outage(Table):
     start_s: Seconds = Field(description="When it starts.")
     end_s: Seconds = Field(description="When it ends.")
     loss_db: Loss = Field(30.0, description="The loss while it lasts.")
-    link: Literal["irs_user", "ap_irs"] = Field("irs_user", description="The hop that it weakens.")
+    link: Literal["irs_user", "ap_irs", "ap_user"] = Field(
+        "irs_user", description="The hop that it weakens."
+    )
+    surface: str | None = Field(
+        None, description="The one surface whose hop it weakens. Absent: that of each."
+    )
     users: list[str] | None = Field(
         None, min_length=1, description="The users or groups that it hits. Absent: all."
     )
@@ -62,7 +73,7 @@ class Outage(Table):
 
 
 class Scatterer(Table):
-    """A point that gives a second ray from the surface to every user."""
+    """A point that gives a second ray to every user, on each route."""
 
     position_m: Position = Field(description="Where it stands.")
     loss_db: Loss = Field(10.0, description="Loss on top of the path loss over the ray's length.")

@@ -1,6 +1,6 @@
 """A slow, obvious channel: place every element in the room and add up the paths.
 
-It reads only the scenario's keys, and shares no code with irsnet.radio.
+It reads only the scenario's keys, and shares no code with irsnet.radio. Nothing blocks.
 """
 
 import numpy as np
@@ -32,113 +32,163 @@ class Array:
         self.offsets_m = self.across_m + self.up_m  # (rows, columns, 3)
 
 
+def image(wall, near_m, far_m):
+    """The far end's mirror image, and where the ray meets the wall; None if it does not."""
+    p, q = point(wall.from_m), point(wall.to_m)
+    normal = unit(np.cross(q - p, UP))
+    near, far = (near_m - p) @ normal, (far_m - p) @ normal
+    if near * far <= 1e-12:
+        return None
+    image_m = far_m - 2 * far * normal
+    via_m = near_m + near / (near + far) * (image_m - near_m)
+    on_wall = 0 <= (via_m - p) @ (q - p) <= (q - p) @ (q - p)
+    return (image_m, via_m) if on_wall and via_m[2] <= (wall.height_m or np.inf) else None
+
+
 class Room:
-    def __init__(self, scenario):
-        self.scenario, ap, irs = scenario, scenario.ap, scenario.irs
+    """One route: the surface of that name, or "direct". By default, the first."""
+
+    def __init__(self, scenario, name=None):
+        self.scenario, ap, channel = scenario, scenario.ap, scenario.channel
+        surfaces = scenario.surfaces or {"irs": scenario.irs}
+        self.name = name or next((n for n, irs in surfaces.items() if irs.enabled), "direct")
+        self.irs = irs = surfaces.get(self.name)
         self.wavelength_m = 299_792_458 / scenario.radio.carrier_ghz / 1e9
-        ap_m, irs_m = point(ap.position_m), point(irs.position_m)
-        facing_deg = ap.facing_deg
+        self.physical, self.spherical = channel.budget == "physical", channel.wavefront != "planar"
+        ap_m, facing_deg = point(ap.position_m), ap.facing_deg
         if facing_deg is None:
-            facing_deg = np.degrees(np.arctan2(*(irs_m - ap_m)[1::-1]))
+            first_m = point(next(iter(surfaces.values())).position_m)
+            facing_deg = np.degrees(np.arctan2(*(first_m - ap_m)[1::-1]))
         self.panel = self.ap = Array(ap_m, facing_deg, ap.antennas, 1, self.wavelength_m / 2)
-        self.reach, self.to_ap = 1.0, np.zeros(3)
-        if irs.enabled:
+        self.reach, self.to_ap, self.pattern = 1.0, np.zeros(3), 0
+        self.hop_gain = 10 ** (channel.reference_gain_db / 10)
+        if self.physical:
+            self.hop_gain = (self.wavelength_m / (4 * np.pi)) ** 2
+        if irs:
             step_m = irs.spacing_wavelengths * self.wavelength_m
-            self.panel = Array(irs_m, irs.facing_deg, irs.columns, irs.rows, step_m)
-            self.reach, self.to_ap = 2 * irs.spacing_wavelengths, unit(ap_m - irs_m)
-        self.trained = scenario.training.axes if irs.enabled else ["horizontal"]
+            self.panel = Array(point(irs.position_m), irs.facing_deg, irs.columns, irs.rows, step_m)
+            self.reach, self.to_ap = 2 * irs.spacing_wavelengths, unit(ap_m - self.panel.centre_m)
+            self.pattern = self.physical if irs.pattern_exponent is None else irs.pattern_exponent
+            self.hop_gain = step_m**2 / (4 * np.pi) if self.physical else self.hop_gain
+        self.trained = scenario.training.axes if irs else ["horizontal"]
 
     def wave(self, length_m):
         return np.exp(-2j * np.pi * length_m / self.wavelength_m)
 
-    def phases(self, target_m, offsets_m):
-        """Of the path from the AP by each element to the target, against the path by the centre."""
-        ray_m = target_m - self.panel.centre_m
-        if self.scenario.channel.wavefront == "spherical":
-            extra_m = np.linalg.norm(ray_m - offsets_m, axis=-1) - np.linalg.norm(ray_m)
-        else:
-            extra_m = -offsets_m @ unit(ray_m)
-        return self.wave(extra_m - offsets_m @ self.to_ap)
-
-    def direction(self, name, target_m):
-        if name == "ap":
-            return float(-self.to_ap @ self.ap.along)
-        line = UP if name == "vertical" else self.panel.along
-        return self.reach * float((unit(target_m - self.panel.centre_m) + self.to_ap) @ line)
-
-    def rays(self, user_m):
-        """Each ray's first target, and its amplitude. The direct ray sets the phase."""
-        channel, centre_m = self.scenario.channel, self.panel.centre_m
-        direct_m = np.linalg.norm(user_m - centre_m)
-        paths = [(user_m, direct_m, 0)]
-        for scatterer in self.scenario.scatterers.values():
+    def rays(self, far_m, first_hop=False):
+        """By name: where a ray seems to come from, its last turn, its length and its factor."""
+        centre_m, found = self.panel.centre_m, {}
+        found[()] = far_m, centre_m, np.linalg.norm(far_m - centre_m), 1
+        for name, scatterer in {} if first_hop else self.scenario.scatterers.items():
             via_m = point(scatterer.position_m)
-            length_m = np.linalg.norm(via_m - centre_m) + np.linalg.norm(user_m - via_m)
-            paths.append((via_m, length_m, scatterer.loss_db))
-        found = []
-        for target_m, length_m, loss_db in paths:
-            gain_db = channel.reference_gain_db - loss_db
-            gain_db -= 10 * channel.exponent_irs_user * np.log10(length_m)
-            lit = all((end_m - centre_m) @ self.panel.normal >= 0 for end_m in (target_m, user_m))
-            found.append((target_m, lit * 10 ** (gain_db / 20) * self.wave(length_m - direct_m)))
+            length_m = np.linalg.norm(via_m - centre_m) + np.linalg.norm(far_m - via_m)
+            factor = ((far_m - centre_m) @ self.panel.normal >= 0) * 10 ** (-scatterer.loss_db / 20)
+            found["scatterer", name] = via_m, via_m, length_m, factor
+        for name, wall in self.scenario.walls.items():
+            if wall.reflection_loss_db is not None and (met := image(wall, centre_m, far_m)):
+                length_m = np.linalg.norm(met[0] - centre_m)
+                found["wall", name] = *met, length_m, -(10 ** (-wall.reflection_loss_db / 20))
         return found
 
-    def strongest(self, user_m):
-        return max(self.rays(user_m), key=lambda ray: abs(ray[1]))[0]
+    def field(self, ray, first_hop=False, offsets_m=None):
+        """A ray's amplitude at each element."""
+        (seen_m, via_m, length_m, factor), channel = ray, self.scenario.channel
+        offsets_m = self.panel.offsets_m if offsets_m is None else offsets_m
+        ray_m = seen_m - self.panel.centre_m
+        range_m, front_m = np.linalg.norm(ray_m), ray_m @ self.panel.normal
+        if front_m < 0 or (first_hop and (via_m - self.ap.centre_m) @ self.ap.normal < 0):
+            factor = 0
+        extra_m, ratio = -offsets_m @ unit(ray_m), 1
+        if self.spherical and (self.physical or not first_hop):
+            extra_m = np.linalg.norm(ray_m - offsets_m, axis=-1) - range_m
+            ratio = 1 + self.physical * extra_m / range_m
+        exponent = channel.exponent_ap_irs if first_hop else channel.exponent_irs_user
+        gain = (length_m * ratio) ** -exponent * (abs(front_m) / (range_m * ratio)) ** self.pattern
+        return factor * np.sqrt(self.hop_gain * gain) * self.wave(length_m + extra_m)
 
-    def aligned(self, target_m):
-        """Weights that cancel the phase that each element has over the trained line through it."""
-        panel = self.panel
-        line_m = panel.across_m * ("horizontal" in self.trained)
-        line_m = line_m + panel.up_m * ("vertical" in self.trained)
-        weights = self.phases(target_m, line_m) / self.phases(target_m, panel.offsets_m)
-        for name, count in zip(("vertical", "horizontal"), panel.shape, strict=True):
-            if name not in self.trained:  # the paper counts phase from the first element
-                weights *= np.exp(-1j * np.pi * self.direction(name, target_m) * (count - 1) / 2)
-        return weights
+    def strongest_ray(self, far_m, first_hop=False):
+        rays = self.rays(far_m, first_hop).values()
+        return max(rays, key=lambda ray: abs(self.field(ray, first_hop, np.zeros(3))))
+
+    def strongest(self, user_m):
+        return self.strongest_ray(user_m)[0]
+
+    def direction(self, name, target_m):
+        seen_m, via_m, _, _ = self.strongest_ray(self.ap.centre_m, True) if self.irs else [None] * 4
+        if name == "ap":
+            return float(unit(via_m - self.ap.centre_m) @ self.ap.along)
+        arriving = unit(seen_m - self.panel.centre_m) if self.irs else 0
+        line = UP if name == "vertical" else self.panel.along
+        return self.reach * float((unit(target_m - self.panel.centre_m) + arriving) @ line)
+
+    def steered(self, directions, range_m=None):
+        """u(φ) on the named axes, and with a range the weights that focus them on one point."""
+        panel, weights, toward, offsets_m = self.panel, np.ones(self.panel.shape), 0, np.zeros(3)
+        for name, direction in directions.items():
+            if name == "horizontal":
+                line, own_m, codeword = panel.along, panel.across_m, u(direction, panel.shape[1])
+            else:
+                line, own_m, codeword = UP, panel.up_m, u(direction, panel.shape[0])[:, None]
+            toward = toward + (direction / self.reach - self.to_ap @ line) * line
+            weights, offsets_m = weights * codeword, offsets_m + own_m
+        if range_m is None or not directions:
+            return weights
+        toward = toward + np.sqrt(1 - toward @ toward) * panel.normal
+        each_m = np.linalg.norm(range_m * toward - offsets_m, axis=-1)
+        return weights / self.wave(each_m - range_m + offsets_m @ toward)
+
+    def asked(self, user_m, weights, range_m=None):
+        """`weights` has a direction or a codeword for each trained axis, or one for "panel"."""
+        if "panel" in weights:
+            return weights["panel"].reshape(self.panel.shape)
+        names = "horizontal", "vertical"
+        aims = {n: weights[n] for n in names if n in weights and np.isscalar(weights[n])}
+        asked = self.steered(aims, range_m)
+        for name in weights.keys() & {*names} - aims.keys():
+            asked = asked * (weights[name] if name == "horizontal" else weights[name][:, None])
+        # An aligned axis cancels the phase that each element has over the trained line through it.
+        target_m = self.strongest(user_m)
+        true = {name: self.direction(name, target_m) for name in names}
+        true_m = np.linalg.norm(target_m - self.panel.centre_m) if self.spherical else None
+        held = {name: true[name] for name in names if name in weights}
+        asked = asked * self.steered(true, true_m) / self.steered(held, true_m)
+        if self.irs and self.spherical and self.physical:
+            ray_m, offsets_m = self.ap.centre_m - self.panel.centre_m, self.panel.offsets_m
+            each_m = np.linalg.norm(ray_m - offsets_m, axis=-1)
+            asked = asked / self.wave(each_m - np.linalg.norm(ray_m) + offsets_m @ self.to_ap)
+        return asked
+
+    def ap_weights(self, user_m, weights, range_m=None):
+        if not self.irs:
+            return self.asked(user_m, weights, range_m)[0]
+        asked = weights.get("ap", self.direction("ap", None))
+        return u(asked, self.ap.shape[1]) if np.isscalar(asked) else asked
 
     def reflect(self, weights):
-        irs = self.scenario.irs
-        if not irs.enabled:
-            return weights
-        phases_rad = np.angle(weights)
+        irs, phases_rad = self.irs, np.angle(weights)
         if irs.phase_bits:
             states = 2 * np.pi * np.arange(2**irs.phase_bits) / 2**irs.phase_bits
             phases_rad = states[np.cos(phases_rad[..., None] - states).argmax(axis=-1)]
         swing = (np.sin(phases_rad - np.radians(irs.amplitude_offset_deg)) + 1) / 2
         amplitude = (1 - irs.amplitude_min) * swing**irs.amplitude_exponent + irs.amplitude_min
-        return np.abs(weights) * amplitude * np.exp(1j * phases_rad)
+        return np.abs(weights) * amplitude * np.exp(1j * phases_rad) * 10 ** (-irs.loss_db / 20)
 
-    def snr(self, user_m, weights, first_hop=1.0, second_hop=1.0):
-        """With a codeword in `weights` for each trained axis."""
-        scenario, channel = self.scenario, self.scenario.channel
-        asked = self.aligned(self.strongest(user_m))
-        asked = asked * weights.get("horizontal", 1) * np.c_[weights.get("vertical", 1)]
-        total = 0
-        for number, (target_m, amplitude) in enumerate(self.rays(user_m)):
-            fading = first_hop * (1 if number else second_hop)
-            paths = amplitude * fading * self.phases(target_m, self.panel.offsets_m)
-            total += (paths * self.reflect(asked)).sum()
+    def amplitude(self, user_m, asked, ap_weights, fading=lambda first_hop, ray: 1):
+        """In units of the noise's. `fading` gives a named ray's gain, or each element's."""
+        scenario, lit = self.scenario, ap_weights
+        if self.irs:
+            lit = 0
+            for name, ray in self.rays(self.ap.centre_m, True).items():
+                leaving = self.wave(-self.ap.offsets_m[0] @ unit(ray[1] - self.ap.centre_m))
+                lit = lit + self.field(ray, True) * fading(True, name) * (leaving @ ap_weights)
+            lit = lit * self.reflect(asked)
+        heard = sum(
+            self.field(ray) * fading(False, name) for name, ray in self.rays(user_m).items()
+        )
         # The antennas share the power.
         snr = 10 ** ((scenario.ap.power_dbm - scenario.radio.noise_dbm) / 10) / scenario.ap.antennas
-        if scenario.irs.enabled:
-            paths = self.wave(self.ap.offsets_m[0] @ self.to_ap)
-            total *= (paths * weights.get("ap", paths.conj())).sum()
-            first_m = np.linalg.norm(self.ap.centre_m - self.panel.centre_m)
-            snr *= 10 ** (channel.reference_gain_db / 10) * first_m**-channel.exponent_ap_irs
-        return snr * abs(total) ** 2
+        return np.sqrt(snr) * (lit * heard).sum()
 
-    def codeword(self, name, direction, range_m=None):
-        """u(φ), or with a range the weights that bring a line in phase at that point."""
-        if name == "ap":
-            return u(direction, self.ap.shape[1])
-        panel, vertical = self.panel, name == "vertical"
-        line, offsets_m = (UP, panel.up_m[:, 0]) if vertical else (panel.along, panel.across_m)
-        if range_m is None:
-            return u(direction, len(offsets_m))
-        cosine = direction / self.reach - self.to_ap @ line
-        target_m = panel.centre_m + range_m * (
-            cosine * line + (1 - cosine**2) ** 0.5 * panel.normal
-        )
-        middle = np.exp(-1j * np.pi * direction * (len(offsets_m) - 1) / 2)
-        return middle / self.phases(target_m, offsets_m)
+    def snr(self, user_m, weights):
+        aimed = self.asked(user_m, weights), self.ap_weights(user_m, weights)
+        return abs(self.amplitude(user_m, *aimed)) ** 2

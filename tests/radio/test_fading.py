@@ -1,23 +1,20 @@
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
+from radio.bench import Gains, links
 from scipy.special import j0
 from scipy.stats import kstest, ncx2
-from support import still
 
 from irsnet.common.streams import Streams
-from irsnet.radio.codebook import Beam
-from irsnet.radio.fading import Fading, rician
-from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.plan import build_plan
+from irsnet.radio.fading import rician
 
 RAYLEIGH_DB = -200
 STEP = 0.383  # in wavelengths: the first zero of J0, and no multiple of the table's step
 
 
 def fading(k_db, shape=(), seed=1):
-    return Fading(k_db, partial(Streams(seed).generator, "test"), shape)
+    return Gains(k_db, Streams(seed), ["test"], shape, coarse=bool(shape))
 
 
 def power_law(k_db):
@@ -49,7 +46,9 @@ def test_deep_fades_are_as_common_as_rice_says(k_db, shape, shares):
 @pytest.mark.parametrize("wavelengths", [0, 17.3, 32, 64, 127.99])
 def test_the_distribution_is_the_same_at_every_distance(wavelengths):
     """Pieces overlap, and a wrong window would show where they meet."""
-    found = [abs(fading(RAYLEIGH_DB, seed=seed).at(wavelengths)) ** 2 for seed in range(400)]
+    found = [
+        abs(fading(RAYLEIGH_DB, seed=seed).along([wavelengths])[0]) ** 2 for seed in range(400)
+    ]
     assert kstest(found, "expon").pvalue > 1e-3
 
 
@@ -89,13 +88,11 @@ def test_a_value_does_not_depend_on_what_else_was_asked(shape):
     expected, shuffled = fading(10, shape).along(wavelengths.copy()), fading(10, shape)
     for index in rng.permutation(len(wavelengths)):
         assert np.array_equal(shuffled.along(wavelengths[[index]])[0], expected[index])
-        if not shape:
-            assert shuffled.at(wavelengths[index]) == pytest.approx(expected[index], abs=1e-12)
 
 
 def snrs(changes, times_s):
-    link = build_plan(still(changes), 0, NOTHING_CUSTOM).members[0].link
-    return np.array([link.snr(Beam(follows=link), t_s) for t_s in times_s])
+    (link,) = links(changes)
+    return np.array([link.best_snr(t_s) for t_s in times_s])
 
 
 @pytest.mark.parametrize("kind", ["path", "element"])

@@ -15,7 +15,7 @@ def on_arc(radius_m, count):
 
 @pytest.mark.parametrize(("radius_m", "median_db"), [(2, 3.05), (5, 0.51), (10, 0.13)])
 def test_the_loss_of_the_best_beam_matches_an_independent_implementation(radius_m, median_db):
-    losses_db = near_field_loss_db(build_site(still()), on_arc(radius_m, 3000))
+    losses_db = near_field_loss_db(build_site(still()).routes[0], on_arc(radius_m, 3000))
     # The reference is a median of random users, given to two decimals.
     assert np.median(losses_db) == pytest.approx(median_db, rel=0.03, abs=0.01)
 
@@ -29,7 +29,7 @@ def test_that_loss_is_the_one_that_geometry_gives():
         np.array([max(room.snr(user_m, beam) for beam in beams) for user_m in positions_m.T])
         for room in rooms
     )
-    found_db = near_field_loss_db(build_site(still(changes)), positions_m)
+    found_db = near_field_loss_db(build_site(still(changes)).routes[0], positions_m)
     assert found_db == pytest.approx(10 * np.log10(planar / curved), abs=1e-6)
 
 

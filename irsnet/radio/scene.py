@@ -1,0 +1,147 @@
+"""A site and its blockers as tables for the kernel, which all users' links share."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.streams import Streams
+from irsnet.radio import tables
+from irsnet.radio.codebook import Beam, Beams
+from irsnet.radio.fading import rician
+from irsnet.radio.obstacles import Blocker, Outage, obstacle_row, obstacle_tables
+from irsnet.radio.route import DIRECT, Budget, Route, array_tables
+from irsnet.radio.site import Site
+from irsnet.radio.tables import Records
+
+Shown = Sequence[Beam | None]  # for each route, what its surface really shows
+
+BEST_AIM = (tables.BEST, tables.BEST, tables.BEST, tables.BEST, tables.NO_AXIS, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Fader:
+    """A ray that fades, by one gain or by one for each element."""
+
+    route: int
+    first_hop: bool
+    name: tuple[str, ...]  # of its random stream: none for the first route's straight rays
+    k_db: float
+    gains: int
+
+
+class Scene:
+    def __init__(self, site: Site, blockers: Sequence[Blocker] = ()) -> None:
+        self.site = site
+        self.faders: list[Fader] = []  # in the order of their columns in a table of fading
+        routes = list(site.routes)
+        if routes[-1].has_surface:  # the AP's array is always the last, if only to light surfaces
+            routes.append(
+                Route(len(routes), DIRECT, site.wavelength_m, site.ap, None, Budget(0, 0, 0))
+            )
+        self._arrays, self._grid, self._exact = array_tables(routes)
+        self._obstacles, self._legs = obstacle_tables(site.walls, site.racks, blockers)
+        self._with_outages: dict[tuple[Outage, ...], Records] = {(): self._obstacles}
+
+        rays: list[dict[str, float]] = [{"amplitude": 1}]
+        for array, route in zip(self._arrays, site.routes, strict=False):
+            arriving = self._hop(route, first_hop=True) if route.has_surface else []
+            array["first_departure"] = len(rays)
+            rays += [{"amplitude": 1}] * len(arriving)
+            array["first_in"] = len(rays) if arriving else tables.FEED
+            rays += arriving
+            array["first_out"] = len(rays)
+            rays += self._hop(route, first_hop=False)
+            array["end_out"] = len(rays)
+        names = tables.RAY.names or ()
+        self._rays = np.array([tuple(ray.get(n, 0) for n in names) for ray in rays], tables.RAY)
+        self._best = self._arrays[["best_h", "best_v", "best_ap", "best_focus_per_m"]]
+
+    def _hop(self, route: Route, first_hop: bool) -> list[dict[str, float]]:
+        """Every ray that the hop can have, the straight one first."""
+        site = self.site
+        rays: dict[tuple[str, ...], dict[str, float]] = {(): {"source": tables.STRAIGHT}}
+        for scatterer in () if first_hop else site.scatterers:
+            x, y, z = scatterer.position_m
+            via = {"via_x": x, "via_y": y, "via_z": z, "loss_db": scatterer.loss_db}
+            rays["scatterer", scatterer.name] = {"source": tables.SCATTERED, **via}
+        for number, wall in enumerate(site.walls):
+            if wall.reflection_loss_db is not None:
+                mirror = {"wall": number, "loss_db": wall.reflection_loss_db}
+                rays["wall", wall.name] = {"source": tables.MIRRORED, **mirror}
+
+        k_db = site.rician_ap_irs_db if first_hop else site.rician_irs_user_db
+        for label, ray in rays.items():
+            ray.update(taper=route.budget.tapers[not first_hop], fade=-1)
+            if site.fading != "none" and k_db != math.inf:
+                each = site.fading == "element" and not label
+                ray.update(fade=sum(fader.gains for fader in self.faders), fades_by_element=each)
+                name = (route.name, *label) if route.number else label
+                gains = route.columns * route.rows if each else 1
+                self.faders.append(Fader(route.number, first_hop, name, k_db, gains))
+        return list(rays.values())
+
+    @cached_property
+    def receive(self) -> Callable[..., int]:
+        """The kernel. Numba takes a moment to load, which a mere check of a scenario is spared."""
+        from irsnet.radio.channel import receive
+
+        return receive
+
+    def tables(self, outages: Sequence[Outage] = ()) -> tuple[Records, ...]:
+        """The kernel's first arguments, for a user whom those outages hit."""
+        if (key := tuple(outages)) not in self._with_outages:
+            rows = [
+                obstacle_row(
+                    tables.OUTAGE,
+                    hop=self._arrays["first_in" if outage.first_hop else "first_out"][outage.route],
+                    loss_db=outage.loss_db,
+                    from_s=outage.start_s,
+                    until_s=outage.end_s,
+                )
+                for outage in outages
+            ]
+            self._with_outages[key] = np.append(self._obstacles, np.array(rows, tables.OBSTACLE))
+        return (
+            self._arrays,
+            self._rays,
+            self._grid,
+            self._exact,
+            self._with_outages[key],
+            self._legs,
+        )
+
+    def strongest(self, route: int) -> tuple[float, float, float, float]:
+        """The horizontal, vertical, AP and focus of the strongest rays, as last traced."""
+        best: tuple[float, float, float, float] = self._best.item(route)
+        return best
+
+    def aims(
+        self, beams: Beams, route: int, shown: Shown | None, swept: bool
+    ) -> tuple[Floats, Floats, int]:
+        """The kernel's `aims`, `words` and `shown`. A `swept` surface shows the beams."""
+        aims, words = self.site.routes[route].aims(beams)
+        if shown is None:
+            return aims, words, 0
+        rows = np.zeros((len(self._arrays), aims.shape[1]))
+        rows[:, tables.AXIS] = tables.DARK
+        for other, beam in zip(self.site.routes, shown, strict=False):
+            if beam is not None and other.has_surface and not (swept and other.number == route):
+                rows[other.number], more = other.aims([beam])
+                if len(more):
+                    rows[other.number, tables.WORD] = len(words)
+                    words = np.concatenate([words, more])
+        if swept:
+            rows[route, tables.AXIS] = tables.MEANT
+        return np.concatenate([aims, rows]), words, len(aims)
+
+    def first_hops(self, streams: Streams) -> dict[Fader, Complexes]:
+        """The gains of the rays from the AP to the surfaces, which stand for a replication."""
+        return {
+            fader: rician(streams.generator("first hop", *fader.name), fader.k_db, (fader.gains,))
+            for fader in self.faders
+            if fader.first_hop
+        }

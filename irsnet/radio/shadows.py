@@ -1,0 +1,115 @@
+"""Compiled: what a straight piece of a ray loses to the obstacles."""
+
+import math
+
+from irsnet.common.arrays import Floats, Point
+from irsnet.radio import tables as t
+from irsnet.radio.compiled import inlined, inner
+from irsnet.radio.tables import Record, Records
+
+_ON_END = 1e-9  # a ray that ends on a wall does not cross it: the AP and the surface hang on walls
+
+
+@inlined
+def locate(legs: Floats, first: int, end: int, t_s: float) -> tuple[float, float, float, float]:
+    """x, y, z and the odometer on a path."""
+    while end - first > 1:
+        middle = (first + end) >> 1
+        if legs[middle, t.START] <= t_s:
+            first = middle
+        else:
+            end = middle
+    t_s -= legs[first, t.START]
+    dx, dy = legs[first, t.VX] * t_s, legs[first, t.VY] * t_s
+    if legs[first, t.TURN] != 0:
+        radius_m, angle = legs[first, t.VX], legs[first, t.VY] + legs[first, t.TURN] * t_s
+        dx, dy = radius_m * math.cos(angle), radius_m * math.sin(angle)
+    z = legs[first, t.Z] + legs[first, t.VZ] * t_s
+    odometer_m = legs[first, t.ODOMETER] + legs[first, t.SPEED] * t_s
+    return legs[first, t.X] + dx, legs[first, t.Y] + dy, z, odometer_m
+
+
+@inner
+def crossing(wall: Record, a: Point, b: Point) -> float:
+    """The share of the way from a to b at which it passes through the wall, or 0 if it does not."""
+    ray_x, ray_y = b[0] - a[0], b[1] - a[1]
+    wall_x, wall_y = wall.x1 - wall.x0, wall.y1 - wall.y0
+    gap_x, gap_y = wall.x0 - a[0], wall.y0 - a[1]
+    across = ray_x * wall_y - ray_y * wall_x
+    on_ray: float = (gap_x * wall_y - gap_y * wall_x) / across
+    on_wall = (gap_x * ray_y - gap_y * ray_x) / across
+    inside = (on_ray > _ON_END) & (on_ray < 1 - _ON_END) & (on_wall >= 0) & (on_wall <= 1)
+    return on_ray if inside & (a[2] + (b[2] - a[2]) * on_ray <= wall.top_m) else 0.0
+
+
+@inlined
+def _between(low: float, high: float, start: float, end: float) -> tuple[float, float]:
+    """The shares of the way from start to end at which it enters and leaves (low, high)."""
+    if start == end:
+        return (0.0, 1.0) if low < start < high else (1.0, 0.0)
+    one, other = (low - start) / (end - start), (high - start) / (end - start)
+    return min(one, other), max(one, other)
+
+
+@inlined
+def _passes_under(top_m: float, a: Point, b: Point, enter: float, leave: float) -> bool:
+    enter, leave, rise_m = max(enter, 0.0), min(leave, 1.0), b[2] - a[2]
+    return (leave > enter + _ON_END) & (a[2] + min(enter * rise_m, leave * rise_m) <= top_m)
+
+
+@inner
+def _edge(before_m: float, after_m: float, out_m: float, rise_m: float, wave_m: float) -> float:
+    """F of TR 38.901, 7.6.4.2, for an edge that reaches `out_m` past the ray, in one view.
+
+    The edge is `before_m` from one end and `after_m` from the other, which is `rise_m` higher.
+    """
+    ground_m = before_m + after_m
+    edge_m = out_m + rise_m * before_m / ground_m
+    first_m = math.sqrt(before_m * before_m + edge_m * edge_m)
+    second_m = math.sqrt(after_m * after_m + (edge_m - rise_m) * (edge_m - rise_m))
+    extra_m = abs(first_m + second_m - math.sqrt(ground_m * ground_m + rise_m * rise_m))
+    share = math.atan(math.pi / 2 * math.sqrt(math.pi / wave_m * extra_m)) / math.pi
+    return share if out_m > 0 else -share
+
+
+@inner
+def _blocker_db(blocker: Record, a: Point, b: Point, wavelength_m: float) -> float:
+    ray_x, ray_y, gap_x, gap_y = b[0] - a[0], b[1] - a[1], blocker.x0 - a[0], blocker.y0 - a[1]
+    per_m = 1 / math.sqrt(ray_x * ray_x + ray_y * ray_y + 1e-18)
+    nearest = (gap_x * ray_x + gap_y * ray_y) * per_m * per_m
+    side_x, side_y = gap_x - nearest * ray_x, gap_y - nearest * ray_y
+    aside_m, radius_m = math.sqrt(side_x * side_x + side_y * side_y), blocker.radius_m
+    if blocker.kind == t.CYLINDER:
+        if aside_m >= radius_m:
+            return 0.0
+        half = math.sqrt(radius_m * radius_m - aside_m * aside_m) * per_m
+        hit = _passes_under(blocker.top_m, a, b, nearest - half, nearest + half)
+        return float(blocker.loss_db * hit)
+    if not 0 < nearest < 1:
+        return 0.0
+    before_m, after_m, rise_m = nearest / per_m, (1 - nearest) / per_m, b[2] - a[2]
+    sides = _edge(before_m, after_m, radius_m + aside_m, 0.0, wavelength_m)
+    sides += _edge(before_m, after_m, radius_m - aside_m, 0.0, wavelength_m)
+    ends, ray_z = 1.0, a[2] + nearest * rise_m
+    if blocker.top_m < math.inf:  # it stands on the floor, at z = 0
+        ends = _edge(before_m, after_m, blocker.top_m - ray_z, rise_m, wavelength_m)
+        ends += _edge(before_m, after_m, ray_z, -rise_m, wavelength_m)
+    return -20 * math.log10(1 - sides * ends)
+
+
+@inner
+def shadow_db(obstacles: Records, a: Point, b: Point, t_s: float, wavelength_m: float) -> float:
+    """The sum of the losses of all that stands between a and b. Blockers have been placed."""
+    total = 0.0
+    for number in range(len(obstacles)):
+        solid = obstacles[number]
+        if solid.kind == t.WALL:
+            total += solid.loss_db * (crossing(solid, a, b) > 0)
+        elif solid.kind == t.RACK:
+            enter_x, leave_x = _between(solid.x0, solid.x1, a[0], b[0])
+            enter_y, leave_y = _between(solid.y0, solid.y1, a[1], b[1])
+            enter, leave = max(enter_x, enter_y), min(leave_x, leave_y)
+            total += solid.loss_db * _passes_under(solid.top_m, a, b, enter, leave)
+        elif (solid.kind != t.OUTAGE) & (solid.from_s <= t_s) & (t_s < solid.until_s):
+            total += _blocker_db(solid, a, b, wavelength_m)
+    return total

@@ -1,0 +1,145 @@
+"""Compiled: the rays of one hop at one instant, from the geometry.
+
+Each source of rays only has to say where a ray seems to come from, how long it is and what it
+loses. All that follows reads the table of rays, and knows nothing of the room.
+"""
+
+import math
+
+from irsnet.common.arrays import Point
+from irsnet.radio import tables as t
+from irsnet.radio.compiled import inlined, merged
+from irsnet.radio.panel import EDGE_M, NEAREST_M
+from irsnet.radio.phasors import phasor
+from irsnet.radio.shadows import crossing, shadow_db
+from irsnet.radio.tables import Record, Records
+
+_NEPERS_PER_DB = math.log(10) / 20
+
+
+@inlined
+def _view(array: Record, at: Point) -> tuple[float, float, float, float]:
+    """A point as metres along the columns, in front and up, and its range."""
+    x, y, z = at[0] - array.x, at[1] - array.y, at[2] - array.z
+    along_m, front_m = (
+        x * array.normal_y - y * array.normal_x,
+        x * array.normal_x + y * array.normal_y,
+    )
+    return along_m, front_m, z, math.sqrt(x * x + y * y + z * z + 1e-24)
+
+
+@inlined
+def _mirror(wall: Record, near: Point, far: Point) -> tuple[Point, Point, bool]:
+    """The far end's image in the wall, where the ray meets the wall, and whether it does."""
+    across_x, across_y = wall.y1 - wall.y0, wall.x0 - wall.x1
+    depth = (far[0] - wall.x0) * across_x + (far[1] - wall.y0) * across_y
+    depth *= 2 / (across_x * across_x + across_y * across_y + 1e-24)
+    image = far[0] - depth * across_x, far[1] - depth * across_y, far[2]
+    share = crossing(wall, near, image)
+    via = (
+        near[0] + share * (image[0] - near[0]),
+        near[1] + share * (image[1] - near[1]),
+        near[2] + share * (image[2] - near[2]),
+    )
+    return image, via, share > 0
+
+
+@inlined
+def _falloff(base: float, exponent: float) -> float:
+    """The amplitude that goes with a power of base ^ exponent. A general power is slow."""
+    if exponent == 0:
+        return 1.0
+    if exponent == 1:
+        return math.sqrt(base)
+    return base if exponent == 2 else math.pow(base, exponent / 2)
+
+
+@inlined
+def _trace_ray(
+    array: Record,
+    ray: Record,
+    far: Point,
+    inward: bool,
+    obstacles: Records,
+    blockage: bool,
+    t_s: float,
+    lost_db: float,
+) -> Point:
+    """Set a ray's direction and mean amplitude, and give the point that the far end sees it at."""
+    near = array.x, array.y, array.z
+    seen, via, exists, extra_m, turns = far, near, True, 0.0, 0.0
+    if ray.source == t.SCATTERED:
+        seen = via = ray.via_x, ray.via_y, ray.via_z
+        x, y, z = far[0] - via[0], far[1] - via[1], far[2] - via[2]
+        exists, extra_m = _view(array, far)[1] >= EDGE_M, math.sqrt(x * x + y * y + z * z)
+    elif ray.source == t.MIRRORED:
+        seen, via, exists = _mirror(obstacles[ray.wall], near, far)
+        turns = 0.5
+    along_m, front_m, up_m, range_m = _view(array, seen)
+    per_m = 1 / range_m
+    ray.along, ray.up = along_m * per_m, up_m * per_m
+    curved = array.feed_focus_per_m > 0 if inward else array.spherical != 0
+    ray.focus_per_m = min(per_m, 1e3) if curved else 0.0
+    ray.mean = 0j
+    if exists & (front_m >= EDGE_M):
+        if blockage & (len(obstacles) > 0):
+            for piece in range(1 if ray.source == t.STRAIGHT else 2):
+                lost_db += shadow_db(
+                    obstacles, via, near if piece else far, t_s, array.wavelength_m
+                )
+        length_m = range_m + extra_m
+        exponent = array.exponent_in if inward else array.exponent_out
+        size = _falloff(1 / max(length_m, NEAREST_M), exponent)
+        size *= _falloff(abs(front_m) * per_m, array.pattern_exponent)
+        if lost_db + ray.loss_db != 0:
+            size *= math.exp(-_NEPERS_PER_DB * (lost_db + ray.loss_db))
+        ray.mean = size * phasor(turns - length_m / array.wavelength_m)
+    return via
+
+
+@merged
+def trace(
+    array: Record,
+    ap: Record,
+    rays: Records,
+    user: Point,
+    obstacles: Records,
+    blockage: bool,
+    t_s: float,
+) -> None:
+    """Trace both hops of a route, and note the beam that would aim along the strongest rays."""
+    moves = len(obstacles) > 0 and obstacles[len(obstacles) - 1].kind > t.RACK
+    state = 0 if moves & blockage else 1 + int(blockage)  # a first hop that stands is traced once
+    known = (state != 0) & (array.traced == state)
+    array.traced = state
+    h = v = 0.0
+    for hop in range(2):
+        inward = hop == 0
+        first = array.first_in if inward else array.first_out
+        end = array.first_out if inward else array.end_out
+        if first == t.FEED:  # the direct route has no first hop
+            continue
+        lost_db = 0.0
+        for number in range(len(obstacles) if moves & blockage else 0):
+            outage = obstacles[number]
+            if (outage.hop == first) & (outage.from_s <= t_s) & (t_s < outage.until_s):
+                lost_db += outage.loss_db
+        far = (ap.x, ap.y, ap.z) if inward else user
+        best, most = first, -1.0
+        for number in range(first, end):
+            ray = rays[number]
+            if not (inward & known):
+                via = _trace_ray(array, ray, far, inward, obstacles, blockage, t_s, lost_db)
+                if inward:
+                    along_m, front_m, _, range_m = _view(ap, via)
+                    rays[array.first_departure + number - first].along = along_m / range_m
+                    ray.mean *= front_m >= EDGE_M
+            power = ray.mean.real * ray.mean.real + ray.mean.imag * ray.mean.imag
+            if power > most:
+                best, most = number, power
+        h, v = h + rays[best].along, v + rays[best].up
+        if inward:
+            array.best_ap = 2 * ap.spacing * rays[array.first_departure + best - first].along
+        else:
+            array.best_focus_per_m = rays[best].focus_per_m
+    array.best_h, array.best_v = 2 * array.spacing * h, 2 * array.spacing * v
