@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Scene:
             array["end_out"] = len(rays)
         names = tables.RAY.names or ()
         self._rays = np.array([tuple(ray.get(n, 0) for n in names) for ray in rays], tables.RAY)
-        self._best = self._arrays[["best_h", "best_v", "best_ap", "best_focus_per_m"]]
+        self._best: Any = self._arrays[["best_h", "best_v", "best_ap", "best_focus_per_m"]]
 
     def _hop(self, route: Route, first_hop: bool) -> list[dict[str, float]]:
         """Every ray that the hop can have, the straight one first."""

@@ -58,18 +58,15 @@ def _passes_under(top_m: float, a: Point, b: Point, enter: float, leave: float) 
 
 
 @inner
-def _edge(before_m: float, after_m: float, out_m: float, rise_m: float, wave_m: float) -> float:
-    """F of TR 38.901, 7.6.4.2, for an edge that reaches `out_m` past the ray, in one view.
-
-    The edge is `before_m` from one end and `after_m` from the other, which is `rise_m` higher.
-    """
-    ground_m = before_m + after_m
-    edge_m = out_m + rise_m * before_m / ground_m
-    first_m = math.sqrt(before_m * before_m + edge_m * edge_m)
-    second_m = math.sqrt(after_m * after_m + (edge_m - rise_m) * (edge_m - rise_m))
-    extra_m = abs(first_m + second_m - math.sqrt(ground_m * ground_m + rise_m * rise_m))
-    share = math.atan(math.pi / 2 * math.sqrt(math.pi / wave_m * extra_m)) / math.pi
-    return share if out_m > 0 else -share
+def _edges(before_m: float, after_m: float, half_m: float, off_m: float, wave_m: float) -> float:
+    """F₁ + F₂ of TR 38.901, 7.6.4.2, in one view of a screen that is `off_m` off the ray."""
+    total = 0.0
+    for out_m in (half_m + off_m, half_m - off_m):  # how far an edge reaches past the ray
+        by_edge_m = math.sqrt(before_m**2 + out_m**2) + math.sqrt(after_m**2 + out_m**2)
+        extra_m = abs(by_edge_m - before_m - after_m)
+        share = math.atan(math.pi / 2 * math.sqrt(math.pi / wave_m * extra_m)) / math.pi
+        total += share if out_m > 0 else -share
+    return total
 
 
 @inner
@@ -87,14 +84,15 @@ def _blocker_db(blocker: Record, a: Point, b: Point, wavelength_m: float) -> flo
         return float(blocker.loss_db * hit)
     if not 0 < nearest < 1:
         return 0.0
-    before_m, after_m, rise_m = nearest / per_m, (1 - nearest) / per_m, b[2] - a[2]
-    sides = _edge(before_m, after_m, radius_m + aside_m, 0.0, wavelength_m)
-    sides += _edge(before_m, after_m, radius_m - aside_m, 0.0, wavelength_m)
-    ends, ray_z = 1.0, a[2] + nearest * rise_m
-    if blocker.top_m < math.inf:  # it stands on the floor, at z = 0
-        ends = _edge(before_m, after_m, blocker.top_m - ray_z, rise_m, wavelength_m)
-        ends += _edge(before_m, after_m, ray_z, -rise_m, wavelength_m)
-    return -20 * math.log10(1 - sides * ends)
+    ground_m, rise_m = 1 / per_m, b[2] - a[2]
+    before_m = nearest * ground_m
+    covered = _edges(before_m, ground_m - before_m, radius_m, aside_m, wavelength_m)
+    if blocker.top_m < math.inf:  # it reaches down to z = 0, and tilts about its middle to the ray
+        half_m, length_m = max(blocker.top_m, 0.0) / 2, math.sqrt(ground_m**2 + rise_m**2)
+        along_m = (before_m * ground_m + (half_m - a[2]) * rise_m) / length_m
+        above_m = ((half_m - a[2]) * ground_m - before_m * rise_m) / length_m
+        covered *= _edges(along_m, length_m - along_m, half_m, above_m, wavelength_m)
+    return -20 * math.log10(1 - covered)
 
 
 @inner

@@ -170,7 +170,7 @@ def screen_loss_db(ghz, tx_m, rx_m, screen_m, width_m, height_m):
 def test_diffraction_matches_another_implementation_of_model_b():
     rows = np.loadtxt(SHARED / "reference/knife-edge.csv", delimiter=",", skiprows=1)
     found_db = [screen_loss_db(r[0], r[1:4], r[4:7], r[7:10], r[10], r[11]) for r in rows]
-    assert found_db == pytest.approx(rows[:, 12].tolist(), abs=0.05)  # the reference is in single precision
+    assert found_db == pytest.approx(rows[:, 12].tolist(), abs=1e-4)  # it has five decimals
 
 
 @pytest.mark.parametrize("depth_m", [-0.3, -0.05, 0, 0.05, 0.3])

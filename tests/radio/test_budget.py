@@ -133,8 +133,9 @@ def test_the_closed_form_holds_on_a_peak_and_on_its_copies(offset):
 
 def test_each_route_and_ray_fades_on_its_own():
     room = {"surfaces.a.position_m": [-3, 0], "surfaces.b.position_m": [3, 0]}
+    plate = {"position_m": [1, 9], "loss_db": 0}
     rayleigh = {"fading": "path", "doppler_hz": 1000, "rician_irs_user_db": -200}
-    link = link_at([0, 4], room | {"channel": rayleigh, "scatterers.s.position_m": [1, 9]})
+    link = link_at([0, 4], room | {"channel": rayleigh, "scatterers.s": plate})
     beams = [route.beam_at(at) for route in link.site.routes for at in ([0, 4, 0], [1, 9, 0])]
     gains = [Link.amplitudes([link], [beam] * 4000, np.arange(4000) / 1e3)[0] for beam in beams]
     # Each beam hears the other ray through its side lobes, and 4,000 samples err by 0.016.
