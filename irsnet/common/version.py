@@ -6,4 +6,4 @@ VERSION = "0.1.0"
 FORMAT = 1
 
 # Raise this when the same scenario and seed give other results, so that studies run again.
-MODEL = 1
+MODEL = 2
