@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from irsnet.common.arrays import Complexes, Floats
@@ -115,7 +116,7 @@ class Showing:
     candidates: Callable[[Floats], list[list[int]]] | None  # for the trace
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Burst:
     """Some symbols of a showing, in one piece of air. Each follows a switch."""
 
@@ -123,6 +124,10 @@ class Burst:
     symbols: range
     start_ns: int
     end_ns: int
+
+    @cached_property
+    def last(self) -> Beam:
+        return self.showing.beams[self.symbols[-1]]
 
 
 class Measurement(NamedTuple):

@@ -15,6 +15,7 @@ from irsnet.protocol.medium.air import Air, Terminal
 from irsnet.protocol.medium.channel import Channel, Surface
 from irsnet.protocol.medium.links import MessageLink
 from irsnet.protocol.medium.pilots import Pilots
+from irsnet.protocol.messages import Packet
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
 from irsnet.protocol.observer.message_trace import MessageTrace
@@ -123,8 +124,10 @@ class Network:
         )
         env.process(manager(ap))
         stays = [member.stays for member in plan.members]
+        moves = self._join, self._leave
+        lots = plan.streams.scalars("order of requests")
         env.process(
-            happenings(env, stays, plan.uplink_arrivals, self._join, self._leave, self._arrive)
+            happenings(env, stays, plan.uplink_arrivals, *moves, self._make, self._offer, lots)
         )
 
     def _link(
@@ -203,8 +206,8 @@ class Network:
         if self._messages is not None:
             self._messages.presence(user, now_ns(self.env), joined=False)
 
-    def _arrive(self, user: int, t_ns: int, bits: int) -> None:
-        self._users[user].uplink.offer(self._make(user, t_ns, bits))
+    def _offer(self, packet: Packet) -> None:
+        self._users[packet.user].uplink.offer(packet)
 
     def settled_ns(self) -> int:
         """No trace event before this time is still to come."""

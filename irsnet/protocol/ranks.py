@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 # Called as (user, arrival_ns, deadline_ns, now_ns) when a packet reaches the head of its user's
-# queue. The lowest rank goes first, and ties go to the user who was served longest ago.
+# queue. The lowest rank goes first, and ties go to the user who has waited longest for a turn.
 Rank = Callable[[str, int, int, int], float]
 
 

@@ -2,11 +2,14 @@
 
 import heapq
 import itertools
+import random
 from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
 
 import simpy
 
 from irsnet.protocol.messages import Packet
+from irsnet.protocol.ports import NewPacket
 from irsnet.protocol.settings import Flow
 from irsnet.protocol.waiting import Process, until
 from irsnet.traffic.merge import Arrival, Stays
@@ -34,7 +37,9 @@ def happenings(
     uplink_arrivals: Iterator[Arrival],
     join: Callable[[int], None],
     leave: Callable[[int], None],
-    arrive: Callable[[int, int, int], None],
+    make: NewPacket,
+    offer: Callable[[Packet], None],
+    rng: random.Random,
 ) -> Process:
     """The AP takes its downlink packets from their source itself."""
     moves = sorted(
@@ -44,10 +49,16 @@ def happenings(
         for t_ns, kind in zip(stay, (_JOIN, _LEAVE), strict=True)
     )
     packets = ((t_ns, _PACKET, user, bits) for t_ns, user, bits in uplink_arrivals if user >= 0)
-    for t_ns, kind, user, bits in heapq.merge(moves, packets):
+    for (t_ns, kind), together in itertools.groupby(heapq.merge(moves, packets), itemgetter(0, 1)):
         if t_ns > env.now:
             yield until(env, t_ns)
-        if kind == _PACKET:
-            arrive(user, t_ns, bits)
-        else:
-            (join if kind == _JOIN else leave)(user)
+        if kind != _PACKET:
+            for _, _, user, _ in together:
+                (join if kind == _JOIN else leave)(user)
+            continue
+        made = [make(user, t_ns, bits) for _, _, user, bits in together]
+        if made[0].user != made[-1].user:  # nobody is always first on the feedback link
+            lots = {packet.user: rng.random() for packet in made}
+            made.sort(key=lambda packet: lots[packet.user])
+        for packet in made:
+            offer(packet)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -15,10 +15,6 @@ AxisName = Literal["ap", "horizontal", "vertical"]
 Coverage = AxisName | Literal["panel"]  # "panel" is all rows × columns, row by row
 
 NO_WORDS: Floats = np.zeros(0)
-
-
-class Target(Protocol):
-    def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> "Beam": ...
 
 
 def _polar(weights: Complexes) -> Floats:
@@ -55,7 +51,6 @@ class Beam:
     focus_per_m: float = 0.0
     route: int = 0
     codeword: Codeword | None = None
-    follows: Target | None = None  # only the oracle's beam follows its user
 
     def turned(self, horizontal: float) -> "Beam":
         return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
@@ -82,6 +77,7 @@ class Codebook:
         self.bins = bins  # (symbols, sub-arrays): the beam of each sub-array, numbered from 0
         self.symbols, self.elements = weights.shape
         self._codewords: dict[tuple[Coverage, int], Codeword] = {}
+        self._parts: dict[range, Codebook] = {}
 
     @classmethod
     def from_bins(cls, rounds: list[Ints], elements: int) -> "Codebook":
@@ -90,6 +86,16 @@ class Codebook:
         beams = np.repeat(bins, elements // bins.shape[1], axis=1)
         weights = np.exp(-1j * np.pi * np.arange(elements) * beam_directions(beams, elements))
         return cls(weights, [len(round_) for round_ in rounds], bins)
+
+    def part(self, symbols: range) -> "Codebook":
+        """The symbols of one burst. Each sweep cuts it the same way, so the parts are kept."""
+        if len(symbols) == self.symbols:
+            return self
+        if symbols not in self._parts:
+            own = slice(symbols.start, symbols.stop)
+            bins = None if self.bins is None else self.bins[own]
+            self._parts[symbols] = Codebook(self.weights[own], [len(symbols)], bins)
+        return self._parts[symbols]
 
     def codeword(self, axis: Coverage, symbol: int) -> Codeword:
         """Always the same object for the same symbol, so that its beams compare equal."""

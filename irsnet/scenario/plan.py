@@ -10,14 +10,12 @@ from irsnet.mobility.track import Track
 from irsnet.protocol.network import Member, Plan
 from irsnet.protocol.ranks import RANKS
 from irsnet.protocol.settings import Access, Flow
-from irsnet.radio.channel import draw_fading
-from irsnet.radio.link import Link
 from irsnet.scenario import management, timing, traffic
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.feasibility import blaming, check_size
 from irsnet.scenario.model import Group, Scenario, origin
 from irsnet.scenario.paths import blocker_tracks, user_tracks
-from irsnet.scenario.site import build_shadows, build_site
+from irsnet.scenario.site import build_links, build_site
 from irsnet.traffic import merge, sources
 
 
@@ -27,13 +25,12 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
     groups = {user: user.partition("/")[0] for user in tracks}
     with blaming(origin(scenario).label):
         check_size(scenario, site, Counter(groups.values()))
-        shadows = build_shadows(scenario, site, blockers, list(tracks))
+        links = build_links(scenario, site, streams, tracks, blockers)
     for name, group in scenario.users.items():
         if isinstance(group.traffic, traffic.Recorded):
             with blaming(f"{origin(scenario).label}: users.{name}.traffic"):
                 group.traffic.check_users([user for user in tracks if groups[user] == name])
 
-    first_hop = draw_fading(site, streams.generator("first hop"), site.rician_ap_irs_db, 1)
     members: list[Member] = []
     downlink: list[Iterator[Ints]] = []
     uplink: list[Iterator[Ints]] = []
@@ -46,8 +43,7 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         blocks = sources.custom(own, rng) if own else _traffic(group).blocks(user, rng)
         arrivals = merge.while_present(blocks, len(members), flow.bits, stays)
         (downlink if flow.access == "downlink" else uplink).append(arrivals)
-        link = Link(site, user, track, first_hop, shadows(user), streams)
-        members.append(Member(user, stays, flow, link, track))
+        members.append(Member(user, stays, flow, links[user], track))
 
     return Plan(
         warmup_ns=ns_from_s(scenario.warmup_s),

@@ -80,6 +80,10 @@ class Calendar:
             free_ns = booking.end_ns
         return free_ns
 
+    def end_ns(self, now_ns: int) -> int:
+        """When all that is booked is over."""
+        return max(now_ns, self._ahead[-1].end_ns) if self._ahead else now_ns
+
     def find(
         self,
         route: int,

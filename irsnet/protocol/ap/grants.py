@@ -18,19 +18,15 @@ from irsnet.protocol.ports import ApRadio, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
 from irsnet.protocol.waiting import Alarm, Process, now_ns
 
-_ON_TIME, _MAKE_UP = 0, 1
-
 
 @dataclass(slots=True, eq=False)
-class _Account:
-    """One stay of one user."""
-
+class _Stay:
     station: Station
-    due_ns: int  # of its next grant
-    owed_ns: deque[int] = field(default_factory=deque)  # those that did not take place
-    making_up: bool = False
-    free_ns: int = 0  # when the next of those may be booked
-    served: int = 0  # the count of all grants, when it was last first in line
+    patience_ns: int  # for how long a packet may wait for its grant
+    beamless_ns: deque[int] = field(default_factory=deque)  # grants that passed without a beam
+
+
+_Due = tuple[int, tuple[float, float], int, _Stay]  # first the earliest, then who has fared worst
 
 
 class Grants:
@@ -57,100 +53,97 @@ class Grants:
         self._sender = sender
         self._radio = radio
         self._notices = notices
-        self._accounts: dict[Station, _Account] = {}
-        self._agenda: list[tuple[int, int, int, int, _Account]] = []
-        self._numbers = itertools.count(1)
-        self._last_served_ns = -1
+        self._stays: dict[Station, _Stay] = {}
+        self._coming: list[_Due] = []  # each user's next grant
+        self._owed: list[_Due] = []
+        self._numbers = itertools.count()
         self._alarm = Alarm(env)
         # Early enough that a packet which is booked first cannot reach into the grant.
-        switch_ns = max(route.switch_ns for route in air.routes)
-        packet_ns = air.command_ns + switch_ns + sender.shortest_ns
-        self.lead_ns = sender.uplink_lead_ns + packet_ns + switch_ns + air.command_ns
+        turn_ns = air.command_ns + max(route.switch_ns for route in air.routes)
+        self.lead_ns = sender.uplink_lead_ns + 2 * turn_ns + sender.shortest_ns
         env.process(self._run())
 
     def _run(self) -> Process:
-        agenda = self._agenda
+        coming, owed, lead_ns = self._coming, self._owed, self.lead_ns
+        made_up_ns = 0  # the end of the last grant that made up for another
         while True:
-            yield from self._alarm.sleep(agenda[0][0] if agenda else NEVER_NS)
+            next_ns = min(coming[0][0] if coming else NEVER_NS, made_up_ns if owed else NEVER_NS)
+            yield from self._alarm.sleep(next_ns - lead_ns)
             at_ns = now_ns(self._env)
             self._calendar.advance(at_ns)
-            while agenda and agenda[0][0] <= at_ns:
-                _, kind, _, _, account = heapq.heappop(agenda)
-                if self._accounts.get(account.station) is account:
-                    (self._make_up if kind == _MAKE_UP else self._give)(account, at_ns)
+            while coming and coming[0][0] <= at_ns + lead_ns:
+                due_ns, _, _, stay = heapq.heappop(coming)
+                if self._stays.get(stay.station) is stay:
+                    self._give(stay, due_ns, at_ns)
+                    self._enter(coming, stay, due_ns + stay.station.flow.grant_period_ns)
+            # One at a time, so that a backlog does not book the air far ahead.
+            while owed and made_up_ns <= at_ns + lead_ns:
+                due_ns, _, _, stay = heapq.heappop(owed)
+                if self._stays.get(stay.station) is stay:
+                    made_up_ns = self._make_up(stay, due_ns, at_ns)
 
     def open(self, station: Station) -> None:
-        due_ns = station.flow.grant_due_ns(now_ns(self._env))
-        account = self._accounts[station] = _Account(station, due_ns)
-        self._plan(account, due_ns - self.lead_ns, _ON_TIME)
+        flow = station.flow
+        patience_ns = flow.grant_period_ns * self._mac.queue_packets
+        if self._mac.drop_late:
+            patience_ns = min(patience_ns, flow.deadline_ns)
+        stay = self._stays[station] = _Stay(station, patience_ns)
+        self._enter(self._coming, stay, flow.grant_due_ns(now_ns(self._env)))
 
     def close(self, station: Station) -> None:
-        self._accounts.pop(station, None)
-
-    def _plan(self, account: _Account, t_ns: int, kind: int) -> None:
-        """Users whose grants fall together take turns to be first."""
-        heapq.heappush(self._agenda, (t_ns, kind, account.served, next(self._numbers), account))
-        self._alarm.ring()
-
-    def _give(self, account: _Account, at_ns: int) -> None:
-        station, due_ns = account.station, account.due_ns
-        # The user keeps to the period only from when it could be told not to.
-        expected = self._mac.target_bler is None and due_ns >= at_ns + self.lead_ns
-        start_ns = due_ns + (-due_ns % self._slot_ns if self._slot_ns else 0)
-        offer = None
-        if expected and station.beam is not None:
-            offer = self._sender.offer_from(station, ANY_PACKET, at_ns, start_ns)
-        if offer is not None and offer.booking.start_ns == start_ns:
-            self._book(account, offer, due_ns)
-        else:
-            if expected:
-                self._notices.send_once(Hold(station.number, due_ns), 0)
-            self._owe(account, due_ns)
-        account.due_ns += station.flow.grant_period_ns
-        self._plan(account, account.due_ns - self.lead_ns, _ON_TIME)
-
-    def _owe(self, account: _Account, due_ns: int) -> None:
-        account.owed_ns.append(due_ns)
-        self.resume(account.station)
+        self._stays.pop(station, None)
 
     def resume(self, station: Station) -> None:
-        """Make up for what is owed, as soon as the user has a beam."""
-        account = self._accounts.get(station)
-        if account is not None and account.owed_ns and not account.making_up:
-            account.making_up = True
-            self._plan(account, max(now_ns(self._env), account.free_ns), _MAKE_UP)
+        """The user has a beam, so the grants that passed without one can be made up for."""
+        stay = self._stays.get(station)
+        while stay is not None and stay.beamless_ns and station.beam is not None:
+            self._enter(self._owed, stay, stay.beamless_ns.popleft())
 
-    def _make_up(self, account: _Account, at_ns: int) -> None:
-        """One at a time, and only while the packet that it was meant for may still wait."""
-        station, owed_ns, mac = account.station, account.owed_ns, self._mac
-        patience_ns = station.flow.grant_period_ns * mac.queue_packets
-        if mac.drop_late:
-            patience_ns = min(patience_ns, station.flow.deadline_ns)
-        while owed_ns and owed_ns[0] + patience_ns <= at_ns:
-            owed_ns.popleft()
-        if owed_ns and station.beam is not None:
-            due_ns = owed_ns.popleft()
-            earliest_ns = max(due_ns, at_ns + self._notices.slowest_ns)
-            offer = self._sender.offer_from(station, ANY_PACKET, at_ns, earliest_ns)
-            start_ns = offer.booking.start_ns
-            if start_ns < due_ns + patience_ns:
-                self._book(account, offer, due_ns)
-                account.free_ns = offer.booking.end_ns - self.lead_ns
-                grant = Grant(
-                    station.number, ANY_PACKET, start_ns, offer.symbols, station.grant_bits
-                )
-                sent = self._notices.send(grant, 0, expires_ns=start_ns)
-                if self._notices.lossy:
-                    sent.callbacks.append(partial(self._check, account, due_ns))
-        account.making_up = bool(owed_ns) and station.beam is not None
-        if account.making_up:
-            self._plan(account, max(at_ns, account.free_ns), _MAKE_UP)
+    def _enter(self, heap: list[_Due], stay: _Stay, due_ns: int) -> None:
+        heapq.heappush(heap, (due_ns, stay.station.hardship(), next(self._numbers), stay))
+        self._alarm.ring()
 
-    def _check(self, account: _Account, due_ns: int, sent: Any) -> None:
+    def _give(self, stay: _Stay, due_ns: int, at_ns: int) -> None:
+        station = stay.station
+        # A user keeps to the period only from when it could be told not to.
+        in_time = due_ns == at_ns + self.lead_ns
+        unsignalled = in_time and self._mac.target_bler is None
+        if in_time and station.beam is not None:
+            start_ns = due_ns + (-due_ns % self._slot_ns if self._slot_ns else 0)
+            offer = self._sender.offer_from(station, ANY_PACKET, at_ns, start_ns)
+            if offer.booking.start_ns == start_ns:
+                self._book(stay, offer, due_ns, signalled=not unsignalled)
+                return
+        if unsignalled:
+            self._notices.send_once(Hold(station.number, due_ns), 0)
+        self._enter(self._owed, stay, due_ns)
+
+    def _make_up(self, stay: _Stay, due_ns: int, at_ns: int) -> int:
+        """Unless its packet can no longer be waiting. Gives the end of any air that it takes."""
+        station, last_ns = stay.station, due_ns + stay.patience_ns
+        if station.beam is None:
+            stay.beamless_ns.append(due_ns)
+            while stay.beamless_ns and stay.beamless_ns[0] + stay.patience_ns <= at_ns:
+                stay.beamless_ns.popleft()
+            return 0
+        earliest_ns = max(due_ns, at_ns + self._notices.slowest_ns)
+        offer = self._sender.offer_from(station, ANY_PACKET, at_ns, earliest_ns)
+        if offer.booking.start_ns >= last_ns:
+            station.count(stay.patience_ns, missed=True)
+            return 0
+        self._book(stay, offer, due_ns, signalled=True)
+        return offer.booking.end_ns
+
+    def _book(self, stay: _Stay, offer: Offer, due_ns: int, *, signalled: bool) -> None:
+        station, start_ns = stay.station, offer.booking.start_ns
+        station.count(start_ns - due_ns, offer.booking.end_ns > due_ns + station.flow.deadline_ns)
+        self._radio.listen(self._sender.book(station, ANY_PACKET, offer, offer.symbols))
+        if signalled:
+            grant = Grant(station.number, ANY_PACKET, start_ns, offer.symbols, station.grant_bits)
+            sent = self._notices.send(grant, 0, expires_ns=start_ns)
+            if self._notices.lossy:
+                sent.callbacks.append(partial(self._check, stay, due_ns))
+
+    def _check(self, stay: _Stay, due_ns: int, sent: Any) -> None:
         if not sent.value:
-            self._owe(account, due_ns)
-
-    def _book(self, account: _Account, offer: Offer, due_ns: int) -> None:
-        if due_ns != self._last_served_ns:
-            account.served, self._last_served_ns = next(self._numbers), due_ns
-        self._radio.listen(self._sender.book(account.station, ANY_PACKET, offer, offer.symbols))
+            self._enter(self._owed, stay, due_ns)

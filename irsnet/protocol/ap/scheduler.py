@@ -23,7 +23,7 @@ class _Entry(NamedTuple):
     """The head of one user's queue. The least is served first."""
 
     rank: float
-    served: int
+    place: tuple[float, ...]
     number: int
     station: Station
 
@@ -81,6 +81,8 @@ class Scheduler:
             wake_ns = at_ns if ready else NEVER_NS
             while wake_ns <= at_ns:
                 wake_ns = self._serve(at_ns)
+            if sender.unturned is not None and not ready:
+                sender.turn_ahead(at_ns)
 
     def _serve(self, at_ns: int) -> int:
         """Send or drop the first packet that is due. If none is, give the time to look again.
@@ -119,6 +121,8 @@ class Scheduler:
         packet = station.queue.popleft()
         sent = sender.send(station, packet, offer, at_ns, alone=not (ready or station.queue))
         station.entry = 0
+        if sent and (station.queue or station.flow.saturated):  # behind all who are in line
+            station.place = at_ns, next(self._numbers)
         if station.flow.saturated and station.flow.access != "grant" and not packet.tries:
             if sent or packet.arrival_ns < at_ns:
                 self.refill(station)
@@ -134,6 +138,7 @@ class Scheduler:
         queue = station.queue
         while queue and self._mac.drop_late and queue[0].deadline_ns <= at_ns:
             self._listener.dropped(queue.popleft(), "deadline")
+            station.count(station.flow.deadline_ns, missed=True)
             station.entry = 0
         if len(queue) < self._mac.queue_packets:
             queue.append(packet)
@@ -159,11 +164,11 @@ class Scheduler:
         """Enter the head of a user's queue, unless it is entered or cannot be sent."""
         if station.queue and station.beam is not None:
             if not station.entry:
-                head, station.entry = station.queue[0], next(self._numbers)
-                rank = self._rank(
-                    station.name, head.arrival_ns, head.deadline_ns, now_ns(self._env)
-                )
-                heapq.heappush(self._ready, _Entry(rank, station.served, station.entry, station))
+                head, at_ns = station.queue[0], now_ns(self._env)
+                station.entry = next(self._numbers)
+                station.place = station.place or (at_ns, 0, *station.hardship())
+                rank = self._rank(station.name, head.arrival_ns, head.deadline_ns, at_ns)
+                heapq.heappush(self._ready, _Entry(rank, station.place, station.entry, station))
                 self._uplinks += station.uplink
             self._alarm.ring()
 
@@ -171,7 +176,7 @@ class Scheduler:
         """The user has left."""
         while station.queue:
             self._listener.dropped(station.queue.popleft(), "departed")
-        station.entry = 0
+        station.entry, station.place = 0, None
 
 
 def _clash(one: Booking, other: Booking) -> bool:

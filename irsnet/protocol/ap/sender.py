@@ -1,6 +1,5 @@
 """Finds the air for one packet, and then sends it, grants it or drops it."""
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -47,7 +46,7 @@ class Sender:
         self._radio = radio
         self._notices = notices
         self._listener = listener
-        self._count = itertools.count(1)
+        self.unturned: Station | None = None  # waits for `turn_ahead`
         hidden = len(commanders) > 1  # a switch can then pass while another route has the air
         self.lead_ns = max(own.way_ns + hidden * own.switch_ns for own in commanders)
         self.uplink_lead_ns = max(self.lead_ns, notices.slowest_ns)
@@ -88,13 +87,15 @@ class Sender:
     ) -> bool:
         """Take the offer, or drop the packet if it would be late. Tells whether it was sent."""
         booking, symbols = offer.booking, offer.symbols
-        if booking.end_ns > packet.deadline_ns and self._mac.drop_late:
+        late = booking.end_ns > packet.deadline_ns
+        station.count(min(booking.start_ns, packet.deadline_ns) - packet.arrival_ns, late)
+        if late and self._mac.drop_late:
             symbols = self._sizing.cut_short(station, packet, booking.start_ns, alone=alone)
             if not symbols:
-                self._drop(station, packet, offer, alone=alone)
+                self._drop(station, packet, offer)
                 return False
             booking.end_ns = booking.start_ns + symbols * self._air.symbol_ns
-        station.drops, station.served = 0, next(self._count)
+        station.drops, station.place = 0, None
         transmission = self.book(station, packet, offer, symbols)
         if station.uplink:
             self._radio.listen(transmission)
@@ -115,15 +116,26 @@ class Sender:
         self._listener.booked(transmission, switch_ns, signalling_ns, station.trained_by)
         return transmission
 
-    def _drop(self, station: Station, packet: Packet, offer: Offer, *, alone: bool) -> None:
+    def _drop(self, station: Station, packet: Packet, offer: Offer) -> None:
         booking, commander = offer.booking, self._commanders[offer.beam.route]
         air_ns = booking.end_ns - booking.start_ns
         self._listener.dropped(packet, "deadline", air_ns, booking.start_ns, offer.signalling_ns)
-        # If only a surface that already faces this user can meet its deadline, turn it for the
-        # next packet. Otherwise none would ever be sent.
         request_ns = self._notices.slowest_ns if station.uplink else 0
         spare_ns = station.flow.deadline_ns - request_ns - air_ns
-        turn_ns = self._air.command_ns + commander.way_ns + commander.switch_ns
-        if alone and booking.turns and not packet.tries and request_ns <= spare_ns < turn_ns:
+        if booking.turns and not packet.tries and request_ns <= spare_ns:
+            turn_ns = self._air.command_ns + commander.way_ns + commander.switch_ns
+            if spare_ns < turn_ns + self._air.slot_ns and self.unturned is None:
+                self.unturned = station
+
+    def turn_ahead(self, now_ns: int) -> None:
+        """With nothing left to send, turn to a user whose deadline only a surface that already
+        faces it can meet. Otherwise none of its packets would ever be sent."""
+        station, self.unturned = self.unturned, None
+        if station is None or station.beam is None:
+            return
+        commander = self._commanders[station.beam.route]
+        ready_ns = commander.ready_ns(now_ns)
+        booking = commander.find(station.beam, 1, self._calendar.end_ns(now_ns), ready_ns)
+        if booking.turns:
             station.turned_ns = booking.end_ns = booking.start_ns
             commander.turn(booking, station.number)

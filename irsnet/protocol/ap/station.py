@@ -32,7 +32,23 @@ class Station:
 
     queue: deque[Packet] = field(default_factory=deque)
     entry: int = 0  # which entry in the scheduler's heap is this user's; 0 for none
-    served: int = 0  # the count of all transmissions, when it last had one
+    place: tuple[float, ...] | None = None  # among equal ranks, kept until it is served
+    turns: int = 0  # packets and grants that were due
+    misses: int = 0  # of those, the ones that got no air in time
+    waited_ns: int = 0
+
+    def count(self, waited_ns: int, missed: bool) -> None:
+        self.turns += 1
+        self.misses += missed
+        self.waited_ns += waited_ns
+
+    def hardship(self) -> tuple[float, float]:
+        """Least for the user who has fared worst. Of those who come at once, that one goes first.
+
+        Any fixed order would make the same user late each time that their packets fall together.
+        """
+        turns = self.turns or 1
+        return -self.misses / turns, -self.waited_ns / turns
 
     def beam_at(self, t_ns: int) -> Aim:
         """The same object for as long as the beam stays, so that the surface need not turn."""

@@ -134,7 +134,7 @@ class Air:
             self._listener.dropped(packet, "departed")
             return None, False
         terminal, decoding = self._terminals[user], self._decoding
-        snr = self._channel.snr(user, beam, shown, (start_ns + end_ns) * 0.5e-9)
+        snr = self._channel.snr(user, beam, shown, (start_ns + end_ns) * 0.5)
         snr *= terminal.flow.power_ratio
         # Combined copies share one draw, so that k copies fail as often as one at their summed SNR.
         copies = self._copies.pop(packet.id, None) if packet.tries else None

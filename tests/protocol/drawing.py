@@ -1,0 +1,134 @@
+"""Random scenarios in which the protocol's features meet, and what their traces show."""
+
+ON_AIR = (
+    *("packet.sent", "grant.unused", "sweep.round", "track.probe"),
+    *("feedback.air", "control.air", "irs.turned"),
+)
+
+
+def busy_spans_ns(events):
+    return sorted(
+        (e["t_ns"] - e.get("switch_ns", 0), e["t_ns"] + e["duration_ns"])
+        for e in events
+        if e["event"] in ON_AIR
+    )
+
+
+def table(required=None, **optional):
+    """Draws a table. Each value is a list of choices or another table, and half of the optional
+    keys are set. Hypothesis favours small examples, in which these features rarely meet."""
+
+    def draw(rng):
+        kept = {key: value for key, value in optional.items() if rng.random() < 0.5}
+        values = {**(required or {}), **kept}
+        chosen = {k: rng.choice(v) if isinstance(v, list) else v for k, v in values.items()}
+        return {key: value(rng) if callable(value) else value for key, value in chosen.items()}
+
+    return draw
+
+
+LINK = {
+    "latency_us": [7, 300],
+    "jitter_us": [40],
+    "rate_mbps": [20, 1000],
+    "loss": [0, 0.2, 0.2, 0.6, 1],
+    "retries": [0, 1],
+}
+FLOW = {
+    "deadline_ms": [0.02, 0.4, 3],
+    "bytes": [1, 400],
+    "direction": ["uplink"],
+    "access": ["grant"],
+}
+COMES_AND_GOES = [
+    {"wait_s": 0.004},
+    {"away_s": 0.00001},
+    {"go_m": [-1, 2]},
+    {"away_s": 0.003},
+    {"go_m": [1, 2]},
+]
+GROUP = table(
+    {
+        "count": [1, 3],
+        "mobility": [
+            table(
+                {"model": ["arc"]},
+                speed_mps=[3, 30],
+                join_s=[0.005],
+                leave_s=[0.017],
+                height_m=[[-1, 1]],
+            ),
+            table(
+                {
+                    "model": ["script"],
+                    "start_m": [[1, 2]],
+                    "speed_mps": [400],
+                    "loop": [True],
+                    "steps": [COMES_AND_GOES],
+                }
+            ),
+        ],
+        "traffic": [
+            table(
+                {"model": ["poisson"], "rate_pps": [500, 20_000], "grant_period_ms": [0.05, 1]},
+                **FLOW,
+            ),
+            table({"model": ["periodic"], "period_ms": [0.1, 1]}, offset_ms=[0], **FLOW),
+            table({"model": ["saturated"], "grant_period_ms": [0.3]}, **FLOW),
+        ],
+    }
+)
+SCENARIOS = table(
+    {
+        "seed": list(range(999)),
+        "duration_s": [0.03],
+        "users": table({"u": GROUP}, v=GROUP),
+        "irs": table(
+            {"columns": [32], "rows": [8]},
+            switch_us=[1, 25],
+            phase_bits=[2],
+            enabled=[True, True, False],
+        ),
+        "ap": table(power_dbm=[-18, -5]),
+        "channel": table({"fading": ["path", "none"]}, doppler_hz=[100]),
+        "control": table(**LINK, margin_us=[50], codebook=["uploaded"], symbols=[0, 1]),
+        "feedback": table(**LINK, symbols=[2]),
+        "training": table(
+            {
+                "scheme": [
+                    "multi_beam",
+                    "single_beam",
+                    "random_hash",
+                    "hierarchical",
+                    "compressive",
+                    "oracle",
+                ]
+            },
+            decoder=["pattern"],
+            burst_symbols=[1, 7],
+            burst_gap_symbols=[0, 3],
+            axes=[["horizontal", "vertical"], ["ap", "horizontal"]],
+        ),
+        "retraining": table(
+            period_ms=[0.1, 4],
+            coherence_fraction=[0.01],
+            moved_m=[0.01],
+            snr_drop_db=[2],
+            failures=[1],
+            min_gap_ms=[1],
+        ),
+        "mac": table(
+            scheduler=["edf", "round_robin"],
+            target_bler=[0.1],
+            outer_loop_db=[1],
+            pilot_share=[0.2],
+            max_transmissions=[3],
+            chase_combining=[True],
+            queue_packets=[1, 5],
+            drop_late=[False],
+            slot_symbols=[2],
+        ),
+    },
+    warmup_s=[0.006],
+    tracking=table({"period_ms": [0.5, 3]}, coherence_fraction=[0.05]),
+)
