@@ -5,12 +5,14 @@ Amplitudes are relative to the noise, so that |amplitude|² is an SNR.
 
 import math
 
-from irsnet.common.arrays import Complexes, Floats
+import numpy as np
+
+from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.radio import tables as t
-from irsnet.radio.compiled import inlined, inner, kernel
+from irsnet.radio.compiled import carray, inlined, inner, kernel, merged, pointer
 from irsnet.radio.elements import reflect
 from irsnet.radio.shadows import locate
-from irsnet.radio.tables import Fades, Record, Records, Singles
+from irsnet.radio.tables import Fades, Record, Records
 from irsnet.radio.tracing import trace
 from irsnet.radio.weights import point, point_ap
 
@@ -45,17 +47,14 @@ def _bound(array: Record, rays: Records) -> float:
     return float(array.scale * arriving * leaving)
 
 
+@merged
+def _cube(index: Ints, table: int) -> tuple[int, int, int]:
+    return index[table, 1], index[table, 2], index[table, 3]
+
+
 @kernel
 def receive(
-    arrays: Records,
-    rays: Records,
-    grid: Singles,
-    exact: Floats,
-    obstacles: Records,
-    blocker_legs: Floats,
-    legs: Floats,
-    fades: Fades,
-    clock: Floats,
+    index: Ints,
     aims: Floats,
     words: Floats,
     times_s: Floats,
@@ -66,15 +65,26 @@ def receive(
 ) -> int:
     """Fill `found` with the amplitude at each time, and return how many it filled.
 
-    It stops early at a time that the fading table does not cover, and leaves the sample that it
-    needs in `clock`. The AP means the rows of `aims` in turn, on the route `served`. If `shown` is
-    not 0, the rows from there on are instead what each route's surface shows.
+    `index` is that of a `Bundle`. It stops early at a time that the fading table does not cover,
+    and leaves the sample that it needs in the clock. The AP means the rows of `aims` in turn, on
+    the route `served`. If `shown` is not 0, the rows from there on are what each surface shows.
     """
+    arrays = carray(pointer(index[t.ARRAYS, 0]), index[t.ARRAYS, 1], t.ARRAY)
+    rays = carray(pointer(index[t.RAYS, 0]), index[t.RAYS, 1], t.RAY)
+    obstacles = carray(pointer(index[t.OBSTACLES, 0]), index[t.OBSTACLES, 1], t.OBSTACLE)
+    clock = carray(pointer(index[t.CLOCK, 0]), index[t.CLOCK, 1], np.float64)
+    grid = carray(pointer(index[t.GRID, 0]), _cube(index, t.GRID), np.float32)
+    exact = carray(pointer(index[t.EXACT, 0]), _cube(index, t.EXACT), np.float64)
+    legs = carray(pointer(index[t.LEGS, 0]), _cube(index, t.LEGS)[:2], np.float64)
+    walks = carray(pointer(index[t.BLOCKER_LEGS, 0]), _cube(index, t.BLOCKER_LEGS)[:2], np.float64)
+    fades = carray(pointer(index[t.FADES, 0]), _cube(index, t.FADES)[:2], np.complex64)
+    aims = carray(pointer(aims.ctypes.data), aims.shape, np.float64)
+    words = carray(pointer(words.ctypes.data), words.shape, np.float64)
     ap, meant = arrays[len(arrays) - 1], shown if shown else len(aims)
     row = -1
     for symbol in range(len(times_s)):
         t_s = times_s[symbol]
-        x, y, z, odometer_m = locate(legs, 0, len(legs), t_s)
+        x, y, z, odometer_m = locate(legs, np.int64(0), len(legs), t_s)
         clock[t.WANTED] = odometer_m * clock[t.PER_M] + t_s * clock[t.PER_S]
         place = clock[t.WANTED] - clock[t.FIRST]
         if not 0 <= place < len(fades) - 1:
@@ -82,7 +92,7 @@ def receive(
         for number in range(len(obstacles) if blockage else 0):
             solid = obstacles[number]
             if (solid.end_leg > 0) & (solid.from_s <= t_s) & (t_s < solid.until_s):
-                solid.x0, solid.y0, _, _ = locate(blocker_legs, solid.first_leg, solid.end_leg, t_s)
+                solid.x0, solid.y0, _, _ = locate(walks, solid.first_leg, solid.end_leg, t_s)
 
         row = row + 1 if row + 1 < meant else 0
         total = 0j
@@ -110,6 +120,10 @@ def receive(
             arriving = 0 if direct else array.first_out - array.first_in
             for step in range(arriving + 1):
                 departure, last = array.first_departure + step, step == arriving
+                plain = (not last) & (ap.mode_h == t.STEERED) & (ap.aim_focus_per_m == 0)
+                if plain and rays[departure].lit_by == ap.aim_h:
+                    rays[array.first_in + step].amplitude *= rays[departure].mean
+                    continue
                 ins = (array.first_in, array.first_out) if last & (not direct) else (t.FEED, 1)
                 outs = (array.first_out, array.end_out) if last else (departure, departure + 1)
                 panel = array if last else ap
@@ -118,5 +132,7 @@ def receive(
                     total += array.scale * value
                 else:
                     rays[array.first_in + step].amplitude *= value
+                    rays[departure].mean = value
+                    rays[departure].lit_by = ap.aim_h if plain else t.UNSET
         found[symbol] = total
     return len(times_s)

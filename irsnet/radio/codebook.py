@@ -1,5 +1,6 @@
 """What a route can be told to show: one beam for data, or a codeword a symbol for training."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ AxisName = Literal["ap", "horizontal", "vertical"]
 Coverage = AxisName | Literal["panel"]  # "panel" is all rows × columns, row by row
 
 NO_WORDS: Floats = np.zeros(0)
+pack_aim = struct.Struct(f"{tables.PARTS + 1}d").pack
 
 
 class Target(Protocol):
@@ -60,9 +62,10 @@ class Beam:
     def turned(self, horizontal: float) -> "Beam":
         return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
 
-    def row(self) -> tuple[float, ...]:
+    @cached_property
+    def aim(self) -> bytes:
         """As the kernels read it."""
-        return (
+        return pack_aim(
             tables.UNSET if self.horizontal is None else self.horizontal,
             tables.UNSET if self.vertical is None else self.vertical,
             tables.UNSET if self.ap is None else self.ap,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -46,3 +47,16 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, _compile(cache=True)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         return cast(_Function, _compile()(function))
+
+
+def _pointer(_: Any, address: Any) -> Any:
+    """In a kernel: an address as the pointer that `carray` takes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return numba.types.voidptr(address), generate
+
+
+pointer: Any = intrinsic(_pointer)
+carray: Any = numba.carray

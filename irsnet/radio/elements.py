@@ -91,7 +91,7 @@ def _dirichlet(offset: float, first: int, size: int, turns: float) -> complex:
     """exp(2πj · turns) times the sum of exp(jπ · offset · n) over `size` n from `first`."""
     offset -= 2 * np.rint(0.5 * offset)
     on_peak = abs(offset) < 1e-12
-    gain = float(size) if on_peak else phasor(0.25 * size * offset).imag / sin_pi(0.5 * offset)
+    gain = float(size) if on_peak else sin_pi(0.5 * size * offset) / sin_pi(0.5 * offset)
     turned = phasor(turns + 0.5 * (first + 0.5 * (size - 1)) * offset)
     return complex(gain * turned.real, gain * turned.imag)
 
@@ -161,7 +161,7 @@ def reflect(
         if not array.weighed:
             ask(array, words, grid, exact)
             realise(array, grid, exact)
-        arriving, dark = ins[1] - ins[0], True
+        arriving, dark = ins[1] - ins[0], ins[1] > ins[0]
         for number in range(arriving + outs[1] - outs[0]):
             inward = number < arriving
             ray = rays[ins[0] + number if inward else outs[0] + number - arriving]

@@ -1,7 +1,6 @@
 """One user's channel as a function of time."""
 
 import math
-import struct
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -10,14 +9,12 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.streams import Streams
 from irsnet.radio import tables
-from irsnet.radio.codebook import NO_WORDS, Beam, Beams, Pattern
+from irsnet.radio.codebook import NO_WORDS, Beam, Beams, Pattern, pack_aim
 from irsnet.radio.fading import Fading, sampling
 from irsnet.radio.obstacles import Outage, Path
-from irsnet.radio.scene import BEST_AIM, Fader, Scene, Shown
+from irsnet.radio.scene import BEST_BEAM, Fader, Scene, Shown
 
-_AIM = tables.PARTS + 1
-_write_aim = struct.Struct(f"{_AIM}d").pack_into
-_DARK_AIM = (0, 0, 0, 0, tables.DARK, 0, 0)
+_DARK = pack_aim(0, 0, 0, 0, tables.DARK, 0, 0)
 
 
 class Link:
@@ -54,15 +51,14 @@ class Link:
         if self._fading:
             self._clock[tables.PER_M] = per_wavelength / site.wavelength_m
             self._clock[tables.PER_S] = per_wavelength * site.doppler_hz
-        self._fixed = *scene.tables(outages), np.ascontiguousarray(path.legs)
-        self._tables = *self._fixed, np.zeros((0, 0), np.complex64), self._clock
+        legs, no_fades = np.ascontiguousarray(path.legs), np.zeros((0, 0), np.complex64)
+        self._bundle = tables.Bundle(*scene.tables(outages), legs, self._clock, no_fades)
 
         # A packet asks for one instant, and must not pay for new arrays.
-        self._aims, self._time_s = np.zeros((1 + len(site.routes), _AIM)), np.zeros(1)
-        self._found = np.zeros(1, complex)
-        self._one = self._aims, NO_WORDS, self._time_s, self._found
-        self._aim_bytes, self._time_view = self._aims.data.cast("B"), self._time_s.data
         self._routes = len(site.routes)
+        self._aims = np.zeros((1 + self._routes, tables.PARTS + 1))
+        self._time_s, self._found = np.zeros(1), np.zeros(1, complex)
+        self._aim_bytes = self._aims.data.cast("B")
 
     def first_hop_gain(self, route: int = 0) -> float:
         """The power gain by which this replication fades the straight ray to that surface."""
@@ -75,27 +71,27 @@ class Link:
         """The SNR of a data symbol."""
         if beam.follows is not None:
             return self.best_snr(t_s, blockage, beam.route)
-        plain, first_shown = beam.codeword is None, 0
-        if shown is not None and not (self._routes == 1 and shown[0] is beam):
-            first_shown = 1
-            for number in range(self._routes):
-                other = shown[number] if number < len(shown) else None
-                plain = plain and (other is None or other.codeword is None)
-                row = _DARK_AIM if other is None else other.row()
-                _write_aim(self._aim_bytes, 8 * _AIM * (1 + number), *row)
-        if plain:
-            return self._instant(beam.row(), t_s, beam.route, first_shown, blockage)
+        if beam.codeword is None:
+            if shown is None or (self._routes == 1 and shown[0] is beam):
+                return self._instant(beam.aim, t_s, beam.route, 0, blockage)
+            aims = [
+                _DARK if other is None else other.aim
+                for other in shown
+                if other is None or other.codeword is None
+            ]
+            if len(aims) == self._routes:
+                return self._instant(beam.aim + b"".join(aims), t_s, beam.route, 1, blockage)
         aims, found = self._scene.aims([beam], beam.route, shown, swept=False), np.empty(1, complex)
         self._fill(aims, np.array([t_s], float), found, beam.route, blockage)
         return float(abs(found.item()) ** 2)
 
     def best_snr(self, t_s: float, blockage: bool = True, route: int = 0) -> float:
         """The SNR on `best_beam`."""
-        return self._instant(BEST_AIM, t_s, route, 0, blockage)
+        return self._instant(BEST_BEAM.aim, t_s, route, 0, blockage)
 
     def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> Beam:
         """The beam that aims exactly along that route's strongest rays. Fading plays no part."""
-        self._instant(BEST_AIM, t_s, route, 0, blockage)
+        self._instant(BEST_BEAM.aim, t_s, route, 0, blockage)
         horizontal, vertical, ap, focus_per_m = self._scene.strongest(route)
         trained = self.site.routes[route].trained
         return Beam(
@@ -127,16 +123,16 @@ class Link:
                 link._fill(aims, times_s, own, route, True)
         return found
 
-    def _instant(
-        self, aim: tuple[float, ...], t_s: float, route: int, shown: int, blockage: bool
-    ) -> float:
+    def _instant(self, aims: bytes, t_s: float, route: int, shown: int, blockage: bool) -> float:
         if not 0 <= route < self._routes:
             raise IndexError(f"there is no route {route}")
-        _write_aim(self._aim_bytes, 0, *aim)
-        self._time_view[0] = t_s  # type: ignore[call-overload]
-        while not self._scene.receive(*self._tables, *self._one, route, shown, blockage):
+        self._aim_bytes[: len(aims)] = aims
+        self._time_s[0], found = t_s, self._found
+        while not self._scene.receive(
+            self._bundle.index, self._aims, NO_WORDS, self._time_s, found, route, shown, blockage
+        ):
             self._load_fading()
-        size: float = abs(self._found.item())
+        size: float = abs(found.item())
         return size * size
 
     def _fill(
@@ -147,10 +143,10 @@ class Link:
         route: int,
         blockage: bool,
     ) -> None:
-        (aims, words, shown), receive = aimed, self._scene.receive
-        while (
-            done := receive(*self._tables, aims, words, times_s, found, route, shown, blockage)
-        ) < len(times_s):
+        (aims, words, shown), receive, index = aimed, self._scene.receive, self._bundle.index
+        while (done := receive(index, aims, words, times_s, found, route, shown, blockage)) < len(
+            times_s
+        ):
             self._load_fading()
             aims, times_s, found = aims[done:], times_s[done:], found[done:]
             shown = shown and shown - done
@@ -170,4 +166,4 @@ class Link:
             none = np.zeros((self._samples + 1, 0))
             fades = np.ascontiguousarray(np.concatenate([none, *parts], 1, dtype=np.complex64))
         self._clock[tables.FIRST] = index * self._samples
-        self._tables = *self._fixed, fades, self._clock
+        self._bundle.put(tables.FADES, fades)

@@ -26,8 +26,11 @@ def _series(terms: Any, square: Any) -> Any:
 
 @inlined
 def sin_pi(t: float) -> float:
-    """sin(πt), for |t| <= 1/2."""
-    sine: float = t * _series(_SINE, t * t)
+    """sin(πt), with a small relative error even near 0."""
+    whole = np.rint(t)
+    t -= whole
+    odd = abs(whole - 2 * np.rint(0.5 * whole))
+    sine: float = (1 - 2 * odd) * t * _series(_SINE, t * t)
     return sine
 
 
@@ -35,7 +38,7 @@ def sin_pi(t: float) -> float:
 def phasor(turns: float) -> complex:
     """exp(2πj · turns), within 1e-11."""
     t = turns - np.rint(turns)
-    sine, cosine = sin_pi(t), _series(_COSINE, t * t)
+    sine, cosine = t * _series(_SINE, t * t), _series(_COSINE, t * t)
     return complex(1 - 2 * sine * sine, 2 * sine * cosine)
 
 

@@ -183,12 +183,13 @@ class Route:
             book = beams.codebook
             self._check_codeword(beams.axis, book.elements)
             aims = np.empty((book.symbols, tables.PARTS + 1))
-            aims[:] = beams.base.row()
+            aims[:] = np.frombuffer(beams.base.aim)
             aims[:, tables.AXIS] = tables.AXIS_CODES[beams.axis]
             aims[:, tables.WORD] = np.arange(0, book.words.size, book.words.shape[1])
             aims[:, tables.PARTS] = 0 if book.bins is None else book.bins.shape[1]
             return aims, book.words.reshape(-1)
-        aims = np.array([beam.row() for beam in beams], float).reshape(-1, tables.PARTS + 1)
+        aims = np.frombuffer(bytearray().join([beam.aim for beam in beams]))
+        aims = aims.reshape(-1, tables.PARTS + 1)
         words, length = [], 0
         for row, beam in enumerate(beams):
             if beam.codeword is not None:

@@ -20,7 +20,7 @@ from irsnet.radio.tables import Records
 
 Shown = Sequence[Beam | None]  # for each route, what its surface really shows
 
-BEST_AIM = (tables.BEST, tables.BEST, tables.BEST, tables.BEST, tables.NO_AXIS, 0.0, 0.0)
+BEST_BEAM = Beam(tables.BEST, tables.BEST, tables.BEST, tables.BEST)  # on any route
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Scene:
         for array, route in zip(self._arrays, site.routes, strict=False):
             arriving = self._hop(route, first_hop=True) if route.has_surface else []
             array["first_departure"] = len(rays)
-            rays += [{"amplitude": 1}] * len(arriving)
+            rays += [{"amplitude": 1, "lit_by": tables.UNSET}] * len(arriving)
             array["first_in"] = len(rays) if arriving else tables.FEED
             rays += arriving
             array["first_out"] = len(rays)
@@ -93,7 +93,7 @@ class Scene:
         return receive
 
     def tables(self, outages: Sequence[Outage] = ()) -> tuple[Records, ...]:
-        """The kernel's first arguments, for a user whom those outages hit."""
+        """The first tables of a bundle, for a user whom those outages hit."""
         if (key := tuple(outages)) not in self._with_outages:
             rows = [
                 obstacle_row(
@@ -124,6 +124,8 @@ class Scene:
         self, beams: Beams, route: int, shown: Shown | None, swept: bool
     ) -> tuple[Floats, Floats, int]:
         """The kernel's `aims`, `words` and `shown`. A `swept` surface shows the beams."""
+        if not 0 <= route < len(self.site.routes):
+            raise IndexError(f"there is no route {route}")
         aims, words = self.site.routes[route].aims(beams)
         if shown is None:
             return aims, words, 0

@@ -6,8 +6,8 @@ import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.radio import tables
-from irsnet.radio.codebook import NO_WORDS, Beams
-from irsnet.radio.scene import BEST_AIM, Scene
+from irsnet.radio.codebook import Beams
+from irsnet.radio.scene import BEST_BEAM, Scene
 
 
 class Snapshot:
@@ -34,7 +34,7 @@ class Snapshot:
         clock = np.zeros(tables.WANTED + 1)
         if fading:
             fades[:-1], clock[tables.PER_M] = np.concatenate(fading, axis=1), 1
-        self._tables = *scene.tables(), legs, fades, clock
+        self._bundle = tables.Bundle(*scene.tables(), legs, clock, fades)
 
     def each(self, beams: Beams) -> Complexes:
         """The amplitude of each user under its own beam, or under the only one."""
@@ -48,18 +48,20 @@ class Snapshot:
 
     def best(self) -> Complexes:
         """The amplitude of each user under the beam that aims along its strongest rays."""
-        return self._receive(np.array([BEST_AIM]), NO_WORDS, self._all)
+        return self.each([BEST_BEAM])
 
     def strongest(self) -> Floats:
         """Those beams, as the rows horizontal, vertical, AP and focus_per_m."""
-        aims, found = np.array([BEST_AIM]), []
+        aimed, found = self._scene.site.routes[0].aims([BEST_BEAM]), []
         for user in self._all[:, None]:
-            self._receive(aims, NO_WORDS, user)
+            self._receive(*aimed, user)
             found.append(self._scene.strongest(0))
         return np.array(found).reshape(-1, 4).T
 
     def _receive(self, aims: Floats, words: Floats, users: Ints) -> Complexes:
         found, times_s = np.empty(len(users), complex), users.astype(float)
-        done = self._scene.receive(*self._tables, aims, words, times_s, found, 0, 0, self._blockage)
+        done = self._scene.receive(
+            self._bundle.index, aims, words, times_s, found, 0, 0, self._blockage
+        )
         assert done == len(users)
         return found

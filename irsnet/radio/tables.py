@@ -52,8 +52,9 @@ ARRAY = _fields(
 
 # One way from end to end of a hop, as an array sees it. `along` and `up` are direction cosines,
 # and the amplitude falls as (distance / distance from the middle) ^ -taper over the elements.
+# Where it leaves the AP for a surface, `mean` keeps the AP's gain under the direction `lit_by`.
 RAY = _fields(
-    "via_x via_y via_z loss_db along up focus_per_m taper",
+    "via_x via_y via_z loss_db along up focus_per_m taper lit_by",
     "source wall fade fades_by_element",
     "mean amplitude",
 )
@@ -77,3 +78,31 @@ PER_M, PER_S, FIRST, WANTED = range(4)
 
 # A route is left out if it cannot reach this share of the amplitude so far: under 0.01 dB.
 NEGLIGIBLE = 1e-3
+
+# The tables of one user's channel, in the order of a bundle.
+ARRAYS, RAYS, GRID, EXACT, OBSTACLES, BLOCKER_LEGS, LEGS, CLOCK, FADES = range(9)
+_TYPES = ARRAY, RAY, np.float32, float, OBSTACLE, float, float, float, np.complex64
+
+
+class Bundle:
+    """Those tables, kept alive, and an `index` with the address and shape of each.
+
+    Numba takes a tenth of a microsecond over each array that it is passed, and counts references
+    whenever it passes one on. One index costs a packet far less than nine arrays.
+    """
+
+    def __init__(self, *tables: NDArray[Any]) -> None:
+        self.index = np.zeros((len(_TYPES), 4), np.int64)
+        self._tables: dict[int, NDArray[Any]] = {}
+        for number, table in enumerate(tables):
+            self.put(number, table)
+
+    def put(self, number: int, table: NDArray[Any]) -> None:
+        if table.dtype != _TYPES[number] or not table.flags.c_contiguous:
+            raise TypeError(f"table {number} is not laid out as the kernel reads it")
+        self._tables[number] = table
+        self.index[number, : 1 + table.ndim] = table.ctypes.data, *table.shape
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy must point to its own tables."""
+        return Bundle, tuple(table for _, table in sorted(self._tables.items()))

@@ -132,7 +132,9 @@ def trace(
                 via = _trace_ray(array, ray, far, inward, obstacles, blockage, t_s, lost_db)
                 if inward:
                     along_m, front_m, _, range_m = _view(ap, via)
-                    rays[array.first_departure + number - first].along = along_m / range_m
+                    departure = rays[array.first_departure + number - first]
+                    if departure.along != along_m / range_m:
+                        departure.along, departure.lit_by = along_m / range_m, t.UNSET
                     ray.mean *= front_m >= EDGE_M
             power = ray.mean.real * ray.mean.real + ray.mean.imag * ray.mean.imag
             if power > most:
