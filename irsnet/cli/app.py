@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from irsnet.cli import paper, saved, scenarios, simulate, study
+from irsnet.cli import coverage, paper, saved, scenarios, simulate, study
 from irsnet.cli.guard import guarded
 from irsnet.common.version import VERSION
 
@@ -45,6 +45,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     *paper.COMMANDS,
     scenarios.check,
     scenarios.positions,
+    coverage.coverage,
     scenarios.new,
     scenarios.examples,
 )

@@ -19,7 +19,9 @@ def check(
 ) -> None:
     """Validate a scenario and its variants, and advise."""
     from irsnet.cli import terminal
+    from irsnet.cli.summaries import route_rows
     from irsnet.experiment.survey import survey
+    from irsnet.report.summary_text import rests_on
     from irsnet.results.wording import number, percent
     from irsnet.scenario.model import origin
 
@@ -38,12 +40,14 @@ def check(
     terminal.print_text(f"{origin(scenario).label} is valid.")
     rows = [
         ("Users", f"{found['users']:,}"),
-        ("SNR", snr),
+        *(route_rows(found["routes"]) if len(found["routes"]) > 1 else [("SNR", snr)]),
         ("Sweep", f"{found['sweep_symbols']:,} symbols, {number(found['sweep_us'])} µs"),
         ("Traffic", f"{percent(found['load'])} of the air, besides any that is saturated"),
         ("Variants", ", ".join(scenario.variants) or "none"),
     ]
     terminal.print_table(["", ""], rows, left=2)
+    for line in rests_on(found):
+        terminal.print_text(line)
 
 
 def positions(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from irsnet.cli.terminal import print_table, print_text
+from irsnet.report.summary_text import rests_on
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import figure, interval, number, percent, tail, verdict
 
@@ -45,7 +46,20 @@ def print_run(label: str, summary: Summary) -> None:
     ]
     print_table(["", ""], rows, left=2)
     _print_users(summary["users"])
-    _print_notes([verdict(summary), *summary["assumptions"]])
+    _print_notes([verdict(summary), *rests_on(summary), *summary["assumptions"]])
+
+
+def route_rows(routes: dict[str, Summary]) -> list[tuple[str, str]]:
+    """What `check` finds of each route."""
+    rows = []
+    for name, route in routes.items():
+        text = "covers none of the users' paths"
+        if route["snr_db"] is not None:
+            covers, best, (low, high) = route["covers"], route["best"], route["snr_db"]
+            text = f"covers {percent(covers)} of the users' paths, at {low:.1f} to {high:.1f} dB, "
+            text += f"and is best on {percent(best)}"
+        rows.append((f"Route {name}", text))
+    return rows
 
 
 def _print_users(users: dict[str, Summary]) -> None:
@@ -132,7 +146,13 @@ def print_comparison(label: str, summaries: dict[str, Summary]) -> None:
     notes += (
         f"{name}: {text}" for name, summary in summaries.items() if (text := verdict(summary))
     )
+    notes += (line for line in rests_on([*summaries.values()][-1]) if _shared(line, summaries))
     _print_notes([*notes, *max(summaries.values(), key=_misses)["assumptions"]])
+
+
+def _shared(line: str, summaries: dict[str, Summary]) -> bool:
+    """Whether that holds for every variant but the oracle, which knows its beams."""
+    return all(line in rests_on(summary) for name, summary in summaries.items() if name != "oracle")
 
 
 def _misses(summary: Summary) -> int:

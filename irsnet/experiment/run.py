@@ -27,6 +27,7 @@ from irsnet.scenario import files
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario, origin, with_origin
+from irsnet.scenario.tail import tail
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -120,6 +121,7 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
         "warmup_s": scenario.warmup_s,
         "custom": [name for name, part in vars(custom).items() if part],
         **pool.summary(),
+        **tail(scenario, custom),
     }
 
 

@@ -6,12 +6,15 @@ from typing import Any
 from irsnet.common import limits
 from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
-from irsnet.scenario import files
+from irsnet.common.units import to_db
+from irsnet.scenario import files, reach
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import user_tracks
 from irsnet.scenario.plan import build_plan
+from irsnet.scenario.site import build_site
+from irsnet.scenario.tail import tail
 
 
 def survey(scenario: Scenario) -> dict[str, Any]:
@@ -34,7 +37,30 @@ def survey(scenario: Scenario) -> dict[str, Any]:
         "load": advice.load,
         "warnings": common + own,
         "notes": advice.notes(),
+        "routes": _routes(scenario),
+        **tail(scenario),
     }
+
+
+def _routes(scenario: Scenario) -> dict[str, Any]:
+    """For each route: the shares of the paths that it covers and is best on, and its SNR there."""
+    site = build_site(scenario)
+    sampled = reach.visits(scenario, site, user_tracks(scenario, Streams(scenario.seed)))
+    if not sampled:
+        return {}
+    found = {}
+    for route, covers, best in zip(
+        site.routes, *reach.route_shares(scenario, sampled), strict=True
+    ):
+        covered = [
+            snr
+            for own in sampled
+            for snrs in [own.snrs[route.number]]
+            for snr in snrs[snrs > reach.needed_snr(scenario, own.group)].tolist()
+        ]
+        snr_db = (to_db(min(covered)), to_db(max(covered))) if covered else None
+        found[route.name] = {"covers": float(covers), "best": float(best), "snr_db": snr_db}
+    return found
 
 
 def positions_at(scenario: Scenario, times_s: Sequence[float]) -> dict[str, Any]:

@@ -84,7 +84,7 @@ def receive(
     row = -1
     for symbol in range(len(times_s)):
         t_s = times_s[symbol]
-        x, y, z, odometer_m = locate(legs, np.int64(0), len(legs), t_s)
+        x, y, z, odometer_m = locate(legs, int(np.int64(0)), len(legs), t_s)
         clock[t.WANTED] = odometer_m * clock[t.PER_M] + t_s * clock[t.PER_S]
         place = clock[t.WANTED] - clock[t.FIRST]
         if not 0 <= place < len(fades) - 1:

@@ -12,8 +12,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops use vector instructions. NaN and inf keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.blake2b(_SOURCES, digest_size=6).hexdigest()
+# The modules that hold compiled code, or constants that are compiled into it.
+_SOURCES = [
+    text
+    for path in sorted(Path(__file__).parent.glob("*.py"))
+    for text in [path.read_bytes()]
+    if b"radio.compiled" in text or path.stem in ("tables", "panel")
+]
+_DIGEST = hashlib.blake2b(b"".join(_SOURCES), digest_size=6).hexdigest()
 
 
 def _compile(**options: Any) -> Any:
@@ -59,4 +65,4 @@ def _pointer(_: Any, address: Any) -> Any:
 
 
 pointer: Any = intrinsic(_pointer)
-carray: Any = numba.carray
+carray: Any = numba.carray  # type: ignore[attr-defined,unused-ignore]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from irsnet.radio import tables
 from irsnet.radio.tables import Records
 
 Corner = tuple[float, float]
-Hop = Literal["ap_irs", "irs_user", "ap_user"]
 
 
 class Path(Protocol):

@@ -38,7 +38,7 @@ def plot_coverage(
         _margins(maps[-1], found)
         for axes in maps:
             frame = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-            draw_site(axes, scenario)
+            draw_site(axes, scenario, paths=found.aim_m is None)
             if marks_m:
                 x, y, _ = np.array(marks_m).T
                 axes.plot(x, y, "o", mfc="none", mec=INK, ms=9, zorder=6, label="given points")
@@ -49,7 +49,7 @@ def plot_coverage(
         maps[0].set(ylabel="y, m")
         figure.suptitle(_title(found))
         entries = maps[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=4 + several, fontsize=9)
+        figure.legend(*entries, loc="outside lower center", ncols=5, fontsize=9)
         save(figure, path)
 
 

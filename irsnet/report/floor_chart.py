@@ -1,4 +1,4 @@
-"""The floor from above: the AP, the surface, obstacles, paths, and where packets missed."""
+"""The floor from above: the AP, the surfaces, obstacles, paths, and where packets missed."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
@@ -82,32 +82,47 @@ def _misses(axes: Axes, rows: Sequence[Mapping[str, Any]], users: dict[str, Trac
             axes.plot([], [], "o", color=colour, ms=5, label=cause.replace("_", " "))
 
 
+def draw_site(axes: Axes, scenario: Scenario, paths: bool) -> None:
+    """The obstacles, the radios and the first replication's paths, over a map."""
+    tracks = list(user_tracks(scenario, Streams(scenario.seed)).values()) if paths else []
+    _furniture(axes, scenario, aisles=False)
+    points = _PATH_POINTS // max(1, len(tracks))
+    _paths(axes, tracks, scenario.duration_s, points, "users", GREY, "-")
+    _radios(axes, scenario, close_up=False)
+
+
 def _radios(axes: Axes, scenario: Scenario, close_up: bool) -> None:
     """In a close-up, an AP far from all else is left outside the frame."""
     site = build_site(scenario)
-    ap, (x, y, _) = site.ap.position_m, site.panel.position_m
-    axes.update_datalim([(x, y)])
+    ap = site.ap.position_m
+    axes.update_datalim([route.panel.position_m[:2] for route in site.routes])
     box = axes.dataLim.frozen()
     far = close_up and not box.padded(0.25 * max(box.size)).contains(ap[0], ap[1])
     if far:
         axes.plot([], [], "^", color=INK, ms=9, label=f"AP, at\n({ap[0]:g}, {ap[1]:g})")
     else:
         axes.plot(*ap[:2], "^", color=INK, ms=9, zorder=5, label="AP")
-    if site.irs is not None:
+    for route in site.routes:
+        (x, y, _), normal = route.panel.position_m, np.array(route.panel.normal)
+        arrow = {"arrowstyle": "<|-", "color": INK, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", (x, y), tuple(20 * normal), textcoords="offset points", arrowprops=arrow)
+        if not route.has_surface:
+            continue
         axes.add_artist(Line2D([ap[0], x], [ap[1], y], color=_QUIET, lw=0.8, ls="--", zorder=1))
-        along_x, along_y = site.irs.normal[1], -site.irs.normal[0]
-        bar: Any = [(-along_x, -along_y), (along_x, along_y)]
-        axes.plot(x, y, marker=bar, ls="", color=INK, ms=16, mew=4, zorder=5, label="surface")
-    normal = 20 * np.array(site.panel.normal)
-    arrow = {"arrowstyle": "<|-", "color": INK, "shrinkA": 0, "shrinkB": 0}
-    axes.annotate("", (x, y), tuple(normal), textcoords="offset points", arrowprops=arrow)
+        bar: Any = [(-normal[1], normal[0]), (normal[1], -normal[0])]
+        named = None if route.number else "surface"
+        axes.plot(x, y, marker=bar, ls="", color=INK, ms=16, mew=4, zorder=5, label=named)
+        if scenario.surfaces:
+            look: Any = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 9}
+            behind = tuple(-normal * (24, 14))
+            axes.annotate(short(route.name), (x, y), behind, **look, zorder=6, in_layout=False)
 
 
-def _furniture(axes: Axes, scenario: Scenario) -> None:
+def _furniture(axes: Axes, scenario: Scenario, aisles: bool = True) -> None:
     names: list[tuple[str, Sequence[float]]] = []
-    if scenario.floor is not None:
-        places, aisles = scenario.floor.layout()
-        lines = [[places[a][:2], places[b][:2]] for a, b in aisles]
+    if scenario.floor is not None and aisles:
+        places, joined = scenario.floor.layout()
+        lines = [[places[a][:2], places[b][:2]] for a, b in joined]
         _lines(axes, lines, color="#e9edf1", lw=7, capstyle="round", zorder=0.8, label="aisles")
         names += places.items()
     walls = [[wall.from_m, wall.to_m] for wall in scenario.walls.values()]

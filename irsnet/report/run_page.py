@@ -66,6 +66,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         summary=summary,
         verdict=wording.verdict(summary),
         outcome=summary_text.outcome(summary),
+        rests_on=summary_text.rests_on(summary),
         tiles=summary_text.tiles(summary),
         overview=overview,
         closeup=closeup,

@@ -1,5 +1,6 @@
 """A summary in words and table cells, for the pages."""
 
+import math
 from collections.abc import Callable
 
 from irsnet.results.tally import PERCENTILES, Summary
@@ -37,6 +38,29 @@ def outcome(summary: Summary) -> str:
         f"{missed:,} of {decided:,} packets missed. The commonest cause is "
         f"{cause.replace('_', ' ')}, with {percent(misses[cause] / missed)} of them."
     )
+
+
+def rests_on(summary: Summary) -> list[str]:
+    """What the tail rests on. A summary from before these were worked out says nothing."""
+    lines = []
+    if floor := summary.get("fading_floor"):
+        own, rician, power = (
+            f"{floor[key]:.2g}".replace("e-0", "e-") if floor[key] >= 1e-12 else "under 1e-12"
+            for key in ("miss_ratio", "rician_3_db_less", "power_3_db_less")
+        )
+        line = (
+            f"Fading floor: {own}, the miss ratio of a perfect beam among the fixed obstacles. "
+            f"It is {rician} with Rician factors 3 dB lower, and {power} with 3 dB less power."
+        )
+        required = (summary.get("requirement") or {}).get("miss_ratio", math.inf)
+        if floor["miss_ratio"] > required:
+            line += " The floor is above the requirement."
+        elif max(floor.values()) > required:
+            line += " The requirement would not bear the worse of those."
+        lines.append(line)
+    if phrases := summary.get("idealisations"):
+        lines.append(f"Idealised: {', '.join(phrases)}.")
+    return lines
 
 
 def with_interval(summary: Summary, name: str, show: Callable[..., str] = number) -> str:

@@ -16,6 +16,7 @@ from irsnet.scenario import schemes, timing
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
+from irsnet.scenario.radio_advice import radio_notes, radio_warnings
 from irsnet.scenario.site import build_site
 from irsnet.scenario.traffic import Recorded
 
@@ -55,6 +56,8 @@ class Advice:
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
         found = [*self._timing(), *self._crowded_beams()]
+        tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
+        found += radio_warnings(self._scenario, self._site, tracks)
         for crowd in self._crowds:
             found += (f"users.{crowd.name}: {text}" for text in self._placement(crowd))
         return found
@@ -77,6 +80,7 @@ class Advice:
                 "Packets without a deadline count in the total miss ratio, and thin it out. Read "
                 "each user's own."
             )
+        found += radio_notes(scenario, site)
         if (near := self._near_field()) is not None:
             found.append(near)
         if site.irs and site.fading == "path" and site.rician_ap_irs_db != math.inf:
@@ -239,7 +243,8 @@ class Advice:
             yield f"No packet of the traffic file arrives before {end_s:g} s. Check time_unit_s."
         snr = {user: self._snr(where, crowd) for user, where in crowd.positions_m.items()}
         if behind := [user for user, values in snr.items() if not values.all()]:
-            panel = "surface" if self._site.irs else "AP"
+            routes = self._site.routes
+            panel = " and the ".join({"surface" if r.has_surface else "AP": 0 for r in routes})
             yield (
                 f"{_who(behind, total)} at times behind the {panel}, "
                 "which serves nothing there. Check positions, offset_m and facing_deg."

@@ -44,15 +44,16 @@ def _unused_routes(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) 
             why = "all are hidden from the AP or out of range"
         if not any(route.panel.view(own.positions_m)[3].any() for own in sampled):
             why = "all stand behind " + ("it" if route.has_surface else "the AP")
-        yield f"{key}: no user can be served this way, as {why}. `irsnet coverage` shows where it serves."
+        yield f"{key}: it can serve no user, as {why}. irsnet coverage shows where it serves."
 
 
 def radio_notes(scenario: Scenario, site: Site) -> Iterator[str]:
     free_space_db = 20 * math.log10(site.wavelength_m / (4 * math.pi))
     above_db = scenario.channel.reference_gain_db - free_space_db
     if scenario.channel.budget == "paper" and abs(above_db) > _FAR_FROM_FREE_SPACE_DB:
+        side = "above" if above_db > 0 else "below"
         yield (
-            f"channel.reference_gain_db is {abs(above_db):.0f} dB {'above' if above_db > 0 else 'below'} "
-            f"free space at {scenario.radio.carrier_ghz:g} GHz, on each hop. Without the key, the gain "
-            "follows the carrier."
+            f"channel.reference_gain_db is {abs(above_db):.0f} dB {side} free space at "
+            f"{scenario.radio.carrier_ghz:g} GHz, on each hop. Without the key, the gain follows "
+            "the carrier."
         )

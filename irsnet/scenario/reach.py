@@ -88,7 +88,9 @@ def visits(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) -> list[
         for join_s, leave_s in track.presence:
             from_s, until_s = max(join_s, scenario.warmup_s), min(leave_s, scenario.duration_s)
             if from_s < until_s:
-                stays.setdefault(user.partition("/")[0], []).append((track, from_s, until_s - from_s))
+                stays.setdefault(user.partition("/")[0], []).append(
+                    (track, from_s, until_s - from_s)
+                )
     count = math.ceil(affordable(site, _SAMPLES) / max(1, len(stays)))
     # Uneven steps, which cannot fall in with the period of a path.
     shares = (np.arange(count) + np.arange(1, count + 1) * _GOLDEN % 1) / count
@@ -106,7 +108,7 @@ def visits(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) -> list[
 
 
 def route_shares(scenario: Scenario, sampled: list[Visits]) -> tuple[Floats, Floats]:
-    """For each route, the share of the users' time in which it suffices, and is the best that does."""
+    """For each route, the shares of the users' time in which it suffices, and is also the best."""
     suffices, best = [], []
     for own in sampled:
         enough = own.snrs > needed_snr(scenario, own.group)

@@ -10,6 +10,7 @@ import numpy as np
 from irsnet.common.errors import InputWarning
 from irsnet.common.streams import Streams
 from irsnet.radio import rice
+from irsnet.radio.codebook import AxisName
 from irsnet.radio.site import Site
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Group, Scenario
@@ -18,6 +19,7 @@ from irsnet.scenario.reach import Visits, longest_symbols, needed_snr, visits
 from irsnet.scenario.site import build_site, surface_tables
 
 _LESS_DB = 3.0
+_BEAMS: dict[AxisName, str] = {"ap": "the AP's beam", "horizontal": "the horizontal beam", "vertical": "the vertical beam"}
 
 
 def tail(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> dict[str, Any]:
@@ -61,7 +63,9 @@ def _faded(scenario: Scenario, own: Visits, rician_db: float, power_db: float) -
             elements = route.columns * route.rows
             first_db, second_db = math.inf, rice.averaged_k_db([first_db, second_db], elements)
         best = own.snrs.argmax(axis=0) == route.number
-        total += rice.both_hops_below(levels[best], first_db, second_db, tries, wavelengths[best]).sum()
+        total += rice.both_hops_below(
+            levels[best], first_db, second_db, tries, wavelengths[best]
+        ).sum()
     return total / len(levels)
 
 
@@ -76,15 +80,15 @@ def _tries(scenario: Scenario, group: Group) -> tuple[int, float]:
 
 
 def _idealisations(scenario: Scenario, site: Site, custom: Custom) -> Iterator[str]:
-    """Each as a phrase, for as long as a key could make it real."""
+    """Those that a key could make real, each as a phrase."""
     channel, routes = scenario.channel, [route for route in site.routes if route.has_surface]
     panels = [surface_tables(scenario)[route.name] for route in routes]
     if scenario.training.scheme == "oracle" and custom.scheme is None:
         yield "beams known without training"
     else:
-        for axis, beam in ("ap", "the AP's"), ("horizontal", "a horizontal"), ("vertical", "a vertical"):
-            if any(name == axis and name not in r.trained and own.elements > 1 for r in routes for name, own in r.axes.items()):
-                yield f"{beam} beam aligned for free"
+        for axis, beam in _BEAMS.items():
+            if any(axis not in route.trained and route.axes[axis].elements > 1 for route in routes):
+                yield f"{beam} aligned for free"
     used = {
         "continuous phases": any(irs.phase_bits is None for irs in panels),
         "lossless elements": any(irs.loss_db == 0 and irs.amplitude_min == 1 for irs in panels),
@@ -92,7 +96,9 @@ def _idealisations(scenario: Scenario, site: Site, custom: Custom) -> Iterator[s
         "instant switching": any(irs.switch_us == 0 for irs in panels),
         "plane waves": channel.wavefront == "planar",
         "no fading": channel.fading == "none" or channel.rician_irs_user_db == math.inf,
-        "nothing in the way": not (site.walls or site.racks or scenario.blockers or scenario.outages),
+        "nothing in the way": not (
+            site.walls or site.racks or scenario.blockers or scenario.outages
+        ),
         "ideal coding": scenario.radio.coding_gap_db == 0,
         "noise below thermal": scenario.radio.noise_power_dbm() < scenario.radio.thermal_dbm(),
         "no lost messages": not (scenario.control.loss or scenario.feedback.loss),

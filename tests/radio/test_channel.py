@@ -219,3 +219,22 @@ def test_the_kernel_places_a_user_where_its_track_does():
     for t_s in np.linspace(0, 3, 50):
         expected = link.site.routes[0].beam_at(link.path.state(t_s)[:3]).horizontal
         assert link.best_beam(t_s).horizontal == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:30])
+def test_an_answer_does_not_depend_on_what_was_asked_before(seed):
+    """Links share scratch space, and keep weights and first hops from call to call."""
+    rng = np.random.default_rng(seed)
+    scenario = still(
+        mixture(rng)
+        | {"outages.o": {"start_s": 0.3, "end_s": 0.6, "link": "ap_irs", "users": ["v"]}}
+        | {"racks.r": {"area_m": [[2, 3], [3, 4]], "loss_db": 9}}
+    )
+    used = links_of(scenario)
+    routes = used[0].site.routes
+    beams = [Beam(h, ap=ap, route=r.number) for r in routes for h in (0.1, None) for ap in (0.2, None)]
+    for _ in range(12):
+        user, beam = rng.integers(2), beams[rng.integers(len(beams))]
+        shown = [beams[4 * r.number + rng.integers(2)] for r in routes] if rng.random() < 0.5 else None
+        asked = beam, rng.random(), bool(rng.random() < 0.7), shown
+        assert used[user].snr(*asked) == links_of(scenario)[user].snr(*asked)

@@ -1,0 +1,75 @@
+"""Beam shapes against a real 3-bit surface in an anechoic chamber (Rossanese et al., 2022).
+
+Run this file to print the errors.
+"""
+
+import numpy as np
+import pytest
+from radio.geometry import u
+from support import SHARED, needs_shared, still
+
+from irsnet.radio.codebook import Beam, Codeword
+from irsnet.radio.scene import Scene
+from irsnet.radio.snapshot import Snapshot
+from irsnet.scenario.site import build_site
+
+ANGLES_DEG = np.arange(-90, 91, 3)
+FINE_DEG = np.arange(-89.9, 90, 0.1)
+FEEDS = {"90": 0.0, "20": 0.287}  # for each file, the feed's direction cosine, which was fitted
+
+
+def model_db(feed, angles_deg):
+    """(codewords, angles), from ten columns at half a wavelength, which were fitted too."""
+    scenario = still(
+        {
+            "radio.carrier_ghz": 5.3,
+            "ap": {"position_m": [1.1 * feed, 1.1 * (1 - feed**2) ** 0.5], "antennas": 1},
+            "irs": {"columns": 10, "spacing_wavelengths": 0.5, "phase_bits": 3},
+            "channel": {"budget": "physical", "wavefront": "spherical"},
+            "training.scheme": "single_beam",
+        }
+    )
+    angles_rad = np.radians(angles_deg)
+    receivers_m = 6.3 * np.array([np.sin(angles_rad), np.cos(angles_rad), 0 * angles_rad])
+    codewords = u(-np.sin(np.radians(ANGLES_DEG))[:, None], 10)
+    beams = [Beam(codeword=Codeword("panel", weights)) for weights in codewords]
+    return 20 * np.log10(abs(Snapshot(Scene(build_site(scenario)), receivers_m).every(beams).T))
+
+
+def lobe(angles_deg, curve_db):
+    """Within ±60°: the middle and width of the highest lobe, 3 dB down, and the next one's level."""
+    curve_db = np.interp(FINE_DEG, angles_deg, curve_db)
+    curve_db = np.where(abs(FINE_DEG) <= 60, curve_db, -np.inf)
+    peak = curve_db.argmax()
+    low = np.flatnonzero(curve_db < curve_db[peak] - 3)
+    left, right = FINE_DEG[low[low < peak].max()], FINE_DEG[low[low > peak].min()]
+    aside = abs(np.sin(np.radians(FINE_DEG)) - np.sin(np.radians(FINE_DEG[peak]))) > 0.2
+    return (left + right) / 2, right - left, curve_db[aside].max() - curve_db[peak]
+
+
+def medians(name):
+    path = SHARED / f"reference/measured-patterns/RIS_RXpower_dataset{name}.csv"
+    measured = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 62), encoding="utf-8")
+    fine, coarse, rows = model_db(FEEDS[name], FINE_DEG), model_db(FEEDS[name], ANGLES_DEG[1:-1]), []
+    for number in np.flatnonzero(abs(np.sin(np.radians(ANGLES_DEG)) + FEEDS[name]) <= 0.5**0.5):
+        real, ours = lobe(ANGLES_DEG, measured[number]), lobe(FINE_DEG, fine[number])
+        near = abs(ANGLES_DEG[1:-1] - ours[0]) <= 0.7 * ours[1]  # about 6 dB down
+        rms_db = np.std(measured[number, 1:-1][near] - coarse[number, near])  # less the level
+        rows.append((abs(real[0] - ours[0]), real[1], ours[1], rms_db, real[2], ours[2]))
+    keys = "peak_deg", "real_width_deg", "width_deg", "rms_db", "real_side_db", "side_db"
+    return dict(zip(keys, np.median(rows, axis=0).tolist(), strict=True))
+
+
+@needs_shared
+@pytest.mark.parametrize("name", FEEDS)
+def test_the_main_lobe_has_the_measured_direction_width_and_shape(name):
+    found = medians(name)
+    # The measurements are 3° apart, and a plain array factor just meets these bounds.
+    assert found["peak_deg"] <= 2
+    assert found["width_deg"] == pytest.approx(found["real_width_deg"], rel=0.25)
+    assert found["rms_db"] <= 2
+
+
+if __name__ == "__main__":
+    for feed in FEEDS:
+        print(feed, medians(feed))
