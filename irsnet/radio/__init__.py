@@ -1,1 +1,1 @@
-"""Steering vectors, the surface, the channel and block errors."""
+"""Routes and beams, which nodes may know; the true channel, which they may not; block errors."""

@@ -122,8 +122,9 @@ def receive(
                 departure, last = array.first_departure + step, step == arriving
                 plain = (not last) & (ap.mode_h == t.STEERED) & (ap.aim_focus_per_m == 0)
                 if plain and rays[departure].lit_by == ap.aim_h:
-                    rays[array.first_in + step].amplitude *= rays[departure].mean
                     continue
+                for ray in range(arriving if last else 0):
+                    rays[array.first_in + ray].amplitude *= rays[array.first_departure + ray].mean
                 ins = (array.first_in, array.first_out) if last & (not direct) else (t.FEED, 1)
                 outs = (array.first_out, array.end_out) if last else (departure, departure + 1)
                 panel = array if last else ap
@@ -131,7 +132,6 @@ def receive(
                 if last:
                     total += array.scale * value
                 else:
-                    rays[array.first_in + step].amplitude *= value
                     rays[departure].mean = value
                     rays[departure].lit_by = ap.aim_h if plain else t.UNSET
         found[symbol] = total

@@ -81,7 +81,10 @@ class Link:
             ]
             if len(aims) == self._routes:
                 return self._instant(beam.aim + b"".join(aims), t_s, beam.route, 1, blockage)
-        aimed, found = self._scene.aims([beam], beam.route, shown, swept=False), np.empty(1, complex)
+        aimed, found = (
+            self._scene.aims([beam], beam.route, shown, swept=False),
+            np.empty(1, complex),
+        )
         self._fill(aimed, np.array([t_s], float), found, beam.route, blockage)
         return float(abs(found.item()) ** 2)
 

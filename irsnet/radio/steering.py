@@ -3,14 +3,10 @@
 A direction φ is the phase step between neighbouring elements, in units of π. It has period 2.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irsnet.common.arrays import Complexes, Floats
-
-_HALF_PI = math.pi / 2
 
 
 def steering(directions: ArrayLike, elements: int) -> Complexes:
@@ -26,15 +22,6 @@ def steering(directions: ArrayLike, elements: int) -> Complexes:
 def wrap(directions: ArrayLike) -> Floats:
     """The same directions within [-1, 1)."""
     return np.asarray((np.asarray(directions, dtype=float) + 1) % 2 - 1)
-
-
-def beam_amplitude(offset: float, elements: float) -> float:
-    """`dirichlet` for one offset, over N: the amplitude left when a beam misses by that much."""
-    half_step = _HALF_PI * offset
-    below = elements * math.sin(half_step)
-    if -1e-9 < below < 1e-9:
-        return math.cos(elements * half_step) / math.cos(half_step)
-    return math.sin(elements * half_step) / below
 
 
 def dirichlet(offsets: Floats, elements: int) -> Floats:

@@ -35,6 +35,7 @@ def plot_floor(scenario: Scenario, path: Path, marks_m: Sequence[Sequence[float]
             x, y = np.array(marks_m)[:, :2].T
             figure.axes[0].plot(x, y, "o", mfc="none", mec=INK, ms=9, label="at the given times")
         add_legend(figure)
+        figure.draw_without_rendering()  # equal scales change the ticks, which need their room
         save(figure, path)
 
 

@@ -118,10 +118,12 @@ class Advice:
         if self._custom.scheme is not None:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
-        symbols, shared = 0, training.scheme != "hierarchical"
-        for name in self._site.trained:
-            symbols += schemes.symbol_count(scenario, self._site, name) * (1 if shared else present)
-            shared = shared and name == "ap"
+        symbols = 0
+        for site in map(self._site.alone, self._site.routes):
+            shared = training.scheme != "hierarchical"
+            for name in site.trained:
+                symbols += schemes.symbol_count(scenario, site, name) * (1 if shared else present)
+                shared = shared and name == "ap"
         step_us = (self._air.symbol_ns + self._air.switch_ns) / 1e3
         gaps = max(0, math.ceil(symbols / (training.burst_symbols or math.inf)) - 1)
         waits_us = gaps * training.burst_gap_symbols * step_us

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest
@@ -26,8 +26,10 @@ def check(scenario: Scenario) -> None:
     site = build_site(scenario)
     _check_surfaces(scenario, site)
     _check_outages(scenario, site)
-    for name in site.trained:
-        schemes.check(scenario, site, name)
+    for route in site.routes:
+        with blaming(f"route '{route.name}'") if len(site.routes) > 1 else nullcontext():
+            for name in route.trained:
+                schemes.check(scenario, site.alone(route), name)
     counts = {
         name: 1 if group.count is None else group.count for name, group in scenario.users.items()
     }

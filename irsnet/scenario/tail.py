@@ -19,7 +19,11 @@ from irsnet.scenario.reach import Visits, longest_symbols, needed_snr, visits
 from irsnet.scenario.site import build_site, surface_tables
 
 _LESS_DB = 3.0
-_BEAMS: dict[AxisName, str] = {"ap": "the AP's beam", "horizontal": "the horizontal beam", "vertical": "the vertical beam"}
+_BEAMS: dict[AxisName, str] = {
+    "ap": "the AP's beam",
+    "horizontal": "the horizontal beam",
+    "vertical": "the vertical beam",
+}
 
 
 def tail(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> dict[str, Any]:

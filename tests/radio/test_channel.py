@@ -232,9 +232,13 @@ def test_an_answer_does_not_depend_on_what_was_asked_before(seed):
     )
     used = links_of(scenario)
     routes = used[0].site.routes
-    beams = [Beam(h, ap=ap, route=r.number) for r in routes for h in (0.1, None) for ap in (0.2, None)]
+    beams = [
+        Beam(h, ap=ap, route=r.number) for r in routes for h in (0.1, None) for ap in (0.2, None)
+    ]
     for _ in range(12):
         user, beam = rng.integers(2), beams[rng.integers(len(beams))]
-        shown = [beams[4 * r.number + rng.integers(2)] for r in routes] if rng.random() < 0.5 else None
+        shown = (
+            [beams[4 * r.number + rng.integers(2)] for r in routes] if rng.random() < 0.5 else None
+        )
         asked = beam, rng.random(), bool(rng.random() < 0.7), shown
         assert used[user].snr(*asked) == links_of(scenario)[user].snr(*asked)

@@ -54,7 +54,7 @@ def test_the_shares_of_the_paths_are_those_of_the_geometry(tmp_path):
     assert paths["best"] == pytest.approx({"a": 0.25, "$b$": 0, "direct": 0.75}, abs=0.001)
     assert found.points_m.min(axis=1)[0] < -8 < 9 < found.points_m.max(axis=1)[0]
     plot_coverage(scenario, found, tmp_path / "map.svg")
-    assert r"\$b\$: 0% of the paths" in (tmp_path / "map.svg").read_text()
+    assert "$b$: 0% of the paths" in (tmp_path / "map.svg").read_text()
     checked = survey(scenario)
     assert checked["routes"]["direct"]["covers"] == paths["covered_by"]["direct"]
     assert [text.split(",")[0] for text in checked["warnings"]] == [

@@ -37,7 +37,7 @@ def model_db(feed, angles_deg):
 
 
 def lobe(angles_deg, curve_db):
-    """Within ±60°: the middle and width of the highest lobe, 3 dB down, and the next one's level."""
+    """Within ±60°: the middle and width of the highest lobe, 3 dB down, and the next level."""
     curve_db = np.interp(FINE_DEG, angles_deg, curve_db)
     curve_db = np.where(abs(FINE_DEG) <= 60, curve_db, -np.inf)
     peak = curve_db.argmax()
@@ -50,7 +50,11 @@ def lobe(angles_deg, curve_db):
 def medians(name):
     path = SHARED / f"reference/measured-patterns/RIS_RXpower_dataset{name}.csv"
     measured = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 62), encoding="utf-8")
-    fine, coarse, rows = model_db(FEEDS[name], FINE_DEG), model_db(FEEDS[name], ANGLES_DEG[1:-1]), []
+    fine, coarse, rows = (
+        model_db(FEEDS[name], FINE_DEG),
+        model_db(FEEDS[name], ANGLES_DEG[1:-1]),
+        [],
+    )
     for number in np.flatnonzero(abs(np.sin(np.radians(ANGLES_DEG)) + FEEDS[name]) <= 0.5**0.5):
         real, ours = lobe(ANGLES_DEG, measured[number]), lobe(FINE_DEG, fine[number])
         near = abs(ANGLES_DEG[1:-1] - ours[0]) <= 0.7 * ours[1]  # about 6 dB down

@@ -17,7 +17,9 @@ DRAWS = 400_000
 def test_the_closed_form_counts_what_drawn_gains_do(first_k_db, correlation):
     rng, (steady, scattered), level = np.random.default_rng(1), rician_parts(5), 0.02
     one, step = complex_normal(rng, (2, DRAWS))
-    tries = steady + scattered * np.array([one, correlation * one + (1 - correlation**2) ** 0.5 * step])
+    tries = steady + scattered * np.array(
+        [one, correlation * one + (1 - correlation**2) ** 0.5 * step]
+    )
     found = (abs(tries * rician(rng, first_k_db, (DRAWS,))) ** 2 < level).all(axis=0).mean()
     wavelengths = np.array([(1 - correlation) ** 0.5 / np.pi])  # J0(x) is about 1 - x²/4
     expected = rice.both_hops_below(np.array([level]), first_k_db, 5, 2, wavelengths).item()
@@ -64,7 +66,8 @@ def test_an_idealisation_is_named_until_a_key_makes_it_real():
 
 
 @pytest.mark.parametrize(
-    ("required", "ending"), [(1e-7, "above the requirement."), (1e-5, "of those."), (1e-3, "power.")]
+    ("required", "ending"),
+    [(1e-7, "above the requirement."), (1e-5, "of those."), (1e-3, "power.")],
 )
 def test_the_floor_is_held_against_the_requirement(required, ending):
     floor = {"miss_ratio": 1e-6, "rician_3_db_less": 1e-4, "power_3_db_less": 3e-6}
