@@ -21,10 +21,11 @@ def check(
     from irsnet.cli import terminal
     from irsnet.experiment.survey import survey
     from irsnet.results.wording import number, percent
+    from irsnet.scenario import inputs
     from irsnet.scenario.model import origin
 
     scenario = options.load(source, settings, variant, seed)
-    found = survey(scenario)
+    found = survey(scenario) | {"files": inputs.described(scenario)}
     for message in found["warnings"]:
         say("warning", message)
     for message in found["notes"]:
@@ -44,6 +45,8 @@ def check(
         ("Variants", ", ".join(scenario.variants) or "none"),
     ]
     terminal.print_table(["", ""], rows, left=2)
+    for key, line in found["files"].items():
+        terminal.print_text(f"{key}: {line}")
 
 
 def positions(

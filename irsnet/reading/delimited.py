@@ -20,9 +20,12 @@ _COMMENT_MARKS = ("#", "%", "//", "```")
 # Between spaces, these stay whole: quoted text, a date with its time, a name with its unit.
 _WORD = re.compile(
     r""" "([^"]*+)" | (\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\ \d\d?:\S++(?:\ [AaPp][Mm]\b)?
+        | [A-Z][a-z]{2}\ +\d\d?,\ \d{4}\ \d\d?:\S++(?:\ [A-Z]{3,4}\b)?
         | [^ \t]++(?:\ [\[(][^\])]{0,20}+[\])])?)""",
     re.VERBOSE,
 )
+# tshark writes its dates with a comma, and by default without quotes.
+_BARE_DATE = re.compile(r"(?:^|(?<=,))([A-Z][a-z]{2} +\d\d?, \d{4} \d\d?:[^,\"]*+)(?!\")")
 _NOT_SIMPLE = re.compile(r'["(\[:#\x80-\U0010ffff]')
 
 
@@ -43,6 +46,8 @@ def split(line: str, separator: str) -> list[str]:
             return line.split()
         words = _WORD.findall(re.split(r"(?<=\s)#\s", line, maxsplit=1)[0])
         return [(quoted or bare).strip() for quoted, bare in words]
+    if separator == "," and ", " in line and '"' not in line:
+        line = _BARE_DATE.sub(r'"\1"', line)
     if '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:

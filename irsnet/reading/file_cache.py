@@ -11,6 +11,8 @@ from irsnet.reading.text import Remark
 Options = TypeVar("Options", bound=Hashable)
 Parsed = TypeVar("Parsed")
 
+_FILES = 128  # a scenario may have a file for each user, and reads them all in turn
+
 
 def stamp(path: Path) -> Hashable:
     """Changes whenever the file does, even if a copy keeps its time of modification."""
@@ -26,7 +28,7 @@ def cached(
 ) -> Callable[[str | Path, Options], Parsed]:
     """Remember results by path, time of change, size and options, and repeat their remarks."""
 
-    @lru_cache(maxsize=8)
+    @lru_cache(maxsize=_FILES)
     def remembered(path: str, _stamp: Hashable, options: Options) -> tuple[Parsed, list[str]]:
         remarks: list[str] = []
         return parse(path, options, remarks.append), remarks

@@ -2,20 +2,26 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from itertools import compress
+from itertools import compress, count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irsnet.common import limits
 from irsnet.common.arrays import Floats, Ints
 from irsnet.common.errors import InputError
 from irsnet.reading import delimited
 from irsnet.reading.cells import MISSING, Column, DecimalMark, floats, plain_numbers, proven_mark
-from irsnet.reading.header import Given, Heading, Layout, Names, find_columns, find_layout
-from irsnet.reading.stamps import DateOrder, is_stamp, seconds_from_numbers, seconds_from_stamps
+from irsnet.reading.columns import Roles, find_aside, find_columns, require
+from irsnet.reading.header import find_layout
+from irsnet.reading.ids import natural, plain_id
+from irsnet.reading.names import PLAIN_TIME_NAMES, Heading, fractions
+from irsnet.reading.stamps import DateOrder, from_stamps, is_stamp, spelt_out
 from irsnet.reading.text import Remark, line_list
+from irsnet.reading.times import Times, from_numbers, scaled_s, unit_name, with_fraction
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, 100
 
@@ -35,60 +41,107 @@ class SheetOptions:
 class Sheet:
     """The columns of a table by role, with a value in every row.
 
-    `needed` lists the roles that must be there, which are also the columns, in order, of a table
-    that has just that many and no header. `names` gives the header names of every role.
-    `unused` has a sample of the cells of each other column, under its title.
+    `aside` has the columns that need no value, and `unused` a sample of the cells of each column
+    that has no role, by index. `kept` tells which of the file's rows are left after any gaps.
     """
 
     def __init__(
-        self,
-        path: str,
-        lines: list[str],
-        names: Names,
-        needed: tuple[str, ...],
-        options: SheetOptions,
-        remark: Remark,
+        self, path: str, lines: list[str], roles: Roles, options: SheetOptions, remark: Remark
     ) -> None:
         self._path, self._options, self._remark = path, options, remark
-        given = dict(options.columns)
-        names = {**names, "date": ("date datum fecha", "day")}
+        self.given = given = dict(options.columns)
+        roles = replace(roles, names={**roles.names, "date": ("date datum fecha", "day")})
         # Below a lone heading, a comma can only be a decimal mark.
-        lone = len(needed) == 1 and Heading.read(lines[0]).name in names["time"][0].split()
+        lone = len(roles.needed) == 1 and Heading.read(lines[0]).fits(PLAIN_TIME_NAMES)
         separator = (
             ";"
             if lone and not re.search(r"[,\t|#%]", lines[0])
             else delimited.find_separator(lines)
         )
-        layout = find_layout(path, lines, separator, names, given, remark)
-        indices = find_columns(path, layout, names, given)
-        self.guessed = not indices and not layout.headings and layout.width == len(needed)
+        self.layout = layout = find_layout(path, lines, separator, roles.names, given, remark)
+        indices = find_columns(path, layout, roles, given)
+        bare = not (indices or layout.headings or "time" in given)
+        self.guessed = bare and layout.width == len(roles.needed)
         if self.guessed:
-            indices = {role: index for index, role in enumerate(needed)}
-        self._require(needed, indices, layout)
-        self.headings = {
-            r: layout.headings[i].name for r, i in indices.items() if i < len(layout.headings)
-        }
-        self.columns, self.unused = self._read(lines, separator, layout, indices)
+            indices = {role: index for index, role in enumerate(roles.needed)}
+        require(path, layout, roles, indices, given)
+        if "time" not in indices and options.time_unit_s is None:
+            raise InputError(
+                f"{path}: with columns.time = 0 each row is a frame. Set time_unit_s to the "
+                "length of one."
+            )
+        indices |= roles.complete(layout, indices, given)
+        self.indices = indices
+        aside = find_aside(layout, roles, set(indices.values()))
+        self._fraction = fractions(layout.headings).get(indices.get("time", -1))
+        if self._fraction:
+            aside["fraction"] = self._fraction[0]
+        self.lines, found, self.unused = self._read(lines, separator, indices | aside)
+        self.columns = {role: found[role] for role in indices}
+        self.aside = {role: found[role] for role in aside}
         self._join_dates()
-        self._drop_gaps((*needed, *given))
+        self._every = dict(self.columns)
+        self.kept = self._drop_gaps((*roles.needed, *given))
 
         marks = {proven_mark(c.cells[:1000]) for role, c in self.columns.items() if role != "id"}
         pointless = not any("." in cell for c in self.columns.values() for cell in c.cells[:1000])
         commas = "comma" in marks or (separator == ";" and pointless)
         self._usual_mark: DecimalMark | None = "comma" if commas else None
 
+    def heading(self, role: str) -> Heading:
+        """The heading of a role's column, which is blank if there is none."""
+        return self.heading_at(self.indices[role] if role in self.columns else self.layout.width)
+
+    def heading_at(self, index: int) -> Heading:
+        """The heading of any column."""
+        headings = self.layout.headings
+        return headings[index] if index < len(headings) else Heading("", "", None)
+
+    def title(self, index: int) -> str:
+        """How a message names a column."""
+        return f"'{text}'" if (text := self.heading_at(index).text) else str(index + 1)
+
     def numbers(self, role: str) -> Floats:
         """A column's values."""
-        return floats(self._plain(role))
+        return floats(self._plain(self.columns.get(role) or self.aside[role]))
 
-    def times_s(self) -> Floats:
+    def times(self) -> Times:
         """The time of each row; dates and epoch stamps count from the earliest."""
+        unit_s = self._options.time_unit_s
+        if "time" not in self.columns:
+            return Times(scaled_s(self._frames(), unit_s or 1), f"rows of {unit_name(unit_s or 1)}")
         column = self.columns["time"]
+        if unit_s is None and (cells := spelt_out(column.cells)):
+            column = replace(column, cells=cells)
         if is_stamp(column.cells[0]):
-            if self._options.time_unit_s not in (None, 1):
+            if unit_s not in (None, 1):
                 raise column.error(0, "is a date or a clock reading. Remove time_unit_s.")
-            return seconds_from_stamps(column, self._options.date_order)
-        return seconds_from_numbers(self._plain("time"), self._options.time_unit_s)
+            return from_stamps(column, self._options.date_order)
+        if self._fraction and unit_s in (None, 1):
+            if joined := with_fraction(column, self.aside["fraction"], self._fraction[1]):
+                self.columns["time"] = joined
+                return from_numbers(joined, 1.0)
+            if all(map(str.isdecimal, column.cells)):
+                self._remark(
+                    f"{self._path}: column {self.aside['fraction'].title} is not used, as it does "
+                    "not hold fractions of a second throughout. Mend it, or set columns.time."
+                )
+        return from_numbers(self._plain(self._with_ros_unit(column)), unit_s)
+
+    def gaps(self) -> Times:
+        """The time column as durations, in every row of the file: a skipped row takes time too."""
+        column = self._every["time"]
+        cells = ["0" if cell.lower() in MISSING else cell for cell in column.cells]
+        gaps = from_numbers(self._plain(replace(column, cells=cells)), self._options.time_unit_s)
+        if gaps.epoch or gaps.seconds.min() < 0:
+            raise column.error(
+                int(gaps.seconds.argmin()), "cannot be a gap. Check columns.time and `times`."
+            )
+        return gaps
+
+    def described(self) -> str:
+        """Which column has which role."""
+        return ", ".join(f"{role} = {column.title}" for role, column in self.columns.items())
 
     def rows_by_id(self, times_s: Floats) -> dict[str | None, Ints]:
         """Each id's rows in time order, or in file order at one time. With no ids, under None."""
@@ -104,7 +157,7 @@ class Sheet:
 
     def lacks(self, role: str) -> bool:
         """Whether no column has that role, and the user has not said so."""
-        return role not in self.columns and role not in dict(self._options.columns)
+        return role not in self.columns and role not in self.given
 
     def _remark_lookalikes(self, names: list[str]) -> None:
         if len(names) > 10 * limits.USERS:
@@ -121,23 +174,30 @@ class Sheet:
                 self._remark(f"{self._path}: the ids '{other}' and '{name}' count as two users.")
                 return
 
-    def _plain(self, role: str) -> Column:
-        return plain_numbers(self.columns[role], self._options.decimal, self._usual_mark)
+    def _plain(self, column: Column) -> Column:
+        return plain_numbers(column, self._options.decimal, self._usual_mark)
 
-    def _require(self, needed: tuple[str, ...], indices: Given, layout: Layout) -> None:
-        if absent := [role for role in needed if role not in indices]:
-            texts = ", ".join(heading.text[:40] for heading in layout.headings[:12])
-            has = f"the columns {texts}" if texts else f"{layout.width} columns and no header"
-            example = ", ".join(f"{role} = {number}" for number, role in enumerate(needed, 1))
-            raise InputError(
-                f"{self._path} has {has}, so it is unclear which is {' and which '.join(absent)}. "
-                f"Set `columns` by name or by number, such as columns = {{ {example} }}."
-                + (" If it is not a table, set `format`." if len(needed) > 1 else "")
-            )
+    def _frames(self) -> Floats:
+        """How many earlier rows have each row's id, skipped ones included."""
+        if "id" not in self.columns:
+            return np.flatnonzero(self.kept).astype(float)
+        counters: dict[str, Iterator[int]] = defaultdict(count)
+        frames = [next(counters[plain_id(cell)]) for cell in self._every["id"].cells]
+        return np.array(list(compress(frames, self.kept)), dtype=float)
+
+    def _with_ros_unit(self, column: Column) -> Column:
+        """ROS 1 writes nanoseconds, which under a simulated clock are too small to show it."""
+        ros = any(heading.text.startswith("field.") for heading in self.layout.headings)
+        if ros and not column.unit and all(map(str.isdecimal, column.cells)):
+            values = floats(column)
+            if np.ptp(values) > 1e5 * len(values):
+                return replace(column, unit="ns")
+        return column
 
     def _read(
-        self, lines: list[str], separator: str, layout: Layout, indices: dict[str, int]
-    ) -> tuple[dict[str, Column], dict[str, list[str]]]:
+        self, lines: list[str], separator: str, indices: dict[str, int]
+    ) -> tuple[list[int], dict[str, Column], dict[int, list[str]]]:
+        layout = self.layout
         path, width = self._path, layout.width
         header = [heading.text for heading in layout.headings]
         picks: list[tuple[int, list[str]]] = [(index, []) for index in indices.values()]
@@ -174,20 +234,17 @@ class Sheet:
         ]:
             self._remark(f"{path}: skipped {line_list(hidden)} of data marked as a comment.")
 
-        def title(index: int) -> str:
-            return f"'{header[index]}'" if index < len(header) and header[index] else str(index + 1)
-
-        columns = {}
-        for role, (index, column) in zip(indices, picks, strict=True):
-            unit = layout.headings[index].unit if index < len(header) else None
-            columns[role] = Column(path, title(index), unit, column, numbers)
+        columns = {
+            role: Column(path, self.title(index), self.heading_at(index).unit, column, numbers)
+            for role, (index, column) in zip(indices, picks, strict=True)
+        }
         others = (i for i in range(min(width, _SAMPLE_COLUMNS)) if i not in indices.values())
-        unused = {title(index): [cells[index] for cells in sample] for index in others}
-        return columns, {name: cells for name, cells in unused.items() if any(cells)}
+        unused = {index: [cells[index] for cells in sample] for index in others}
+        return numbers, columns, {index: cells for index, cells in unused.items() if any(cells)}
 
     def _join_dates(self) -> None:
-        dates, times = self.columns.pop("date", None), self.columns["time"]
-        if dates is None:
+        dates, times = self.columns.pop("date", None), self.columns.get("time")
+        if dates is None or times is None:
             return
         clocks = any(re.match(r"\d\d?:", cell) for cell in times.cells[:100])
         if clocks and any(is_stamp(cell) for cell in dates.cells[:100]):
@@ -200,8 +257,8 @@ class Sheet:
                 "again each day, write dates and times as 2024-03-01 14:05:09."
             )
 
-    def _drop_gaps(self, wanted: tuple[str, ...]) -> None:
-        lines = self.columns["time"].lines
+    def _drop_gaps(self, wanted: tuple[str, ...]) -> NDArray[np.bool_]:
+        lines = self.lines
         keep = np.ones(len(lines), dtype=bool)
         for role, column in list(self.columns.items()):
             missing = {""} if role == "id" else MISSING
@@ -221,23 +278,9 @@ class Sheet:
         if not keep.any():
             raise InputError(f"{self._path} has no complete row. Check the file and `columns`.")
         if not keep.all():
-            lines = list(compress(lines, keep))
-            for role, column in self.columns.items():
-                cells = list(compress(column.cells, keep))
-                self.columns[role] = replace(column, cells=cells, lines=lines)
-
-
-def plain_id(cell: str) -> str:
-    """An id in one spelling: 7, 7.0, 7,0 and 7.000e+00 are the same user, but 1.10 is not 1.1."""
-    if whole := re.fullmatch(r"(-?\d+)[.,]0+", cell):
-        return whole[1]
-    if re.fullmatch(r"-?\d[.,]\d{1,30}[eE]\+?\d\d?", cell):
-        value = Decimal(cell.replace(",", "."))
-        return str(int(value)) if value == int(value) else cell
-    return unicodedata.normalize("NFC", cell)
-
-
-def natural(name: str) -> tuple[list[str], str]:
-    """A sort key that puts car2 before car10."""
-    parts = re.split(r"(\d+)", name)
-    return [part.zfill(24) if index % 2 else part for index, part in enumerate(parts)], name
+            self.lines = list(compress(lines, keep))
+            for columns in (self.columns, self.aside):
+                for role, column in columns.items():
+                    cells = list(compress(column.cells, keep))
+                    columns[role] = replace(column, cells=cells, lines=self.lines)
+        return keep

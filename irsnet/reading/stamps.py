@@ -1,116 +1,108 @@
-"""Seconds from a column of times: plain numbers, epoch stamps, dates or clock readings."""
+"""Seconds from a column of dates or clock readings."""
 
 import re
 from datetime import date
-from decimal import Decimal
 from typing import Literal
 
 import numpy as np
 
-from irsnet.common.arrays import Floats
-from irsnet.reading.cells import Column, floats, tidy
+from irsnet.common.arrays import Ints
+from irsnet.reading.cells import Column, tidy
+from irsnet.reading.times import Epoch, Times
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-TIME_UNITS_S = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
-}
-
-_EPOCH_FROM_S = 1e8  # ten times the longest run, so no simulation time
-_EPOCH_YEARS_S = 6e8, 4.2e9  # 1989 to 2103
-_SHEET_DAYS = 32_000, 74_000  # the same years, as a spreadsheet counts them
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DAY_NS = 86_400 * 10**9
+# Hours ahead of UTC. Names with several meanings, such as CST and IST, are left out.
+_ZONES_H = {
+    **{"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9},
+    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
 
 _STAMP = re.compile(
     r"""(?:(?:[a-z]{3,9},\ )?
            (?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4} | \d{8}(?=T)
-             | \d\d?\.?[-\ ][a-z]{3,9}\.?[-\ ]\d{2,4} | [a-z]{3,9}\.?\ \d\d?,?\ \d{4})
-           (?:$|T|,?\ +|_))?
+             | \d\d?\.?[-\ /][a-z]{3,9}\.?[-\ /]\d{2,4} | [a-z]{3,9}\.?\ +\d\d?,?\ \d{4})
+           (?:$|T|,?\ +|[_:]))?
         (?:(?P<clock>\d\d?:\d\d?(?::\d\d?)? | (?<=T)\d{6}) (?:[.,](?P<fraction>\d{1,18}))?
-           \ ?(?P<half>[ap]m)? \ ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?)?""",
+           \ ?(?P<half>[ap]m)? \ ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?
+           (?(date)(?P<place>(?<=\ )
+             (?:[a-z]{3,5}|[a-z.\ ]{3,40}(?:time|zeit)|[^\0-\x7f]{2,12}))?))?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
+# Other ways to write a stamp, each with its rewriting in one of the forms above.
+_REWRITINGS = [
+    (re.compile(pattern, re.ASCII), form)
+    for pattern, form in (
+        (  # loggers that keep to the characters of a file's name, and cameras
+            r"(\d{4})[-._:/]?(\d\d)[-._:/]?(\d\d)[-_ T](\d\d)[-._:]?(\d\d)[-._:]?(\d\d)"
+            r"(?:[.,](\d+)|[-_:](\d{3}|\d{6}|\d{9}))?(Z?)",
+            r"\1-\2-\3 \4:\5:\6.\7\g<8>0\9",
+        ),
+        (r"(\d\d?[-/.]\d\d?[-/.]\d{4})[_ ](\d\d?)[-.](\d\d)[-.](\d\d(?:\.\d+)?)", r"\1 \2:\3:\4"),
+        (r"(\d\d?:\d\d:\d\d):(\d{3})", r"\1.\2"),
+        (r"\w{3} (\w{3} +\d\d?) ([\d:.]{8,})( [A-Z]{3,5})? (\d{4})", r"\1 \4 \2\3"),  # C's ctime
+        (r"0 days (\d\d:\d\d:[\d.]+)", r"\1"),  # pandas' durations
+    )
+]
+# As a number this would be too large for epoch milliseconds, and too small for microseconds.
+_DIGITS = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)([0-2]\d[0-5]\d[0-6]\d)(?:(\d{3})|\.(\d+))?")
 
 
 def is_stamp(cell: str) -> bool:
     """Whether the cell is a date, a clock reading, or both."""
-    return bool(cell and _STAMP.fullmatch(tidy(cell)))
+    return bool(cell and _match(cell))
 
 
-def seconds_from_numbers(column: Column, unit_s: float | None) -> Floats:
-    """Times as they stand, except that epoch stamps count from the earliest."""
-    values = floats(column)
-    first = int(values.argmin())
-    if unit_s is None:
-        unit_s = _unit_s(column, values)
-    if values[first] * unit_s < _EPOCH_FROM_S:
-        # Dividing by a whole rate gives 35 frames of 0.04 s as 1.4 s, where multiplying does not.
-        rate = 1 / unit_s
-        return values / round(rate) if abs(rate - round(rate)) < 1e-12 * rate else values * unit_s
-    # A double cannot hold all the digits of an epoch stamp, so subtract before rounding.
-    stamps = [Decimal(cell) for cell in column.cells]
-    earliest, unit = min(stamps), Decimal(repr(unit_s))
-    return np.array([float((stamp - earliest) * unit) for stamp in stamps])
+def spelt_out(cells: list[str]) -> list[str] | None:
+    """Stamps of digits alone, such as 20240301140509, as dates; None if they are not that."""
+    if not all(map(_DIGITS.fullmatch, cells)):
+        return None
+    return [_DIGITS.sub(r"\1T\2.\3\g<4>0", cell) for cell in cells]
 
 
-def _unit_s(column: Column, values: Floats) -> float:
-    if column.unit in TIME_UNITS_S:
-        return TIME_UNITS_S[column.unit]
-    if column.unit == "frames":
-        raise column.error(0, "counts frames or steps. Set time_unit_s to the length of one.")
-    for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
-        if _EPOCH_YEARS_S[0] <= values.min() * unit_s <= values.max() * unit_s <= _EPOCH_YEARS_S[1]:
-            return unit_s
-    if column.unit:
-        raise column.error(0, f"is in '{column.unit}', an unknown unit. Set time_unit_s.")
-    if values.max() >= _EPOCH_FROM_S:
-        raise column.error(
-            int(values.argmax()),
-            "is too large for seconds, yet the column does not hold only epoch stamps. "
-            "Set time_unit_s, or mend the stray times.",
-        )
-    steps = np.diff(np.unique(values))
-    if _SHEET_DAYS[0] < values.min() < _SHEET_DAYS[1] and len(steps) and np.median(steps) < 9e-4:
-        raise column.error(
-            0, "may be a spreadsheet's date, in days. Set time_unit_s to 86400 if so, else to 1."
-        )
-    return 1.0
+def _match(cell: str) -> re.Match[str] | None:
+    cell = tidy(cell)
+    if match := _STAMP.fullmatch(cell):
+        return match
+    for pattern, form in _REWRITINGS:
+        if other := pattern.fullmatch(cell):
+            return _STAMP.fullmatch(other.expand(form))
+    return None
 
 
-def seconds_from_stamps(column: Column, order: DateOrder | None) -> Floats:
+def from_stamps(column: Column, order: DateOrder | None) -> Times:
     """Seconds since the earliest of the dates or clock readings."""
     dates, clocks_ns = [], []
-    form = None
+    first = None
     for row, cell in enumerate(column.cells):
-        match = _STAMP.fullmatch(tidy(cell))
-        if not match:
+        if not (match := _match(cell)):
             raise column.error(row, "is not a date or a time. Write it as 2024-03-01 14:05:09.25.")
-        form = form or (bool(match["date"]), bool(match["zone"]))
-        if form != (bool(match["date"]), bool(match["zone"])):
-            raise column.error(row, "differs from the first stamp in having a date or a time zone.")
+        zoned = bool(match["zone"]) or match["place"] in _ZONES_H
+        form = bool(match["date"]), zoned, None if zoned else match["place"]
+        if form != (first := first or form):
+            raise column.error(row, "differs from the first stamp in its date or its time zone.")
         dates.append(match["date"])
         try:
             clocks_ns.append(_clock_ns(match))
         except ValueError as error:
             raise column.error(row, str(error)) from None
-    times_ns = np.array(clocks_ns, dtype=np.int64)
+    times_ns, midnight_ns = np.array(clocks_ns, dtype=np.int64), 0
     if dates[0]:
         days = _days(column, dates, order)
-        if days.max() > 50_000:
+        if np.ptp(days) > 50_000:
             raise column.error(int(days.argmax()), "is over a century after the earliest date.")
-        times_ns += days.astype(np.int64) * 86_400 * 10**9
+        times_ns += (days - days.min()) * _DAY_NS
+        midnight_ns = (int(days.min()) - date(1970, 1, 1).toordinal()) * _DAY_NS
     elif (wraps := np.diff(times_ns) < -11 * 3600 * 10**9).any():
         mend = "Add the dates, and use a 24-hour clock."
         raise column.error(int(wraps.argmax()) + 1, f"may be past midnight or noon. {mend}")
     elif column.cells[0].count(":") == 1 and (wraps := np.diff(times_ns) < -1800 * 10**9).any():
         raise column.error(int(wraps.argmax()) + 1, "may be past the hour. Write h:mm:ss.")
-    seconds: Floats = (times_ns - times_ns.min()) / 1e9
-    return seconds
+    seconds = (times_ns - times_ns.min()) / 1e9
+    epoch = Epoch(midnight_ns + int(times_ns.min()), float(seconds.max()), zoned)
+    return Times(seconds, "dates" if dates[0] else "clock readings", epoch)
 
 
 def _clock_ns(match: re.Match[str]) -> int:
@@ -129,12 +121,14 @@ def _clock_ns(match: re.Match[str]) -> int:
         hours = hours % 12 + 12 * (half.lower() == "pm")
     if zone and (offset := re.search(r"([+-])(\d\d):?(\d*)", zone)):
         minutes -= int(offset[1] + "1") * (60 * int(offset[2]) + int(offset[3] or 0))
+    elif not zone:
+        hours -= _ZONES_H.get(match["place"], 0)
     return ((hours * 60 + minutes) * 60 + seconds) * 10**9 + int((fraction or "").ljust(9, "0")[:9])
 
 
-def _days(column: Column, dates: list[str], order: DateOrder | None) -> Floats:
-    """Days since the earliest date, under the one order of day and month that fits them all."""
-    readings: list[Floats] = []
+def _days(column: Column, dates: list[str], order: DateOrder | None) -> Ints:
+    """Each date's number, under the one order of day and month that gives these intervals."""
+    readings: list[Ints] = []
     bad_row = 0
     short = ["ymd"] if re.fullmatch(r"\d\d-\d\d-\d\d", dates[0]) else []
     for candidate in [order] if order else ["dmy", "mdy", *short]:
@@ -146,11 +140,11 @@ def _days(column: Column, dates: list[str], order: DateOrder | None) -> Floats:
                 bad_row = max(bad_row, dates.index(text))
                 break
         else:
-            days = np.array([known[text] for text in dates], dtype=np.float64)
-            readings.append(days - days.min())
+            readings.append(np.array([known[text] for text in dates], dtype=np.int64))
     if not readings:
         raise column.error(bad_row, "is not a date in the same order as the others. Mend the line.")
-    if (differ := (np.array(readings) != readings[0]).any(axis=0)).any():
+    elapsed = np.array([days - days.min() for days in readings])
+    if (differ := (elapsed != elapsed[0]).any(axis=0)).any():
         raise column.error(
             int(differ.argmax()),
             'reads as more than one date. Set date_order = "dmy", "mdy" or "ymd".',

@@ -20,12 +20,14 @@ def scan(
     element: Callable[[str, dict[str, str], int], None],
     comment: Callable[[str], None] | None = None,
     done: Callable[[], bool] = lambda: False,
+    text: Callable[[str, int], None] | None = None,
 ) -> None:
     """Call `element(name, attributes, depth)` for each element, until the end or `done()`.
 
-    The root has depth 0, and `comment` sees the comments above it.
+    The root has depth 0, and `comment` sees the comments above it. `text` sees each piece of
+    an element's content, with its line.
     """
-    parser = None
+    parser: expat.XMLParserType | None = None
     depth = gap_bytes = 0
 
     def start(name: str, attributes: dict[str, str]) -> None:
@@ -38,6 +40,10 @@ def scan(
     def end(_name: str) -> None:
         nonlocal depth
         depth -= 1
+
+    def content(piece: str) -> None:
+        if text and parser:
+            text(piece, parser.CurrentLineNumber)
 
     def doctype(_name: str, _system: str | None, _public: str | None, inline: bool) -> None:
         if inline:
@@ -52,7 +58,9 @@ def scan(
                 parser.StartElementHandler, parser.EndElementHandler = start, end
                 parser.StartDoctypeDeclHandler = doctype
                 if comment:
-                    parser.CommentHandler = lambda text: None if depth else comment(text)
+                    parser.CommentHandler = lambda words: None if depth else comment(words)
+                if text:
+                    parser.CharacterDataHandler = content
             if gap_bytes > _MAX_GAP_BYTES:
                 raise BadElement("megabytes pass without an element. Check the file.")
             gap_bytes += len(chunk)

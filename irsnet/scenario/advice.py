@@ -13,6 +13,7 @@ from irsnet.mobility.track import Track
 from irsnet.radio.blocks import required_snr
 from irsnet.radio.near_field import near_field_loss_db
 from irsnet.scenario import schemes, timing
+from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
@@ -38,7 +39,7 @@ class _Crowd:
 
 class Advice:
     def __init__(self, scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> None:
-        self._scenario = scenario
+        self._scenario = on_one_clock(scenario)
         self._custom = custom
         self._site = build_site(scenario)
         self._air, self._mac = timing.air_settings(scenario), timing.mac_settings(scenario)

@@ -8,6 +8,7 @@ from irsnet.common.errors import InputError, suggest
 from irsnet.common.streams import Streams
 from irsnet.mobility.custom import track_from
 from irsnet.mobility.track import Track
+from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.feasibility import blaming
 from irsnet.scenario.mobility import Setting
@@ -28,7 +29,7 @@ def user_tracks(
         if name not in scenario.users:
             raise InputError(f"custom: there is no group '{name}'. {suggest(name, scenario.users)}")
     tracks: dict[str, Track] = {}
-    for name, group in scenario.users.items():
+    for name, group in on_one_clock(scenario).users.items():
         where = setting(scenario, name, group.count, streams)
         with blaming(f"{origin(scenario).label}: users.{name}.mobility"):
             if name not in custom.mobility:
@@ -46,7 +47,7 @@ def blocker_tracks(scenario: Scenario, streams: Streams) -> dict[str, Track]:
     # Streams of their own, or a blocker would shadow the user who shares its name.
     own = Streams(streams.key("blockers"))
     tracks: dict[str, Track] = {}
-    for name, group in scenario.blockers.items():
+    for name, group in on_one_clock(scenario).blockers.items():
         with blaming(f"{origin(scenario).label}: blockers.{name}"):
             if "/" in name:
                 raise InputError("a group's name cannot hold a slash. Rename it.")
@@ -59,7 +60,7 @@ def blocker_tracks(scenario: Scenario, streams: Streams) -> dict[str, Track]:
 def sampled_positions_m(scenario: Scenario, trials: int) -> Floats:
     """The users of that many independent draws, as (3, n)."""
     found = []
-    for name, group in scenario.users.items():
+    for name, group in on_one_clock(scenario).users.items():
         with blaming(f"{origin(scenario).label}: users.{name}.mobility"):
             where = setting(scenario, name, group.count, Streams(scenario.seed))
             found.append(group.mobility.sample_positions_m(where, trials))

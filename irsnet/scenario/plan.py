@@ -15,6 +15,7 @@ from irsnet.protocol.settings import Access, Flow
 from irsnet.radio.channel import draw_fading
 from irsnet.radio.link import Link
 from irsnet.scenario import timing, traffic
+from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.feasibility import blaming, check_size
 from irsnet.scenario.model import Group, Scenario, origin
@@ -24,6 +25,7 @@ from irsnet.traffic import merge, sources
 
 
 def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
+    scenario = on_one_clock(scenario)
     streams, site = Streams(scenario.seed, replication), build_site(scenario)
     tracks, blockers = user_tracks(scenario, streams, custom), blocker_tracks(scenario, streams)
     groups = {user: user.partition("/")[0] for user in tracks}

@@ -1,5 +1,6 @@
 """What all tables of a scenario file have in common."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,7 @@ from pydantic_core import PydanticCustomError
 from irsnet.common import limits
 from irsnet.common.arrays import Point
 from irsnet.common.errors import suggest
+from irsnet.reading.sheet import SheetOptions
 
 # TOML has no null, so a variant switches an optional key off with one of these words.
 OFF_WORDS = ("off", "none", "null")
@@ -35,9 +37,14 @@ class Table(BaseModel):
         return {k: v for k, v in data.items() if not (k in optional and v in OFF_WORDS)}
 
 
-class SheetKeys(Table):
-    """What settles the reading of a table file."""
+class ReplayKeys(Table):
+    """What files of paths and files of packets have in common."""
 
+    clock: Literal["shared", "own"] | None = Field(
+        None,
+        description="Whether a file with dates or epoch stamps keeps time with the scenario's "
+        "other such files. Absent: with those that were recorded at the same time.",
+    )
     decimal: Literal["point", "comma"] | None = Field(
         None, description="The decimal mark of a table whose numbers read both ways."
     )
@@ -50,6 +57,10 @@ class SheetKeys(Table):
     skip_gaps: bool = Field(
         False, description="Skip a table's rows that hold NaN or an empty cell, with a warning."
     )
+
+    def sheet_options(self, columns: Mapping[Any, str | int], unit_s: float | None) -> SheetOptions:
+        keys = self.decimal, self.date_order, self.encoding, self.skip_gaps
+        return SheetOptions(tuple(columns.items()), unit_s, *keys)
 
 
 def _locate(file: str, info: ValidationInfo) -> str:
@@ -66,6 +77,7 @@ def _locate(file: str, info: ValidationInfo) -> str:
 Coordinate = Annotated[float, Field(ge=-limits.COORDINATE_M, le=limits.COORDINATE_M)]
 Position = Annotated[list[Coordinate], Field(min_length=2, max_length=3)]
 Seconds = Annotated[float, Field(ge=0, le=limits.DURATION_S)]
+FileTime = Annotated[float, Field(ge=-1e9, le=1e9)]
 Micros = Annotated[float, Field(ge=0, le=1e9)]
 # At least a microsecond: a shorter period would only stall the clock.
 Millis = Annotated[float, Field(ge=1e-3, le=1e3 * limits.DURATION_S)]

@@ -1,5 +1,7 @@
 """The `traffic` table of a group of users."""
 
+import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -9,9 +11,10 @@ from pydantic import Field, model_validator
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest, warn
-from irsnet.scenario.table import File, Millis, SheetKeys, Table
+from irsnet.reading.ids import plain_id
+from irsnet.scenario.table import File, FileTime, Millis, ReplayKeys, Table
 from irsnet.traffic import sources
-from irsnet.traffic.file import read_arrivals
+from irsnet.traffic.file import ArrivalOptions, Arrivals, Meaning, read_arrivals
 from irsnet.traffic.sources import Block
 
 Rate = Annotated[float, Field(ge=1e-9, le=limits.EVENTS_PER_S)]
@@ -144,7 +147,7 @@ class Saturated(Flow):
     model: Literal["saturated"] = Field(description="One packet is always waiting.")
 
 
-class Recorded(SheetKeys, Flow):
+class Recorded(ReplayKeys, Flow):
     """Arrival times from a table."""
 
     model: Literal["trace"] = Field(description="Arrival times from a table.")
@@ -155,22 +158,68 @@ class Recorded(SheetKeys, Flow):
     time_unit_s: float | None = Field(
         None, ge=1e-12, le=1e6, description="Seconds in one unit of the time column."
     )
+    times: Meaning | None = Field(
+        None,
+        description="What the time column holds: each packet's arrival, or the gap before or "
+        "after it. Absent: by the header, else arrivals.",
+    )
+    ids: dict[str, str | int] | None = Field(
+        None,
+        min_length=1,
+        max_length=10 * limits.USERS,
+        description='The user who gets each id or address of the file, such as `{ "10.0.0.2" = 0 '
+        "}`. Other ids are left out. Absent: ids name the users.",
+    )
+    start_s: FileTime | None = Field(
+        None,
+        description="The file's time at which the run starts; on a clock shared with the group's "
+        "mobility file, that file's time. Absent: 0.",
+    )
+    end_s: FileTime | None = Field(None, description="Packets after this time are left out.")
+
+    @model_validator(mode="after")
+    def _window_is_open(self) -> Self:
+        if self.end_s is not None and self.end_s <= (self.start_s or 0):
+            raise ValueError("end_s is not after start_s. Both are times of the file; raise end_s")
+        return self
+
+    def read(self) -> Arrivals:
+        """The file's packets, before they are cut to the window and given to users."""
+        sheet = self.sheet_options(self.columns or {}, self.time_unit_s)
+        return read_arrivals(self.file, ArrivalOptions(sheet, self.times))
 
     def arrivals(self) -> dict[str | None, Block]:
-        columns = {str(role): column for role, column in (self.columns or {}).items()}
-        options = self.model_dump(include={"time_unit_s", *SheetKeys.model_fields})
-        return dict(read_arrivals(self.file, columns=columns, **options))
+        """The packets of each id that is used, at the run's times."""
+        found, owners = self.read().by_id, self._owners()
+        return {key: self._cut(found[key]) for key in found if not owners or key in owners}
 
     def check_users(self, users: list[str]) -> None:
         """No row of the file goes unused in silence."""
-        ids = [user.partition("/")[2] for user in users]
-        found = self.arrivals()
-        strangers = [key for key in found if key is not None and key not in {*ids, *users}]
-        if strangers:
-            problem = f"{Path(self.file).name} has packets for '{strangers[0]}', who is not a user."
+        name, found = Path(self.file).name, self.read().by_id
+        first_s = min(times_s[0] for times_s, _ in found.values())
+        if first_s < 0 and self.start_s is None:
+            raise InputError(
+                f"{name} has packets before the start of the run. Set start_s = {first_s:.15g} to "
+                "use them, or start_s = 0 to leave them out."
+            )
+        own = [user.partition("/")[2] for user in users]
+        known, ids = {*own, *users}, [key for key in found if key is not None]
+        if owners := self._owners():
+            if not ids:
+                raise InputError(f"ids: {name} has no column of ids. Set columns.id.")
+            for key, user in owners.items():
+                if key not in found:
+                    raise InputError(f"ids: {name} has no id '{key}'. {suggest(key, ids)}")
+                if user not in known:
+                    raise InputError(f"ids: the group has no user '{user}'. {suggest(user, own)}")
+        elif strangers := [key for key in ids if key not in known]:
+            pairs = [f"{json.dumps(a)} = {json.dumps(b)}" for a, b in zip(ids, own, strict=False)]
+            example = ", ".join(pairs[:8] + ["…"] * (len(pairs) > 8))
+            problem = f"{name} has packets for '{strangers[0]}', who is not a user."
+            mend = f"Say who gets which, such as ids = {{ {example} }}."
             if len(strangers) == len(found):
-                raise InputError(f"{problem} {suggest(strangers[0], ids)}")
-            warn(f"{problem} The packets of {len(strangers)} such ids are left out.")
+                raise InputError(f"{problem} {mend}")
+            warn(f"{problem} The packets of {len(strangers)} such ids are left out. {mend}")
 
     def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return self._own(user)
@@ -179,9 +228,27 @@ class Recorded(SheetKeys, Flow):
         sizes = (sizes.max() for _, sizes in self._own(user) if sizes is not None and len(sizes))
         return int(max(sizes, default=self.bytes))
 
+    def _owners(self) -> dict[str, str]:
+        return {plain_id(key): str(user) for key, user in (self.ids or {}).items()}
+
     def _own(self, user: str) -> Iterator[Block]:
-        found = self.arrivals()
-        return (found[key] for key in (None, user, user.partition("/")[2]) if key in found)
+        """One block, as those of several ids would each start again from the earliest time."""
+        found, names = self.read().by_id, (user, user.partition("/")[2])
+        keys: list[str | None] = [None, *names]
+        if self.ids:
+            keys = [plain_id(key) for key, owner in self.ids.items() if str(owner) in names]
+        if blocks := [self._cut(found[key]) for key in keys if key in found]:
+            times_s = np.concatenate([times_s for times_s, _ in blocks])
+            order = np.argsort(times_s, kind="stable")
+            sizes = [sizes for _, sizes in blocks if sizes is not None]
+            yield times_s[order], np.concatenate(sizes)[order] if sizes else None
+
+    def _cut(self, block: Block) -> Block:
+        (times_s, sizes), start_s = block, self.start_s or 0.0
+        # Half a tick of the clock, so that rounding drops no packet at either edge.
+        edges_s = start_s - 5e-10, math.inf if self.end_s is None else self.end_s + 5e-10
+        kept = slice(*times_s.searchsorted(edges_s))
+        return (times_s[kept] - start_s).clip(0), None if sizes is None else sizes[kept]
 
 
 Traffic = Annotated[Periodic | Poisson | OnOff | Saturated | Recorded, Field(discriminator="model")]

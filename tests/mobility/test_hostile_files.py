@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from irsnet.common import limits
 from irsnet.common.errors import InputError
 from irsnet.scenario.mobility import Floor
-from irsnet.traffic.file import read_arrivals
+from irsnet.traffic.file import ArrivalOptions, read_arrivals
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore::irsnet.common.errors.InputWarning"
@@ -78,11 +78,11 @@ def test_arrival_reader(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / f"arrivals-{hash(content)}"
     path.write_bytes(content)
     try:
-        arrivals = read_arrivals(path)
+        arrivals = read_arrivals(path, ArrivalOptions()).by_id
     except InputError as error:
         assert path.name in str(error)
         return
-    assert all((np.diff(times_s, prepend=0) >= 0).all() for times_s, _ in arrivals.values())
+    assert all((np.diff(times_s) >= 0).all() for times_s, _ in arrivals.values())
 
 
 @pytest.mark.filterwarnings("ignore:No key type")

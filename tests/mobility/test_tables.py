@@ -9,7 +9,7 @@ from pytest import approx
 
 from irsnet.common.errors import InputError, InputWarning
 from irsnet.reading.text import read_text
-from irsnet.traffic.file import read_arrivals
+from irsnet.scenario.traffic import Recorded
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -17,6 +17,10 @@ HEAD = "time,id,x,y\n"
 ROWS = "0,zoë,1.5,-2\n0,7,0,0\n0.5,zoë,2.5,-4\n2,7,1200.5,1\n"
 CLEAN = HEAD + ROWS
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read_arrivals(path, **keys):
+    return Recorded(model="trace", file=str(path), **keys).arrivals()
 
 
 def stamped(first, second, third, header="time"):

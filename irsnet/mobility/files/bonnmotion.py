@@ -10,6 +10,7 @@ import numpy as np
 from irsnet.common import limits
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
+from irsnet.mobility.files.geographic import projected
 from irsnet.mobility.files.recording import THROUGHOUT, ReadOptions, Recording, Samples, number
 from irsnet.reading.text import Remark, excerpt, read_text
 
@@ -55,16 +56,34 @@ def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> R
     if not nodes:
         raise InputError(f"{path} has no nodes. Check the file and its `format`.")
 
-    dimensions = _dimensions(path, nodes, options.dimensions or (3 if _marked_3d(lines) else None))
+    told = options.dimensions or (3 if _marked_3d(lines) else None)
+    # The disaster area model writes t x y status, which has the shape of t x y z.
+    status = all(_fits(row, 3) and np.isin(row[3::4], (0, 1, 2)).all() for row in nodes.values())
+    if status and told == 2 and not all(_fits(row, 2) for row in nodes.values()):
+        nodes = {line: np.delete(row, np.s_[3::4]) for line, row in nodes.items()}
+    dimensions = _dimensions(path, nodes, told)
+    if status and not told and dimensions == 3 and any(row[3::4].any() for row in nodes.values()):
+        remark(
+            f"{path}: every z is 0, 1 or 2, like the status that BonnMotion's disaster area model "
+            "writes in its place. Set dimensions = 2 if it is a status, or 3 if it is a height."
+        )
     unit_s, unit_m = options.scale
-    recording = {}
+    users = {}
     for index, values in enumerate(nodes.values()):
         rows = values.reshape(-1, dimensions + 1)
         positions_m = np.zeros((len(rows), 3))
         positions_m[:, :dimensions] = rows[:, 1:] * unit_m
         times_s = np.maximum.accumulate(rows[:, 0]) * unit_s
-        recording[str(index)] = Samples(times_s, positions_m, THROUGHOUT)
-    return recording
+        users[str(index)] = Samples(times_s, positions_m, THROUGHOUT)
+    lone_s = [samples.times_s[0] for samples in users.values() if len(samples.times_s) == 1]
+    if options.format == "auto" and 2 * len(lone_s) > len(users) and len(set(lone_s)) > 1:
+        remark(
+            f"{path} is read as BonnMotion, a node a line, but most lines hold one position, as "
+            'the rows of a table do. Set `columns` for a table, or format = "bonnmotion".'
+        )
+    if geographic := bool(options.geographic):
+        users = projected(path, users, options)
+    return Recording(users, f"BonnMotion, {dimensions}D, {options.units(geographic)}", geographic)
 
 
 def _numbers(path: str, line_number: int, words: list[str]) -> Floats:

@@ -1,9 +1,12 @@
 """Longitude and latitude to metres east and north."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
+from irsnet.mobility.files.recording import ReadOptions, Samples
 
 # The WGS 84 ellipsoid.
 _RADIUS_M = 6_378_137.0
@@ -32,6 +35,19 @@ def project(path: str, degrees: Floats, origin_deg: tuple[float, float]) -> Floa
     north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
     flat_m: Floats = offsets_m @ np.array([east, north]).T
     return flat_m
+
+
+def projected(path: str, users: dict[str, Samples], options: ReadOptions) -> dict[str, Samples]:
+    """Users whose x and y were read as lengths, but are degrees."""
+    unit_m = options.scale[1]
+    first = min(users.values(), key=lambda samples: samples.times_s[0]).positions_m[0] / unit_m
+    origin_deg = options.origin_deg or (first[0], first[1])
+    found = {}
+    for name, samples in users.items():
+        flat_m = project(path, samples.positions_m[:, :2] / unit_m, origin_deg)
+        positions_m = np.column_stack([flat_m, samples.positions_m[:, 2]])
+        found[name] = replace(samples, positions_m=positions_m)
+    return found
 
 
 def _from_centre_m(degrees: Floats) -> Floats:

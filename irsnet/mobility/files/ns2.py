@@ -3,17 +3,22 @@
 import math
 import re
 from collections import defaultdict
+from itertools import pairwise
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError
+from irsnet.mobility.files.geographic import project
 from irsnet.mobility.files.recording import THROUGHOUT, ReadOptions, Recording, Samples, number
 from irsnet.reading.text import Remark, excerpt, line_list
 
 # A time, then either an axis and its value, or _SETDEST and the destination with the speed.
 Command = tuple[float, int, list[float]]
+Commands = dict[str, list[Command]]
+Starts = dict[str, dict[int, float]]  # by node and axis
 _SETDEST = 3
 
 MOVEMENT = re.compile(r"\ssetdest\s|\sset\s++[XYZ]_", re.IGNORECASE)
@@ -29,8 +34,8 @@ _ROUTING_ORACLE = re.compile(r"\$god_|\bset\s++god_|create-god")
 
 def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> Recording:
     """Each node's path, named by the index in `$node_(…)`. Nodes exist throughout."""
-    starts: dict[str, dict[int, float]] = defaultdict(dict)
-    commands: dict[str, list[Command]] = defaultdict(list)
+    starts: Starts = defaultdict(dict)
+    commands: Commands = defaultdict(list)
     variables: dict[str, str] = {}
     skipped, total = [], 0
     for line_number, line in enumerate(lines, 1):
@@ -67,19 +72,68 @@ def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> R
     if skipped:
         remark(f"{path}: skipped {line_list(skipped)} with no movement command.")
 
+    if _ends_in_status(path, starts, commands, options.dimensions, remark):
+        for values in (values for own in commands.values() for _, _, values in own):
+            del values[3:]
+    if geographic := bool(options.geographic):
+        _project(path, starts, commands, options)
     unit_s, unit_m = options.scale
-    recording, unplaced = {}, []
+    users, unplaced = {}, []
     for node in variables:
         start = starts[node]
         placed = {*start, *(axis for time_s, axis, _ in commands[node] if time_s == 0)}
         if not placed >= {0, 1}:
             unplaced.append(node)
         rows = np.array(_follow([start.get(axis, 0.0) for axis in range(3)], commands[node]))
-        recording[node] = Samples(rows[:, 0] * unit_s, rows[:, 1:] * unit_m, THROUGHOUT)
+        users[node] = Samples(rows[:, 0] * unit_s, rows[:, 1:] * unit_m, THROUGHOUT)
     if unplaced:
         more = f" and {len(unplaced) - 1} more" if len(unplaced) > 1 else ""
         remark(f"{path}: X_ or Y_ starts at 0 for node {unplaced[0]}{more}, as it is not set.")
-    return recording
+    return Recording(users, f"ns-2 movements {options.units(geographic)}", geographic)
+
+
+def _ends_in_status(
+    path: str, starts: Starts, commands: Commands, dimensions: int | None, remark: Remark
+) -> bool:
+    """Whether four numbers are x y speed status, as from BonnMotion's disaster area model."""
+    lasts = [values[3] for own in commands.values() for _, _, values in own if len(values) == 4]
+    if dimensions or not lasts:
+        return dimensions == 2
+    if not set(lasts) <= {0, 1, 2} or any(2 in start for start in starts.values()):
+        return False
+    # That writer's speed is the step from one destination to the next, over the time between.
+    agree = [
+        math.isclose(math.dist(a[:2], b[:2]), b[2] * (b_s - a_s), rel_tol=1e-3, abs_tol=1e-6)
+        for own in commands.values()
+        for (a_s, _, a), (b_s, _, b) in pairwise(own)
+        if len(a) == len(b) == 4
+    ]
+    proven = 2 * sum(agree) > len(agree)
+    status = proven or 2 * lasts.count(0) > len(lasts)
+    if not proven:
+        remark(
+            f"{path}: setdest is read as {'x y speed status' if status else 'x y z speed'}. Set "
+            "dimensions = 2 for x y speed status, or dimensions = 3 for x y z speed."
+        )
+    if status and 2 in lasts:
+        remark(f"{path}: status 2 switches a node off, but here all nodes stay present.")
+    return status
+
+
+def _project(path: str, starts: Starts, commands: Commands, options: ReadOptions) -> None:
+    """Turn degrees into the file's lengths first, as its speeds are in those."""
+    moves = [(axis, values) for own in commands.values() for _, axis, values in own]
+    if any(axis < 2 for axis, _ in moves) or any(not {0, 1} <= set(starts[n]) for n in commands):
+        raise InputError(
+            f"geographic: in {path}, each node needs one untimed X_ and Y_, and no timed one."
+        )
+    places: list[Any] = [start for start in starts.values() if {0, 1} <= set(start)]
+    places += [values for axis, values in moves if axis == _SETDEST]
+    degrees = np.array([(place[0], place[1]) for place in places]).reshape(-1, 2)
+    if len(degrees):
+        flat = project(path, degrees, options.origin_deg or tuple(degrees[0])) / options.scale[1]
+        for place, (x, y) in zip(places, flat.tolist(), strict=True):
+            place[0], place[1] = x, y
 
 
 def _parse(line: str) -> list[tuple[str, str, float | None, int, list[float]]]:

@@ -10,13 +10,15 @@ import numpy as np
 from irsnet.common import limits
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
+from irsnet.mobility.files.doubts import check_speeds
 from irsnet.mobility.files.geographic import project
-from irsnet.mobility.files.recording import ReadOptions, Recording, Samples, number
+from irsnet.mobility.files.recording import ReadOptions, Recording, in_spells, number
 from irsnet.reading.text import Remark, excerpt
 from irsnet.reading.xml_stream import BadElement, scan
 
 _KINDS = ("vehicle", "person", "container")
-_GEO = re.compile(r"""fcd-output\.geo\s+value=["'](?:true|1|yes|on|x|t)["']""", re.IGNORECASE)
+_GEO = re.compile(r"""fcd-output\.geo\s+value=["'](\w+)["']""")
+_TRUE = ("true", "1", "yes", "on", "x", "t")
 _MAX_STRANGERS = 100_000
 _STEP, _TIME, _X, _Y, _Z, _SPEED = range(6)
 
@@ -36,9 +38,7 @@ def read(path: str, options: ReadOptions, remark: Remark) -> Recording:
     if geographic is None:
         geographic = stream.geographic
         _check_units(path, list(tables.values()), geographic)
-    if options.origin_deg and not geographic:
-        raise InputError(f"origin_deg: {path} holds lengths. Set geographic = true, or remove it.")
-    recording = {}
+    users, speeds_mps = {}, {}
     for (kind, name), rows in tables.items():
         positions_m = rows[:, _X:_SPEED] * options.scale[1]
         if geographic:
@@ -46,24 +46,15 @@ def read(path: str, options: ReadOptions, remark: Remark) -> Recording:
         # A person may share its id with a vehicle.
         if any((other, name) in tables for other in _KINDS[: _KINDS.index(kind)]):
             name = f"{kind}:{name}"
-        recording[name] = _samples(rows, positions_m)
-    return recording
-
-
-def _samples(rows: Floats, positions_m: Floats) -> Samples:
-    """Between leaving and returning, a user is absent, and then jumps to where it returns."""
-    times_s = rows[:, _TIME]
-    returns = np.flatnonzero(np.diff(rows[:, _STEP]) > 1) + 1
-    joins_s, leaves_s = times_s[np.append(0, returns)], times_s[np.append(returns - 1, -1)]
-    return Samples(
-        np.insert(times_s, returns, times_s[returns]),
-        np.insert(positions_m, returns, positions_m[returns - 1], axis=0),
-        tuple(zip(joins_s.tolist(), leaves_s.tolist(), strict=True)),
-    )
+        returns = np.flatnonzero(np.diff(rows[:, _STEP]) > 1) + 1
+        users[name] = in_spells(rows[:, _TIME], positions_m, returns)
+        speeds_mps[name] = np.insert(rows[:, _SPEED], returns, 0)
+    check_speeds(path, users, speeds_mps, "its speeds", options, remark)
+    return Recording(users, f"SUMO floating car data {options.units(geographic)}", geographic)
 
 
 def _check_units(path: str, tables: list[Floats], geographic: bool) -> None:
-    """The header comment may be lost, so compare the steps taken with the speeds stated."""
+    """The settings may be lost, so compare the steps taken with the speeds stated."""
     moved = driven_m = 0.0
     for rows in tables:
         steps = np.diff(rows, axis=0)
@@ -85,7 +76,7 @@ class _Stream:
         self.users: dict[tuple[str, str], array[float]] = {}
         self.strangers: Counter[str] = Counter()
         self.first: tuple[float, float] | None = None
-        self.geographic = self.finished = False
+        self.geographic = self.finished = self._in_metadata = False
         self._options = options
         self._wanted = options.users and options.users | {
             name.removeprefix(f"{kind}:") for name in options.users for kind in _KINDS
@@ -95,17 +86,23 @@ class _Stream:
         self._carrier: dict[str, str] = {}
 
     def comment(self, text: str) -> None:
-        self.geographic |= bool(_GEO.search(text))
+        self.geographic |= any(value.lower() in _TRUE for value in _GEO.findall(text))
 
     def element(self, name: str, attributes: dict[str, str], depth: int) -> None:
         if self.finished:
+            return
+        if depth == 1:
+            self._in_metadata = name == "metadata" and not self._step
+        if self._in_metadata:  # with --write-metadata, the settings are here and not in a comment
+            if name == "fcd-output.geo":
+                self.geographic = attributes.get("value", "").lower() in _TRUE
             return
         try:
             if depth == 0:
                 if name != "fcd-export":
                     raise BadElement(
                         f"this XML holds <{name[:40]}>, not <fcd-export>. "
-                        "Write the file with SUMO's --fcd-output."
+                        "Of XML files, only GPX and SUMO's --fcd-output are read."
                     )
             elif depth == 1 and name == "timestep":
                 self._timestep(attributes["time"])

@@ -9,37 +9,41 @@ from pydantic import Field, model_validator
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest, warn
 from irsnet.mobility.files.detect import read_recording
-from irsnet.mobility.files.recording import Format, ReadOptions, Recording, Samples
+from irsnet.mobility.files.recording import Format, ReadOptions, Recording, Samples, Up
 from irsnet.mobility.track import Presence, Track, clip
-from irsnet.reading.sheet import SheetOptions, natural
+from irsnet.reading.ids import natural
 from irsnet.scenario.mobility.base import Model, Setting
 from irsnet.scenario.mobility.values import either
-from irsnet.scenario.table import File, Position, SheetKeys, Table, point
+from irsnet.scenario.table import File, FileTime, Position, ReplayKeys, Table, point
 
 Column = Annotated[
     Annotated[str, Field(min_length=1, max_length=200)] | Annotated[int, Field(ge=0, le=100_000)],
     either("a name from the header, or a column's number from 1"),
 ]
 UserId = Annotated[str | int, either("an id from the file, as text or a whole number")]
-FileTime = Annotated[float, Field(ge=-1e9, le=1e9)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
+
+_HIGHEST_FLOOR_M = 20.0
+_ONWARD_M = 1e6  # how far a user keeps a last velocity: beyond any link
 
 
 class Columns(Table):
     """The columns of a table, by header name or by number from 1. Others are found by name."""
 
-    time: Column | None = Field(None, description="The column of times.")
+    time: Column | None = Field(
+        None, description="The column of times; 0 if each row is a frame of `time_unit_s`."
+    )
     id: Column | None = Field(None, description="The column of user ids; 0 if there is none.")
     x: Column | None = Field(None, description="The column of x, or of longitude.")
     y: Column | None = Field(None, description="The column of y, or of latitude.")
     z: Column | None = Field(None, description="The column of heights; 0 if there is none.")
 
 
-class Trace(SheetKeys, Model):
+class Trace(ReplayKeys, Model):
     """Users who follow the paths in a file."""
 
     model: Literal["trace"] = Field(description="Replay a file.")
-    file: File = Field(description="A table, ns-2, BonnMotion or SUMO FCD file; may be gzipped.")
+    file: File = Field(description="A file of positions, in any of the formats; may be gzipped.")
     format: Format = Field("auto", description="The file's format; `auto` goes by its content.")
     columns: Columns | None = Field(None, description="Which column of a table is which.")
     time_unit_s: float | None = Field(
@@ -55,6 +59,11 @@ class Trace(SheetKeys, Model):
         le=1e6,
         description="Metres in one unit of the file's lengths. Absent: by the header, else 1.",
     )
+    up: Up | None = Field(
+        None,
+        description="The axis of a table that points up: `y` in Unity, `y_right_handed` in Motive "
+        "and OpenXR, `-y` for a camera, `-z` for north, east, down. Absent: `z`.",
+    )
     rotate_deg: Degrees = Field(
         0.0, description="Turn counter-clockwise about the file's origin, before `offset_m`."
     )
@@ -62,7 +71,7 @@ class Trace(SheetKeys, Model):
     start_s: FileTime | None = Field(
         None,
         description="The file's time at which the run starts; for dates and epoch stamps, seconds "
-        "since its first sample. Absent: 0.",
+        "since its first sample, and files on the same clock follow. Absent: 0.",
     )
     end_s: FileTime | None = Field(None, description="The file's time at which all users leave.")
     users: list[UserId] | None = Field(
@@ -78,7 +87,7 @@ class Trace(SheetKeys, Model):
         description="The [longitude, latitude] that becomes [0, 0]. Absent: the first sample.",
     )
     dimensions: int | None = Field(
-        None, ge=2, le=3, description="Axes of a BonnMotion file that reads both ways."
+        None, ge=2, le=3, description="Axes of a BonnMotion or ns-2 file that reads both ways."
     )
 
     @model_validator(mode="after")
@@ -89,27 +98,48 @@ class Trace(SheetKeys, Model):
             raise ValueError("origin_deg has a latitude past 90. Write [longitude, latitude]")
         return self
 
+    def read(self) -> Recording:
+        """The file's users, before they are chosen and placed."""
+        return read_recording(self.file, self._options())
+
     def _paths(self, setting: Setting) -> dict[str, Track]:
-        recording = read_recording(self.file, self._options())
-        names = self._choose(recording, setting.count)
-        return {f"{setting.group}/{name}": self._place(name, recording[name]) for name in names}
+        recording = self.read()
+        chosen = {
+            name: recording.users[name] for name in self._choose(recording.users, setting.count)
+        }
+        if recording.geographic and chosen:
+            self._remark_altitude(list(chosen.values()), setting)
+        if any(samples.onward_mps is not None for samples in chosen.values()):
+            self._remark_end(recording, setting)
+        return {f"{setting.group}/{name}": self._place(name, own) for name, own in chosen.items()}
+
+    def _remark_altitude(self, users: list[Samples], setting: Setting) -> None:
+        lowest_m = min(samples.positions_m[:, 2].min() for samples in users)
+        above_m = lowest_m - setting.irs_position_m[2]
+        if above_m > _HIGHEST_FLOOR_M and len(self.offset_m) < 3:
+            warn(
+                f"{self.file}: users are at least {above_m:.0f} m above the surface, as if heights "
+                f"were above sea level. Give offset_m a third number: {-lowest_m:.0f}, say, or 0."
+            )
+
+    def _remark_end(self, recording: Recording, setting: Setting) -> None:
+        last_s = max(samples.times_s[-1] for samples in recording.users.values())
+        if self.end_s is None and 0 < last_s < setting.duration_s + (self.start_s or 0):
+            warn(
+                f"{self.file} ends at {last_s:g} s, and its nodes then keep their last velocity. "
+                "Set end_s to the time at which its simulation stopped."
+            )
 
     def _options(self) -> ReadOptions:
-        columns = tuple(self.columns.model_dump(exclude_none=True).items()) if self.columns else ()
+        columns = self.columns.model_dump(exclude_none=True) if self.columns else {}
         return ReadOptions(
             self.format,
-            SheetOptions(
-                columns,
-                self.time_unit_s,
-                self.decimal,
-                self.date_order,
-                self.encoding,
-                self.skip_gaps,
-            ),
+            self.sheet_options(columns, self.time_unit_s),
             self.length_unit_m,
             self.dimensions,
             self.geographic,
             (self.origin_deg[0], self.origin_deg[1]) if self.origin_deg else None,
+            self.up,
             frozenset(map(str, self.users)) if self.users else None,
             *self._window_s(),
         )
@@ -122,7 +152,7 @@ class Trace(SheetKeys, Model):
         spans = clip(samples.presence, start_s, end_s)
         return tuple((join_s - start_s, leave_s - start_s) for join_s, leave_s in spans)
 
-    def _choose(self, recording: Recording, count: int | None) -> list[str]:
+    def _choose(self, recording: dict[str, Samples], count: int | None) -> list[str]:
         """The ids to keep: those in the window, then those named, then the first to appear."""
         joins_s = {n: spans[0][0] for n, s in recording.items() if (spans := self._presence(s))}
         if self.start_s is None and (early := [s for s in recording.values() if s.times_s[0] < 0]):
@@ -158,11 +188,15 @@ class Trace(SheetKeys, Model):
     def _place(self, name: str, samples: Samples) -> Track:
         cos, sin = math.cos(math.radians(self.rotate_deg)), math.sin(math.radians(self.rotate_deg))
         turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-        positions_m = samples.positions_m @ turn + point(self.offset_m)
+        times_s, positions_m = samples.times_s - (self.start_s or 0.0), samples.positions_m
+        if samples.onward_mps is not None:
+            onward_s = min(limits.DURATION_S, _ONWARD_M / math.hypot(*samples.onward_mps, 1e-9))
+            times_s = np.append(times_s, times_s[-1] + onward_s)
+            positions_m = np.vstack([positions_m, positions_m[-1] + samples.onward_mps * onward_s])
+        positions_m = positions_m @ turn + point(self.offset_m)
         if np.abs(positions_m).max() > limits.COORDINATE_M:
             raise InputError(
                 f"{self.file}: user {name} goes past the limit of {limits.COORDINATE_M:g} m. "
                 "Check `columns`, length_unit_m and offset_m."
             )
-        times_s = samples.times_s - (self.start_s or 0.0)
         return Track.through(times_s, positions_m, self._presence(samples))
