@@ -7,6 +7,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from pydantic.json_schema import GenerateJsonSchema
+
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.table import OFF_WORDS
 
@@ -17,6 +19,13 @@ Every key of a [scenario file](scenarios.md). `docs/tools/reference.py` generate
 model. A key marked *needed* has no default, and one with a dash is off unless it is given.
 """
 Node = dict[str, Any]
+
+
+class _Schema(GenerateJsonSchema):
+    def float_schema(self, schema: Any) -> Node:
+        """JSON has no `inf`, so Taplo validates null in its place."""
+        found = super().float_schema(schema)
+        return found | {"type": ["number", "null"]} if schema.get("allow_inf_nan") else found
 
 
 def schema() -> Node:
@@ -32,7 +41,7 @@ def schema() -> Node:
         return {key: for_toml(value) for key, value in node.items() if value is not None}
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return dialect | dict(for_toml(Scenario.model_json_schema()))
+    return dialect | dict(for_toml(Scenario.model_json_schema(schema_generator=_Schema)))
 
 
 def _tables(node: Node, path: str) -> list[tuple[str, str]]:

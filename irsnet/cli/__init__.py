@@ -13,8 +13,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    from irsnet.cli.app import app
-
+    try:
+        from irsnet.cli.app import app
+    except KeyboardInterrupt:
+        sys.exit(130)
     app(args=_spread(sys.argv[1:]), prog_name="irsnet")
 
 

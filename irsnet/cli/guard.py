@@ -7,11 +7,13 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from functools import wraps
+from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
 
 from irsnet.common.errors import InputError, InputWarning
+from irsnet.common.home import expanded
 from irsnet.common.printable import printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -21,6 +23,8 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(*args: Any, **options: Any) -> None:
+        # A shell leaves the ~ of --out=~/results as it is, and that of Windows any.
+        options |= {key: expanded(path) for key, path in options.items() if isinstance(path, Path)}
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = _printer()

@@ -65,6 +65,8 @@ def trace(
     elif form is Form.jsonl:
         trace_text.write_json(events, sys.stdout)
     else:
+        if hasattr(sys.stdout, "reconfigure"):  # Windows' code pages lack most letters
+            sys.stdout.reconfigure(encoding="utf-8")
         trace_text.write_csv(events, wanted.events, sys.stdout)
     if file.cut_short:
         warn(f"{file.path} stops before the end of its run, which was cut short or is under way.")

@@ -1,6 +1,5 @@
 """The `study` command."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -57,6 +56,7 @@ def study(
     """
     from irsnet.cli import terminal
     from irsnet.experiment.run import with_replications
+    from irsnet.experiment.workers import default_jobs
     from irsnet.scenario import files
     from irsnet.scenario.overlay import parse_setting
     from irsnet.study import wording
@@ -69,7 +69,7 @@ def study(
     base = with_replications(files.draft(source, overrides, variant), replications)
     axes, limits = _axes(vary or [], overrides), _limits(limit or [])
     asked = question(base, vary=axes, optimize=optimize, limits=limits, for_each=for_each or None)
-    jobs = _cores() if jobs is None else jobs
+    jobs = default_jobs() if jobs is None else jobs
     summary, rows, counts = conduct(base, asked, out, jobs, scheduler, bar=terminal.progress_bar)
     if json:
         terminal.print_json(summary | {"runs": counts, "results": rows})
@@ -83,11 +83,6 @@ def study(
         mend = "A point with a failed run has no figures. Running again tries only those runs."
         say("error", "\n".join([*failures, mend]))
         raise typer.Exit(FAILED)
-
-
-def _cores() -> int:
-    """Those that this process may use, which under a batch system are not all there are."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _axes(texts: list[str], overrides: dict[str, Any]) -> dict[str, list[Any]] | None:

@@ -4,9 +4,9 @@ import os
 import re
 from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 
 from irsnet.common.errors import InputError, warn
+from irsnet.common.home import expanded
 from irsnet.common.version import FORMAT, VERSION
 from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import Effort, execute, save, summarise, with_replications
@@ -49,7 +49,7 @@ def compare_variants(
     oracles: dict[str, Pool] = {}
     summaries: dict[str, Summary] = {}
     places = {name: f"{folder.VARIANTS}/{n}-{_slug(name)}" for n, name in enumerate(variants)}
-    with nullcontext() if out is None else folder.writing(Path(out), force) as root:
+    with nullcontext() if out is None else folder.writing(expanded(out), force) as root:
         for number, (name, variant) in enumerate(variants.items()):
             place = root and root / places[name]
             if place is not None:

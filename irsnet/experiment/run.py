@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, InputWarning, warn
+from irsnet.common.home import expanded
 from irsnet.common.records import TraceLevel
 from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.experiment.replication import Progress, simulate
@@ -75,7 +76,7 @@ def run(
     effort = Effort(jobs, precision, budget_s)
     trace = Trace(trace) if isinstance(trace, str) else trace
     if out is not None:
-        with folder.writing(Path(out), force) as place:
+        with folder.writing(expanded(out), force) as place:
             pool = execute(scenario, effort, custom, trace, place)
             save(place, scenario, summarise(scenario, pool, custom))
         return read(out)
@@ -179,7 +180,7 @@ def execute(
             spool = (
                 None
                 if keep is None
-                else stack.enter_context(tempfile.TemporaryDirectory(dir=place))
+                else stack.enter_context(tempfile.TemporaryDirectory(None, folder.SPOOL, place))
             )
             tallies = _elsewhere(scenario, custom, numbers, effort.jobs, spool, keep)
         stack.enter_context(closing(tallies))

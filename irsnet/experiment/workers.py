@@ -3,32 +3,80 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import TypeVar
+from multiprocessing.context import SpawnContext, SpawnProcess
+from typing import Any, TypeVar
 
 from irsnet.common.errors import InputError, InputWarning
 
 T = TypeVar("T")
 _MOST_JOBS = 1024
+_MOST_WINDOWS_JOBS = 61  # it cannot wait on more processes at once
+
+
+class _Worker(SpawnProcess):
+    def start(self) -> None:
+        with _interrupts_held():
+            super().start()
+
+
+class _Context(SpawnContext):
+    """Remembers its processes, as an executor has no public way to end them before Python 3.14."""
+
+    def __init__(self) -> None:
+        self.workers: list[_Worker] = []
+
+    def Process(self, *args: Any, **options: Any) -> _Worker:  # type: ignore[override]
+        self.workers.append(_Worker(*args, **options))
+        return self.workers[-1]
 
 
 @contextmanager
 def local_pool(jobs: int) -> Iterator[Executor]:
     """On leaving, running tasks are ended and not waited for."""
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+    context = _Context()
+    pool = ProcessPoolExecutor(_allowed(jobs), context, _start_worker)
     try:
         yield pool
     finally:
-        # The executor has no public way to do this before Python 3.14.
-        for process in list((pool._processes or {}).values()):
-            process.terminate()
+        for worker in context.workers:
+            if worker.pid is not None:
+                worker.terminate()
         pool.shutdown(cancel_futures=True)
+
+
+def default_jobs() -> int:
+    """The cores that this process may use, which under a batch system are not all there are."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _allowed(cores or 1)
+
+
+def _allowed(jobs: int) -> int:
+    return min(jobs, _MOST_WINDOWS_JOBS if sys.platform == "win32" else _MOST_JOBS)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A new process inherits the block on Ctrl-C, which covers it until it can ignore that."""
+    with ExitStack() as stack:
+        handler = signal.getsignal(signal.SIGINT)
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            # Another thread could take the signal, and a half-started worker would complain.
+            held: list[int] = []
+            stack.callback(lambda: signal.raise_signal(held[0]) if held else None)
+            signal.signal(signal.SIGINT, lambda number, _frame: held.append(number))
+            stack.callback(signal.signal, signal.SIGINT, handler)
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
 
 
 def _start_worker() -> None:

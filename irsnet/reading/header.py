@@ -59,6 +59,18 @@ def find_layout(
         header, start = best, best + 1
     elif start and not counts[start - 1]:
         header = start - 1
+    # A header that is marked as a comment, such as ROS's %time, also outranks a title above it.
+    noted: list[str] = []
+    if start < len(rows) and (header is None or not scores[header]):
+        filled = delimited.usual([_filled(cells) for _, cells in rows[start:]])
+        comments = _comments(lines, rows[start], separator, filled)
+        line, cells = max(comments, key=lambda comment: score(comment[1]), default=(0, []))
+        if header is None or (score(cells) > 1 and rows[header][0] < line):
+            header, noted = None, cells
+        while score(noted) > 1 and start and rows[start - 1][0] > line and counts[start - 1]:
+            if len(rows[start - 1][1]) != len(rows[start][1]):
+                break
+            start -= 1  # a first row with a gap is no title
     titles = rows[: start if header is None else header]
 
     units: list[str] = []
@@ -71,7 +83,7 @@ def find_layout(
 
     texts: list[str] = []
     if header is None:
-        texts = max(_comments(lines, rows[start], separator, filled), key=score, default=[])
+        texts = noted
     elif len(rows[header][1]) == width or (separator != SPACES and len(rows[header][1]) >= filled):
         texts = rows[header][1]
     elif scores[header] and not any(isinstance(column, int) for column in given.values()):
@@ -95,7 +107,7 @@ def find_layout(
 
 def _stated_unit(above: list[str]) -> str | None:
     """The unit of length that a title or a comment gives for the whole table."""
-    words = (word for line in above for word in _STATED_UNIT.findall(line[:2000].casefold()))
+    words = (word for line in above for word in _STATED_UNIT.findall(tidy(line[:2000]).casefold()))
     return next((word for word in words if word in LENGTH_UNITS_M and word != "in"), None)
 
 
@@ -117,16 +129,17 @@ def _units(cells: list[str]) -> bool:
     return bool(units & {*TIME_UNITS_S, *LENGTH_UNITS_M}) or not units & (MISSING - {"", "-"})
 
 
-def _comments(lines: list[str], first: Row, separator: str, width: int) -> list[list[str]]:
+def _comments(lines: list[str], first: Row, separator: str, width: int) -> list[Row]:
     """The comments above the data that have a name for each column, nearest first."""
     found = []
-    for line in reversed(lines[max(0, first[0] - 50) : first[0] - 1]):
+    for number in range(first[0] - 1, max(0, first[0] - 50), -1):
+        line = lines[number - 1]
         if delimited.is_comment(line.lstrip()) and len(line) < limits.TABLE_LINE_CHARS:
             text = line.lstrip("#%/ \t")
             bare = re.sub(r"(?i)^[\w ]{0,20}(?:format|columns|fields):\s*", "", text)
             for candidate in (",", separator, SPACES):
                 cells = delimited.split(bare, candidate)
                 if any(cells) and _filled(cells) == width and not count_values(cells):
-                    found.append(cells)
+                    found.append((number, cells))
                     break
     return found

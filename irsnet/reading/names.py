@@ -97,7 +97,7 @@ def fractions(headings: Sequence[Heading]) -> dict[int, tuple[int, int]]:
         for index, word in enumerate(words)
         if (whole := _WHOLE_SECONDS.fullmatch(word))
         for digits, ending in _FRACTIONS.items()
-        for other in range(max(0, index - 1), min(len(words), index + 2))
+        for other in range(len(words))
         if words[other].startswith(whole[1]) and re.fullmatch(ending, words[other][len(whole[1]) :])
     }
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress, count
 
@@ -24,6 +25,7 @@ from irsnet.reading.text import Remark, line_list
 from irsnet.reading.times import Times, from_numbers, scaled_s, unit_name, with_fraction
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, 100
+_ROLE_ORDER = ("time", "id", "x", "y", "z", "bytes")
 
 
 @dataclass(frozen=True)
@@ -118,9 +120,11 @@ class Sheet:
                 raise column.error(0, "is a date or a clock reading. Remove time_unit_s.")
             return from_stamps(column, self._options.date_order)
         if self._fraction and unit_s in (None, 1):
-            if joined := with_fraction(column, self.aside["fraction"], self._fraction[1]):
-                self.columns["time"] = joined
-                return from_numbers(joined, 1.0)
+            with suppress(InputError):
+                parts = self._plain(column), self._plain(self.aside["fraction"])
+                if joined := with_fraction(*parts, self._fraction[1]):
+                    self.columns["time"] = joined
+                    return from_numbers(joined, 1.0)
             if all(map(str.isdecimal, column.cells)):
                 self._remark(
                     f"{self._path}: column {self.aside['fraction'].title} is not used, as it does "
@@ -141,7 +145,8 @@ class Sheet:
 
     def described(self) -> str:
         """Which column has which role."""
-        return ", ".join(f"{role} = {column.title}" for role, column in self.columns.items())
+        roles = (role for role in _ROLE_ORDER if role in self.columns)
+        return ", ".join(f"{role} = {self.columns[role].title}" for role in roles)
 
     def rows_by_id(self, times_s: Floats) -> dict[str | None, Ints]:
         """Each id's rows in time order, or in file order at one time. With no ids, under None."""

@@ -28,7 +28,7 @@ _STAMP = re.compile(
         (?:(?P<clock>\d\d?:\d\d?(?::\d\d?)? | (?<=T)\d{6}) (?:[.,](?P<fraction>\d{1,18}))?
            \ ?(?P<half>[ap]m)? \ ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?
            (?(date)(?P<place>(?<=\ )
-             (?:[a-z]{3,5}|[a-z.\ ]{3,40}(?:time|zeit)|[^\0-\x7f]{2,12}))?))?""",
+             (?:[a-z]{3,5}|[^\d,;|\t]{3,40}(?:time|zeit)|[^\0-\x7f]{2,12}))?))?""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 # Other ways to write a stamp, each with its rewriting in one of the forms above.

@@ -1,14 +1,11 @@
 """Self-contained HTML pages, and their figures as files."""
 
 import base64
-import io
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
@@ -16,7 +13,7 @@ from matplotlib.figure import Figure
 from irsnet.common.errors import InputError
 from irsnet.common.printable import printable
 from irsnet.common.version import VERSION
-from irsnet.report.style import styled
+from irsnet.report.style import render
 from irsnet.results import wording
 from irsnet.results.folder import write_atomically
 
@@ -57,10 +54,7 @@ def write_page(path: Path, template: str, **context: Any) -> Path:
 
 def embed(figure: Figure) -> str:
     """The figure as the source of an <img>, inside which nothing can run or be fetched."""
-    # The browser sets the text, and it has fonts for scripts that matplotlib lacks.
-    with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        image = _image(figure, "svg", {"Date": None})
+    image = render(figure, "svg", for_page=True)
     return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
 
 
@@ -70,16 +64,8 @@ def save_figures(charts: Iterable[Chart], folder: Path) -> None:
         raise InputError(f"{folder} is a file. Give a folder for the figures.")
     folder.mkdir(parents=True, exist_ok=True)
     for chart in charts:
-        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-            write_atomically(folder / f"{chart.name}.{kind}", _image(chart.figure, kind, metadata))
-
-
-def _image(figure: Figure, kind: str, metadata: dict[str, None]) -> bytes:
-    """Without a date in its metadata, the same figure is the same file."""
-    buffer = io.BytesIO()
-    with styled():
-        figure.savefig(buffer, format=kind, metadata=metadata, dpi=300 if kind != "svg" else 150)
-    return buffer.getvalue()
+        for kind in ("pdf", "png"):
+            write_atomically(folder / f"{chart.name}.{kind}", render(chart.figure, kind, dpi=300))
 
 
 def _visible(value: Any) -> Any:

@@ -27,7 +27,7 @@ def _tables(
 ) -> Iterator[pa.Table]:
     path = run.folder / PACKETS
     try:
-        with pq.ParquetFile(path, pre_buffer=False) as file:
+        with path.open("rb") as raw, pq.ParquetFile(raw, pre_buffer=False) as file:
             whole = file.metadata.num_rows == run.summary["packets"]["offered"]
             if not (whole and set(SCHEMA.names) <= set(file.schema_arrow.names)):
                 raise InputError(f"{path} is not the table that the summary counts. Run it again.")
@@ -118,16 +118,20 @@ class Slices:
     lowest_db: Floats
     highest_db: Floats
     missed: Floats
+    missed_db: Floats  # the lowest SNR of a packet that missed
 
 
 def slices(run: SavedRun, user: str, replication: int, count: int) -> Slices:
     edges_s = np.linspace(run.summary["warmup_s"], run.summary["duration_s"], count + 1)
-    found = Slices(edges_s, np.full(count, np.nan), np.full(count, np.nan), np.zeros(count))
+    lowest_db, highest_db, missed_db = np.full((3, count), np.nan)
+    found = Slices(edges_s, lowest_db, highest_db, np.zeros(count), missed_db)
     columns = "user", "arrival_ns", "snr_db", "cause"
     for table in _tables(run, columns, pc.field("user") == user, replication):
         places = edges_s[1:-1].searchsorted(table["arrival_ns"].to_numpy() / 1e9, "right")
         snr_db = table["snr_db"].to_numpy()
         np.fmin.at(found.lowest_db, places, snr_db)
         np.fmax.at(found.highest_db, places, snr_db)
-        np.add.at(found.missed, places, table["cause"].is_valid().to_numpy())
+        missed = table["cause"].is_valid().to_numpy()
+        np.add.at(found.missed, places, missed)
+        np.fmin.at(found.missed_db, places[missed], snr_db[missed])
     return found

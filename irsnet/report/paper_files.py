@@ -13,7 +13,7 @@ from irsnet.common.errors import InputError
 from irsnet.experiment.paper import Patterns, Point
 from irsnet.experiment.paper_claims import Claim
 from irsnet.report import paper_figures
-from irsnet.report.style import styled
+from irsnet.report.style import render, styled
 from irsnet.results.folder import write_atomically
 
 CLAIM_HEADERS = ("claim", "paper", "ours", "unit", "verdict")
@@ -76,10 +76,4 @@ def _csv(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 
 
 def _images(name: str, figure: Figure) -> dict[str, bytes]:
-    images = {}
-    # Without a date, the same figure is the same file.
-    for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=kind, metadata=metadata)
-        images[f"{name}.{kind}"] = buffer.getvalue()
-    return images
+    return {f"{name}.{kind}": render(figure, kind) for kind in ("png", "pdf")}

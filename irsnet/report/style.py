@@ -1,16 +1,20 @@
 """One look for all figures. Nothing here touches pyplot or a user's own settings."""
 
+import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from irsnet.common.errors import InputError
 from irsnet.common.printable import printable
+from irsnet.report import fonts
 
 # Okabe and Ito's colours, which readers with any kind of colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#8C6D31")
@@ -25,7 +29,6 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
-    "savefig.dpi": 150,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "irsnet",
 }
@@ -33,9 +36,23 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save inside this."""
-    with mpl.rc_context(_SETTINGS):
+    """Draw and save inside this. It starts from matplotlib's defaults, not from the user's."""
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        # `render` finds fonts for such letters, or says in plain words that there are none.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def render(figure: Figure, kind: str, *, for_page: bool = False, dpi: int = 150) -> bytes:
+    """A figure as a file. Without a date in it, the same figure is the same file."""
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind, {})
+    buffer = io.BytesIO()
+    # In a page the browser sets the text, and it has fonts for scripts that matplotlib lacks.
+    with styled(), mpl.rc_context({"svg.fonttype": "none" if for_page else "path"}):
+        if not for_page:
+            fonts.cover(figure)
+        figure.savefig(buffer, format=kind, metadata=undated, dpi=dpi)
+    return buffer.getvalue()
 
 
 def label(text: str) -> str:
@@ -47,4 +64,4 @@ def label(text: str) -> str:
 def save(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a figure's name must end in one of {', '.join(_FORMATS)}.")
-    figure.savefig(path)
+    path.write_bytes(render(figure, path.suffix[1:].lower()))

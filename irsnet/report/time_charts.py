@@ -76,19 +76,34 @@ def snr_chart(who: str, best: Floats | None, packets: Slices) -> Chart | None:
         return None
     figure, axes = panel(_SIZE_IN)
     middles_s = (packets.edges_s[:-1] + packets.edges_s[1:]) / 2
+    caption = (
+        "Dots are the SNRs of packets on their last tries. Where several share a slice of time, a "
+        "stroke joins the lowest and the highest."
+    )
+    all_db = np.concatenate([packets.highest_db, [] if best is None else best[2]])
+    # "No signal" is drawn at the foot of the plot.
+    floor_db = np.fmax.reduce(all_db) - _SNR_RANGE_DB
     if sent:
-        ends_db = packets.lowest_db - 0.01, packets.highest_db + 0.01
-        width = 4 if np.isnan(packets.lowest_db).mean() > 0.8 else 1.6  # a few dots must show
-        axes.vlines(middles_s, *ends_db, color=SKY, lw=width, capstyle="round", label="packets")
+        ends_db = np.maximum([packets.lowest_db, packets.highest_db], floor_db)
+        size = 4 if np.isnan(packets.lowest_db).mean() > 0.8 else 2.5  # a few dots must show
+        axes.vlines(middles_s, *ends_db, color=SKY, lw=0.6 * size)
+        # A renderer drops a stroke that is shorter than a pixel, so its ends are markers.
+        dots = np.tile(middles_s, 2), ends_db.ravel()
+        axes.plot(*dots, "o", color=SKY, ms=size, mew=0, zorder=2.5, label="packets")
+    if not np.isnan(packets.missed_db).all():
+        missed_db = np.maximum(packets.missed_db, floor_db)
+        axes.plot(middles_s, missed_db, "x", color=RED, ms=4, zorder=3, label="sent, but missed")
     if best is not None:
-        axes.plot(best[0], best[2], color=INK, lw=0.8, label="on the best beam")
-    low_db, high_db = axes.dataLim.intervaly
-    caption = "Each stroke spans the SNRs of the packets in a slice of time, on their last tries."
-    if best is not None:
+        axes.plot(
+            best[0], np.maximum(best[2], floor_db), color=INK, lw=0.8, label="on the best beam"
+        )
         caption += f" The best is sampled at {_TRUTH_POINTS:,} times, so brief fades may not show."
+    if (np.concatenate([all_db, packets.lowest_db]) < floor_db).any():
+        caption += f" SNRs below {floor_db:.0f} dB are drawn at that level."
+    if packets.missed.any():
+        caption += " Marks on the time axis show all misses, sent or not."
+    low_db, high_db = axes.dataLim.intervaly
     if np.isfinite(high_db):
-        if low_db < high_db - _SNR_RANGE_DB:
-            low_db, caption = high_db - _SNR_RANGE_DB, f"{caption} The lowest are off the plot."
         room_db = max(1.0, 0.08 * (high_db - low_db))
         axes.set_ylim(low_db - room_db, high_db + room_db)
     axes.set_ylabel("SNR, dB")

@@ -21,6 +21,7 @@ SAVED_MARK = "# Saved by irsnet with every key resolved. A run with --force repl
 _OURS = (SUMMARY, COMPARISON, SCENARIO, PACKETS, TRACE, TRACE + ".gz", "report.html")
 _OUR_FOLDERS = ("scenario-inputs", VARIANTS)
 _STAGE = "irsnet-unfinished"
+SPOOL = "irsnet-spool-"  # starts the name of a folder in which workers' packets wait
 
 
 def to_json(data: Any) -> bytes:
@@ -95,13 +96,15 @@ def writing(out: Path, force: bool) -> Iterator[Path]:
         raise InputError(f"another run is writing to {out}. Choose another folder.") from None
     try:
         earlier = [out / name for name in (*_OURS, *_OUR_FOLDERS) if (out / name).exists()]
-        if earlier and not force:
+        if earlier and not (force or _cut_short(out)):
             raise InputError(
                 f"{out} already holds {earlier[0].name}. Choose another folder, or pass --force "
                 "to replace the results in it."
             )
         stage = out / _STAGE
-        _remove(stage)
+        for path in (stage, *out.glob(f"{SPOOL}*")):
+            _remove(path)
+        remove_partials(out, *_OURS)
         if not earlier:
             try:
                 yield out
@@ -120,6 +123,20 @@ def writing(out: Path, force: bool) -> Iterator[Path]:
     finally:
         lock.release()
         Path(lock.lock_file).unlink(missing_ok=True)
+
+
+def remove_partials(place: Path, *names: str) -> None:
+    """Remove what a killed process had written of those files. The caller holds the lock."""
+    for name in names:
+        for path in (*place.glob(f"{name}.partial"), *place.glob(f"{name}.[0-9]*.partial")):
+            path.unlink(missing_ok=True)
+
+
+def _cut_short(out: Path) -> bool:
+    """Whether all that the folder holds of ours is the start of a run or of a comparison."""
+    if any((out / name).exists() for name in (SUMMARY, COMPARISON, PACKETS, "report.html")):
+        return False
+    return (out / SCENARIO).is_file() or any((out / VARIANTS).glob("0-oracle"))
 
 
 def _holds_a_source(out: Path) -> bool:

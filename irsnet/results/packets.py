@@ -58,7 +58,11 @@ def parquet_writer(path: Path) -> Iterator[pq.ParquetWriter]:
     partial = path.with_name(path.name + ".partial")
     try:
         words: Any = ["user", "outcome", "cause"]
-        with pq.ParquetWriter(partial, SCHEMA, compression="zstd", use_dictionary=words) as writer:
+        # Arrow gets open files throughout, as it would read a name with a colon as a URI.
+        with (
+            partial.open("wb") as file,
+            pq.ParquetWriter(file, SCHEMA, compression="zstd", use_dictionary=words) as writer,
+        ):
             yield writer
         partial.replace(path)
     finally:
@@ -66,6 +70,6 @@ def parquet_writer(path: Path) -> Iterator[pq.ParquetWriter]:
 
 
 def batches(path: Path) -> Iterator[pa.RecordBatch]:
-    with pq.ParquetFile(path) as file:
+    with path.open("rb") as raw, pq.ParquetFile(raw, pre_buffer=False) as file:
         for group in range(file.num_row_groups):
             yield from file.read_row_group(group).to_batches()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from irsnet.common.errors import InputError
+from irsnet.common.home import expanded
 from irsnet.results import folder
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Result:
 
 def read(path: str | os.PathLike[str]) -> Result:
     """Open a run that was saved with `out`. Its packets are read when first used."""
-    place = Path(path).absolute()
+    place = expanded(path).absolute()
     summary, path = folder.read_json(place / folder.SUMMARY), place / folder.PACKETS
     return Result(summary, partial(_unchanged_table, path, _mark(path)))
 
@@ -51,7 +52,7 @@ def read_parquet(path: Path) -> "pa.Table":
     import pyarrow.parquet as pq
 
     try:
-        with pq.ParquetFile(path) as file:
-            return file.read()
+        with path.open("rb") as raw, pq.ParquetFile(raw, pre_buffer=False) as file:
+            return file.read(use_threads=False)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot read {path}: {error}") from None

@@ -15,6 +15,7 @@ import structlog
 from irsnet.common.errors import InputError, suggest
 from irsnet.common.records import TRACE_LEVELS, Event, EventLog, TraceLevel
 from irsnet.results.events import EVENTS
+from irsnet.results.trace_logger import LoggerSink
 
 _time = itemgetter("t_ns")
 
@@ -83,6 +84,7 @@ class TraceWriter:
         self._trace = trace
         self._log = log
         self._file = file
+        self._to = LoggerSink(trace.to) if hasattr(trace.to, "bind") else trace.to
         self._select = selector(trace, header["users"])
         self._render = structlog.processors.JSONRenderer(serializer=orjson.dumps)
         opening = {"t_ns": 0, "event": "trace.start", "node": "irsnet"}
@@ -110,9 +112,6 @@ class TraceWriter:
             # Each batch is a whole gzip member, so a run cut short still leaves a valid file.
             self._file.write(gzip.compress(lines, 1, mtime=0) if self._trace.gzip else lines)
             self._file.flush()
-        if (to := self._trace.to) is not None:
+        if self._to is not None:
             for event in events:
-                if hasattr(to, "bind"):
-                    to.info(**event)
-                else:
-                    to(event)
+                self._to(event)

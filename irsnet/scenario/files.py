@@ -13,10 +13,11 @@ from pydantic import ValidationError
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest, warn
+from irsnet.common.home import expanded
 from irsnet.common.version import FORMAT
 from irsnet.mobility.files.bonnmotion import params_beside
 from irsnet.reading.text import read_text
-from irsnet.results.folder import SAVED_MARK
+from irsnet.results.folder import SAVED_MARK, write_atomically
 from irsnet.scenario import bundled, feasibility, problems
 from irsnet.scenario.model import Origin, Scenario, origin, with_origin
 from irsnet.scenario.overlay import Data, nested, overlay
@@ -86,7 +87,7 @@ def _remark_new_groups(scenario: Scenario, written: Data) -> None:
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    path, known = Path(source), bundled.paths()
+    path, known = expanded(source), bundled.paths()
     try:
         if path.is_file() or path.is_fifo():
             return path
@@ -191,16 +192,15 @@ def save(scenario: Scenario, folder: Path) -> None:
     copies: dict[str, str] = {}
 
     def copy(file: str) -> str:
-        if file not in copies:
-            place = Path(INPUTS_FOLDER, str(len(copies) + 1))
-            (folder / place).mkdir(parents=True, exist_ok=True)
-            for path in companions(file):
-                shutil.copyfile(path, folder / place / path.name)
-            copies[file] = (place / Path(file).name).as_posix()
-        return copies[file]
+        return copies.setdefault(file, f"{INPUTS_FOLDER}/{len(copies) + 1}/{Path(file).name}")
 
+    # First, as it marks a folder whose run was cut short as ours.
     text = SAVED_MARK + tomli_w.dumps(map_files(dump(scenario), copy))
-    (folder / "scenario.toml").write_text(text, encoding="utf-8")
+    write_atomically(folder / "scenario.toml", text.encode())
+    for file, name in copies.items():
+        (place := (folder / name).parent).mkdir(parents=True, exist_ok=True)
+        for path in companions(file):
+            shutil.copyfile(path, place / path.name)
 
 
 def copy_bundled(name: str, target: Path, force: bool) -> list[Path]:

@@ -53,7 +53,7 @@ def _packets(keys: Recorded) -> str:
         return "no packet is within start_s and end_s"
     times_s = np.concatenate([times_s for times_s, _ in blocks.values()])
     sizes = np.concatenate([[keys.bytes] if own is None else own for _, own in blocks.values()])
-    who = "every user" if None in blocks else _count(len(blocks), "id")
+    who = "every user" if None in blocks else _count(len(blocks), "user" if keys.ids else "id")
     return (
         f"{_count(len(times_s), 'packet')} for {who}, {_range(times_s.min(), times_s.max())} s, "
         f"{_range(sizes.min(), sizes.max())} bytes"

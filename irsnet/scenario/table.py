@@ -10,6 +10,7 @@ from pydantic_core import PydanticCustomError
 from irsnet.common import limits
 from irsnet.common.arrays import Point
 from irsnet.common.errors import suggest
+from irsnet.common.home import expanded
 from irsnet.reading.sheet import SheetOptions
 
 # TOML has no null, so a variant switches an optional key off with one of these words.
@@ -66,6 +67,8 @@ class ReplayKeys(Table):
 def _locate(file: str, info: ValidationInfo) -> str:
     path = Path((info.context or {}).get("folder", "."), file).absolute()
     try:
+        if file.startswith("~") and not path.exists():
+            path = path if (home := expanded(file)) == Path(file) else home
         found = path.is_file()
     except OSError as error:
         raise ValueError(f"cannot open {file}: {error.strerror}") from None

@@ -189,9 +189,12 @@ class Recorded(ReplayKeys, Flow):
         return read_arrivals(self.file, ArrivalOptions(sheet, self.times))
 
     def arrivals(self) -> dict[str | None, Block]:
-        """The packets of each id that is used, at the run's times."""
-        found, owners = self.read().by_id, self._owners()
-        return {key: self._cut(found[key]) for key in found if not owners or key in owners}
+        """The packets at the run's times, by id, or by user where `ids` names them."""
+        owners = map(str, (self.ids or {}).values())
+        owned: dict[str | None, Block] = {
+            user: block for user in dict.fromkeys(owners) for block in self._own(user)
+        }
+        return owned or {key: self._cut(block) for key, block in self.read().by_id.items()}
 
     def check_users(self, users: list[str]) -> None:
         """No row of the file goes unused in silence."""
@@ -204,10 +207,10 @@ class Recorded(ReplayKeys, Flow):
             )
         own = [user.partition("/")[2] for user in users]
         known, ids = {*own, *users}, [key for key in found if key is not None]
-        if owners := self._owners():
+        if self.ids:
             if not ids:
                 raise InputError(f"ids: {name} has no column of ids. Set columns.id.")
-            for key, user in owners.items():
+            for key, user in ((plain_id(key), str(user)) for key, user in self.ids.items()):
                 if key not in found:
                     raise InputError(f"ids: {name} has no id '{key}'. {suggest(key, ids)}")
                 if user not in known:
@@ -227,9 +230,6 @@ class Recorded(ReplayKeys, Flow):
     def largest_bytes(self, user: str) -> int:
         sizes = (sizes.max() for _, sizes in self._own(user) if sizes is not None and len(sizes))
         return int(max(sizes, default=self.bytes))
-
-    def _owners(self) -> dict[str, str]:
-        return {plain_id(key): str(user) for key, user in (self.ids or {}).items()}
 
     def _own(self, user: str) -> Iterator[Block]:
         """One block, as those of several ids would each start again from the earliest time."""

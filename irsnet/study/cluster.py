@@ -1,5 +1,6 @@
 """Runs tasks on a dask.distributed cluster that shares no files with this machine."""
 
+import logging
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -9,9 +10,11 @@ from irsnet.common.errors import InputError, warn
 from irsnet.study.engines import Engine, Receiver, feed
 from irsnet.study.task import Answer, Task, perform, refusal
 
+_LOGS = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched", "core")]
 _CONNECT_S = 10
 _RECOUNT_S = 2.0
 _LEAST_AHEAD = 8  # an adaptive cluster grows only when tasks wait
+_PIECE_BYTES = 4 << 20  # Dask warns of a graph over 10 MB
 
 
 class Cluster(Engine):
@@ -20,7 +23,10 @@ class Cluster(Engine):
     def __init__(self, address: str) -> None:
         self._address = address
         self._client = _connect(address)
+        self._sent: dict[bytes, list[Any]] = {}
         self._threads, self._counted_s = 0, -_RECOUNT_S
+        for log in _LOGS:
+            log.addFilter(self._while_connected)
         try:
             self._check_versions()
         except BaseException:
@@ -30,7 +36,7 @@ class Cluster(Engine):
     def run(self, tasks: Iterator[Task], receive: Receiver) -> None:
         executor = self._client.get_executor(pure=False)
         try:
-            if feed(executor, _perform_while_wanted, tasks, self._ahead, receive):
+            if feed(executor, _perform_while_wanted, map(self._light, tasks), self._ahead, receive):
                 raise self._lost()
         except Exception:
             if self._client.status == "running":
@@ -38,7 +44,33 @@ class Cluster(Engine):
             raise self._lost() from None
 
     def close(self) -> None:
-        self._client.close(timeout=_CONNECT_S)
+        try:
+            self._client.close(timeout=_CONNECT_S)
+        finally:
+            for log in _LOGS:
+                log.removeFilter(self._while_connected)
+
+    def _while_connected(self, record: logging.LogRecord) -> bool:
+        """Dask logs a lost connection with tracebacks, and `_lost` says all there is."""
+        broken = record.exc_info and isinstance(record.exc_info[1], OSError)
+        return self._client.status == "running" and not broken
+
+    def _light(self, task: Task) -> Task:
+        """The task with references in place of its files' content."""
+        files = {
+            file: {name: self._pieces(content) for name, content in contents.items()}
+            for file, contents in task["files"].items()
+        }
+        return task | {"files": files}
+
+    def _pieces(self, content: bytes) -> list[Any]:
+        """Sent once, as tasks: unlike scattered data, those outlive the workers that hold them."""
+        if content not in self._sent:
+            self._sent[content] = [
+                self._client.submit(bytes, content[start : start + _PIECE_BYTES], pure=False)
+                for start in range(0, len(content), _PIECE_BYTES)
+            ]
+        return self._sent[content]
 
     def _lost(self) -> InputError:
         return InputError(
@@ -97,4 +129,8 @@ def _perform_while_wanted(task: Task) -> Answer:
         if state.state == "cancelled":
             raise CancelledError
 
-    return perform(task, stop_if_cancelled)
+    files = {
+        file: {name: b"".join(pieces) for name, pieces in contents.items()}
+        for file, contents in task["files"].items()
+    }
+    return perform(task | {"files": files}, stop_if_cancelled)

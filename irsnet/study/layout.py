@@ -47,6 +47,7 @@ def claimed(out: Path) -> Iterator[None]:
         ) from None
     try:
         _check_ours(out)  # a run may have finished there in between
+        folder.remove_partials(out, folder.STUDY, REPORT, f"{RUNS}/*/*.json.gz")
         if not (out / folder.STUDY).exists():
             folder.write_atomically(out / folder.STUDY, _UNFINISHED)
         # Made now, so that an unwritable folder shows before any run and not after them all.

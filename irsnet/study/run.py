@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from irsnet.common.errors import InputError, warn
+from irsnet.common.home import expanded
 from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import with_replications
 from irsnet.experiment.workers import check_jobs
@@ -44,7 +45,7 @@ def run_study(
     Runs go to `jobs` local processes, to the Dask `scheduler` at that address, or to an
     `executor`. A failed run raises nothing: it is warned of, and listed in `summary["failures"]`.
     """
-    base, place = with_replications(scenario, replications), Path(out)
+    base, place = with_replications(scenario, replications), expanded(out)
     study = question(base, vary=vary, optimize=optimize, limits=limits, for_each=for_each)
     summary, _, _ = conduct(base, study, place, jobs, scheduler, executor)
     for line in wording.failures(summary):

@@ -48,7 +48,7 @@ def pack(scenario: Scenario, key: str, with_files: bool) -> Task:
     return {"build": build(), "key": key, "scenario": data, "files": contents}
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=128)
 def _content(path: Path, _stamp: Hashable) -> bytes:
     """Tasks that wait their turn share one copy."""
     return path.read_bytes()

@@ -137,6 +137,7 @@ def test_ctrl_c_leaves_nothing_that_passes_for_finished(tmp_path, extra):
     assert (process.returncode, errors.splitlines()[-1][:18]) == (130, "error: interrupted")
     assert "Traceback" not in errors
     assert {path.name for path in tmp_path.iterdir()} == {"scenario.toml"}
+    assert irsnet.run(irsnet.load("paper"), out=tmp_path).summary["packets"]["offered"]
 
 
 @posix

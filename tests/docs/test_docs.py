@@ -102,4 +102,14 @@ def test_the_reference_and_the_schema_are_current():
     validator = jsonschema.Draft202012Validator(schema)
     for path in bundled.paths().values():
         validator.validate(tomllib.loads(path.read_text(encoding="utf-8")))
+        # Taplo turns TOML into JSON first, in which inf becomes null.
+        as_json = json.dumps(tomllib.loads(path.read_text(encoding="utf-8")))
+        validator.validate(json.loads(as_json, parse_constant=lambda _: None))
     assert not validator.is_valid({"training": {"subarays": 4}})
+
+
+def test_the_manual_keeps_dask_on_this_machine():
+    lines = (DOCS / "studies.md").read_text(encoding="utf-8").splitlines()
+    commands = [line for line in lines if line.startswith(("dask scheduler", "dask worker"))]
+    assert len(commands) == 2
+    assert all("--host 127.0.0.1 --dashboard-address 127.0.0.1:" in line for line in commands)

@@ -28,6 +28,17 @@ SAMPLES = [
     '<vehicle id="a" x="1" y="2" speed="1"><person id="p"/></vehicle></timestep>'
     '<timestep time="1"><vehicle id="a" x="2" y="2"/></timestep></fcd-export>',
 ]
+MORE_SAMPLES = [
+    "0 9 1 9 0 9\n0 a 1 2\n1 a 2 3\n",
+    "now=+0ns node=0 pos=1:2:3 vel=1:0:0\nnow=+1e+09ns node=0 pos=2:2:3 vel=0:1:0\n",
+    '<gpx><trk><trkseg><trkpt lat="1" lon="2"><ele>3</ele><time>2024-03-01T14:05:09Z</time></trkpt>'
+    '<trkpt lat="1" lon="2.001"><time>2024-03-01T14:05:12Z</time></trkpt></trkseg></trk></gpx>',
+    "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_speed\n0;;;;\n1;a;1;2;3\n2;a;2;2;3\n",
+    "sec,nanosec,a.position.x,a.position.y,a.position.z\n1,5,1,2,3\n2,6,2,2,3\n",
+    "id simTime endTime startX startY endX endY\n1 0 1 0 3 1 3\n1 1 2 1 3 2 3\n",
+    "0 1 1.5 2.5 1\n0 2 4.5 2.5 1\n1 1 1.6 2.5 1\n1 2 4.6 2.5 1\n",
+    "when,a_x,a_y\n2024.03.01_14.05.09,1,2\n2024.03.01_14.05.10,1,2\n",
+]
 GRAPHML = (
     '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     '<key id="x" for="node" attr.name="x" attr.type="double"><default>1</default></key>'
@@ -52,6 +63,7 @@ def damaged(draw, samples):
     ("format_", "samples"),
     [
         ("auto", SAMPLES),
+        ("auto", MORE_SAMPLES),
         ("table", SAMPLES[:3]),
         ("ns2", SAMPLES[3:4]),
         ("bonnmotion", SAMPLES[4:5]),
@@ -73,7 +85,7 @@ def test_mobility_readers(replay, format_, samples, data):
 
 
 @quick
-@given(content=damaged(["time,id,bytes\n0,a,10\n1,b,20\n", "0.5\n1\n"]))
+@given(content=damaged(["time,id,bytes\n0,a,10\n1,b,20\n", "0.5\n1\n", "iat,len\n2,1\n1,1\n"]))
 def test_arrival_reader(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / f"arrivals-{hash(content)}"
     path.write_bytes(content)

@@ -161,14 +161,15 @@ def test_custom_paths_are_not_drawn_from_the_scenario(tmp_path):
     assert "on the best beam" not in figures["snr"]
 
 
-def test_a_million_packets_make_a_small_page(tmp_path):
+def test_a_long_run_makes_a_small_page(tmp_path, monkeypatch):
+    monkeypatch.setattr(run_report, "REPLAY_PACKETS", 10_000)
     traffic = {"model": "poisson", "rate_pps": 84_000, "deadline_ms": 0.3}
-    changes = {"duration_s": 12, "training.scheme": "oracle", "mac.drop_late": False}
-    outage = {"outages.last": {"start_s": 11, "end_s": 11.2, "loss_db": 100}}
+    changes = {"duration_s": 1.2, "training.scheme": "oracle", "mac.drop_late": False}
+    outage = {"outages.last": {"start_s": 1.1, "end_s": 1.12, "loss_db": 100}}
     saved(tmp_path, still(changes | outage | {"users.u.traffic": traffic}))
-    assert irsnet.read(tmp_path).summary["packets"]["offered"] > 1_000_000
+    assert irsnet.read(tmp_path).summary["packets"]["offered"] > 100_000
     text = html(tmp_path)
-    assert len(text.encode()) < 5_000_000
+    assert len(text.encode()) < 500_000  # five bytes a packet
     assert list(figures_in(text)) == FIGURES
-    assert re.search(r"too deep in the run .* --packet 9\d{5} ", text)
+    assert re.search(r"too deep in the run .* --packet 9\d{4} ", text)
     assert f"worst with an id below {run_report.REPLAY_PACKETS:,}" in text

@@ -1,14 +1,20 @@
 """Every engine, and every way of being stopped, must end in the same table."""
 
 import json
+import logging
+import pickle
 import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
-from support import cli
+from support import cli, still
+
+import irsnet
+from irsnet.study.store import Store
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 STUDY = ("study", "replay", "--set", "duration_s=4", "--replications", 4)
@@ -88,3 +94,34 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path, one_job):
                 assert len(stored(out)) < RUNS - 4
                 assert study.wait(120) == 0
     assert tables(out) == one_job
+
+
+def test_dask_gets_a_file_once_and_its_death_is_one_message(tmp_path, caplog, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    padding = ("# " + "x" * 99_997 + "\n") * 110  # past the 10 MB at which Dask warns
+    (path := tmp_path / "walk.csv").write_text(padding + "t,x,y\n0,0,3\n1,1,3\n")
+    mobility = {"model": "trace", "file": str(path)}
+    scenario = still({"duration_s": 0.02, "users.u.mobility": mobility})
+    sent, submit = [], distributed.Client.submit
+
+    def counting(client, work, *args, **options):
+        sent.append(len(pickle.dumps(args)))
+        return submit(client, work, *args, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", counting)
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, local_directory=tmp_path, **local
+    ) as cluster:
+        study = partial(
+            irsnet.run_study, scenario, out=tmp_path / "out", scheduler=cluster.scheduler_address
+        )
+        assert study({"training.subarrays": [2, 4]}, replications=2).replications.num_rows == 4
+        assert sum(sent) < 1.1 * len(padding)
+        assert max(sent) < 10e6
+        monkeypatch.setattr(Store, "put", lambda *_: cluster.sync(cluster.scheduler.close))
+        caplog.clear()
+        with pytest.raises(irsnet.InputError, match="stopped answering"):
+            study({"training.subarrays": [8]}, replications=50)
+        assert not [r for r in caplog.records if r.name == "distributed.client" and r.exc_info]

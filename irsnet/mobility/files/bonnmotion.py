@@ -75,15 +75,26 @@ def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> R
         positions_m[:, :dimensions] = rows[:, 1:] * unit_m
         times_s = np.maximum.accumulate(rows[:, 0]) * unit_s
         users[str(index)] = Samples(times_s, positions_m, THROUGHOUT)
-    lone_s = [samples.times_s[0] for samples in users.values() if len(samples.times_s) == 1]
-    if options.format == "auto" and 2 * len(lone_s) > len(users) and len(set(lone_s)) > 1:
+    if options.format == "auto" and _like_rows(list(nodes.values()), dimensions + 1):
         remark(
-            f"{path} is read as BonnMotion, a node a line, but most lines hold one position, as "
-            'the rows of a table do. Set `columns` for a table, or format = "bonnmotion".'
+            f"{path} is read as BonnMotion, with a node a line, but its lines also look like the "
+            'rows of a table. Set `columns` for a table, or format = "bonnmotion".'
         )
     if geographic := bool(options.geographic):
         users = projected(path, users, options)
-    return Recording(users, f"BonnMotion, {dimensions}D, {options.units(geographic)}", geographic)
+    return Recording(
+        users, f"a {dimensions}D BonnMotion file {options.units(geographic)}", geographic
+    )
+
+
+def _like_rows(nodes: list[Floats], step: int) -> bool:
+    """Whether time seems to run down the lines, and not along them."""
+    lone_s = [values[0] for values in nodes if len(values) == step]
+    if 2 * len(lone_s) > len(nodes):
+        return len(set(lone_s)) > 1
+    if len(nodes) < 4 or len({len(values) for values in nodes}) > 1 or len(nodes[0]) > 40:
+        return False
+    return bool((np.diff(np.array(nodes)[:, :3], axis=0) > 0).all(axis=0).any())
 
 
 def _numbers(path: str, line_number: int, words: list[str]) -> Floats:

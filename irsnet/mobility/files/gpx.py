@@ -11,10 +11,10 @@ from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
 from irsnet.mobility.files.geographic import project
 from irsnet.mobility.files.recording import ReadOptions, Recording, in_spells, number
-from irsnet.reading.cells import Column
+from irsnet.reading.cells import Column, is_number, plain_numbers
 from irsnet.reading.stamps import from_stamps
 from irsnet.reading.text import Remark, excerpt, line_list
-from irsnet.reading.times import Times, scaled_s, unit_name
+from irsnet.reading.times import Times, from_numbers, scaled_s, unit_name
 from irsnet.reading.xml_stream import BadElement, scan
 
 _POINT = ["gpx", "trk", "trkseg", "trkpt"]
@@ -80,8 +80,6 @@ def _timed(
         tracks = np.array([point.track for point in points])
         frames = np.arange(len(points), dtype=float) - tracks.searchsorted(tracks)
         return points, Times(scaled_s(frames, unit_s), f"points of {unit_name(unit_s)}")
-    if unit_s not in (None, 1):
-        raise InputError(f"time_unit_s: the points of {path} have dates. Remove the key.")
     if untimed := len(points) - len(timed):
         lines = sorted({point.line for point in points if point.line and not point.time.strip()})
         where = f"{path}: {untimed:,} of its points have no time"
@@ -92,6 +90,10 @@ def _timed(
     # GPX times are in UTC, whether or not they say so.
     cells = [re.sub(r"(T[\d:.]+)$", r"\1Z", point.time.strip()) for point in timed]
     column = Column(path, "<time>", None, cells, [point.line for point in timed])
+    if is_number(cells[0]):  # as from SUMO's traceExporter
+        return timed, from_numbers(plain_numbers(column, "point", None), unit_s)
+    if unit_s not in (None, 1):
+        raise InputError(f"time_unit_s: the points of {path} have dates. Remove the key.")
     return timed, from_stamps(column, "ymd")
 
 

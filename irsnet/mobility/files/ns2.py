@@ -89,7 +89,7 @@ def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> R
     if unplaced:
         more = f" and {len(unplaced) - 1} more" if len(unplaced) > 1 else ""
         remark(f"{path}: X_ or Y_ starts at 0 for node {unplaced[0]}{more}, as it is not set.")
-    return Recording(users, f"ns-2 movements {options.units(geographic)}", geographic)
+    return Recording(users, f"an ns-2 movement file {options.units(geographic)}", geographic)
 
 
 def _ends_in_status(

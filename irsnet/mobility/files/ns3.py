@@ -60,7 +60,7 @@ def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> R
             f"{path}: node {jumpers[0]}{more} will jump, as the stated velocity does not always "
             "lead to the next position. To move straight between positions, give them as a table."
         )
-    return Recording(users, f"ns-3 mobility trace {options.units()}")
+    return Recording(users, f"an ns-3 mobility trace {options.units()}")
 
 
 def _follow(rows: Floats, unit_s: float, unit_m: float) -> Samples:

@@ -65,4 +65,6 @@ def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> R
         name: Samples(own.times_s - first_s, own.positions_m - (x_m, y_m, 0), THROUGHOUT)
         for name, own in recording.users.items()
     }
-    return replace(recording, users=users, how=f"The ONE {options.units(recording.geographic)}")
+    return replace(
+        recording, users=users, how=f"a file of The ONE {options.units(recording.geographic)}"
+    )

@@ -53,6 +53,12 @@ def read(path: str, options: ReadOptions, remark: Remark) -> Recording:
     return Recording(users, f"SUMO floating car data {options.units(geographic)}", geographic)
 
 
+def seconds(text: str) -> float:
+    """A time, which with --human-readable-time is [days:]hours:minutes:seconds."""
+    parts = zip(reversed(text.split(":", 3)), (1, 60, 3600, 86_400), strict=False)
+    return sum(number(part) * unit_s for part, unit_s in parts)
+
+
 def _check_units(path: str, tables: list[Floats], geographic: bool) -> None:
     """The settings may be lost, so compare the steps taken with the speeds stated."""
     moved = driven_m = 0.0
@@ -123,9 +129,7 @@ class _Stream:
             ) from None
 
     def _timestep(self, text: str) -> None:
-        # With --human-readable-time, SUMO writes [days:]hours:minutes:seconds.
-        parts = zip(reversed(text.split(":", 3)), (1, 60, 3600, 86_400), strict=False)
-        time_s = sum(number(part) * unit_s for part, unit_s in parts) * self._options.scale[0]
+        time_s = seconds(text) * self._options.scale[0]
         if time_s <= self._time_s:
             raise BadElement(
                 f"time {excerpt(text)} is not after the step before. Put the steps in order, "

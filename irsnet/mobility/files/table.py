@@ -39,8 +39,9 @@ _ENDS = ("end_time", "end_x", "end_y")
 
 def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> Recording:
     """Each id's samples; it exists from the first to the last. With no ids, one user named 0."""
-    if sumo := sumo_table.resembles(lines):
-        lines, empty_steps = sumo_table.tidied(lines, not options.sheet.columns)
+    sumo = (header := sumo_table.header_line(lines)) is not None
+    if header is not None:
+        lines, empty_steps = sumo_table.tidied(lines, header, not options.sheet.columns)
     names = {"time": time_names(bool(options.sheet.time_unit_s)), "id": ID_NAMES, **axes.NAMES}
     roles = Roles(names, ("time", "x", "y"), propose, _ASIDE, axes.own_height)
     sheet = Sheet(path, lines, roles, options.sheet, remark)
