@@ -22,8 +22,6 @@ _GAPS_AFTER = "*tonext* *untilnext*"
 _GAPS_BEFORE = "*delta* *sinceprev* *sincelast* *interarrival* iat iat?s dt *timediff*"
 _GAPS = f"{_GAPS_AFTER} {_GAPS_BEFORE} gap* *gap interval* *interval"
 _TIME_NAMES = (
-    "frametimeepoch",
-    "frametimerelative",
     "frametime frametimeutc",
     "frametimedeltadisplayed",
     f"frametimedelta {_GAPS_AFTER} *interarrival* iat",
@@ -66,7 +64,8 @@ class Arrivals:
 def read_arrivals(path: str, options: ArrivalOptions, remark: Remark) -> Arrivals:
     """The packets of a file."""
     lines = read_lines(path, options.sheet.encoding, remark)
-    times_named = time_names(bool(options.sheet.time_unit_s), *_TIME_NAMES)
+    plain, *others = time_names(bool(options.sheet.time_unit_s), *_TIME_NAMES)
+    times_named = (plain, "frametimeepoch", "frametimerelative", *others)
     if any("frame.number" in line for line in lines[:20]):  # tshark's frames are packets
         times_named = tuple(tier.replace(" framenumber", "") for tier in times_named)
     names = {"time": times_named, "id": ID_NAMES, "bytes": _BYTES_NAMES}

@@ -163,7 +163,7 @@ def test_custom_paths_are_not_drawn_from_the_scenario(tmp_path):
 
 def test_a_long_run_makes_a_small_page(tmp_path, monkeypatch):
     monkeypatch.setattr(run_report, "REPLAY_PACKETS", 10_000)
-    traffic = {"model": "poisson", "rate_pps": 84_000, "deadline_ms": 0.3}
+    traffic = {"model": "poisson", "rate_pps": 86_000, "deadline_ms": 0.3}
     changes = {"duration_s": 1.2, "training.scheme": "oracle", "mac.drop_late": False}
     outage = {"outages.last": {"start_s": 1.1, "end_s": 1.12, "loss_db": 100}}
     saved(tmp_path, still(changes | outage | {"users.u.traffic": traffic}))

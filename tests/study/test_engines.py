@@ -7,18 +7,18 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
-from functools import partial
+from contextlib import closing, contextmanager
 
 import pytest
 from support import cli, still
 
 import irsnet
-from irsnet.study.store import Store
+from irsnet.study.cluster import Cluster
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 STUDY = ("study", "replay", "--set", "duration_s=4", "--replications", 4)
 GRID = ("--vary", "training.subarrays=2,4", "--vary", "retraining.moved_m=0.02,0.05,0.1")
+LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 RUNS = 6 * 4 + 4  # the best point runs again on fresh replications
 
 
@@ -79,12 +79,11 @@ def test_two_jobs_stopped_midway_resume_to_the_same_table(tmp_path, one_job, sto
 def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path, one_job):
     distributed = pytest.importorskip("distributed")
     card, out = tmp_path / "scheduler.json", tmp_path / "out"
-    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    with started("dask", "scheduler", *local, "--port", 0, "--scheduler-file", card) as scheduler:
+    with started("dask", "scheduler", *LOCAL, "--port", 0, "--scheduler-file", card) as scheduler:
         wait_for(lambda: card.exists() and card.read_text().endswith("}"), scheduler)
         address = json.loads(card.read_text())["address"]
         own = "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path
-        worker = "dask", "worker", address, *local, *own
+        worker = "dask", "worker", address, *LOCAL, *own
         with started(*worker) as doomed, started(*worker):
             with distributed.Client(address, set_as_default=False) as client:
                 client.wait_for_workers(2, timeout=90)
@@ -96,7 +95,7 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path, one_job):
     assert tables(out) == one_job
 
 
-def test_dask_gets_a_file_once_and_its_death_is_one_message(tmp_path, caplog, monkeypatch):
+def test_dask_gets_a_file_once(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     padding = ("# " + "x" * 99_997 + "\n") * 110  # past the 10 MB at which Dask warns
     (path := tmp_path / "walk.csv").write_text(padding + "t,x,y\n0,0,3\n1,1,3\n")
@@ -109,19 +108,30 @@ def test_dask_gets_a_file_once_and_its_death_is_one_message(tmp_path, caplog, mo
         return submit(client, work, *args, **options)
 
     monkeypatch.setattr(distributed.Client, "submit", counting)
-    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, processes=False, local_directory=tmp_path, **local
     ) as cluster:
-        study = partial(
-            irsnet.run_study, scenario, out=tmp_path / "out", scheduler=cluster.scheduler_address
-        )
-        assert study({"training.subarrays": [2, 4]}, replications=2).replications.num_rows == 4
-        assert sum(sent) < 1.1 * len(padding)
-        assert max(sent) < 10e6
-        monkeypatch.setattr(Store, "put", lambda *_: cluster.sync(cluster.scheduler.close))
-        caplog.clear()
-        with pytest.raises(irsnet.InputError, match="stopped answering"):
-            study({"training.subarrays": [8]}, replications=50)
-        assert not [r for r in caplog.records if r.name == "distributed.client" and r.exc_info]
+        vary, address = {"training.subarrays": [2, 4]}, cluster.scheduler_address
+        study = irsnet.run_study(scenario, vary, out=tmp_path / "out", scheduler=address)
+    assert (study.replications.num_rows, study.summary["failures"]) == (2, [])
+    assert len(padding) < sum(sent) < 1.1 * len(padding)
+    assert max(sent) < 10e6
+
+
+@pytest.mark.filterwarnings("ignore:.*no workers yet")
+def test_a_dead_scheduler_is_one_message(tmp_path, caplog, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    card = tmp_path / "scheduler.json"
+    with started("dask", "scheduler", *LOCAL, "--port", 0, "--scheduler-file", card) as scheduler:
+        wait_for(lambda: card.exists() and card.read_text().endswith("}"), scheduler)
+
+        def tasks():
+            yield {"files": {}}
+            scheduler.kill()
+
+        engine = Cluster(json.loads(card.read_text())["address"])
+        with pytest.raises(irsnet.InputError, match="stopped answering"), closing(engine):
+            engine.run(tasks(), print)
+    assert [record.getMessage() for record in caplog.records if record.exc_info] == []
