@@ -15,7 +15,11 @@ from irsnet.reading.text import Remark, line_list
 
 Given = Mapping[str, str | int]
 
-_STATED_UNIT = re.compile(r"(?:\bunits?(?: of length)?|\bcoordinates)\W{1,4}(?:in )?([a-z]++)(?!/)")
+# Such as "Length Units,Millimeters" or "coordinates (in cm)", but not "error units: mm".
+_STATED_UNIT = re.compile(
+    r"(?:(?:^|[^\w ]|length|position|distance|coordinate) *units?(?: of length)?|\bcoordinates)"
+    r"\W{1,4}(?:in )?([a-z]++)(?!/)"
+)
 
 
 @dataclass(frozen=True)

@@ -191,10 +191,18 @@ def test_pose_matrices_get_advice_that_fits_them(replay):
     assert replay(text, time_unit_s=0.1, **keys)["0"].state(0.1)[:3] == approx((1, 4, 1.5))
 
 
-def test_no_numbers_are_proposed_where_the_data_leaves_them_open(replay):
-    boxes = "".join(f"{n},1,{n}.5,2.5,30.5,60.5,1,-1,-1,-1\n" for n in range(1, 9))
-    with pytest.raises(InputError, match="Its first row is '1 1 1") as caught:
-        replay(boxes)
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda n: f"{n},1,{n}.5,2.5,30.5,60.5,1,-1,-1,-1",
+        lambda n: f"37.{700 + n},-122.4,0,{1213084687 - 60 * n}",
+        lambda n: f"{n * n}.5,3.5,1.5,{n}",
+    ],
+    ids=["boxes", "stamps last", "x first"],
+)
+def test_no_numbers_are_proposed_where_the_data_leaves_them_open(replay, row):
+    with pytest.raises(InputError, match="Its first row is") as caught:
+        replay(walk("", row))
     assert "columns = {" not in str(caught.value)
 
 
@@ -212,3 +220,16 @@ def test_motive_gives_its_unit_and_marks_its_rotations(replay):
             replay(text, **keys)
         keys |= advised(str(doubts[-1].message), "up")
         assert replay(text, **keys)["0"].state(1)[:3] == approx((1, 3, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("note", "x_m"),
+    [
+        ("units: cm", 0.02),
+        ("X,Y,Z: the agents coordinates (in mm)", 0.002),
+        ("error units: mm", 2),
+        ("units: mm/s", 2),
+    ],
+)
+def test_a_unit_above_the_table_counts_if_it_is_that_of_positions(replay, note, x_m):
+    assert replay(f"# {note}\nt,x,y\n0,2,0\n")["0"].state(0)[0] == approx(x_m)

@@ -89,6 +89,8 @@ def test_gpx_without_times_or_far_above_the_sea(replay):
     assert replay(bare, time_unit_s=2)["0"].state(1)[0] == approx(EAST_M, abs=1e-3)
     with pytest.warns(InputWarning, match="skipped"):
         assert replay(mixed, skip_gaps=True)["0"].state(1)[0] == approx(EAST_M, abs=1e-3)
+    same = gpx([point(0, 7) + point(2, 7)])
+    assert replay(same, time_unit_s=2)["0"].state(1)[0] == approx(EAST_M, abs=1e-3)
     high = gpx([point(0, 0, "<ele>300</ele>") + point(2, 2)])
     with pytest.warns(InputWarning, match="sea level.*offset_m.*-300"):
         replay(high)

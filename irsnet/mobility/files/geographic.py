@@ -20,7 +20,8 @@ def project(path: str, degrees: Floats, origin_deg: tuple[float, float]) -> Floa
     if (np.abs(degrees) > (360, 90)).any():
         raise InputError(
             f"{path}: x and y should be longitude and latitude, but lie out of range. "
-            "If they are lengths, set geographic = false."
+            "If the latitude comes first, swap x and y in `columns`; if they are lengths, set "
+            "geographic = false."
         )
     origin = np.array([origin_deg], dtype=np.float64)
     offsets_m = _from_centre_m(degrees) - _from_centre_m(origin)

@@ -72,10 +72,11 @@ def _timed(
 ) -> tuple[list[_Point], Times]:
     unit_s = options.sheet.time_unit_s
     timed = [point for point in points if point.time.strip()]
-    if not timed:
+    # Route planners give every point the same made-up time.
+    if not timed or (len(timed) > 1 and len({point.time for point in timed}) == 1):
         if unit_s is None:
             raise InputError(
-                f"{path} has no times. Set time_unit_s to the time from one point to the next."
+                f"{path} has no times, or only one. Set time_unit_s to the time from one point to the next."
             )
         tracks = np.array([point.track for point in points])
         frames = np.arange(len(points), dtype=float) - tracks.searchsorted(tracks)

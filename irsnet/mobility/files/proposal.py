@@ -114,6 +114,8 @@ def _by_value(layout: Layout, values: list[Floats | None]) -> Found | None:
     rest = values[first:]
     if len(rest) < 2 or rest[0] is None or rest[1] is None:
         return None
+    if any(column is not None and column.max() > 1e8 for column in rest):
+        return None  # no position is that large, so the time may be there
     found = lead | {"x": first, "y": first + 1}
     turn = [column for column in rest[3:7] if column is not None]
     posed = len(turn) == 4 and np.allclose(np.linalg.norm(turn, axis=0), 1, atol=0.01)
@@ -146,4 +148,9 @@ def _time_and_id(layout: Layout, values: list[Floats | None]) -> Found | None:
         return {"time": time, "id": id_}
     if len(values) > 3 and (second := values[1]) is not None and second.min() > 1e8:
         return {"time": 1} if _rises(second) else None  # after a row's number
-    return {"time": 0} if _rises(values[0]) else None
+    if (first := values[0]) is None or not _rises(first):
+        return None
+    # A coordinate may rise too, but hardly in even steps.
+    steps = np.diff(first)
+    even = not len(steps) or np.median(np.abs(steps - np.median(steps))) <= np.median(steps) / 10
+    return {"time": 0} if even or first.min() > 1e8 else None

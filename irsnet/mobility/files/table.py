@@ -149,7 +149,8 @@ def _groups(path: str, sheet: Sheet, times_s: Floats, values: Floats, remark: Re
             "and columns.id if the times start again for each user."
         )
     if sheet.lacks("id"):
-        for index in [index for index, cells in sheet.unused.items() if like_ids(cells)][:1]:
+        others = (at for at in sheet.unused if not sheet.heading_at(at).fits("*stamp* *sec *secs"))
+        for index in [at for at in others if like_ids(sheet.unused[at])][:1]:
             remark(
                 f"{path}: column {sheet.title(index)} may name several users, but all rows are "
                 "read as one. Set columns.id to that column, or to 0 for one user."
