@@ -76,7 +76,7 @@ def _timed(
     if not timed or (len(timed) > 1 and len({point.time for point in timed}) == 1):
         if unit_s is None:
             raise InputError(
-                f"{path} has no times, or only one. Set time_unit_s to the time from one point to the next."
+                f"{path} has no times that differ. Set time_unit_s to the time between points."
             )
         tracks = np.array([point.track for point in points])
         frames = np.arange(len(points), dtype=float) - tracks.searchsorted(tracks)
