@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, InputWarning, warn
+from irsnet.common.home import expanded
 from irsnet.common.records import TraceLevel
 from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.experiment.replication import Progress, simulate
@@ -27,6 +28,7 @@ from irsnet.scenario import files
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario, origin, with_origin
+from irsnet.scenario.tail import tail
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -75,7 +77,7 @@ def run(
     effort = Effort(jobs, precision, budget_s)
     trace = Trace(trace) if isinstance(trace, str) else trace
     if out is not None:
-        with folder.writing(Path(out), force) as place:
+        with folder.writing(expanded(out), force) as place:
             pool = execute(scenario, effort, custom, trace, place)
             save(place, scenario, summarise(scenario, pool, custom))
         return read(out)
@@ -120,6 +122,7 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
         "warmup_s": scenario.warmup_s,
         "custom": [name for name, part in vars(custom).items() if part],
         **pool.summary(),
+        **tail(scenario, custom),
     }
 
 
@@ -179,7 +182,7 @@ def execute(
             spool = (
                 None
                 if keep is None
-                else stack.enter_context(tempfile.TemporaryDirectory(dir=place))
+                else stack.enter_context(tempfile.TemporaryDirectory(None, folder.SPOOL, place))
             )
             tallies = _elsewhere(scenario, custom, numbers, effort.jobs, spool, keep)
         stack.enter_context(closing(tallies))

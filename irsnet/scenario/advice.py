@@ -13,9 +13,11 @@ from irsnet.mobility.track import Track
 from irsnet.radio.blocks import required_snr
 from irsnet.radio.near_field import near_field_loss_db
 from irsnet.scenario import schemes, timing
+from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
+from irsnet.scenario.radio_advice import radio_notes, radio_warnings
 from irsnet.scenario.site import build_site
 from irsnet.scenario.traffic import Recorded
 
@@ -38,7 +40,7 @@ class _Crowd:
 
 class Advice:
     def __init__(self, scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> None:
-        self._scenario = scenario
+        self._scenario = on_one_clock(scenario)
         self._custom = custom
         self._site = build_site(scenario)
         self._air, self._mac = (
@@ -58,6 +60,8 @@ class Advice:
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
         found = [*self._timing(), *self._crowded_beams()]
+        tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
+        found += radio_warnings(self._scenario, self._site, tracks)
         for crowd in self._crowds:
             found += (f"users.{crowd.name}: {text}" for text in self._placement(crowd))
         return found
@@ -80,6 +84,7 @@ class Advice:
                 "Packets without a deadline count in the total miss ratio, and thin it out. Read "
                 "each user's own."
             )
+        found += radio_notes(scenario, site)
         if (near := self._near_field()) is not None:
             found.append(near)
         if site.irs and site.fading == "path" and site.rician_ap_irs_db != math.inf:
@@ -117,10 +122,12 @@ class Advice:
         if self._custom.scheme is not None:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
-        symbols, shared = 0, training.scheme != "hierarchical"
-        for name in self._site.trained:
-            symbols += schemes.symbol_count(scenario, self._site, name) * (1 if shared else present)
-            shared = shared and name == "ap"
+        symbols = 0
+        for site in map(self._site.alone, self._site.routes):
+            shared = training.scheme != "hierarchical"
+            for name in site.trained:
+                symbols += schemes.symbol_count(scenario, site, name) * (1 if shared else present)
+                shared = shared and name == "ap"
         step_us = (self._air.symbol_ns + self._air.routes[0].switch_ns) / 1e3
         gaps = max(0, math.ceil(symbols / (training.burst_symbols or math.inf)) - 1)
         waits_us = gaps * training.burst_gap_symbols * step_us
@@ -242,7 +249,8 @@ class Advice:
             yield f"No packet of the traffic file arrives before {end_s:g} s. Check time_unit_s."
         snr = {user: self._snr(where, crowd) for user, where in crowd.positions_m.items()}
         if behind := [user for user, values in snr.items() if not values.all()]:
-            panel = "surface" if self._site.irs else "AP"
+            routes = self._site.routes
+            panel = " and the ".join({"surface" if r.has_surface else "AP": 0 for r in routes})
             yield (
                 f"{_who(behind, total)} at times behind the {panel}, "
                 "which serves nothing there. Check positions, offset_m and facing_deg."
