@@ -27,7 +27,8 @@ def check(
     from irsnet.scenario.model import origin
 
     scenario = options.load(source, settings, variant, seed)
-    found = survey(scenario) | {"files": inputs.described(scenario)}
+    found = survey(scenario)
+    found["files"] = inputs.described(scenario)
     for message in found["warnings"]:
         say("warning", message)
     for message in found["notes"]:

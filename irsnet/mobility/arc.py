@@ -22,7 +22,7 @@ class HalfCircle:
         """Points (n, 3) at angles from the middle and heights above the centre."""
         angles_rad = angles_rad + self.facing_rad
         x, y = self.radius_m * np.cos(angles_rad), self.radius_m * np.sin(angles_rad)
-        return np.column_stack([x, y, heights_m]) + self.centre_m
+        return np.asarray(np.column_stack([x, y, heights_m]) + self.centre_m)
 
     def track(
         self,

@@ -116,7 +116,7 @@ class _Drawing:
             cells = np.full((len(up), len(across)), np.nan)
             for row in (row for row in rows if row[name] is not None):
                 x, y = columns[row[self.first]], lines[row[second]]
-                cells[y, x] = max(row[name], norm.vmin)
+                cells[y, x] = max(row[name], least) if log else row[name]
                 if cells.size <= _MOST_CELLS:
                     ink = "white" if float(norm(cells[y, x])) < 0.55 else "black"
                     size = min(8, 44 / len(across))

@@ -183,7 +183,7 @@ class Tally(TrainingCounters):
         def share(data: Summary) -> Share:
             kept = data["latencies"]
             arrays = (np.array(kept[name], np.int64) for name in ("values_ns", "counts"))
-            parts = {
+            parts: Summary = {
                 "latencies": Latencies(kept["capacity"], *arrays),
                 "service": Service(**data["service"]),
                 "counters": UserCounters(**data["counters"]),
@@ -191,4 +191,5 @@ class Tally(TrainingCounters):
             return Share(**data | parts)
 
         users = {name: share(user) for name, user in data["users"].items()}
-        return cls(**data | {"total": share(data["total"]), "users": users})
+        shares: Summary = {"total": share(data["total"]), "users": users}
+        return cls(**data | shares)

@@ -50,7 +50,7 @@ def verdict(summary: dict[str, Any]) -> str | None:
     if (requirement := summary.get("requirement")) is None:
         return None
     text: str = f"Requirement (miss ratio at most {requirement['miss_ratio']:g}): "
-    text += requirement["verdict"].replace("_", " ") + "."
+    text += f"{requirement['verdict'].replace('_', ' ')}."
     if requirement["verdict"] != "undecided":
         return text
     if requirement["replications_needed"] is None:

@@ -54,7 +54,7 @@ def propose(layout: Layout, settled: Found) -> str:
 def _values(cells: list[str]) -> Floats | None:
     """A column as numbers. Stamps count as an epoch's seconds, in the order of their text."""
     if all(map(is_stamp, cells)):
-        return 1e9 + np.unique(cells, return_inverse=True)[1].astype(float)
+        return np.asarray(1e9 + np.unique(cells, return_inverse=True)[1], float)
     try:
         found = np.array([float(tidy(cell).replace(",", ".")) for cell in cells if is_number(cell)])
     except ValueError:

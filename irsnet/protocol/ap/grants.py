@@ -5,7 +5,7 @@ import itertools
 from collections import deque
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import simpy
 
@@ -26,7 +26,14 @@ class _Stay:
     beamless_ns: deque[int] = field(default_factory=deque)  # grants that passed without a beam
 
 
-_Due = tuple[int, tuple[float, float], int, _Stay]  # first the earliest, then who has fared worst
+class _Due(NamedTuple):
+    """The least goes first."""
+
+    precedence: float
+    due_ns: int
+    hardship: tuple[float, float]
+    number: int
+    stay: _Stay
 
 
 class Grants:
@@ -67,18 +74,20 @@ class Grants:
         coming, owed, lead_ns = self._coming, self._owed, self.lead_ns
         made_up_ns = 0  # the end of the last grant that made up for another
         while True:
-            next_ns = min(coming[0][0] if coming else NEVER_NS, made_up_ns if owed else NEVER_NS)
+            next_ns = min(
+                coming[0].due_ns if coming else NEVER_NS, made_up_ns if owed else NEVER_NS
+            )
             yield from self._alarm.sleep(next_ns - lead_ns)
             at_ns = now_ns(self._env)
             self._calendar.advance(at_ns)
-            while coming and coming[0][0] <= at_ns + lead_ns:
-                due_ns, _, _, stay = heapq.heappop(coming)
+            while coming and coming[0].due_ns <= at_ns + lead_ns:
+                _, due_ns, _, _, stay = heapq.heappop(coming)
                 if self._stays.get(stay.station) is stay:
                     self._give(stay, due_ns, at_ns)
                     self._enter(coming, stay, due_ns + stay.station.flow.grant_period_ns)
             # One at a time, so that a backlog does not book the air far ahead.
             while owed and made_up_ns <= at_ns + lead_ns:
-                due_ns, _, _, stay = heapq.heappop(owed)
+                _, due_ns, _, _, stay = heapq.heappop(owed)
                 if self._stays.get(stay.station) is stay:
                     made_up_ns = self._make_up(stay, due_ns, at_ns)
 
@@ -100,7 +109,10 @@ class Grants:
             self._enter(self._owed, stay, stay.beamless_ns.popleft())
 
     def _enter(self, heap: list[_Due], stay: _Stay, due_ns: int) -> None:
-        heapq.heappush(heap, (due_ns, stay.station.hardship(), next(self._numbers), stay))
+        """When not all can be made up for, the user who has missed most is served first."""
+        hardship = stay.station.hardship()
+        precedence = hardship[0] if heap is self._owed else 0.0
+        heapq.heappush(heap, _Due(precedence, due_ns, hardship, next(self._numbers), stay))
         self._alarm.ring()
 
     def _give(self, stay: _Stay, due_ns: int, at_ns: int) -> None:
