@@ -19,6 +19,7 @@ from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
 from irsnet.scenario.radio_advice import radio_notes, radio_warnings
 from irsnet.scenario.site import build_site
+from irsnet.scenario.sweep_length import sweep_ns
 from irsnet.scenario.traffic import Recorded
 
 _SAMPLES = 64  # positions looked at on each user's path
@@ -122,18 +123,19 @@ class Advice:
         if self._custom.scheme is not None:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
-        symbols = 0
+        symbols = air_ns = longest_ns = 0
         for site in map(self._site.alone, self._site.routes):
-            shared = training.scheme != "hierarchical"
+            stages, shared, route = [], training.scheme != "hierarchical", site.routes[0]
             for name in site.trained:
-                symbols += schemes.symbol_count(scenario, site, name) * (1 if shared else present)
+                stages.append(
+                    (schemes.symbol_count(scenario, site, name), 1 if shared else present)
+                )
                 shared = shared and name == "ap"
-        step_us = (self._air.symbol_ns + self._air.routes[0].switch_ns) / 1e3
-        gaps = max(0, math.ceil(symbols / (training.burst_symbols or math.inf)) - 1)
-        waits_us = gaps * training.burst_gap_symbols * step_us
-        if training.scheme == "hierarchical":
-            waits_us = symbols / 2 * (scenario.control.latency_us + scenario.feedback.latency_us)
-        return symbols, symbols * step_us, symbols * step_us + waits_us
+            own = sum(count * repeats for count, repeats in stages)
+            symbols, air_ns = symbols + own, air_ns + own * (self._air.symbol_ns + route.switch_ns)
+            longest_ns = max(longest_ns, sweep_ns(scenario, route, stages) if own else 0)
+        # One route's sweep may use the gaps of another's.
+        return symbols, air_ns / 1e3, max(air_ns, longest_ns) / 1e3
 
     def _rate_pps(self, crowd: _Crowd) -> float:
         """The packets that a whole group offers; 0 where that is not known ahead."""

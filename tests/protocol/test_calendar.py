@@ -1,5 +1,6 @@
 """One calendar for both directions and for training, on small cases with known answers."""
 
+import random
 from itertools import pairwise
 
 import pytest
@@ -8,6 +9,7 @@ from support import SHARED, named, needs_shared, still, traced
 
 import irsnet
 from irsnet.common.records import EventLog
+from irsnet.experiment.survey import survey
 from irsnet.protocol.network import Network
 from irsnet.scenario.custom import NOTHING_CUSTOM
 from irsnet.scenario.plan import build_plan
@@ -118,6 +120,23 @@ def test_bursts_keep_their_gap_from_one_user_s_round_to_the_next(scheme):
         gap_ns = after["t_ns"] - before["t_ns"] - before["duration_ns"]
         run = after["symbols"] + (0 if gap_ns >= 14 * 11_000 else run)
         assert run <= 6
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_check_gives_the_true_length_of_a_sweep(seed):
+    rng = random.Random(seed)
+    training = {
+        "scheme": rng.choice(["single_beam", "multi_beam", "hierarchical"]),
+        "axes": rng.choice([["horizontal"], ["horizontal", "vertical"], ["ap", "horizontal"]]),
+        "subarrays": 2,
+        **rng.choice([{}, {"burst_symbols": 6, "burst_gap_symbols": 14}, {"burst_symbols": 40}]),
+    }
+    changes = {"irs": {"columns": 16, "rows": 16, "switch_us": 1}, "ap.antennas": 16}
+    changes |= {"control.latency_us": rng.choice([0, 20, 300]), "feedback.latency_us": 30}
+    changes |= {"training": training, "users.u.count": 3, "duration_s": 0.03}
+    scenario = still(changes | {"users.u.traffic.rate_pps": 1e-6, "ap.power_dbm": 60})
+    [sweep] = named(traced(scenario, "protocol")[1], "sweep.end")
+    assert survey(scenario)["sweep_us"] == pytest.approx(sweep["duration_ns"] / 1e3)
 
 
 def test_commands_can_take_air():

@@ -55,7 +55,10 @@ def test_any_scenario_keeps_its_books(seed):
     airtime = summary["airtime"]
     assert min(airtime.values()) >= 0
     assert sum(airtime.values()) == pytest.approx(1)
-    assert 1 - airtime["idle"] == pytest.approx(busy_ns / (end_ns - warmup_ns))
+    # The switch for a packet that starts after the end is in no event.
+    untraced_ns = round((1 - airtime["idle"]) * (end_ns - warmup_ns)) - busy_ns
+    room_ns = max(0, end_ns - max((b for _, b in spans), default=0))
+    assert 0 <= untraced_ns <= min(1e3 * scenario.irs.switch_us, room_ns)
     if not scenario.control.loss and not scenario.feedback.loss:
         assert all(event["on_beam"] for event in named(events, "packet.failed"))
 

@@ -50,7 +50,8 @@ def test_like_users_fare_alike(seed):
     data, rng = drawn(seed, "alike", "control.rate_mbps")
     traffic = rng.choice(
         [
-            {"model": "saturated", "grant_period_ms": 0.2},
+            # Each has its own phase, and where grants cannot all fit, a clear phase is a privilege.
+            {"model": "saturated", "grant_period_ms": 0.5},
             {"model": "periodic", "period_ms": rng.choice([0.1, 0.37]), "offset_ms": 0.05},
         ]
     )

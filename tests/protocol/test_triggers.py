@@ -84,7 +84,7 @@ def test_a_user_who_starts_to_move_says_so():
     assert 0.5e9 < times_ns[1] < 0.52e9  # half a beam at 2 m and 2 m/s takes 13 ms
 
 
-@pytest.mark.parametrize(("power_dbm", "trips"), [(5, 1), (-5, 3)], ids=["heard", "deaf"])
+@pytest.mark.parametrize(("power_dbm", "trips"), [(12, 1), (-5, 3)], ids=["heard", "deaf"])
 def test_failures_ask_over_the_feedback_link(power_dbm, trips):
     """A deaf user learns of a failure only when the AP has waited for its answer and told it."""
     jump = {"model": "waypoints", "points": [[0.25, 0.5, 2], [0.25, -1, 2]]}

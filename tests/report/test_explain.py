@@ -83,7 +83,9 @@ def test_a_trace_and_a_replay_tell_the_same(tmp_path, monkeypatch, case):
             # The simulator's own books, which count from the calendar and not from events.
             uses = "sweep.round", "track.probe", "feedback.air"
             training_ns = sum(first.waited_ns[name] for name in uses)
-            assert training_ns == row["training_ns"]
+            # They add the air just before training, which was too short for the packet.
+            starts = len(first.lanes.get("training", ()))
+            assert 0 <= row["training_ns"] - training_ns <= starts * row["air_ns"]
 
 
 def test_the_worst_come_in_order(tmp_path, monkeypatch):

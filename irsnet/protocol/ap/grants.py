@@ -23,16 +23,17 @@ from irsnet.protocol.waiting import Alarm, Process, now_ns
 class _Stay:
     station: Station
     patience_ns: int  # for how long a packet may wait for its grant
+    missed: int = 0  # grants in a row that could not be made up for
     beamless_ns: deque[int] = field(default_factory=deque)  # grants that passed without a beam
 
 
 class _Due(NamedTuple):
     """The least goes first."""
 
-    precedence: float
-    due_ns: int
+    turn_ns: int
     hardship: tuple[float, float]
     number: int
+    due_ns: int
     stay: _Stay
 
 
@@ -81,13 +82,13 @@ class Grants:
             at_ns = now_ns(self._env)
             self._calendar.advance(at_ns)
             while coming and coming[0].due_ns <= at_ns + lead_ns:
-                _, due_ns, _, _, stay = heapq.heappop(coming)
+                _, _, _, due_ns, stay = heapq.heappop(coming)
                 if self._stays.get(stay.station) is stay:
                     self._give(stay, due_ns, at_ns)
                     self._enter(coming, stay, due_ns + stay.station.flow.grant_period_ns)
             # One at a time, so that a backlog does not book the air far ahead.
             while owed and made_up_ns <= at_ns + lead_ns:
-                _, due_ns, _, _, stay = heapq.heappop(owed)
+                _, _, _, due_ns, stay = heapq.heappop(owed)
                 if self._stays.get(stay.station) is stay:
                     made_up_ns = self._make_up(stay, due_ns, at_ns)
 
@@ -109,10 +110,10 @@ class Grants:
             self._enter(self._owed, stay, stay.beamless_ns.popleft())
 
     def _enter(self, heap: list[_Due], stay: _Stay, due_ns: int) -> None:
-        """When not all can be made up for, the user who has missed most is served first."""
+        """When not all can be made up for, a user moves up by a period for each that it missed."""
+        turn_ns = due_ns - (heap is self._owed) * stay.missed * stay.station.flow.grant_period_ns
         hardship = stay.station.hardship()
-        precedence = hardship[0] if heap is self._owed else 0.0
-        heapq.heappush(heap, _Due(precedence, due_ns, hardship, next(self._numbers), stay))
+        heapq.heappush(heap, _Due(turn_ns, hardship, next(self._numbers), due_ns, stay))
         self._alarm.ring()
 
     def _give(self, stay: _Stay, due_ns: int, at_ns: int) -> None:
@@ -142,12 +143,14 @@ class Grants:
         offer = self._sender.offer_from(station, ANY_PACKET, at_ns, earliest_ns)
         if offer.booking.start_ns >= last_ns:
             station.count(stay.patience_ns, missed=True)
+            stay.missed += 1
             return 0
         self._book(stay, offer, due_ns, signalled=True)
         return offer.booking.end_ns
 
     def _book(self, stay: _Stay, offer: Offer, due_ns: int, *, signalled: bool) -> None:
         station, start_ns = stay.station, offer.booking.start_ns
+        stay.missed = 0
         station.count(start_ns - due_ns, offer.booking.end_ns > due_ns + station.flow.deadline_ns)
         self._radio.listen(self._sender.book(station, ANY_PACKET, offer, offer.symbols))
         if signalled:

@@ -67,6 +67,6 @@ class Pilots:
             return
         starts_ns = np.arange(settled_ns, burst.end_ns, switch_ns + settings.symbol_ns)
         times_s = (starts_ns + settings.symbol_ns / 2) / NS_PER_S
-        samples += math.sqrt(settings.pilot_samples) * self._channel.amplitudes(
-            burst, shown, times_s
-        )
+        # The noise is circular, so it may be drawn along the signal and across it.
+        amplitudes = self._channel.amplitudes(burst, shown, times_s)
+        samples.real += math.sqrt(settings.pilot_samples) * np.abs(amplitudes)
