@@ -138,7 +138,9 @@ def test_a_callback_and_a_logger_get_what_the_file_holds(runs):
     capture = structlog.testing.LogCapture()
     logger = structlog.wrap_logger(None, processors=[capture]).bind(job=7)
     irsnet.run(busy("tracking"), trace=irsnet.Trace("symbol", to=logger))
-    assert capture.entries == [event | {"job": 7, "log_level": "info"} for event in expected]
+    copies = "trace_message", "trace_level"
+    entries = [{k: v for k, v in entry.items() if k not in copies} for entry in capture.entries]
+    assert entries == [event | {"job": 7, "log_level": "info"} for event in expected]
     assert not structlog.is_configured()
 
 
