@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.axis import Axis, beam_directions, curvature_rad
 from irsnet.radio.steering import wrap
+from irsnet.training.folding import versions
 from irsnet.training.sweep import Decision
 
 CANDIDATES_PER_BEAM = 16
 _EDGE_STEP_RAD = 0.4  # between neighbouring ranges, at the edge: costs under 0.02 dB of focus
 _ENTRIES_AT_ONCE = 1 << 21
+_ENTRIES_FOR_VERSIONS = 1 << 23
+_LEAST_VERSIONS = 2
 
 
 def _focus_grid(axis: Axis, nearest_m: float) -> Floats:
@@ -22,10 +25,6 @@ def _focus_grid(axis: Axis, nearest_m: float) -> Floats:
     half_width_m = axis.elements * axis.spacing_wavelengths * axis.wavelength_m / 2
     edge_rad = math.pi / axis.wavelength_m * half_width_m**2 / nearest_m
     return np.linspace(0, 1 / nearest_m, math.ceil(edge_rad / _EDGE_STEP_RAD) + 1)
-
-
-def _versions(axis: Axis) -> int:
-    return 2 if axis.stacked and not axis.hardware.ideal else 1
 
 
 def _responses(axis: Axis, directions: Floats, focus_per_m: Floats) -> NDArray[np.complex64]:
@@ -40,17 +39,18 @@ def _responses(axis: Axis, directions: Floats, focus_per_m: Floats) -> NDArray[n
 
 
 def candidate_count(axis: Axis, nearest_m: float) -> int:
+    """The fewest signatures that will do."""
     low, high = axis.visible
+    least = _LEAST_VERSIONS if axis.stacked and not axis.hardware.ideal else 1
     directions = math.ceil(axis.elements * CANDIDATES_PER_BEAM * (high - low) / 2)
-    return directions * len(_focus_grid(axis, nearest_m)) * _versions(axis)
+    return directions * len(_focus_grid(axis, nearest_m)) * least
 
 
 class PatternDecoder:
     """Picks the direction, and in the near field the range, with the highest correlation.
 
     It considers only directions that the axis can see, and of those only `beams` if given.
-    Phases from the panel's other axis can average away the pattern that imperfect hardware would
-    add to the `asked` weights. A user cannot know whether they do, so it tries both.
+    It tries each version that real hardware may make of the `asked` weights, as memory allows.
     """
 
     def __init__(
@@ -69,7 +69,8 @@ class PatternDecoder:
         grid = _focus_grid(axis, nearest_m)
         self._directions = np.tile(directions, len(grid))
         self._focus_per_m = np.repeat(grid, len(directions))
-        heard = np.array([axis.hardware.reflect(asked), asked][: _versions(axis)], np.complex64)
+        room = _ENTRIES_FOR_VERSIONS // (len(asked) * len(self._directions))
+        heard = versions(axis, asked, max(_LEAST_VERSIONS, room)).astype(np.complex64)
         signatures = np.empty((len(asked), len(heard), len(self._directions)), np.float32)
         at_once = max(1, _ENTRIES_AT_ONCE // 32 // axis.elements)
         for start in range(0, len(self._directions), at_once):

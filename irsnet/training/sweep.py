@@ -1,9 +1,9 @@
 """The interface between a scheme and those who run it, in time or in the static experiment."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.errors import InputError
 from irsnet.radio.axis import Axis, focused
-from irsnet.radio.codebook import Codebook
+from irsnet.radio.codebook import Beam, Codebook
+from irsnet.training.finding import Finding, above_noise
+from irsnet.training.folding import RouteAxis, hidden_directions, real_weights, versions
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Decision:
 
     directions: Floats
     focus_per_m: Floats
+    verticals: Floats | None = None  # of a joint sweep, whose `directions` are the horizontal ones
 
     @classmethod
     def far(cls, directions: Floats) -> "Decision":
@@ -64,19 +67,36 @@ class Sweep:
         """The codewords behind the powers that `decide` is handed."""
         return self.codebook.weights
 
-    @cached_property
-    def _heard(self) -> Complexes:
-        return self.axis.hardware.reflect(self.asked())
+    def find(self, powers: Floats, base: Beam) -> Finding:
+        """One user's beam: `base`, with this axis decided from that user's powers."""
+        axis, decision = self.axis, self.decide(powers[None])
+        direction, focus_per_m = decision.directions.item(), decision.focus_per_m.item()
+        name = axis.name if isinstance(axis, RouteAxis) else "horizontal"
+        turned: dict[str, Any] = {name: direction, "focus_per_m": focus_per_m or base.focus_per_m}
 
-    def estimate_snr(self, powers: Floats, decision: Decision) -> tuple[Floats, Floats]:
-        """The SNR that the chosen beam will give, and that of a perfectly aligned beam."""
-        chosen = focused(self.axis, decision.directions, decision.focus_per_m)
-        expected = np.abs(chosen.conj() @ self._heard.T)
-        energy = np.maximum((expected**2).sum(axis=1), 1e-12)
-        signal = np.maximum(powers - 1, 0)
-        full = np.abs((chosen.conj() * self.axis.hardware.reflect(chosen)).sum(axis=1)) ** 2
-        fitted = ((expected * np.sqrt(signal)).sum(axis=1) / energy) ** 2
-        return fitted * full, signal.sum(axis=1) / energy * self.axis.elements**2
+        chosen = focused(axis, direction, focus_per_m)
+        signal = np.sqrt(np.maximum(powers - 1, 0))
+        expected = np.abs(self._versions @ chosen.conj())
+        energies = np.maximum((expected**2).sum(axis=1), 1e-12)
+        matches = expected @ signal
+        best = int((matches**2 / energies).argmax())
+        hidden, energy = hidden_directions(axis)[best], energies.item(best)
+        full = abs(np.vdot(chosen, real_weights(axis, chosen[None], hidden)).item()) ** 2
+        return Finding(
+            replace(base, **turned),
+            snr=(matches.item(best) / energy) ** 2 * full,
+            aligned_snr=float(signal @ signal) / energy * full,
+            heard=self.convinces(powers, expected[best]),
+            hidden=hidden,
+        )
+
+    def convinces(self, powers: Floats, signature: Floats) -> bool:
+        """Whether a user who decided on that signature heard more than noise."""
+        return above_noise(powers)
+
+    @cached_property
+    def _versions(self) -> Complexes:
+        return versions(self.axis, self.asked())
 
 
 class Scheme(Protocol):

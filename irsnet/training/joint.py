@@ -1,0 +1,193 @@
+"""Sweeps over rows and columns at once. One showing serves every user.
+
+A user first matches its powers against a coarse grid of points, and then fits the best few off
+the grid. That gives both directions and the range, without a table of all their combinations.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from irsnet.common.arrays import Complexes, Floats
+from irsnet.radio.axis import beam_directions, centred
+from irsnet.radio.codebook import Beam, Codebook
+from irsnet.radio.route import Route
+from irsnet.radio.steering import wrap
+from irsnet.training.finding import SURE_NATS, Finding, above_noise, evidence_nats
+from irsnet.training.fitting import Fit, Fitter, drift_terms
+from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
+from irsnet.training.sweep import Decision, Sweep
+
+_PER_BEAM = 2  # the coarse grid: its worst point keeps two thirds of the match
+_FOCUS_STEP_RAD = 1.5
+_TILE_BEAMS = 8
+_TRIES = (1, 4, 16)  # the best points of the coarse grid fitted so far, until one is convincing
+_CONVINCING = 0.05  # the share of the amplitudes' spread that such a fit leaves unexplained
+_DRIFT_TERMS = 3
+_SYMBOLS_PER_DRIFT_TERM = 12
+_NEIGHBOURS = 49  # of the strongest beam of a grid: 7 × 7
+
+
+def _focus_grid(route: Route, nearest_m: float) -> Floats:
+    """The middles of equal steps of 1 / range."""
+    if not route.spherical:
+        return np.zeros(1)
+    count = math.ceil(1 / nearest_m / radian_of_focus_per_m(route) / _FOCUS_STEP_RAD)
+    return (np.arange(count) + 0.5) / count / nearest_m
+
+
+def _visible(route: Route, points: Floats, margin_beams: float) -> Floats:
+    """Which points, as rows that start (horizontal, vertical), are near where a user can stand."""
+    squares = np.zeros(len(points))
+    for name, directions in zip(("horizontal", "vertical"), points.T, strict=False):
+        axis = route.axes["horizontal" if name == "horizontal" else "vertical"]
+        beyond = np.abs(wrap(directions - axis.broadside)) - 2 * margin_beams / axis.elements
+        squares += np.maximum(beyond, 0) ** 2
+    return np.asarray(squares <= (2 * route.panel.spacing_wavelengths) ** 2)
+
+
+def grid_directions(route: Route) -> Floats:
+    """(beams, 2): each pair of a horizontal and a vertical beam whose sector can hold a user."""
+    lines = (beam_directions(np.arange(count), count) for count in (route.columns, route.rows))
+    pairs = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+    return np.asarray(pairs[_visible(route, pairs, 0.5).nonzero()])
+
+
+def coarse_count(route: Route, nearest_m: float) -> int:
+    """About how many points the coarse grid has."""
+    return len(grid_directions(route)) * _PER_BEAM**2 * len(_focus_grid(route, nearest_m))
+
+
+class JointSweep(Sweep):
+    """A codebook of the whole panel."""
+
+    def __init__(self, route: Route, asked: Complexes, nearest_m: float) -> None:
+        super().__init__(route.axes["horizontal"], Codebook(asked, [len(asked)]))
+        self._route = route
+        self._real = real_singles(route, asked)
+        self._fitter = Fitter(route, nearest_m)
+        self._focus_grid = _focus_grid(route, nearest_m)
+
+    def _locate(self, powers: Floats) -> tuple[Fit, bool]:
+        """One user's best point, and whether it can be trusted."""
+        raise NotImplementedError
+
+    def identify(self, powers: Floats) -> Decision:
+        points = np.array([self._locate(own)[0].point for own in powers]).reshape(-1, 3)
+        return Decision(wrap(points[:, 0]), points[:, 2], wrap(points[:, 1]))
+
+    def find(self, powers: Floats, base: Beam) -> Finding:
+        fit, heard = self._locate(powers)
+        (horizontal, vertical), focus_per_m = wrap(fit.point[:2]).tolist(), fit.point.item(2)
+        beam = replace(base, horizontal=horizontal, vertical=vertical, focus_per_m=focus_per_m)
+        snr = fit.gain**2 * self._route.gains([beam], *fit.point).item()
+        return Finding(beam, snr, snr, heard)
+
+    def _or_mirror(self, fit: Fit, real: Singles, amplitudes: Floats, drift: Floats) -> Fit:
+        """One-bit patterns are the same at (-horizontal, -vertical), but for the focus.
+
+        Only the true point fits with a wavefront that curves the right way.
+        """
+        route, mirror = self._route, fit.point[None] * [-1, -1, 1]
+        if route.hardware.phase_bits != 1 or not route.spherical:
+            return fit
+        if not _visible(route, mirror, 0.5).item():
+            return fit
+        return _better(fit, self._fitter.best(real, amplitudes, mirror, drift))
+
+
+def _better(one: Fit, other: Fit) -> Fit:
+    return other if other.misfit < one.misfit else one
+
+
+class JointCompressive(JointSweep):
+    """Each probe gives every element of the panel a pseudo-random phase.
+
+    `times` are when the probes are shown, in any unit. With `stray`, other routes reach the users
+    too, often more strongly than probes that have no gain, so their signal is fitted as well.
+    """
+
+    def __init__(
+        self, route: Route, times: Floats, rng: np.random.Generator, nearest_m: float, stray: bool
+    ) -> None:
+        phases = rng.random((len(times), route.rows * route.columns))
+        super().__init__(route, np.exp(2j * np.pi * phases), nearest_m)
+        terms = min(_DRIFT_TERMS, len(times) // _SYMBOLS_PER_DRIFT_TERM) if stray else 0
+        self._drift = drift_terms(times, terms)
+        self._trend = drift_terms(times, max(1, terms))
+        self._points, given = self._coarse()
+        # What a stray signal makes of a probe follows its amplitude with its phase.
+        self._beats = _unit(given) if terms else None
+        sizes = np.abs(given)
+        self._signatures = _unit(sizes - sizes.mean(axis=1, keepdims=True) if terms else sizes)
+
+    def _coarse(self) -> tuple[Floats, Singles]:
+        """The grid as (points, 3), and what each probe gives there as (points, symbols)."""
+        route, points, given = self._route, [], []
+        sizes = [min(_TILE_BEAMS, count) for count in (route.columns, route.rows)]
+        patch = Patch(route, *(centred(size * _PER_BEAM) / _PER_BEAM for size in sizes))
+        middles = [
+            -1 + (2 * np.arange(0, count, size) + size) / count
+            for count, size in zip((route.columns, route.rows), sizes, strict=True)
+        ]
+        for centre in np.stack(np.meshgrid(*middles, self._focus_grid), axis=-1).reshape(-1, 3):
+            own = centre + np.pad(patch.offsets, ((0, 0), (0, 1)))
+            if (seen := _visible(route, own, 0.5 / _PER_BEAM).nonzero()[0]).size:
+                points.append(own[seen])
+                given.append(patch.amplitudes(self._real, tuple(centre)).T[seen])
+        return np.concatenate(points), np.concatenate(given)
+
+    def _locate(self, powers: Floats) -> tuple[Fit, bool]:
+        amplitudes = np.sqrt(powers)
+        ripple = amplitudes - self._trend @ amplitudes @ self._trend
+        spread = float(ripple @ ripple)
+        if self._beats is None:
+            scores = self._signatures @ (amplitudes / (amplitudes.max() + 1e-30)).astype(np.float32)
+        else:
+            single = (ripple / (math.sqrt(spread) + 1e-30)).astype(np.float32)
+            scores = np.maximum(self._signatures @ single, 0) ** 2
+            scores += 2 * np.abs(self._beats @ single) ** 2
+        if not above_noise(powers):
+            return Fit(self._points[scores.argmax()], 0.0, spread), False
+        best = np.argpartition(-scores, min(_TRIES[-1], len(scores) - 1))[: _TRIES[-1]]
+        starts = self._points[best[np.argsort(-scores[best], kind="stable")]]
+        fit, freedom = Fit(starts[0], 0.0, math.inf), len(powers) - self._fitter.numbers(self._drift)
+        for some in np.split(starts, _TRIES[:-1]):
+            if len(some):
+                fit = _better(fit, self._fitter.best(self._real, amplitudes, some, self._drift))
+            heard = evidence_nats(fit.misfit, spread, freedom, len(scores)) > SURE_NATS
+            if heard and fit.misfit < _CONVINCING * spread + len(powers):
+                break
+        return self._or_mirror(fit, self._real, amplitudes, self._drift), heard
+
+
+def _unit(rows: Singles) -> Singles:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + np.float32(1e-30)))
+
+
+class JointSingleBeam(JointSweep):
+    """Every beam of the panel in turn: long, but each symbol has the panel's whole gain."""
+
+    def __init__(self, route: Route, nearest_m: float) -> None:
+        self._directions = grid_directions(route)
+        asked = route.asked([Beam(*pair) for pair in self._directions.tolist()])
+        super().__init__(route, asked.reshape(len(asked), -1), nearest_m)
+        offsets_beams = centred(21) / 4
+        self._patch = Patch(route, offsets_beams, offsets_beams)
+
+    def _locate(self, powers: Floats) -> tuple[Fit, bool]:
+        """Only the beams round the strongest count, as fading moves on during so long a sweep."""
+        route, strongest = self._route, self._directions[powers.argmax()]
+        apart = wrap(self._directions - strongest) * [route.columns, route.rows]
+        near = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_NEIGHBOURS]
+        real, amplitudes, no_drift = self._real[near], np.sqrt(powers[near]), np.zeros((0, len(near)))
+        signal, starts = np.sqrt(np.maximum(powers[near] - 1, 0)), []
+        for focus_per_m in self._focus_grid.tolist():
+            given = self._patch.amplitudes(real, (*strongest, focus_per_m))
+            offset = self._patch.offsets[(_unit(np.abs(given).T) @ signal).argmax()]
+            starts.append([*(strongest + offset), focus_per_m])
+        fit = self._fitter.best(real, amplitudes, np.array(starts), no_drift)
+        # A stray signal lifts all symbols alike, so the strongest must stand out from the rest.
+        floor = max(1.0, float(np.median(powers)) / math.log(2)) if len(powers) > _NEIGHBOURS else 1
+        return self._or_mirror(fit, real, amplitudes, no_drift), above_noise(powers / floor)

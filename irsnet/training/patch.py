@@ -1,0 +1,48 @@
+"""The patterns of a panel on a small grid of directions, in two short matrix products."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from irsnet.common.arrays import Floats, Point
+from irsnet.radio.axis import centred
+from irsnet.radio.route import Route
+
+Singles = NDArray[np.complex64]
+
+
+def radian_of_focus_per_m(route: Route) -> float:
+    """The change of focus that turns the phase at the panel's farthest edge by one radian."""
+    half_m = max(route.columns, route.rows) * route.panel.spacing_wavelengths * route.wavelength_m
+    return route.wavelength_m / (math.pi * (half_m / 2) ** 2)
+
+
+def real_singles(route: Route, asked: NDArray[np.complex128]) -> Singles:
+    """What the hardware makes of codewords of the whole panel, as (symbols, rows, columns)."""
+    real = route.hardware.reflect(asked).astype(np.complex64)
+    return real.reshape(-1, route.rows, route.columns)
+
+
+class Patch:
+    """Every pair of those offsets, given in beams, from a centre.
+
+    The wavefront's curvature is taken at the centre, as it hardly changes within a few beams.
+    """
+
+    def __init__(self, route: Route, across_beams: Floats, up_beams: Floats) -> None:
+        self._route = route
+        across, up = across_beams * 2 / route.columns, up_beams * 2 / route.rows
+        self._across = _ramps(across, route.columns).T.copy()
+        self._up = _ramps(up, route.rows)
+        # (points, 2): the horizontal and the vertical offset, as directions
+        self.offsets: Floats = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
+
+    def amplitudes(self, real: Singles, centre: Point) -> Singles:
+        """(symbols, points), under real weights of (symbols, rows, columns)."""
+        lit = real * self._route.responses(*centre).reshape(real.shape[1:])
+        return np.asarray(self._up @ (lit @ self._across)).reshape(len(real), -1)
+
+
+def _ramps(offsets: Floats, elements: int) -> Singles:
+    return np.exp(1j * np.pi * offsets[:, None] * centred(elements)).astype(np.complex64)
