@@ -75,6 +75,11 @@ class Training(Table):
     axes: list[AxisName] = Field(
         ["horizontal"], min_length=1, description="The beams to train. The others stay aligned."
     )
+    joint: bool = Field(
+        False,
+        description="Sweep columns and rows at once, for all users, with `compressive` or "
+        "`single_beam`.",
+    )
     vertical_subarrays: Count | None = Field(
         None, description="M for the rows. Absent: `subarrays`."
     )
@@ -83,7 +88,7 @@ class Training(Table):
         1.0,
         ge=0.1,
         le=limits.COORDINATE_M,
-        description="Nearest range that the pattern decoder tries under spherical wavefronts.",
+        description="Nearest range that a decoder tries under spherical wavefronts.",
     )
 
 
@@ -119,11 +124,20 @@ class Retraining(Table):
 
 
 class Tracking(Table):
-    """Follow each user's horizontal beam between sweeps. Any key turns tracking on."""
+    """Follow each user's beam between sweeps. Any key turns tracking on."""
 
     period_ms: Millis = Field(10.0, description="Longest time between one user's probes.")
     coherence_fraction: Fraction | None = Field(
         None, description="Probe sooner: after this share of that user's coherence time."
+    )
+    axes: list[Literal["horizontal", "vertical"]] | None = Field(
+        None,
+        min_length=1,
+        description="The surface's directions to follow. Absent: the horizontal one, or else the "
+        "last that is trained.",
+    )
+    focus_every: Count | None = Field(
+        None, description="Follow the focus too, by two more probes once in this many times."
     )
     probes: int = Field(3, ge=2, le=64, description="Symbols, each on a neighbouring beam.")
     spacing_beams: float = Field(0.75, ge=0.1, le=1, description="Distance between those beams.")

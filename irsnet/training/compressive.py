@@ -5,7 +5,7 @@ import numpy as np
 from irsnet.common.arrays import Floats
 from irsnet.radio.axis import Axis
 from irsnet.radio.codebook import Codebook
-from irsnet.training.finding import SURE_NATS, above_noise, evidence_nats
+from irsnet.training.finding import SURE_NATS, Flags, above_noise, evidence_nats
 from irsnet.training.pattern import PatternDecoder, candidate_count
 from irsnet.training.sweep import Sweep
 
@@ -17,10 +17,10 @@ class Compressive(Sweep):
         self.decoder = PatternDecoder(axis, weights, nearest_m)
         self._candidates = candidate_count(axis, nearest_m)
 
-    def convinces(self, powers: Floats, signature: Floats) -> bool:
+    def convinces(self, powers: Floats, signatures: Floats) -> Flags:
         """Every signature is about as strong, so only a close fit shows that it is the user's."""
-        amplitudes = np.sqrt(powers)
-        errors = amplitudes - signature * (signature @ amplitudes) / (signature @ signature + 1e-30)
-        spread = float(amplitudes.var()) * len(powers)
-        nats = evidence_nats(float(errors @ errors), spread, len(powers) - 1, self._candidates)
-        return nats > SURE_NATS and above_noise(powers)
+        amplitudes, count = np.sqrt(powers), powers.shape[1]
+        gains = np.vecdot(signatures, amplitudes) / (np.vecdot(signatures, signatures) + 1e-30)
+        misfits = ((amplitudes - gains[:, None] * signatures) ** 2).sum(axis=1)
+        nats = evidence_nats(misfits, amplitudes.var(axis=1) * count, count - 1, self._candidates)
+        return np.asarray((nats > SURE_NATS) & above_noise(powers))

@@ -1,10 +1,16 @@
 """What one user concludes from training symbols, and whether it heard anything at all."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from irsnet.common.arrays import Floats
-from irsnet.radio.codebook import Beam
+from irsnet.radio.codebook import AxisName, Beam
+
+Flags = NDArray[np.bool_]
 
 # A test is passed by chance about once in e^9 = 8,000 times.
 SURE_NATS = 9.0
@@ -21,20 +27,25 @@ class Finding:
     hidden: float = 0.0  # the direction, on an axis that is not trained, that fits best
 
 
-def above_noise(powers: Floats) -> bool:
-    """Whether the strongest symbol, or all of them together, hold more than noise would."""
-    count = len(powers)
-    if powers.max() > math.log(count) + SURE_NATS:
-        return True
-    mean = float(powers.mean())
-    return mean > 1 and count * (mean - 1 - math.log(mean)) > SURE_NATS  # Chernoff's bound
+def aimed(beam: Beam, directions: Mapping[AxisName, float], focus_per_m: float) -> Beam:
+    """That beam, with other directions on some axes."""
+    horizontal = directions.get("horizontal", beam.horizontal)
+    vertical, ap = directions.get("vertical", beam.vertical), directions.get("ap", beam.ap)
+    return Beam(horizontal, vertical, ap, focus_per_m, beam.route)
 
 
-def evidence_nats(misfit: float, spread: float, freedom: int, candidates: float) -> float:
+def above_noise(powers: Floats) -> Flags:
+    """Whether each row's strongest symbol, or all of its symbols, hold more than noise would."""
+    count, mean = powers.shape[-1], np.maximum(powers.mean(axis=-1), 1)
+    together_nats = count * (mean - 1 - np.log(mean))  # Chernoff's bound
+    return np.asarray(np.maximum(powers.max(axis=-1) - math.log(count), together_nats) > SURE_NATS)
+
+
+def evidence_nats(misfit: ArrayLike, spread: ArrayLike, freedom: int, candidates: int) -> Floats:
     """How unlikely it is that the best of so many wrong signatures fits as well.
 
     `spread` is the sum of squares to be explained, and `misfit` what the signature leaves of it,
     with `freedom` more symbols than fitted numbers.
     """
-    ratio = (misfit + 1e-30) / (spread + 1e-30)
-    return -max(freedom, 0) / 2 * math.log(ratio) - math.log(candidates)
+    ratio = np.add(misfit, 1e-30) / np.add(spread, 1e-30)
+    return np.asarray(-max(freedom, 0) / 2 * np.log(ratio) - math.log(candidates))

@@ -17,6 +17,9 @@ _STEPS = 5
 _LONGEST_STEP = 0.4  # in beams, and in radians of focus
 _NUDGE = 0.02  # of the same units, for derivatives
 _DAMPING = 1.01
+# Few users stand near, and without a pull to the far field a blurred focus would fit the noise.
+# At the nearest range it weighs as much as an error of this size in one amplitude.
+_PULL = 3.0
 _NOISE_LIFT = 0.6  # noise raises a mean amplitude a to about √(a² + this)
 
 
@@ -39,6 +42,7 @@ class Fitter:
     def __init__(self, route: Route, nearest_m: float) -> None:
         self._route = route
         self._most_focus_per_m = 1 / nearest_m
+        self._pull_m = _PULL * nearest_m
         units = [2 / route.columns, 2 / route.rows, radian_of_focus_per_m(route)]
         self._units = np.diag(units)[: 2 + route.spherical]
         self._nudges = np.vstack([np.zeros(3), _NUDGE * self._units])
@@ -58,14 +62,15 @@ class Fitter:
             given = given * gains[:, None, None]
             field = given[:, 0] + stray @ drift
             expected = np.sqrt(field.real**2 + field.imag**2 + _NOISE_LIFT)
-            errors = amplitudes - expected
+            errors = np.hstack([amplitudes - expected, -self._pull_m * points[:, 2:]])
             if step == _STEPS:
                 break
             given[:, 1:] = (given[:, 1:] - given[:, :1]) / _NUDGE
             turn = (field.conj() / expected)[:, None]
-            moves = _solve(
-                np.hstack([(turn * given).real, turn.real * drift, -turn.imag * drift]), errors
-            )
+            slopes = np.hstack([(turn * given).real, turn.real * drift, -turn.imag * drift])
+            slopes = np.dstack([slopes, np.zeros(slopes.shape[:2])])
+            slopes[:, 1 : free + 1, -1] = self._pull_m * self._units[:, 2]
+            moves = _solve(slopes, errors)
             gains = gains * (1 + np.clip(moves[:, 0], -0.5, 0.5))
             points += np.clip(moves[:, 1 : free + 1], -_LONGEST_STEP, _LONGEST_STEP) @ self._units
             points[:, 2] = np.clip(points[:, 2], 0, self._most_focus_per_m)

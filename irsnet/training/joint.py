@@ -27,6 +27,7 @@ _CONVINCING = 0.05  # the share of the amplitudes' spread that such a fit leaves
 _DRIFT_TERMS = 3
 _SYMBOLS_PER_DRIFT_TERM = 12
 _NEIGHBOURS = 49  # of the strongest beam of a grid: 7 × 7
+_STARTS = 4
 
 
 def _focus_grid(route: Route, nearest_m: float) -> Floats:
@@ -77,7 +78,10 @@ class JointSweep(Sweep):
         points = np.array([self._locate(own)[0].point for own in powers]).reshape(-1, 3)
         return Decision(wrap(points[:, 0]), points[:, 2], wrap(points[:, 1]))
 
-    def find(self, powers: Floats, base: Beam) -> Finding:
+    def find(self, powers: Floats, base: Beam) -> list[Finding]:
+        return [self._find(own, base) for own in powers]
+
+    def _find(self, powers: Floats, base: Beam) -> Finding:
         fit, heard = self._locate(powers)
         (horizontal, vertical), focus_per_m = wrap(fit.point[:2]).tolist(), fit.point.item(2)
         beam = replace(base, horizontal=horizontal, vertical=vertical, focus_per_m=focus_per_m)
@@ -152,11 +156,14 @@ class JointCompressive(JointSweep):
             return Fit(self._points[scores.argmax()], 0.0, spread), False
         best = np.argpartition(-scores, min(_TRIES[-1], len(scores) - 1))[: _TRIES[-1]]
         starts = self._points[best[np.argsort(-scores[best], kind="stable")]]
-        fit, freedom = Fit(starts[0], 0.0, math.inf), len(powers) - self._fitter.numbers(self._drift)
+        fit, freedom = (
+            Fit(starts[0], 0.0, math.inf),
+            len(powers) - self._fitter.numbers(self._drift),
+        )
         for some in np.split(starts, _TRIES[:-1]):
             if len(some):
                 fit = _better(fit, self._fitter.best(self._real, amplitudes, some, self._drift))
-            heard = evidence_nats(fit.misfit, spread, freedom, len(scores)) > SURE_NATS
+            heard = float(evidence_nats(fit.misfit, spread, freedom, len(scores))) > SURE_NATS
             if heard and fit.misfit < _CONVINCING * spread + len(powers):
                 break
         return self._or_mirror(fit, self._real, amplitudes, self._drift), heard
@@ -181,13 +188,18 @@ class JointSingleBeam(JointSweep):
         route, strongest = self._route, self._directions[powers.argmax()]
         apart = wrap(self._directions - strongest) * [route.columns, route.rows]
         near = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_NEIGHBOURS]
-        real, amplitudes, no_drift = self._real[near], np.sqrt(powers[near]), np.zeros((0, len(near)))
+        real, amplitudes, no_drift = (
+            self._real[near],
+            np.sqrt(powers[near]),
+            np.zeros((0, len(near))),
+        )
         signal, starts = np.sqrt(np.maximum(powers[near] - 1, 0)), []
         for focus_per_m in self._focus_grid.tolist():
             given = self._patch.amplitudes(real, (*strongest, focus_per_m))
-            offset = self._patch.offsets[(_unit(np.abs(given).T) @ signal).argmax()]
-            starts.append([*(strongest + offset), focus_per_m])
+            # A beam on the grid hardly tells its two sides apart, so a few points are tried.
+            best = np.argsort(-(_unit(np.abs(given).T) @ signal))[:_STARTS]
+            starts += [[*(strongest + offset), focus_per_m] for offset in self._patch.offsets[best]]
         fit = self._fitter.best(real, amplitudes, np.array(starts), no_drift)
         # A stray signal lifts all symbols alike, so the strongest must stand out from the rest.
         floor = max(1.0, float(np.median(powers)) / math.log(2)) if len(powers) > _NEIGHBOURS else 1
-        return self._or_mirror(fit, real, amplitudes, no_drift), above_noise(powers / floor)
+        return self._or_mirror(fit, real, amplitudes, no_drift), bool(above_noise(powers / floor))

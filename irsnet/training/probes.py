@@ -10,7 +10,7 @@ from irsnet.radio.axis import centred
 from irsnet.radio.codebook import AxisName, Beam
 from irsnet.radio.route import Route
 from irsnet.radio.steering import dirichlet
-from irsnet.training.finding import Finding
+from irsnet.training.finding import Finding, aimed
 from irsnet.training.patch import Patch, radian_of_focus_per_m
 
 # The grid of offsets, and so of the tracked beams that a surface holds, for one and for two axes.
@@ -98,18 +98,22 @@ class Probes:
         Rounding can make neighbouring beams one and the same, most of all where the main lobe of
         one-bit elements meets its mirror. A wider ring of probes is then added.
         """
-        beams = [self.moved(centre, offsets) for offsets in self._layout]
+        beams = [self._moved(centre, offsets) for offsets in self._layout]
         signatures, norms = self._ideal
         if self._patch is not None:
             gains = self._gains(beams, centre, hidden)
             signatures, norms = _normalised(gains)
             if self._contrast(signatures) < self._least_contrast:
-                ring = [self.moved(centre, offsets) for offsets in self._ring]
+                ring = [self._moved(centre, offsets) for offsets in self._ring]
                 beams += ring
-                signatures, norms = _normalised(np.hstack([gains, self._gains(ring, centre, hidden)]))
+                signatures, norms = _normalised(
+                    np.hstack([gains, self._gains(ring, centre, hidden)])
+                )
         if focus:
             step_per_m = _FOCUS_PROBE_RAD * radian_of_focus_per_m(self._route)
-            beams += [replace(centre, focus_per_m=centre.focus_per_m + s * step_per_m) for s in (-1, 1)]
+            beams += [
+                replace(centre, focus_per_m=centre.focus_per_m + s * step_per_m) for s in (-1, 1)
+            ]
         return Round(centre, hidden, beams, signatures, norms)
 
     def read(self, round_: Round, powers: Floats) -> Finding:
@@ -118,7 +122,7 @@ class Probes:
         scores = round_.signatures @ amplitudes[:count]
         variance = 0.5 + _MODEL_ERROR**2 * powers.item(powers.argmax())
         best = int((scores * scores - variance * self._unlikely).argmax())
-        beam = self.moved(round_.centre, self._offsets[best])
+        beam = self._moved(round_.centre, self._offsets[best])
         snr = (scores.item(best) / round_.norms.item(best)) ** 2
         if len(powers) > count:
             beam, snr = self._refocus(round_, beam, amplitudes)
@@ -126,11 +130,9 @@ class Probes:
             snr *= self._route.gains([beam], *self._point(beam, round_.hidden)).item()
         return Finding(beam, snr, snr, self._inside[best] and snr >= _AUDIBLE_SNR, round_.hidden)
 
-    def moved(self, beam: Beam, offsets: list[float]) -> Beam:
-        own = {"horizontal": beam.horizontal, "vertical": beam.vertical, "ap": beam.ap}
-        for name, offset in zip(self.axes, offsets, strict=True):
-            own[name] = (own[name] or 0.0) + offset
-        return Beam(own["horizontal"], own["vertical"], own["ap"], beam.focus_per_m, beam.route)
+    def _moved(self, beam: Beam, offsets: list[float]) -> Beam:
+        pairs = zip(self.axes, offsets, strict=True)
+        return aimed(beam, {name: getattr(beam, name) + by for name, by in pairs}, beam.focus_per_m)
 
     def _point(self, beam: Beam, hidden: float) -> Point:
         horizontal = hidden if beam.horizontal is None else beam.horizontal

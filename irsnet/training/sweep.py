@@ -1,9 +1,9 @@
 """The interface between a scheme and those who run it, in time or in the static experiment."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.errors import InputError
 from irsnet.radio.axis import Axis, focused
 from irsnet.radio.codebook import Beam, Codebook
-from irsnet.training.finding import Finding, above_noise
+from irsnet.training.finding import Finding, Flags, above_noise, aimed
 from irsnet.training.folding import RouteAxis, hidden_directions, real_weights, versions
 
 
@@ -67,31 +67,36 @@ class Sweep:
         """The codewords behind the powers that `decide` is handed."""
         return self.codebook.weights
 
-    def find(self, powers: Floats, base: Beam) -> Finding:
-        """One user's beam: `base`, with this axis decided from that user's powers."""
-        axis, decision = self.axis, self.decide(powers[None])
-        direction, focus_per_m = decision.directions.item(), decision.focus_per_m.item()
-        name = axis.name if isinstance(axis, RouteAxis) else "horizontal"
-        turned: dict[str, Any] = {name: direction, "focus_per_m": focus_per_m or base.focus_per_m}
-
-        chosen = focused(axis, direction, focus_per_m)
+    def find(self, powers: Floats, base: Beam) -> list[Finding]:
+        """Each user's beam: `base`, with this axis decided from that user's own powers."""
+        axis, decision, users = self.axis, self.decide(powers), np.arange(len(powers))
+        chosen = focused(axis, decision.directions, decision.focus_per_m)
         signal = np.sqrt(np.maximum(powers - 1, 0))
-        expected = np.abs(self._versions @ chosen.conj())
-        energies = np.maximum((expected**2).sum(axis=1), 1e-12)
-        matches = expected @ signal
-        best = int((matches**2 / energies).argmax())
-        hidden, energy = hidden_directions(axis)[best], energies.item(best)
-        full = abs(np.vdot(chosen, real_weights(axis, chosen[None], hidden)).item()) ** 2
-        return Finding(
-            replace(base, **turned),
-            snr=(matches.item(best) / energy) ** 2 * full,
-            aligned_snr=float(signal @ signal) / energy * full,
-            heard=self.convinces(powers, expected[best]),
-            hidden=hidden,
-        )
+        expected = np.abs(chosen.conj() @ self._versions.swapaxes(1, 2))  # versions, users, symbols
+        energies = np.maximum((expected**2).sum(axis=2), 1e-12)
+        matches = (expected * signal).sum(axis=2)
+        best = (matches**2 / energies).argmax(axis=0)
+        hidden, energy = np.array(hidden_directions(axis))[best], energies[best, users]
+        full = np.empty(len(users))
+        for one in set(hidden.tolist()):
+            own = chosen[hidden == one]
+            full[hidden == one] = np.abs(np.vecdot(own, real_weights(axis, own, one))) ** 2
 
-    def convinces(self, powers: Floats, signature: Floats) -> bool:
-        """Whether a user who decided on that signature heard more than noise."""
+        name = axis.name if isinstance(axis, RouteAxis) else "horizontal"
+        beams = [
+            aimed(base, {name: direction}, focus_per_m or base.focus_per_m)
+            for direction, focus_per_m in zip(
+                decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True
+            )
+        ]
+        snr = (matches[best, users] / energy) ** 2 * full
+        aligned_snr = (signal**2).sum(axis=1) / energy * full
+        heard = self.convinces(powers, expected[best, users])
+        columns = (column.tolist() for column in (snr, aligned_snr, heard, hidden))
+        return [Finding(*row) for row in zip(beams, *columns, strict=True)]
+
+    def convinces(self, powers: Floats, signatures: Floats) -> Flags:
+        """Whether each user, who decided on its row of signatures, heard more than noise."""
         return above_noise(powers)
 
     @cached_property
