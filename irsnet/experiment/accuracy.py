@@ -12,7 +12,7 @@ from irsnet.common.errors import InputError, warn
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
 from irsnet.radio.axis import focused, same_beam
-from irsnet.radio.codebook import Beam, Codebook, Pattern
+from irsnet.radio.codebook import Beam, Beams, Codebook, Coverage, Pattern
 from irsnet.radio.fading import complex_normal, rician
 from irsnet.radio.scene import Scene
 from irsnet.radio.snapshot import Snapshot
@@ -36,7 +36,8 @@ def accuracy(
     """Beam success and rate at each SNR, with no clock. A trial redraws all users and fading.
 
     The SNR is the paper's: each user's mean SNR with all beams aligned, whatever its range.
-    Every SNR and scheme sees the same users and fading. One axis is trained, and nothing blocks.
+    Every SNR and scheme sees the same users and fading. One axis is trained, or both of the
+    panel's jointly, and nothing blocks.
     Of several routes it measures the first, as if the others were not there.
     """
     site, streams = build_site(scenario), Streams(scenario.seed)
@@ -47,12 +48,15 @@ def accuracy(
             "To measure another, switch off the surfaces before it with enabled = false."
         )
     scene = Scene(site := site.alone(route))
-    if len(route.trained) != 1:
-        raise InputError("training.axes: accuracy trains one axis at a time. List only one.")
+    name, *others = schemes.stages(scenario, site, route, scheme)
+    if others:
+        raise InputError(
+            "training.axes: accuracy runs one stage of a sweep. List only one axis, or list "
+            "'horizontal' and 'vertical' and set training.joint."
+        )
     snr_db = [snr_db] if isinstance(snr_db, int | float) else snr_db
     if not len(snr_db) or not all(abs(level) <= 200 for level in snr_db):
         raise InputError("snr_db: give one or more numbers from -200 to 200.")
-    (name,) = route.trained
     positions_m = _positions(scenario, trials)
     users = positions_m.shape[1]
     if behind := np.count_nonzero(~route.panel.view(positions_m)[3]):
@@ -69,10 +73,10 @@ def accuracy(
     ]
     for batch, start in enumerate(range(0, users, at_once)):
         seed = streams.key("codebook", batch)
-        sweep = None if oracle else schemes.build_sweep(scenario, site, name, seed, scheme)
+        sweep = None if oracle else schemes.build_sweep(scenario, site, route, name, seed, scheme)
         own_m = positions_m[:, start : start + at_once]
         gains = [rician(rng, ray.k_db, (own_m.shape[1], ray.gains)) for rng, ray in fading]
-        trial = _Batch(scenario, scene, own_m, gains, streams.key("training noise", batch))
+        trial = _Batch(scenario, scene, name, own_m, gains, streams.key("training noise", batch))
         sums += [trial.measure(sweep, from_db(level)) for level in snr_db]
     return [
         {
@@ -103,13 +107,14 @@ class _Batch:
         self,
         scenario: Scenario,
         scene: Scene,
+        name: Coverage,
         positions_m: Floats,
         fading: list[Complexes],
         noise_seed: int,
     ) -> None:
         (route,) = scene.site.routes
-        (self._name,) = route.trained
-        self._axis = route.axes[self._name]
+        self._name = name
+        self._axes = [route.axes[own] for own in route.trained]
         self._pilot_samples = scenario.training.pilot_samples
         self._gap = from_db(scenario.radio.coding_gap_db)
         self._noise_seed = noise_seed
@@ -117,13 +122,13 @@ class _Batch:
         # A user behind the panel receives nothing, whatever it is scaled by.
         self._mean_snr = np.maximum(route.mean_snr(positions_m), 1e-300)
         best = self._channel.strongest()
-        self._true = best[("horizontal", "vertical", "ap").index(self._name)]
+        self._true = best[[("horizontal", "vertical", "ap").index(own) for own in route.trained]]
         self._true_focus_per_m = best[3] * (self._name != "ap")
         self._first_signal: Complexes | None = None
 
     def measure(self, sweep: Sweep | None, snr: float) -> tuple[float, float, float]:
         """The sums, over these users, of successes, rates and training symbols."""
-        axis, count = self._axis, len(self._true)
+        count = self._true.shape[1]
         directions, focus_per_m, symbols = self._true.copy(), self._true_focus_per_m.copy(), 0
         if sweep is not None:
             rng = np.random.default_rng(self._noise_seed)
@@ -131,13 +136,24 @@ class _Batch:
             start = np.arange(count), np.empty((count, 0))
             for last, users, powers in self._search(sweep, *start, amplitude, rng):
                 decision = last.decide(powers)
-                directions[users], focus_per_m[users] = decision.directions, decision.focus_per_m
+                directions[0, users], focus_per_m[users] = decision.directions, decision.focus_per_m
+                if decision.verticals is not None:
+                    directions[1, users] = decision.verticals
                 symbols += powers.size
-        beams = Codebook(focused(axis, directions, focus_per_m), [count])
-        gains = np.abs(self._channel.each(self._pattern(beams))) ** 2 / self._mean_snr
-        pairs = zip(directions.tolist(), self._true.tolist(), strict=True)
-        successes = sum(same_beam(chosen, true, axis.elements) for chosen, true in pairs)
+        gains = np.abs(self._channel.each(self._beams(directions, focus_per_m))) ** 2
+        gains /= self._mean_snr
+        sizes = [axis.elements for axis in self._axes]
+        pairs = zip(directions.T.tolist(), self._true.T.tolist(), strict=True)
+        successes = sum(all(map(same_beam, chosen, true, sizes)) for chosen, true in pairs)
         return successes, float(np.log2(1 + snr * gains / self._gap).sum()), symbols
+
+    def _beams(self, directions: Floats, focus_per_m: Floats) -> Beams:
+        """One for each user, from directions of (trained axes, users)."""
+        if self._name == "panel":
+            rows = zip(*directions.tolist(), focus_per_m.tolist(), strict=True)
+            return [Beam(across, up, focus_per_m=own) for across, up, own in rows]
+        weights = focused(self._axes[0], directions[0], focus_per_m)
+        return self._pattern(Codebook(weights, [len(weights)]))
 
     def _search(
         self, sweep: Sweep, users: Ints, earlier: Floats, amplitude: float, rng: np.random.Generator

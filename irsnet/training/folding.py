@@ -15,7 +15,9 @@ from irsnet.radio.axis import Axis, beam_directions
 from irsnet.radio.codebook import AxisName, Beam, Codebook, Pattern
 from irsnet.radio.route import Route
 
+LEAST_VERSIONS = 2
 _MOST_VERSIONS = 24
+_ENTRIES = 1 << 23
 _MISFIT = 0.01  # the share of a codeword's power by which its nearest version may be off
 _TRIED_PER_BEAM = 16
 _MOST_TRIED = 512
@@ -68,8 +70,12 @@ def real_weights(axis: Axis, asked: Complexes, hidden: float) -> Complexes:
     return axis.hardware.reflect(asked)
 
 
-def versions(axis: Axis, asked: Complexes, most: int = _MOST_VERSIONS) -> Complexes:
-    """Those weights for each hidden direction, as (versions, symbols, elements)."""
+def versions(axis: Axis, asked: Complexes, entries: int) -> Complexes:
+    """Those weights for each hidden direction, as (versions, symbols, elements).
+
+    The caller keeps so many `entries` for each, and gets only as many as memory allows.
+    """
+    most = max(LEAST_VERSIONS, _ENTRIES // entries)
     return np.array([real_weights(axis, asked, one) for one in hidden_directions(axis)[:most]])
 
 

@@ -14,7 +14,7 @@ from irsnet.radio.axis import beam_directions, centred
 from irsnet.radio.codebook import Beam, Codebook
 from irsnet.radio.route import Route
 from irsnet.radio.steering import wrap
-from irsnet.training.finding import SURE_NATS, Finding, above_noise, evidence_nats
+from irsnet.training.finding import SURE_NATS, Finding, Flags, above_noise, evidence_nats
 from irsnet.training.fitting import Fit, Fitter, drift_terms
 from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
 from irsnet.training.sweep import Decision, Sweep
@@ -38,11 +38,11 @@ def _focus_grid(route: Route, nearest_m: float) -> Floats:
     return (np.arange(count) + 0.5) / count / nearest_m
 
 
-def _visible(route: Route, points: Floats, margin_beams: float) -> Floats:
+def _visible(route: Route, points: Floats, margin_beams: float) -> Flags:
     """Which points, as rows that start (horizontal, vertical), are near where a user can stand."""
     squares = np.zeros(len(points))
-    for name, directions in zip(("horizontal", "vertical"), points.T, strict=False):
-        axis = route.axes["horizontal" if name == "horizontal" else "vertical"]
+    axes = route.axes["horizontal"], route.axes["vertical"]
+    for axis, directions in zip(axes, points.T, strict=False):
         beyond = np.abs(wrap(directions - axis.broadside)) - 2 * margin_beams / axis.elements
         squares += np.maximum(beyond, 0) ** 2
     return np.asarray(squares <= (2 * route.panel.spacing_wavelengths) ** 2)
@@ -52,7 +52,7 @@ def grid_directions(route: Route) -> Floats:
     """(beams, 2): each pair of a horizontal and a vertical beam whose sector can hold a user."""
     lines = (beam_directions(np.arange(count), count) for count in (route.columns, route.rows))
     pairs = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
-    return np.asarray(pairs[_visible(route, pairs, 0.5).nonzero()])
+    return np.asarray(pairs[_visible(route, pairs, 0.5)])
 
 
 def coarse_count(route: Route, nearest_m: float) -> int:
@@ -78,13 +78,17 @@ class JointSweep(Sweep):
         points = np.array([self._locate(own)[0].point for own in powers]).reshape(-1, 3)
         return Decision(wrap(points[:, 0]), points[:, 2], wrap(points[:, 1]))
 
+    def beams(self, decision: Decision, base: Beam) -> list[Beam]:
+        assert decision.verticals is not None
+        columns = decision.directions, decision.verticals, decision.focus_per_m
+        return [_aimed(base, point) for point in np.transpose(columns)]
+
     def find(self, powers: Floats, base: Beam) -> list[Finding]:
         return [self._find(own, base) for own in powers]
 
     def _find(self, powers: Floats, base: Beam) -> Finding:
         fit, heard = self._locate(powers)
-        (horizontal, vertical), focus_per_m = wrap(fit.point[:2]).tolist(), fit.point.item(2)
-        beam = replace(base, horizontal=horizontal, vertical=vertical, focus_per_m=focus_per_m)
+        beam = _aimed(base, fit.point)
         snr = fit.gain**2 * self._route.gains([beam], *fit.point).item()
         return Finding(beam, snr, snr, heard)
 
@@ -99,6 +103,11 @@ class JointSweep(Sweep):
         if not _visible(route, mirror, 0.5).item():
             return fit
         return _better(fit, self._fitter.best(real, amplitudes, mirror, drift))
+
+
+def _aimed(base: Beam, point: Floats) -> Beam:
+    horizontal, vertical = wrap(point[:2]).tolist()
+    return replace(base, horizontal=horizontal, vertical=vertical, focus_per_m=point.item(2))
 
 
 def _better(one: Fit, other: Fit) -> Fit:

@@ -14,8 +14,9 @@ Singles = NDArray[np.complex64]
 
 def radian_of_focus_per_m(route: Route) -> float:
     """The change of focus that turns the phase at the panel's farthest edge by one radian."""
-    half_m = max(route.columns, route.rows) * route.panel.spacing_wavelengths * route.wavelength_m
-    return route.wavelength_m / (math.pi * (half_m / 2) ** 2)
+    elements = max(route.columns, route.rows * ("vertical" in route.trained))
+    half_m = elements * route.panel.spacing_wavelengths * route.wavelength_m / 2
+    return route.wavelength_m / (math.pi * half_m**2)
 
 
 def real_singles(route: Route, asked: NDArray[np.complex128]) -> Singles:
@@ -41,8 +42,8 @@ class Patch:
     def amplitudes(self, real: Singles, centre: Point) -> Singles:
         """(symbols, points), under real weights of (symbols, rows, columns)."""
         lit = real * self._route.responses(*centre).reshape(real.shape[1:])
-        return np.asarray(self._up @ (lit @ self._across)).reshape(len(real), -1)
+        return np.asarray(self._up @ (lit @ self._across), np.complex64).reshape(len(real), -1)
 
 
 def _ramps(offsets: Floats, elements: int) -> Singles:
-    return np.exp(1j * np.pi * offsets[:, None] * centred(elements)).astype(np.complex64)
+    return np.asarray(np.exp(1j * np.pi * offsets[:, None] * centred(elements)), np.complex64)

@@ -8,14 +8,12 @@ from numpy.typing import NDArray
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.axis import Axis, beam_directions, curvature_rad
 from irsnet.radio.steering import wrap
-from irsnet.training.folding import versions
+from irsnet.training.folding import LEAST_VERSIONS, versions
 from irsnet.training.sweep import Decision
 
 CANDIDATES_PER_BEAM = 16
 _EDGE_STEP_RAD = 0.4  # between neighbouring ranges, at the edge: costs under 0.02 dB of focus
 _ENTRIES_AT_ONCE = 1 << 21
-_ENTRIES_FOR_VERSIONS = 1 << 23
-_LEAST_VERSIONS = 2
 
 
 def _focus_grid(axis: Axis, nearest_m: float) -> Floats:
@@ -41,7 +39,7 @@ def _responses(axis: Axis, directions: Floats, focus_per_m: Floats) -> NDArray[n
 def candidate_count(axis: Axis, nearest_m: float) -> int:
     """The fewest signatures that will do."""
     low, high = axis.visible
-    least = _LEAST_VERSIONS if axis.stacked and not axis.hardware.ideal else 1
+    least = LEAST_VERSIONS if axis.stacked and not axis.hardware.ideal else 1
     directions = math.ceil(axis.elements * CANDIDATES_PER_BEAM * (high - low) / 2)
     return directions * len(_focus_grid(axis, nearest_m)) * least
 
@@ -69,8 +67,7 @@ class PatternDecoder:
         grid = _focus_grid(axis, nearest_m)
         self._directions = np.tile(directions, len(grid))
         self._focus_per_m = np.repeat(grid, len(directions))
-        room = _ENTRIES_FOR_VERSIONS // (len(asked) * len(self._directions))
-        heard = versions(axis, asked, max(_LEAST_VERSIONS, room)).astype(np.complex64)
+        heard = versions(axis, asked, len(asked) * len(self._directions)).astype(np.complex64)
         signatures = np.empty((len(asked), len(heard), len(self._directions)), np.float32)
         at_once = max(1, _ENTRIES_AT_ONCE // 32 // axis.elements)
         for start in range(0, len(self._directions), at_once):

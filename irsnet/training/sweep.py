@@ -67,33 +67,37 @@ class Sweep:
         """The codewords behind the powers that `decide` is handed."""
         return self.codebook.weights
 
+    def beams(self, decision: Decision, base: Beam) -> list[Beam]:
+        """Each user's beam: `base`, with what that user decided."""
+        name = self.axis.name if isinstance(self.axis, RouteAxis) else "horizontal"
+        rows = zip(decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True)
+        return [aimed(base, {name: own}, focus or base.focus_per_m) for own, focus in rows]
+
     def find(self, powers: Floats, base: Beam) -> list[Finding]:
-        """Each user's beam: `base`, with this axis decided from that user's own powers."""
-        axis, decision, users = self.axis, self.decide(powers), np.arange(len(powers))
+        """Each user's beam, and what its powers say of that beam."""
+        axis, decision = self.axis, self.decide(powers)
         chosen = focused(axis, decision.directions, decision.focus_per_m)
         signal = np.sqrt(np.maximum(powers - 1, 0))
-        expected = np.abs(chosen.conj() @ self._versions.swapaxes(1, 2))  # versions, users, symbols
-        energies = np.maximum((expected**2).sum(axis=2), 1e-12)
-        matches = (expected * signal).sum(axis=2)
-        best = (matches**2 / energies).argmax(axis=0)
-        hidden, energy = np.array(hidden_directions(axis))[best], energies[best, users]
-        full = np.empty(len(users))
+        expected, hidden = self._best_versions(chosen, signal)
+        full = np.empty(len(powers))
         for one in set(hidden.tolist()):
             own = chosen[hidden == one]
             full[hidden == one] = np.abs(np.vecdot(own, real_weights(axis, own, one))) ** 2
+        energy = np.maximum(np.vecdot(expected, expected), 1e-12)
+        snr = (np.vecdot(expected, signal) / energy) ** 2 * full
+        aligned_snr = np.vecdot(signal, signal) / energy * full
+        columns = snr, aligned_snr, self.convinces(powers, expected), hidden
+        return list(map(Finding, self.beams(decision, base), *(own.tolist() for own in columns)))
 
-        name = axis.name if isinstance(axis, RouteAxis) else "horizontal"
-        beams = [
-            aimed(base, {name: direction}, focus_per_m or base.focus_per_m)
-            for direction, focus_per_m in zip(
-                decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True
-            )
-        ]
-        snr = (matches[best, users] / energy) ** 2 * full
-        aligned_snr = (signal**2).sum(axis=1) / energy * full
-        heard = self.convinces(powers, expected[best, users])
-        columns = (column.tolist() for column in (snr, aligned_snr, heard, hidden))
-        return [Finding(*row) for row in zip(beams, *columns, strict=True)]
+    def _best_versions(self, chosen: Complexes, signal: Floats) -> tuple[Floats, Floats]:
+        """Each user's signature in the version that fits it best, and that hidden direction."""
+        best, hidden, scores = np.zeros(signal.shape), np.zeros(len(signal)), -np.ones(len(signal))
+        for one, weights in zip(hidden_directions(self.axis), self._versions, strict=False):
+            expected = np.abs(chosen.conj() @ weights.T)
+            own = np.vecdot(expected, signal) ** 2 / (np.vecdot(expected, expected) + 1e-12)
+            better = own > scores
+            best[better], hidden[better], scores[better] = expected[better], one, own[better]
+        return best, hidden
 
     def convinces(self, powers: Floats, signatures: Floats) -> Flags:
         """Whether each user, who decided on its row of signatures, heard more than noise."""
@@ -101,7 +105,7 @@ class Sweep:
 
     @cached_property
     def _versions(self) -> Complexes:
-        return versions(self.axis, self.asked())
+        return versions(self.axis, self.asked(), self.asked().size)
 
 
 class Scheme(Protocol):
