@@ -1,9 +1,10 @@
 """What a route can be told to show: one beam for data, or a codeword a symbol for training."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -15,10 +16,7 @@ AxisName = Literal["ap", "horizontal", "vertical"]
 Coverage = AxisName | Literal["panel"]  # "panel" is all rows × columns, row by row
 
 NO_WORDS: Floats = np.zeros(0)
-
-
-class Target(Protocol):
-    def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> "Beam": ...
+pack_aim = struct.Struct(f"{tables.PARTS + 1}d").pack
 
 
 def _polar(weights: Complexes) -> Floats:
@@ -55,14 +53,14 @@ class Beam:
     focus_per_m: float = 0.0
     route: int = 0
     codeword: Codeword | None = None
-    follows: Target | None = None  # only the oracle's beam follows its user
 
     def turned(self, horizontal: float) -> "Beam":
         return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
 
-    def row(self) -> tuple[float, ...]:
+    @cached_property
+    def aim(self) -> bytes:
         """As the kernels read it."""
-        return (
+        return pack_aim(
             tables.UNSET if self.horizontal is None else self.horizontal,
             tables.UNSET if self.vertical is None else self.vertical,
             tables.UNSET if self.ap is None else self.ap,
@@ -82,6 +80,7 @@ class Codebook:
         self.bins = bins  # (symbols, sub-arrays): the beam of each sub-array, numbered from 0
         self.symbols, self.elements = weights.shape
         self._codewords: dict[tuple[Coverage, int], Codeword] = {}
+        self._parts: dict[range, Codebook] = {}
 
     @classmethod
     def from_bins(cls, rounds: list[Ints], elements: int) -> "Codebook":
@@ -90,6 +89,16 @@ class Codebook:
         beams = np.repeat(bins, elements // bins.shape[1], axis=1)
         weights = np.exp(-1j * np.pi * np.arange(elements) * beam_directions(beams, elements))
         return cls(weights, [len(round_) for round_ in rounds], bins)
+
+    def part(self, symbols: range) -> "Codebook":
+        """The symbols of one burst. Each sweep cuts it the same way, so the parts are kept."""
+        if len(symbols) == self.symbols:
+            return self
+        if symbols not in self._parts:
+            own = slice(symbols.start, symbols.stop)
+            bins = None if self.bins is None else self.bins[own]
+            self._parts[symbols] = Codebook(self.weights[own], [len(symbols)], bins)
+        return self._parts[symbols]
 
     def codeword(self, axis: Coverage, symbol: int) -> Codeword:
         """Always the same object for the same symbol, so that its beams compare equal."""

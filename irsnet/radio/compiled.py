@@ -6,13 +6,20 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops use vector instructions. NaN and inf keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.blake2b(_SOURCES, digest_size=6).hexdigest()
+# The modules that hold compiled code, or constants that are compiled into it.
+_SOURCES = [
+    text
+    for path in sorted(Path(__file__).parent.glob("*.py"))
+    for text in [path.read_bytes()]
+    if b"radio.compiled" in text or path.stem in ("tables", "panel")
+]
+_DIGEST = hashlib.blake2b(b"".join(_SOURCES), digest_size=6).hexdigest()
 
 
 def _compile(**options: Any) -> Any:
@@ -46,3 +53,16 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, _compile(cache=True)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         return cast(_Function, _compile()(function))
+
+
+def _pointer(_: Any, address: Any) -> Any:
+    """In a kernel: an address as the pointer that `carray` takes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return numba.types.voidptr(address), generate
+
+
+pointer: Any = intrinsic(_pointer)
+carray: Any = numba.carray  # type: ignore[attr-defined,unused-ignore]

@@ -13,9 +13,11 @@ from irsnet.mobility.track import Track
 from irsnet.radio.blocks import required_snr
 from irsnet.radio.near_field import near_field_loss_db
 from irsnet.scenario import schemes, timing
+from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
+from irsnet.scenario.radio_advice import radio_notes, radio_warnings
 from irsnet.scenario.site import build_site
 from irsnet.scenario.traffic import Recorded
 
@@ -38,10 +40,13 @@ class _Crowd:
 
 class Advice:
     def __init__(self, scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> None:
-        self._scenario = scenario
+        self._scenario = on_one_clock(scenario)
         self._custom = custom
         self._site = build_site(scenario)
-        self._air, self._mac = timing.air_settings(scenario), timing.mac_settings(scenario)
+        self._air, self._mac = (
+            timing.air_settings(scenario, self._site.routes),
+            timing.mac_settings(scenario),
+        )
         tracks: dict[str, dict[str, Track]] = {name: {} for name in scenario.users}
         for user, track in user_tracks(scenario, Streams(scenario.seed), custom).items():
             tracks[user.partition("/")[0]][user] = track
@@ -55,6 +60,8 @@ class Advice:
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
         found = [*self._timing(), *self._crowded_beams()]
+        tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
+        found += radio_warnings(self._scenario, self._site, tracks)
         for crowd in self._crowds:
             found += (f"users.{crowd.name}: {text}" for text in self._placement(crowd))
         return found
@@ -77,6 +84,7 @@ class Advice:
                 "Packets without a deadline count in the total miss ratio, and thin it out. Read "
                 "each user's own."
             )
+        found += radio_notes(scenario, site)
         if (near := self._near_field()) is not None:
             found.append(near)
         if site.irs and site.fading == "path" and site.rician_ap_irs_db != math.inf:
@@ -114,11 +122,13 @@ class Advice:
         if self._custom.scheme is not None:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
-        symbols, shared = 0, training.scheme != "hierarchical"
-        for name in self._site.trained:
-            symbols += schemes.symbol_count(scenario, self._site, name) * (1 if shared else present)
-            shared = shared and name == "ap"
-        step_us = (self._air.symbol_ns + self._air.switch_ns) / 1e3
+        symbols = 0
+        for site in map(self._site.alone, self._site.routes):
+            shared = training.scheme != "hierarchical"
+            for name in site.trained:
+                symbols += schemes.symbol_count(scenario, site, name) * (1 if shared else present)
+                shared = shared and name == "ap"
+        step_us = (self._air.symbol_ns + self._air.routes[0].switch_ns) / 1e3
         gaps = max(0, math.ceil(symbols / (training.burst_symbols or math.inf)) - 1)
         waits_us = gaps * training.burst_gap_symbols * step_us
         if training.scheme == "hierarchical":
@@ -159,7 +169,7 @@ class Advice:
             enough = (n for n in range(1, 129) if self._needed(crowd, mac.target_bler, n) <= snr)
             symbols = min(next(enough, mac.max_symbols), mac.max_symbols)
         changes = 1 - 1 / max(1, sum(other.mean_present for other in self._crowds))
-        each_ns = symbols * self._air.symbol_ns + changes * self._air.switch_ns
+        each_ns = symbols * self._air.symbol_ns + changes * self._air.routes[0].switch_ns
         if self._air.slot_ns:
             each_ns += -each_ns % self._air.slot_ns
         return rate_pps * each_ns / 1e9
@@ -192,8 +202,8 @@ class Advice:
                 f"Acknowledgements and uplink requests need {answers:.0%} of the feedback link, so "
                 "beam reports will wait longer and longer. Raise feedback.rate_mbps."
             )
-        step_ns = self._air.symbol_ns + self._air.switch_ns
-        packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._air.switch_ns
+        step_ns = self._air.symbol_ns + self._air.routes[0].switch_ns
+        packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._air.routes[0].switch_ns
         if training.burst_symbols and training.burst_gap_symbols * step_ns < packet_ns:
             yield "No packet fits between bursts of training. Raise training.burst_gap_symbols."
         control = scenario.control
@@ -205,10 +215,10 @@ class Advice:
                 f"A command takes {lead_us:g} µs, so no packet that needs the surface to turn can "
                 f"meet a deadline of {self._tightest_us:g} µs. Lower control.latency_us."
             )
-        if training.pilot_samples > self._mac.uses_per_symbol + 1:
+        if training.pilot_samples > self._mac.samples_per_symbol + 1:
             yield (
-                f"training.pilot_samples is more than the {self._mac.uses_per_symbol:.0f} samples "
-                "in a symbol, which flatters training."
+                f"training.pilot_samples is more than the {self._mac.samples_per_symbol:.0f} "
+                "samples in a symbol, which flatters training."
             )
 
     def _crowded_beams(self) -> Iterator[str]:
@@ -239,7 +249,8 @@ class Advice:
             yield f"No packet of the traffic file arrives before {end_s:g} s. Check time_unit_s."
         snr = {user: self._snr(where, crowd) for user, where in crowd.positions_m.items()}
         if behind := [user for user, values in snr.items() if not values.all()]:
-            panel = "surface" if self._site.irs else "AP"
+            routes = self._site.routes
+            panel = " and the ".join({"surface" if r.has_surface else "AP": 0 for r in routes})
             yield (
                 f"{_who(behind, total)} at times behind the {panel}, "
                 "which serves nothing there. Check positions, offset_m and facing_deg."

@@ -1,0 +1,149 @@
+"""Configured grants: air that is booked at a fixed period, whether or not a packet waits."""
+
+import heapq
+import itertools
+from collections import deque
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import simpy
+
+from irsnet.common.units import NEVER_NS
+from irsnet.protocol.ap.calendar import Calendar
+from irsnet.protocol.ap.sender import Offer, Sender
+from irsnet.protocol.ap.station import Station
+from irsnet.protocol.messages import ANY_PACKET, Grant, Hold
+from irsnet.protocol.ports import ApRadio, SideLink
+from irsnet.protocol.settings import AirSettings, MacSettings
+from irsnet.protocol.waiting import Alarm, Process, now_ns
+
+
+@dataclass(slots=True, eq=False)
+class _Stay:
+    station: Station
+    patience_ns: int  # for how long a packet may wait for its grant
+    beamless_ns: deque[int] = field(default_factory=deque)  # grants that passed without a beam
+
+
+_Due = tuple[int, tuple[float, float], int, _Stay]  # first the earliest, then who has fared worst
+
+
+class Grants:
+    """A grant on its due time needs no message. One that cannot take place is called off, and
+    made up for by a grant that is signalled. Otherwise a backlog would last for ever.
+
+    Link adaptation changes the length, so with it every grant is signalled.
+    """
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        air: AirSettings,
+        mac: MacSettings,
+        calendar: Calendar,
+        sender: Sender,
+        radio: ApRadio,
+        notices: SideLink,
+    ) -> None:
+        self._env = env
+        self._slot_ns = air.slot_ns
+        self._mac = mac
+        self._calendar = calendar
+        self._sender = sender
+        self._radio = radio
+        self._notices = notices
+        self._stays: dict[Station, _Stay] = {}
+        self._coming: list[_Due] = []  # each user's next grant
+        self._owed: list[_Due] = []
+        self._numbers = itertools.count()
+        self._alarm = Alarm(env)
+        # Early enough that a packet which is booked first cannot reach into the grant.
+        turn_ns = air.command_ns + max(route.switch_ns for route in air.routes)
+        self.lead_ns = sender.uplink_lead_ns + 2 * turn_ns + sender.shortest_ns
+        env.process(self._run())
+
+    def _run(self) -> Process:
+        coming, owed, lead_ns = self._coming, self._owed, self.lead_ns
+        made_up_ns = 0  # the end of the last grant that made up for another
+        while True:
+            next_ns = min(coming[0][0] if coming else NEVER_NS, made_up_ns if owed else NEVER_NS)
+            yield from self._alarm.sleep(next_ns - lead_ns)
+            at_ns = now_ns(self._env)
+            self._calendar.advance(at_ns)
+            while coming and coming[0][0] <= at_ns + lead_ns:
+                due_ns, _, _, stay = heapq.heappop(coming)
+                if self._stays.get(stay.station) is stay:
+                    self._give(stay, due_ns, at_ns)
+                    self._enter(coming, stay, due_ns + stay.station.flow.grant_period_ns)
+            # One at a time, so that a backlog does not book the air far ahead.
+            while owed and made_up_ns <= at_ns + lead_ns:
+                due_ns, _, _, stay = heapq.heappop(owed)
+                if self._stays.get(stay.station) is stay:
+                    made_up_ns = self._make_up(stay, due_ns, at_ns)
+
+    def open(self, station: Station) -> None:
+        flow = station.flow
+        patience_ns = flow.grant_period_ns * self._mac.queue_packets
+        if self._mac.drop_late:
+            patience_ns = min(patience_ns, flow.deadline_ns)
+        stay = self._stays[station] = _Stay(station, patience_ns)
+        self._enter(self._coming, stay, flow.grant_due_ns(now_ns(self._env)))
+
+    def close(self, station: Station) -> None:
+        self._stays.pop(station, None)
+
+    def resume(self, station: Station) -> None:
+        """The user has a beam, so the grants that passed without one can be made up for."""
+        stay = self._stays.get(station)
+        while stay is not None and stay.beamless_ns and station.beam is not None:
+            self._enter(self._owed, stay, stay.beamless_ns.popleft())
+
+    def _enter(self, heap: list[_Due], stay: _Stay, due_ns: int) -> None:
+        heapq.heappush(heap, (due_ns, stay.station.hardship(), next(self._numbers), stay))
+        self._alarm.ring()
+
+    def _give(self, stay: _Stay, due_ns: int, at_ns: int) -> None:
+        station = stay.station
+        # A user keeps to the period only from when it could be told not to.
+        in_time = due_ns == at_ns + self.lead_ns
+        unsignalled = in_time and self._mac.target_bler is None
+        if in_time and station.beam is not None:
+            start_ns = due_ns + (-due_ns % self._slot_ns if self._slot_ns else 0)
+            offer = self._sender.offer_from(station, ANY_PACKET, at_ns, start_ns)
+            if offer.booking.start_ns == start_ns:
+                self._book(stay, offer, due_ns, signalled=not unsignalled)
+                return
+        if unsignalled:
+            self._notices.send_once(Hold(station.number, due_ns), 0)
+        self._enter(self._owed, stay, due_ns)
+
+    def _make_up(self, stay: _Stay, due_ns: int, at_ns: int) -> int:
+        """Unless its packet can no longer be waiting. Gives the end of any air that it takes."""
+        station, last_ns = stay.station, due_ns + stay.patience_ns
+        if station.beam is None:
+            stay.beamless_ns.append(due_ns)
+            while stay.beamless_ns and stay.beamless_ns[0] + stay.patience_ns <= at_ns:
+                stay.beamless_ns.popleft()
+            return 0
+        earliest_ns = max(due_ns, at_ns + self._notices.slowest_ns)
+        offer = self._sender.offer_from(station, ANY_PACKET, at_ns, earliest_ns)
+        if offer.booking.start_ns >= last_ns:
+            station.count(stay.patience_ns, missed=True)
+            return 0
+        self._book(stay, offer, due_ns, signalled=True)
+        return offer.booking.end_ns
+
+    def _book(self, stay: _Stay, offer: Offer, due_ns: int, *, signalled: bool) -> None:
+        station, start_ns = stay.station, offer.booking.start_ns
+        station.count(start_ns - due_ns, offer.booking.end_ns > due_ns + station.flow.deadline_ns)
+        self._radio.listen(self._sender.book(station, ANY_PACKET, offer, offer.symbols))
+        if signalled:
+            grant = Grant(station.number, ANY_PACKET, start_ns, offer.symbols, station.grant_bits)
+            sent = self._notices.send(grant, 0, expires_ns=start_ns)
+            if self._notices.lossy:
+                sent.callbacks.append(partial(self._check, stay, due_ns))
+
+    def _check(self, stay: _Stay, due_ns: int, sent: Any) -> None:
+        if not sent.value:
+            self._enter(self._owed, stay, due_ns)

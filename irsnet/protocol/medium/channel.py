@@ -1,0 +1,78 @@
+"""The true channel of every user, through what the surfaces really show."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from irsnet.common.arrays import Complexes, Floats
+from irsnet.protocol.messages import Aim, Burst, Perfect, Setting
+from irsnet.radio.codebook import Beam, Pattern
+from irsnet.radio.link import Link
+
+Surface = Callable[[int, int], Setting | None]  # what it shows from one time to another
+
+
+class Channel:
+    def __init__(self, links: Sequence[Link], surfaces: Sequence[Surface | None]) -> None:
+        self.links = links
+        self._surfaces = surfaces
+
+    def shown(self, meant: Setting, route: int, start_ns: int, end_ns: int) -> Setting | None:
+        """What a route shows throughout that time. The AP's own array does as it is told."""
+        surface = self._surfaces[route]
+        return meant if surface is None else surface(start_ns, end_ns)
+
+    def snr(self, user: int, beam: Aim, shown: Setting | None, t_ns: float) -> float:
+        """The AP means `beam`, and its route shows `shown`. All other surfaces reflect too."""
+        t_s = t_ns * 1e-9
+        if shown is beam and len(self._surfaces) == 1:
+            if type(beam) is Beam:
+                return self.links[user].snr(beam, t_s)
+            return self.snr_on(user, beam, t_s)
+        meant = self._beam(beam, t_s)
+        assert meant is not None
+        everywhere = self._elsewhere(beam.route, int(t_ns))
+        everywhere[beam.route] = meant if shown is beam else self._beam(shown, t_s)
+        return self.links[user].snr(meant, t_s, shown=everywhere)
+
+    def snr_on(self, user: int, beam: Aim, t_s: float) -> float:
+        """As if its route showed that beam, and no other surface reflected."""
+        if isinstance(beam, Perfect):
+            return self.links[user].best_snr(t_s, route=beam.route)
+        return self.links[user].snr(beam, t_s)
+
+    def best_snr(self, user: int, route: int, t_s: float, blockage: bool = True) -> float:
+        return self.links[user].best_snr(t_s, blockage, route)
+
+    def amplitudes(self, burst: Burst, shown: Setting | None, times_s: Floats) -> Complexes:
+        """What each user of a burst receives of each symbol, as (users, symbols)."""
+        showing, symbols = burst.showing, burst.symbols
+        beams = showing.beams
+        if shown is not burst:  # its command was lost
+            if (stale := self._beam(shown, times_s.item(0))) is None:
+                return np.zeros((len(showing.users), len(symbols)), complex)
+            beams = [stale] * len(symbols)
+        elif isinstance(beams, Pattern):
+            beams = Pattern(beams.axis, beams.codebook.part(symbols), beams.base)
+        else:
+            beams = beams[symbols.start : symbols.stop]
+        others = None
+        if len(self._surfaces) > 1:
+            others = self._elsewhere(showing.route, burst.start_ns)
+        return Link.amplitudes([self.links[user] for user in showing.users], beams, times_s, others)
+
+    def _elsewhere(self, route: int, t_ns: int) -> list[Beam | None]:
+        """What each surface but that route's shows at that instant."""
+        return [
+            None
+            if surface is None or number == route
+            else self._beam(surface(t_ns, t_ns + 1), t_ns * 1e-9)
+            for number, surface in enumerate(self._surfaces)
+        ]
+
+    def _beam(self, setting: Setting | None, t_s: float) -> Beam | None:
+        if isinstance(setting, Burst):  # a surface keeps the last symbol that it was given
+            return setting.last
+        if isinstance(setting, Perfect):
+            return self.links[setting.user].best_beam(t_s, route=setting.route)
+        return setting
