@@ -145,6 +145,7 @@ class Choice(NamedTuple):
     snr: float = 0.0  # expected on that beam
     aligned_snr: float = 0.0  # expected on a perfect one
     lost: bool = False  # whether the user doubts it
+    hidden: float = 0.0  # the direction that fits best on an axis that is not trained
 
 
 class Report(NamedTuple):

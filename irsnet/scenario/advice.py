@@ -123,10 +123,10 @@ class Advice:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
         symbols = 0
-        for site in map(self._site.alone, self._site.routes):
+        for route in self._site.routes:
             shared = training.scheme != "hierarchical"
-            for name in site.trained:
-                symbols += schemes.symbol_count(scenario, site, name) * (1 if shared else present)
+            for name in schemes.stages(scenario, self._site, route):
+                symbols += schemes.symbol_count(scenario, route, name) * (1 if shared else present)
                 shared = shared and name == "ap"
         step_us = (self._air.symbol_ns + self._air.routes[0].switch_ns) / 1e3
         gaps = max(0, math.ceil(symbols / (training.burst_symbols or math.inf)) - 1)

@@ -28,8 +28,7 @@ def check(scenario: Scenario) -> None:
     _check_outages(scenario, site)
     for route in site.routes:
         with blaming(f"route '{route.name}'") if len(site.routes) > 1 else nullcontext():
-            for name in route.trained:
-                schemes.check(scenario, site.alone(route), name)
+            schemes.check(scenario, site, route)
     counts = {
         name: 1 if group.count is None else group.count for name, group in scenario.users.items()
     }
@@ -96,7 +95,11 @@ def check_size(scenario: Scenario, site: Site, counts: dict[str, int]) -> None:
             f"channel.fading: element fading has a limit of {limits.FADING_ELEMENTS:,} elements × "
             f"users, and this has {elements * users:,}. Use fewer, or fading = 'path'."
         )
-    symbols = max(schemes.symbol_count(scenario, site, name) for name in site.trained)
+    symbols = max(
+        schemes.symbol_count(scenario, route, name)
+        for route in site.routes
+        for name in schemes.stages(scenario, site, route)
+    )
     if symbols * users > limits.MATRIX_ENTRIES:
         raise InputError(
             f"users: a sweep has a limit of {limits.MATRIX_ENTRIES:,} symbols × users. Use fewer."

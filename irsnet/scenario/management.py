@@ -11,11 +11,12 @@ from irsnet.protocol.managers.settings import Stage, TrackingSettings, TrainingS
 from irsnet.protocol.managers.standard import standard
 from irsnet.protocol.network import Manager
 from irsnet.protocol.settings import WatchSettings
+from irsnet.radio.codebook import Beam
 from irsnet.radio.route import Route
 from irsnet.radio.site import Site
+from irsnet.scenario import schemes
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.model import Scenario
-from irsnet.scenario.schemes import build_sweep
 
 
 def build_manager(
@@ -61,43 +62,55 @@ def _wants_speed(scenario: Scenario) -> bool:
 def _training(
     scenario: Scenario, site: Site, route: Route, streams: Streams, custom: Custom
 ) -> TrainingSettings:
-    again = scenario.retraining
+    again, several = scenario.retraining, len(site.routes) > 1
+    own = (route.name,) if route.number else ()  # so that more routes leave the first as it was
+    names = schemes.stages(scenario, site, route, custom.scheme)
     stages = [
-        Stage(name, build_sweep(scenario, site, name, streams.key("codebook", name), custom.scheme))
-        for name in route.trained
+        Stage(name, schemes.build_sweep(scenario, site, route, name, seed, custom.scheme))
+        for name in names
+        for seed in [streams.key("codebook", name, *own)]
     ]
+    installed = "ap" in route.trained and "ap" not in names
+    surfaces = [] if route.has_surface else [other for other in site.routes if other.has_surface]
     uses_snr = _wants_speed(scenario) or scenario.tracking or scenario.mac.target_bler
     return TrainingSettings(
         route=route,
         stages=stages,
         pilot_samples=scenario.training.pilot_samples,
-        wants_snr=bool(uses_snr) or len(stages) > 1,
+        base=Beam(ap=route.ap_direction if installed else None, route=route.number),
+        stray=several,
+        decoys=tuple(other.ap_direction for other in surfaces),
+        wants_snr=bool(uses_snr) or len(stages) > 1 or several,
         period_ns=None if again.period_ms is None else ns_from_ms(again.period_ms),
         coherence_fraction=again.coherence_fraction,
         coherence_s=_coherence(scenario, route),
         min_gap_ns=ns_from_ms(again.min_gap_ms),
-        tracking=_tracking(scenario),
+        tracking=_tracking(scenario, route),
     )
 
 
 def _coherence(scenario: Scenario, route: Route) -> Callable[[float, float], float]:
     if scenario.retraining.coherence == "doppler":
         return partial(coherence.doppler_coherence_s, route.wavelength_m)
+    upright = "vertical" in schemes.tracked_axes(scenario, route)
+    elements = max(route.columns, route.rows * upright)
     return coherence.BeamCoherence(
-        beam_width_rad=1 / (route.columns * route.panel.spacing_wavelengths),
+        beam_width_rad=1 / (elements * route.panel.spacing_wavelengths),
         range_m=scenario.retraining.coherence_range_m,
-        snr_at_1m=route.snr_at_1m,
+        snr_at_1m=route.snr_at_1m * coherence.efficiency(route.hardware),
         exponent=route.budget.exponent_out,
         snr_floor=1 / scenario.training.pilot_samples,
     )
 
 
-def _tracking(scenario: Scenario) -> TrackingSettings | None:
+def _tracking(scenario: Scenario, route: Route) -> TrackingSettings | None:
     if (tracking := scenario.tracking) is None:
         return None
     return TrackingSettings(
         period_ns=ns_from_ms(tracking.period_ms),
         coherence_fraction=tracking.coherence_fraction,
+        axes=schemes.tracked_axes(scenario, route),
+        focus_every=tracking.focus_every,
         probes=tracking.probes,
         spacing_beams=tracking.spacing_beams,
         history=tracking.history,

@@ -73,22 +73,21 @@ def symbol_count(scenario: Scenario, route: Route, name: Coverage) -> int:
     return multi_beam.symbol_count(route.axes[name].elements, _subarrays(scenario, route, name)[1])
 
 
-def check(scenario: Scenario, site: Site) -> None:
+def check(scenario: Scenario, site: Site, route: Route) -> None:
     if scenario.training.scheme == "oracle":
         return
-    for route in site.routes:
-        for name in route.trained:
-            if route.axes[name].elements < 2:
-                raise InputError(
-                    f"training.axes: {_elements_key(scenario, route, name)} is 1, so there is no "
-                    f"{name} beam to train. Raise it."
-                )
-        for stage in stages(scenario, site, route):
-            if stage == "panel":
-                _check_joint(scenario, route)
-            else:
-                _check_axis(scenario, route, stage)
-        _check_tracking(scenario, route)
+    for name in route.trained:
+        if route.axes[name].elements < 2:
+            raise InputError(
+                f"training.axes: {_elements_key(scenario, route, name)} is 1, so there is no "
+                f"{name} beam to train. Raise it."
+            )
+    for stage in stages(scenario, site, route):
+        if stage == "panel":
+            _check_joint(scenario, route)
+        else:
+            _check_axis(scenario, route, stage)
+    _check_tracking(scenario, route)
 
 
 def _elements_key(scenario: Scenario, route: Route, name: AxisName) -> str:

@@ -11,6 +11,8 @@ from irsnet.training.sweep import Sweep
 
 
 class Compressive(Sweep):
+    peaked = False
+
     def __init__(self, axis: Axis, probes: int, rng: np.random.Generator, nearest_m: float) -> None:
         weights = np.exp(2j * np.pi * rng.random((probes, axis.elements)))
         super().__init__(axis, Codebook(weights, [probes]))

@@ -34,11 +34,16 @@ def aimed(beam: Beam, directions: Mapping[AxisName, float], focus_per_m: float) 
     return Beam(horizontal, vertical, ap, focus_per_m, beam.route)
 
 
+def stands_out(powers: Floats) -> Flags:
+    """Whether each row's strongest symbol holds more than noise would."""
+    return np.asarray(powers.max(axis=-1) - math.log(powers.shape[-1]) > SURE_NATS)
+
+
 def above_noise(powers: Floats) -> Flags:
     """Whether each row's strongest symbol, or all of its symbols, hold more than noise would."""
     count, mean = powers.shape[-1], np.maximum(powers.mean(axis=-1), 1)
     together_nats = count * (mean - 1 - np.log(mean))  # Chernoff's bound
-    return np.asarray(np.maximum(powers.max(axis=-1) - math.log(count), together_nats) > SURE_NATS)
+    return np.asarray(stands_out(powers) | (together_nats > SURE_NATS))
 
 
 def evidence_nats(misfit: ArrayLike, spread: ArrayLike, freedom: int, candidates: int) -> Floats:

@@ -83,7 +83,7 @@ class JointSweep(Sweep):
         columns = decision.directions, decision.verticals, decision.focus_per_m
         return [_aimed(base, point) for point in np.transpose(columns)]
 
-    def find(self, powers: Floats, base: Beam) -> list[Finding]:
+    def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
         return [self._find(own, base) for own in powers]
 
     def _find(self, powers: Floats, base: Beam) -> Finding:

@@ -164,7 +164,7 @@ def _ring_beams(axes: int) -> Floats:
     if axes == 1:
         return np.array([[-_RING_BEAMS], [_RING_BEAMS]])
     angles_rad = 2 * np.pi * np.arange(5) / 5 + 0.2  # an odd count: no probe mirrors another
-    return _RING_BEAMS * np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1)
+    return np.asarray(_RING_BEAMS * np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1))
 
 
 def _normalised(gains: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.errors import InputError
 from irsnet.radio.axis import Axis, focused
 from irsnet.radio.codebook import Beam, Codebook
-from irsnet.training.finding import Finding, Flags, above_noise, aimed
+from irsnet.training.finding import Finding, Flags, above_noise, aimed, stands_out
 from irsnet.training.folding import RouteAxis, hidden_directions, real_weights, versions
 
 
@@ -39,6 +39,7 @@ class Sweep:
     """
 
     broadcast = True  # whether one showing serves every user
+    peaked = True  # whether a user hears a few symbols far above the rest
     last = True  # whether it is certain that no further level follows
 
     def __init__(self, axis: Axis, codebook: Codebook) -> None:
@@ -74,11 +75,16 @@ class Sweep:
         rows = zip(decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True)
         return [aimed(base, {name: own}, focus or base.focus_per_m) for own, focus in rows]
 
-    def find(self, powers: Floats, base: Beam) -> list[Finding]:
-        """Each user's beam, and what its powers say of that beam."""
+    def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
+        """Each user's beam, and what its powers say of that beam.
+
+        With `stray`, other routes lift all symbols alike, and only what stands out counts.
+        """
         axis, decision = self.axis, self.decide(powers)
         chosen = focused(axis, decision.directions, decision.focus_per_m)
-        signal = np.sqrt(np.maximum(powers - 1, 0))
+        stray = stray and self.peaked
+        floors = np.maximum(np.quantile(powers, 0.25, axis=1, keepdims=True), 1) if stray else 1
+        signal = np.sqrt(np.maximum(powers - floors, 0))
         expected, hidden = self._best_versions(chosen, signal)
         full = np.empty(len(powers))
         for one in set(hidden.tolist()):
@@ -87,7 +93,8 @@ class Sweep:
         energy = np.maximum(np.vecdot(expected, expected), 1e-12)
         snr = (np.vecdot(expected, signal) / energy) ** 2 * full
         aligned_snr = np.vecdot(signal, signal) / energy * full
-        columns = snr, aligned_snr, self.convinces(powers, expected), hidden
+        heard = stands_out(powers / floors) if stray else self.convinces(powers, expected)
+        columns = snr, aligned_snr, heard, hidden
         return list(map(Finding, self.beams(decision, base), *(own.tolist() for own in columns)))
 
     def _best_versions(self, chosen: Complexes, signal: Floats) -> tuple[Floats, Floats]:

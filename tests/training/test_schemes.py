@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from irsnet.radio.axis import Axis, focused, nearest_beam, same_beam, wide
+from irsnet.radio.codebook import Beam
 from irsnet.radio.hardware import Hardware
 from irsnet.radio.steering import wrap
 from irsnet.training import hierarchical
@@ -123,5 +124,5 @@ def test_the_reported_snr_is_that_of_the_chosen_beam():
     sweep, directions = MultiBeam(PAPER, 4), anywhere(PAPER, 100)
     sweep.decoder = PatternDecoder(PAPER, sweep.codebook.weights, 1)
     powers = 1 + 1000 * heard(sweep, PAPER.codewords(directions)) / 160**2
-    for estimate in sweep.estimate_snr(powers, sweep.decide(powers)):
-        assert estimate == pytest.approx(np.full(100, 1000), rel=0.05)  # the fit is on a grid
+    for found in sweep.find(powers, Beam()):  # the fit is on a grid
+        assert (found.snr, found.aligned_snr) == pytest.approx((1000, 1000), rel=0.05)

@@ -3,11 +3,23 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from irsnet.radio.hardware import Hardware
+
 _DOPPLER_COHERENCE = 0.423  # in wavelengths: the usual rule of thumb for Clarke's model
 
 
 def doppler_coherence_s(wavelength_m: float, speed_mps: float, snr: float) -> float:
     return _DOPPLER_COHERENCE * wavelength_m / speed_mps if speed_mps else math.inf
+
+
+def efficiency(hardware: Hardware) -> float:
+    """The share of ideal elements' power that a beam keeps, which asks for all phases alike."""
+    if hardware.ideal:
+        return 1.0
+    asked = np.exp(2j * np.pi * (np.arange(1024) + 0.5) / 1024)
+    return float(abs(np.mean(hardware.reflect(asked) / asked)) ** 2)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.ap.news import News
 from irsnet.protocol.managers.settings import TrainingSettings
 from irsnet.protocol.managers.sweeping import Sweeper
-from irsnet.protocol.managers.tracking import Course, Tracker
+from irsnet.protocol.managers.tracking import Tracker
 from irsnet.protocol.messages import Choice, Report
 from irsnet.radio.codebook import Beam
+from irsnet.training.course import Course
 
 Found = Callable[[str, Beam | Course, Report, Choice], None]
 

@@ -1,10 +1,7 @@
 """One sweep from its command to its reports, through each axis that is trained."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.protocol.ap.interface import Ap
@@ -12,9 +9,12 @@ from irsnet.protocol.managers.settings import Stage, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Process, Steps
 from irsnet.radio.codebook import Beam, Pattern
+from irsnet.radio.steering import wrap
+from irsnet.training.finding import Finding
 from irsnet.training.sweep import Sweep
 
 _EDGE = 2.47  # (π/2)²: the most that the right beam of a grid can lose
+_DECOY_BEAMS = 0.6  # a beam of a grid lies up to half a beam from what it found
 
 
 class Search:
@@ -43,14 +43,14 @@ class Search:
         self._shortfall: dict[str, float] = {}  # aligned over chosen SNR, on earlier axes
 
     def run(self, users: list[str]) -> Process:
-        beams = dict.fromkeys(users, Beam(route=self._settings.route.number))
+        beams = dict.fromkeys(users, self._settings.base)
         shared = True  # until each user has a beam of its own on some axis of the surface
         for stage in self._settings.stages:
             together = shared and stage.sweep.broadcast
             choices: dict[str, Choice] = {}
             for group in [list(beams)] if together else [[user] for user in beams]:
                 if len(group) != 1 or self._ap.present(group[0]):
-                    base = beams[group[0]] if group else Beam(route=self._settings.route.number)
+                    base = beams[group[0]] if group else self._settings.base
                     choices |= yield from self._train(stage, group, base)
             if not choices:
                 return
@@ -68,7 +68,7 @@ class Search:
             probe = self._ap.probe(
                 group,
                 Pattern(stage.axis, sweep.codebook, base),
-                reduce=partial(self._decide, stage, sweep, base),
+                reduce=partial(self._decide, sweep, base),
                 on_report=partial(self._hear, sweep) if final else None,
                 earliest_ns=self._earliest_ns,
                 sweep=self.number,
@@ -89,23 +89,21 @@ class Search:
                 return {} if final else self._gather(stage, sweep, group, reports)
             sweep, level = reports[group[0]].value, level + 1
 
-    def _decide(
-        self, stage: Stage, sweep: Sweep, base: Beam, powers: Floats
-    ) -> list[Choice | Sweep]:
+    def _decide(self, sweep: Sweep, base: Beam, powers: Floats) -> list[Choice | Sweep]:
         """At the users: each one's choice, or the level that it wants next."""
         if not sweep.broadcast and (deeper := sweep.narrow(powers[0])) is not None:
             return [deeper]
-        decision = sweep.decide(powers)
-        snr = aligned_snr = [0.0] * len(powers)
-        if self._settings.wants_snr:
-            estimates = np.array(sweep.estimate_snr(powers, decision))
-            snr, aligned_snr = (estimates / self._settings.pilot_samples).tolist()
-        rows = zip(decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True)
-        beams = [
-            replace(base, **{stage.axis: direction}, focus_per_m=focus_per_m or base.focus_per_m)
-            for direction, focus_per_m in rows
-        ]
-        return list(map(Choice, beams, snr, aligned_snr))
+        if not self._settings.wants_snr:
+            return [Choice(beam) for beam in sweep.beams(sweep.decide(powers), base)]
+        return [self._choice(found) for found in sweep.find(powers, base, self._settings.stray)]
+
+    def _choice(self, found: Finding) -> Choice:
+        """An AP beam that points at a surface may reach the user only by way of that surface."""
+        settings, beam = self._settings, found.beam
+        near = _DECOY_BEAMS * 2 / settings.route.columns
+        decoy = any(abs(wrap((beam.horizontal or 0) - own)) < near for own in settings.decoys)
+        snrs = found.snr / settings.pilot_samples, found.aligned_snr / settings.pilot_samples
+        return Choice(beam, *snrs, decoy or not found.heard, found.hidden)
 
     def _gather(
         self, stage: Stage, sweep: Sweep, group: list[str], reports: dict[str, Report]

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from irsnet.radio.codebook import AxisName
+from irsnet.radio.codebook import AxisName, Beam, Coverage
 from irsnet.radio.route import Route
 from irsnet.training.sweep import Sweep
 
 
 @dataclass(frozen=True, slots=True)
 class Stage:
-    axis: AxisName
+    axis: Coverage
     sweep: Sweep
 
 
@@ -18,6 +18,8 @@ class Stage:
 class TrackingSettings:
     period_ns: int
     coherence_fraction: float | None
+    axes: tuple[AxisName, ...]
+    focus_every: int | None
     probes: int
     spacing_beams: float
     history: int
@@ -32,9 +34,10 @@ class TrainingSettings:
     route: Route
     stages: Sequence[Stage]
     pilot_samples: int
-    wants_snr: (
-        bool  # whether anything uses the SNR that a sweep gives, which takes time to estimate
-    )
+    base: Beam  # what a sweep starts from
+    stray: bool  # whether users hear other routes too
+    decoys: tuple[float, ...]  # on the direct route: the directions in which surfaces stand
+    wants_snr: bool  # whether anything uses a sweep's SNR or doubt, which take time to work out
     period_ns: int | None
     coherence_fraction: float | None
     coherence_s: Callable[[float, float], float]  # from a user's speed and aligned SNR

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.managers.keeper import Keeper
 from irsnet.protocol.managers.settings import TrainingSettings
-from irsnet.protocol.managers.tracking import Course
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Process
 from irsnet.radio.codebook import Beam
+from irsnet.training.course import Course
 
 
 def standard(routes: Sequence[TrainingSettings], ap: Ap) -> Process:

@@ -6,39 +6,18 @@ from dataclasses import dataclass
 from functools import partial
 
 from irsnet.common.arrays import Floats
-from irsnet.common.units import NEVER_NS, NS_PER_S, ns_from_s
+from irsnet.common.units import NEVER_NS, ns_from_s
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.managers.backoff import Backoff
 from irsnet.protocol.managers.settings import TrackingSettings, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Alarm, Process, now_ns
-from irsnet.radio.codebook import Beam
-from irsnet.training.tracking import STEPS_PER_BEAM, Predictor, Probes
+from irsnet.training.course import Course
+from irsnet.training.probes import Probes, Round
 
-_AUDIBLE_SNR = 10.0  # of a probe: noise alone rarely reaches it
 _SIDE_LOBE_RATIO = 4.0  # a sweep this much stronger than the track shows that the track is off
 _SNR_WEIGHT = 0.3
 _GOLDEN = 0.618  # spreads the users' probes over the period, however many there are
-
-
-class Course:
-    """A user's beam at any time, predicted from its reports."""
-
-    def __init__(self, settings: TrackingSettings, step: float, t_ns: int, beam: Beam) -> None:
-        self._predictor = Predictor(settings.history, settings.prediction)
-        self._step = step
-        self.add(t_ns, beam)
-
-    def add(self, t_ns: int, beam: Beam) -> None:
-        assert beam.horizontal is not None
-        self._beam = beam
-        self._predictor.add(t_ns / NS_PER_S, beam.horizontal)
-
-    def __call__(self, t_ns: int) -> Beam:
-        direction = round(self._predictor.at(t_ns / NS_PER_S) / self._step) * self._step
-        if direction != self._beam.horizontal:
-            self._beam = self._beam.turned(direction)
-        return self._beam
 
 
 @dataclass(slots=True)
@@ -48,6 +27,7 @@ class _Track:
     course: Course | None = None
     due_ns: int = NEVER_NS
     snr: float = 0.0
+    hidden: float = 0.0
     speed_mps: float = 0.0
     probes: int = 0  # since the sweep that started it
     losses: int = 0  # in a row
@@ -70,9 +50,9 @@ class Tracker:
         self._ap, self._env = ap, ap.env
         self._training, self._settings = training, settings
         self._fresh, self._found, self._lost = fresh, found, lost
-        columns = training.route.columns
-        self._probes = Probes(columns, settings.probes, settings.spacing_beams)
-        self._step = 2 / columns / STEPS_PER_BEAM
+        self._probes = Probes(
+            training.route, settings.axes, settings.probes, settings.spacing_beams
+        )
         self._tracks: dict[str, _Track] = {}
         self._order = itertools.count()
         self._unhelped = Backoff()
@@ -85,8 +65,9 @@ class Tracker:
             track = self._tracks[user] = _Track(Alarm(self._env), phase)
             self._env.process(self._follow(user, track))
         track.speed_mps = speed_mps
-        if track.course is None or track.lost or choice.snr > _SIDE_LOBE_RATIO * track.snr:
-            track.course = Course(self._settings, self._step, report.measured_ns, choice.beam)
+        better = not choice.lost and choice.snr > _SIDE_LOBE_RATIO * track.snr
+        if track.course is None or track.lost or better:
+            track.course, track.hidden = self._course(report, choice), choice.hidden
             track.snr, track.probes, track.lost = choice.aligned_snr, 0, False
             # A user who cannot be found is tried less and less often.
             self._probe_in(track, self._settings.period_ns * min(8, max(0, track.losses - 1)))
@@ -114,6 +95,12 @@ class Tracker:
             track.speed_mps = speed_mps
             self._probe_in(track, self._interval_ns(track))
 
+    def _course(self, report: Report, choice: Choice) -> Course:
+        settings = self._settings
+        course = Course(settings.axes, self._probes.steps, settings.history, settings.prediction)
+        course.add(report.measured_ns, choice.beam)
+        return course
+
     def _probe_in(self, track: _Track, wait_ns: int) -> None:
         track.due_ns = min(track.due_ns, now_ns(self._env) + wait_ns)
         track.alarm.ring()
@@ -140,12 +127,13 @@ class Tracker:
 
     def _probe(self, user: str, track: _Track, course: Course) -> Process:
         """Show probes around the predicted beam, and hear the user's offset from it."""
-        ap, route = self._ap, self._training.route.number
-        centre = course(now_ns(self._env) + ap.lead_ns(route, self._settings.probes))
-        assert centre.horizontal is not None
-        beams = [centre.turned(centre.horizontal + offset) for offset in self._probes.offsets]
-        read = partial(self._read, centre, track.snr * self._settings.lost_drop)
-        probe = ap.probe([user], beams, reduce=read)
+        ap, route, settings = self._ap, self._training.route, self._settings
+        centre = course(now_ns(self._env) + ap.lead_ns(route.number, settings.probes))
+        every = settings.focus_every if route.spherical and route.has_surface else None
+        focus = every is not None and track.probes % every == 0
+        round_ = self._probes.around(centre, track.hidden, focus=focus)
+        read = partial(self._read, round_, track.snr * settings.lost_drop)
+        probe = ap.probe([user], round_.beams, reduce=read)
         self._air_ns = probe.air_ns
         report: Report | None = (yield probe).get(user)
         if report is None or track.course is None or not self._fresh(user, report):
@@ -160,15 +148,13 @@ class Tracker:
         track.snr += (choice.snr - track.snr) * _SNR_WEIGHT
         # The sweep's direction may be half a beam off, and would fake a speed.
         if track.probes == 1:
-            track.course = Course(self._settings, self._step, report.measured_ns, choice.beam)
+            track.course = self._course(report, choice)
         else:
             track.course.add(report.measured_ns, choice.beam)
         self._found(user, track.course, report, choice)
 
-    def _read(self, centre: Beam, least_snr: float, powers: Floats) -> list[Choice]:
-        """At the user: its beam, from the powers of the probes around `centre`."""
-        assert centre.horizontal is not None
-        offset, pilot_snr, within_reach = self._probes.locate(powers[0])
-        snr = pilot_snr / self._training.pilot_samples
-        lost = not within_reach or pilot_snr < _AUDIBLE_SNR or snr < least_snr
-        return [Choice(centre.turned(centre.horizontal + offset), snr, snr, lost)]
+    def _read(self, round_: Round, least_snr: float, powers: Floats) -> list[Choice]:
+        """At the user: its beam, from the powers of those probes."""
+        found = self._probes.read(round_, powers[0])
+        snr = found.snr / self._training.pilot_samples
+        return [Choice(found.beam, snr, snr, not found.heard or snr < least_snr, found.hidden)]
