@@ -14,7 +14,7 @@ from irsnet.radio.axis import beam_directions, centred
 from irsnet.radio.codebook import Beam, Codebook
 from irsnet.radio.route import Route
 from irsnet.radio.steering import wrap
-from irsnet.training.finding import SURE_NATS, Finding, Flags, above_noise, evidence_nats
+from irsnet.training.finding import SURE_NATS, Finding, Flags, above_noise, evidence_nats, stands_out
 from irsnet.training.fitting import Fit, Fitter, drift_terms
 from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
 from irsnet.training.sweep import Decision, Sweep
@@ -165,10 +165,8 @@ class JointCompressive(JointSweep):
             return Fit(self._points[scores.argmax()], 0.0, spread), False
         best = np.argpartition(-scores, min(_TRIES[-1], len(scores) - 1))[: _TRIES[-1]]
         starts = self._points[best[np.argsort(-scores[best], kind="stable")]]
-        fit, freedom = (
-            Fit(starts[0], 0.0, math.inf),
-            len(powers) - self._fitter.numbers(self._drift),
-        )
+        fit = Fit(starts[0], 0.0, math.inf)
+        freedom = len(powers) - self._fitter.numbers(self._drift)
         for some in np.split(starts, _TRIES[:-1]):
             if len(some):
                 fit = _better(fit, self._fitter.best(self._real, amplitudes, some, self._drift))
@@ -185,7 +183,8 @@ def _unit(rows: Singles) -> Singles:
 class JointSingleBeam(JointSweep):
     """Every beam of the panel in turn: long, but each symbol has the panel's whole gain."""
 
-    def __init__(self, route: Route, nearest_m: float) -> None:
+    def __init__(self, route: Route, nearest_m: float, stray: bool = False) -> None:
+        self._stray = stray
         self._directions = grid_directions(route)
         asked = route.asked([Beam(*pair) for pair in self._directions.tolist()])
         super().__init__(route, asked.reshape(len(asked), -1), nearest_m)
@@ -195,13 +194,14 @@ class JointSingleBeam(JointSweep):
     def _locate(self, powers: Floats) -> tuple[Fit, bool]:
         """Only the beams round the strongest count, as fading moves on during so long a sweep."""
         route, strongest = self._route, self._directions[powers.argmax()]
+        heard = above_noise(powers)
+        if self._stray:  # it lifts all symbols alike, and fades, so the peak must stand well out
+            floor = max(1.0, float(np.median(powers)))
+            heard, powers = stands_out(powers / floor), np.maximum(powers - 2 * (floor - 1), 0)
         apart = wrap(self._directions - strongest) * [route.columns, route.rows]
         near = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_NEIGHBOURS]
-        real, amplitudes, no_drift = (
-            self._real[near],
-            np.sqrt(powers[near]),
-            np.zeros((0, len(near))),
-        )
+        real, amplitudes = self._real[near], np.sqrt(powers[near])
+        no_drift = np.zeros((0, len(near)))
         signal, starts = np.sqrt(np.maximum(powers[near] - 1, 0)), []
         for focus_per_m in self._focus_grid.tolist():
             given = self._patch.amplitudes(real, (*strongest, focus_per_m))
@@ -209,6 +209,4 @@ class JointSingleBeam(JointSweep):
             best = np.argsort(-(_unit(np.abs(given).T) @ signal))[:_STARTS]
             starts += [[*(strongest + offset), focus_per_m] for offset in self._patch.offsets[best]]
         fit = self._fitter.best(real, amplitudes, np.array(starts), no_drift)
-        # A stray signal lifts all symbols alike, so the strongest must stand out from the rest.
-        floor = max(1.0, float(np.median(powers)) / math.log(2)) if len(powers) > _NEIGHBOURS else 1
-        return self._or_mirror(fit, real, amplitudes, no_drift), bool(above_noise(powers / floor))
+        return self._or_mirror(fit, real, amplitudes, no_drift), bool(heard)

@@ -122,7 +122,7 @@ def test_a_deaf_user_says_that_it_heard_nothing():
     rng, route = np.random.default_rng(3), panel()
     line = RouteAxis.of(route, "ap")
     wide_band = [JointCompressive(route, TIMES, rng, 1, stray) for stray in (False, True)]
-    for sweep in [*wide_band, JointSingleBeam(route, 1), Compressive(line, 32, rng, 1)]:
+    for sweep in [*wide_band, JointSingleBeam(route, 1, True), Compressive(line, 32, rng, 1)]:
         for stray in (0, 30):
             powers = noisy(np.full((8, sweep.codebook.symbols), stray), rng)
             assert not any(found.heard for found in sweep.find(powers, Beam()))
