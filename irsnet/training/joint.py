@@ -14,7 +14,14 @@ from irsnet.radio.axis import beam_directions, centred
 from irsnet.radio.codebook import Beam, Codebook
 from irsnet.radio.route import Route
 from irsnet.radio.steering import wrap
-from irsnet.training.finding import SURE_NATS, Finding, Flags, above_noise, evidence_nats, stands_out
+from irsnet.training.finding import (
+    SURE_NATS,
+    Finding,
+    Flags,
+    above_noise,
+    evidence_nats,
+    stands_out,
+)
 from irsnet.training.fitting import Fit, Fitter, drift_terms
 from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
 from irsnet.training.sweep import Decision, Sweep
