@@ -124,12 +124,11 @@ class Advice:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
         symbols = air_ns = longest_ns = 0
-        for site in map(self._site.alone, self._site.routes):
-            stages, shared, route = [], training.scheme != "hierarchical", site.routes[0]
-            for name in site.trained:
-                stages.append(
-                    (schemes.symbol_count(scenario, site, name), 1 if shared else present)
-                )
+        for route in self._site.routes:
+            stages, shared = [], training.scheme != "hierarchical"
+            for name in schemes.stages(scenario, self._site, route):
+                count = schemes.symbol_count(scenario, route, name)
+                stages.append((count, 1 if shared else present))
                 shared = shared and name == "ap"
             own = sum(count * repeats for count, repeats in stages)
             symbols, air_ns = symbols + own, air_ns + own * (self._air.symbol_ns + route.switch_ns)
