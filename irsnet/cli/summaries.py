@@ -5,7 +5,7 @@ from collections.abc import Callable
 from irsnet.cli.terminal import print_table, print_text
 from irsnet.report.summary_text import rests_on
 from irsnet.results.tally import PERCENTILES, Summary
-from irsnet.results.wording import figure, interval, number, percent, tail, verdict
+from irsnet.results.wording import figure, handovers, interval, number, percent, tail, verdict
 
 _MOST_USERS = 8
 _Show = Callable[[float], str]
@@ -45,6 +45,9 @@ def print_run(label: str, summary: Summary) -> None:
         ("  success", with_interval("training.success_ratio", percent)),
         ("  triggers", listed(training["triggers"], count)),
     ]
+    if len(summary["routes"]) > 1:
+        shares = (f"{name} {percent(share)}" for name, share in summary["routes"].items())
+        rows += [("Routes", ", ".join(shares)), ("  handovers", handovers(summary))]
     print_table(["", ""], rows, left=2)
     _print_users(summary["users"])
     _print_notes([verdict(summary), *rests_on(summary), *summary["assumptions"]])

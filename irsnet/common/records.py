@@ -23,7 +23,7 @@ class Cause(IntEnum):
     departed = 7
 
 
-NO_CAUSE = -1
+NO_CAUSE = NO_ROUTE = -1
 LATENCY_PARTS = ("training_ns", "control_ns", "queue_ns", "air_ns", "retry_ns")
 
 _COLUMNS = {
@@ -34,6 +34,7 @@ _COLUMNS = {
     "outcome": "b",
     "cause": "b",
     "transmissions": "i",
+    "route": "b",
     "snr": "d",
     "latency_ns": "q",
     **dict.fromkeys(LATENCY_PARTS, "q"),
@@ -55,6 +56,10 @@ class UserCounters:
     recovery_ns: int = 0
     longest_recovery_ns: int = 0
     unrecovered: int = 0
+    handovers: int = 0
+    interruptions: int = 0
+    interruption_ns: int = 0
+    longest_interruption_ns: int = 0
 
 
 @dataclass

@@ -19,7 +19,7 @@ from irsnet.scenario.model import Scenario
 from irsnet.scenario.plan import build_plan
 
 Progress = Callable[[float], None]  # takes the share that is done
-RowSink = Callable[[Rows, list[str]], None]  # takes rows, and the names that `user` indexes
+RowSink = Callable[[Rows, list[str], list[str]], None]  # and the names of users and routes
 
 _SLICE_S = 0.02  # of wall time between emptying the buffers; it has no effect on results
 _LEAST_SLICES = 1000  # a slice is at most this part of the run, lest a sudden load fill memory
@@ -38,17 +38,18 @@ def simulate(
     plan = build_plan(scenario, replication, custom)
     warmup_ns, end_ns = plan.warmup_ns, plan.end_ns
     names = [member.name for member in plan.members]
+    routes = [route.name for route in plan.routes]
     log = EventLog(trace.level if trace else "off")
     writer = None
     if trace is not None and log.protocol:
         header = {"format": FORMAT, "version": VERSION, "seed": scenario.seed}
         span = {"duration_ns": end_ns, "warmup_ns": warmup_ns}
-        header |= {"replication": replication, **span, "users": names}
+        header |= {"replication": replication, **span, "users": names, "routes": routes}
         writer = TraceWriter(trace, log, trace_file, header)
     survival_ns = ns_from_ms(scenario.requirement.survival_ms)
     stays_ns = {member.name: member.stays for member in plan.members}
-    sink = None if rows is None else lambda block: rows(block, names)
-    collector = Collector(stays_ns, survival_ns, warmup_ns, end_ns, sink)
+    sink = None if rows is None else lambda block: rows(block, names, routes)
+    collector = Collector(stays_ns, routes, survival_ns, warmup_ns, end_ns, sink)
 
     network = Network(plan, log)
     with _rare_collections():

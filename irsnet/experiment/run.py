@@ -223,7 +223,7 @@ def _replicate(
         scenario,
         number,
         custom,
-        rows=lambda rows, names: keep(to_batch(rows, names, number)),
+        rows=lambda rows, users, routes: keep(to_batch(rows, users, routes, number)),
         **options,
     )
 

@@ -64,8 +64,7 @@ class Outcome(NamedTuple):
     """The AP tells a user of a transmission that the user could not judge for itself."""
 
     user: int
-    start_ns: int
-    version: int
+    transmission: Transmission
     snr: float
     decoded: bool
 
@@ -165,6 +164,7 @@ class TrainingRequest(NamedTuple):
     reason: str
     sweeps: Mapping[int, int]  # the last one that it heard on each route, to expose a crossing
     served: bool  # whether any data has got through since it last trained
+    route: int  # that it is on
 
 
 class SpeedNotice(NamedTuple):

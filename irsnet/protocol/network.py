@@ -18,6 +18,7 @@ from irsnet.protocol.medium.pilots import Pilots
 from irsnet.protocol.messages import Packet
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
+from irsnet.protocol.observer.handovers import Handovers
 from irsnet.protocol.observer.message_trace import MessageTrace
 from irsnet.protocol.observer.packet_trace import PacketTrace
 from irsnet.protocol.observer.packets import Packets
@@ -85,8 +86,9 @@ class Network:
         span_ns = range(plan.warmup_ns, plan.end_ns)
         airtime = Airtime(names, [route.name for route in plan.routes], span_ns, log)
         causes = Causes(plan.mac, list(flows.values()), channel, airtime)
-        self._trace = PacketTrace(log, flows) if log.packets else None
-        self._packets = Packets(env, plan.mac.max_transmissions, airtime, causes, self._trace)
+        self._trace = PacketTrace(log, flows, airtime.routes) if log.packets else None
+        watchers = airtime, causes, Handovers(airtime, log), self._trace
+        self._packets = Packets(env, plan.mac.max_transmissions, *watchers)
         training = Training(env, plan.routes, channel, airtime, log)
         self.counters, self.rows = airtime.counters, self._packets.rows
 
@@ -131,10 +133,15 @@ class Network:
         )
 
     def _link(
-        self, name: str, settings: LinkSettings, address: Callable[[int], Inbox], *own: str
+        self,
+        name: str,
+        settings: LinkSettings,
+        address: Callable[[int], Inbox],
+        route: str | None = None,
     ) -> MessageLink:
         names, streams = [*self._names, ""], self._plan.streams  # user -1 is nobody in particular
-        listener = None if self._messages is None else partial(self._messages.copy, name)
+        listener = None if self._messages is None else partial(self._messages.copy, name, route)
+        own = () if route is None else (route,)
         return MessageLink(
             self.env, settings, address, lambda n: streams.scalars(name, *own, names[n]), listener
         )
@@ -155,7 +162,8 @@ class Network:
         link = self._link("control", self._plan.control, lambda _: inbox, route.name)
         if not route.surface:
             return link, None
-        listener = None if self._messages is None else self._messages.configured
+        messages = self._messages
+        listener = None if messages is None else partial(messages.configured, route.name)
         return link, Controller(self.env, inbox, route.switch_ns, listener).showing
 
     def _build_air(self, channel: Channel, answer_ns: int) -> Air:

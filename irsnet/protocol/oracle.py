@@ -10,13 +10,21 @@ from irsnet.protocol.waiting import Process
 
 
 def oracle(ap: Ap, channel: Channel, names: Sequence[str], period_ns: int | None) -> Process:
-    """It learns each user's SNR once a period. Without the SNRs that periodic training brings,
-    its link adaptation would lose."""
+    """It takes the best route for each try, and learns each user's SNR once a period. Without the
+    SNRs that periodic training brings, its link adaptation would lose."""
     numbers = {name: number for number, name in enumerate(names)}
 
     def steer(user: str) -> None:
-        snr = channel.best_snr(numbers[user], 0, ap.env.now / NS_PER_S)
-        ap.steer(user, Perfect(numbers[user], 0), snr=snr)
+        beams = [Perfect(numbers[user], route) for route in range(channel.routes)]
+
+        def snr(beam: Perfect, t_ns: float) -> float:
+            return channel.best_snr(beam.user, beam.route, t_ns / NS_PER_S)
+
+        def best(t_ns: float) -> Perfect:
+            return max(beams, key=lambda beam: snr(beam, t_ns))
+
+        at_ns = ap.env.now
+        ap.steer(user, beams[0] if len(beams) == 1 else best, snr=snr(best(at_ns), at_ns))
 
     def refresh(period_ns: int) -> Process:
         while True:

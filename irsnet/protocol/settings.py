@@ -58,6 +58,7 @@ class MacSettings:
     max_symbols: int
     max_transmissions: int
     chase_combining: bool
+    retry_other: bool  # whether a retransmission avoids the route of the last try, or keeps to it
     queue_packets: int
     drop_late: bool
     snr_filter: float

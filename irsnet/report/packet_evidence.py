@@ -9,7 +9,7 @@ from irsnet.common.records import Event
 from irsnet.report.packet_queries import Row
 
 DECISIONS = ("beam.selected", "track.updated")
-HISTORY = (*DECISIONS, "sweep.start")  # all that matters of the distant past
+HISTORY = (*DECISIONS, "sweep.start", "trace.start")  # all that matters of the distant past
 ON_AIR = {
     "sweep.round": "training",
     "track.probe": "training",
@@ -31,6 +31,7 @@ class Evidence:
     """One packet's life. `own` holds the events that name it, up to and with its end."""
 
     row: Row
+    routes: Sequence[str] = ()  # all that the run has
     own: list[Event] = field(default_factory=list)
     asides: list[Event] = field(default_factory=list)  # the user's training in the meantime
     more_asides: int = 0
@@ -117,7 +118,7 @@ class Witness:
         self._watched: list[Evidence] = []
         self._air: deque[Event] = deque(maxlen=_RECENT)
         self._decisions: defaultdict[str, deque[Event]] = defaultdict(lambda: deque(maxlen=_RECENT))
-        self._reasons: list[str] = []
+        self._reasons: dict[str | None, list[str]] = {}  # of each route's latest sweep
         self._unbroken_since_ns = 0
 
     @property
@@ -148,12 +149,15 @@ class Witness:
         elif name in DECISIONS:
             self._decisions[event["user"]].append(event)
         elif name == "sweep.start":
-            self._reasons = event["reasons"]
+            self._reasons[event.get("route")] = event["reasons"]
+        elif name == "trace.start":
+            for evidence in self.found:
+                evidence.routes = event.get("routes", ())
         for evidence in tuple(self._watched):
             if evidence.end_ns is None:
                 self._note(evidence, event)
             elif name in ON_AIR:
-                evidence.see_air(event, self._reasons)
+                evidence.see_air(event, self._reasons.get(event.get("route"), []))
             if (end_ns := evidence.end_ns) is not None:
                 evidence.seen_until_ns = min(t_ns, end_ns + evidence.margin_ns)
                 if t_ns > evidence.seen_until_ns or name == "trace.end":
@@ -163,13 +167,13 @@ class Witness:
         full = len(self._air) == _RECENT
         evidence.seen_from_ns = self._air[0]["t_ns"] if full else self._unbroken_since_ns
         for event in self._air:
-            evidence.see_air(event, self._reasons)
+            evidence.see_air(event, self._reasons.get(event.get("route"), []))
         self._watched.append(evidence)
 
     def _note(self, evidence: Evidence, event: Event) -> None:
         name, user = event["event"], evidence.row["user"]
         if name in ON_AIR:
-            evidence.see_air(event, self._reasons)
+            evidence.see_air(event, self._reasons.get(event.get("route"), []))
         if name == "trace.end":
             evidence.finish(event["t_ns"])
         elif event.get("packet") == evidence.row["id"]:
@@ -190,4 +194,4 @@ class Witness:
 def _is_aside(event: Event) -> bool:
     if event["event"] in ("feedback.received", "feedback.dropped"):
         return event["kind"] in ("report", "request")
-    return event["event"] in (*DECISIONS, "user.left")
+    return event["event"] in (*DECISIONS, "route.changed", "user.left")

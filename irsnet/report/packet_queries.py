@@ -20,6 +20,7 @@ Row = dict[str, Any]
 
 _BATCH_ROWS = 1 << 17
 _DISTINCT_LATENCIES = 100_000
+_LATER = {"route"}  # columns that older tables lack
 
 
 def _tables(
@@ -29,9 +30,9 @@ def _tables(
     try:
         with path.open("rb") as raw, pq.ParquetFile(raw, pre_buffer=False) as file:
             whole = file.metadata.num_rows == run.summary["packets"]["offered"]
-            if not (whole and set(SCHEMA.names) <= set(file.schema_arrow.names)):
+            if not (whole and set(SCHEMA.names) - _LATER <= set(file.schema_arrow.names)):
                 raise InputError(f"{path} is not the table that the summary counts. Run it again.")
-            names = list(dict.fromkeys([*columns, "replication"]))
+            names = [name for name in file.schema_arrow.names if name in (*columns, "replication")]
             for batch in file.iter_batches(_BATCH_ROWS, columns=names):
                 table = pa.table(batch)
                 if replication is not None:

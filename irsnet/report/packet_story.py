@@ -9,7 +9,7 @@ from irsnet.common.records import Event
 from irsnet.common.units import FLOOR_DB
 from irsnet.experiment.replication import Progress
 from irsnet.report import packet_queries, replay
-from irsnet.report.packet_evidence import Evidence
+from irsnet.report.packet_evidence import DECISIONS, Evidence
 from irsnet.report.packet_queries import Row
 from irsnet.report.saved_run import SavedRun
 from irsnet.report.true_channel import Truth
@@ -50,6 +50,11 @@ _MESSAGES = {
     "grant": "The grant",
     "report": "The user's beam report",
     "request": "The user's request for training",
+}
+_HANDOVERS = {
+    "margin": ", which reports more SNR",
+    "failure": ", as a try has failed",
+    "lost": ", as training has lost it",
 }
 _SINKS = {"control": "the controller", "feedback": "the AP", "notice": "the user"}
 _UNITS = ("s", 1e9), ("ms", 1e6), ("µs", 1e3)
@@ -150,18 +155,19 @@ def _steps(evidence: Evidence, truth: Truth | None) -> Iterator[tuple[int, str]]
     )
     if wait := _wait(evidence):
         yield arrival_ns, wait
-    sent = arrival
+    sent, several = arrival, len(evidence.routes) > 1
     for event in [*evidence.asides, *evidence.own]:
         name, t_ns = event["event"], event["t_ns"]
         if name == "packet.sent":
             sent = event
-            yield t_ns, _try(event, evidence, truth)
+            yield t_ns, _try(event, evidence, truth, several)
         elif name in ("packet.failed", "packet.delivered"):
-            yield t_ns, _result(event, sent, truth)
+            yield t_ns, _result(event, sent, truth, 8 * arrival["bytes"])
         elif name == "packet.lost":
             yield t_ns, _LOSSES.get(event["why"], "Lost.")
         elif text := _aside(event):
-            yield t_ns, text
+            on_route = several and name in DECISIONS
+            yield t_ns, f"Route {event['route']}: {text}" if on_route else text
     if deadline_ns is not None and deadline_ns < end_ns:
         yield deadline_ns, "Its deadline passes."
     if evidence.row["outcome"] == "pending":
@@ -195,8 +201,9 @@ def _listed(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def _try(sent: Event, evidence: Evidence, truth: Truth | None) -> str:
-    text = f"Try {sent['attempt']} starts and takes {span(sent['duration_ns'])}, on "
+def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) -> str:
+    by = f" by route {sent['route']}" if several else ""
+    text = f"Try {sent['attempt']} starts and takes {span(sent['duration_ns'])}{by}, on "
     if not sent["trained_by"]:
         return text + "the oracle's beam."
     if sent["direction"] is None:
@@ -204,7 +211,7 @@ def _try(sent: Event, evidence: Evidence, truth: Truth | None) -> str:
     elif truth is None:
         text += f"direction {sent['direction']:.4f}"
     else:
-        text += f"beam {truth.beam(sent['direction'])}"
+        text += f"beam {truth.beam(sent['direction'], sent.get('route'))}"
     if (origin := evidence.origins.get(sent["trained_by"])) is None:
         return f"{text} from training {sent['trained_by']}."
     text += f" from {'sweep' if 'sweep' in origin else 'tracking update'} {sent['trained_by']}"
@@ -216,7 +223,7 @@ def _try(sent: Event, evidence: Evidence, truth: Truth | None) -> str:
     return text
 
 
-def _result(event: Event, sent: Event, truth: Truth | None) -> str:
+def _result(event: Event, sent: Event, truth: Truth | None, bits: int) -> str:
     snr = _decibels(event["snr_db"])
     if event["event"] == "packet.delivered":
         return f"Try {sent['attempt']} is decoded, with {snr}."
@@ -227,15 +234,25 @@ def _result(event: Event, sent: Event, truth: Truth | None) -> str:
     if not event.get("noticed", True):
         text += " Its receiver cannot tell that it was sent."
     if truth is not None and sent["trained_by"]:
-        beam, best_db = truth.best(event["user"], sent["t_ns"] + sent["duration_ns"] / 2)
+        middle_ns = sent["t_ns"] + sent["duration_ns"] / 2
+        beam, best_db = truth.best(event["user"], middle_ns, sent.get("route"))
         best = "" if beam is None else f", within beam {beam},"
         text += f" Perfect aim{best} would have given {_decibels(best_db)}."
+    if truth is not None and (rescue := truth.rescue(sent, bits)):
+        text += f" Route {rescue[0]} would have got it through, with {_decibels(rescue[1])}."
     return text
 
 
 def _aside(event: Event) -> str | None:
     name = event["event"]
+    if name == "route.changed":
+        why = _HANDOVERS.get(event["reason"], "")
+        return (
+            f"The AP hands the user over from route {event['previous']} to {event['route']}{why}."
+        )
     if name == "beam.selected":
+        if event.get("lost"):
+            return f"The user finds nothing in sweep {event['sweep']}."
         choice = f"{event['axis']} beam {event['beam']} from sweep {event['sweep']}"
         return f"The user picks {choice}. The best is {event['best_beam']}."
     if name == "track.updated":

@@ -26,13 +26,16 @@ _LANES = {
 }
 
 
-def best_course(truth: Truth, user: str, end_s: float) -> Floats:
-    """The rows time, best beam and its SNR in dB, with NaN while the user is absent."""
-    rows = [
-        (t_s, *(truth.best(user, t_s * 1e9) if truth.present(user, t_s * 1e9) else (None, None)))
-        for t_s in np.linspace(0, end_s, _TRUTH_POINTS).tolist()
-    ]
-    return np.array(rows, dtype=float).T
+def best_course(truth: Truth, user: str, end_s: float, route: str | None) -> Floats:
+    """The rows time, that route's best beam, and the best route's SNR in dB; NaN while absent."""
+    rows = np.full((3, _TRUTH_POINTS), np.nan)
+    rows[0] = np.linspace(0, end_s, _TRUTH_POINTS)
+    for column, t_ns in enumerate((rows[0] * 1e9).tolist()):
+        if truth.present(user, t_ns):
+            best = {name: truth.best(user, t_ns, name) for name in truth.routes}
+            beam, _ = best[route or next(iter(best))]
+            rows[1:, column] = np.nan if beam is None else beam, max(db for _, db in best.values())
+    return rows
 
 
 def beam_chart(

@@ -19,6 +19,7 @@ class Collector:
     def __init__(
         self,
         stays_ns: Mapping[str, Sequence[tuple[int, int]]],
+        routes: Sequence[str],
         survival_ns: int,
         warmup_ns: int,
         end_ns: int,
@@ -27,10 +28,11 @@ class Collector:
         self._warmup_ns = warmup_ns
         self._sink = sink
         self._tally = Tally(counted_ns=end_ns - warmup_ns)
+        self._tally.total.routes = dict.fromkeys(routes, 0)
         capacity = max(_LEAST_USER_LATENCIES, DISTINCT_LATENCIES // max(1, len(stays_ns)))
         self._users: list[tuple[Share, list[Stay], list[int]]] = []
         for name, spans_ns in stays_ns.items():
-            share = self._tally.users[name] = Share(Latencies(capacity))
+            share = self._tally.users[name] = Share(Latencies(capacity), dict.fromkeys(routes, 0))
             stays = [
                 Stay(share.service, max(join_ns, warmup_ns), leave_ns, survival_ns)
                 for join_ns, leave_ns in spans_ns

@@ -1,6 +1,6 @@
 """Every trace event and field, defined once. The reference page is generated from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 FIELDS = {
     "t_ns": "Simulated time, in nanoseconds.",
@@ -12,6 +12,10 @@ FIELDS = {
     "replication": "The replication that was traced, from 0.",
     "warmup_ns": "End of the warm-up. The trace includes it, and the statistics do not.",
     "users": "The names of all who are ever present.",
+    "routes": "The names of all routes.",
+    "route": "The route concerned: a surface's name, or `direct`. For the node `irs`, which one.",
+    "previous": "The route that the user was on.",
+    "interrupted_ns": "From the start of the first failed try to the end of this decoded one.",
     "level": "The trace level.",
     "filtered": "Whether filters left events out.",
     "user": "The user concerned; null or absent if it concerns all.",
@@ -20,7 +24,8 @@ FIELDS = {
     "switch_ns": "Air that the surface spent switching just before `t_ns`.",
     "trigger": "A trigger's id.",
     "triggers": "The ids of the triggers that started the sweep.",
-    "reason": "Why training was asked for.",
+    "reason": "Why training was asked for. For a handover: `margin`, `failure`, `lost`, or "
+    "`manager` for the oracle and your own.",
     "reasons": "The distinct reasons of those triggers.",
     "merged": "Whether a sweep that was already asked for, or under way, serves this trigger.",
     "sweep": "A sweep's id; null if probes answer a trigger. Sweeps and probes share one series.",
@@ -43,7 +48,7 @@ FIELDS = {
     "best_snr_db": "Downlink SNR of a beam aimed exactly along the strongest ray.",
     "position_m": "The user's true position, [x, y, z].",
     "candidates": "The beams still in the running after each round; empty if the rule keeps none.",
-    "lost": "Whether the probes lost the track.",
+    "lost": "Whether the probes lost the track, or a sweep of one of several routes found nothing.",
     "kind": "Commands: `beam`, `sweep` or `probe`. Feedback: `report`, `request`, `speed`, `ack`, "
     "`nack` or `scheduling`. Notices: `grant`, `hold` or `outcome`. "
     "Configurations: `beam` or `training`.",
@@ -86,7 +91,7 @@ def _message(link: str, what: str) -> dict[str, EventType]:
             "protocol",
             f"A {what} {verb}.",
             "kind message attempt",
-            "user sweep probe packet reason",
+            "user sweep probe packet reason route",
         )
         for fate, verb in fates.items()
     }
@@ -99,6 +104,7 @@ EVENTS = {
         "protocol",
         "The first line.",
         "format version seed replication duration_ns warmup_ns users level filtered",
+        "routes",
     ),
     "trace.end": _event("protocol", "The last line. A run that was cut short has none.", ""),
     "user.joined": _event("protocol", "A user appears.", "user"),
@@ -118,10 +124,16 @@ EVENTS = {
     ),
     "sweep.end": _event("protocol", "A sweep is over.", "sweep symbols duration_ns"),
     "beam.selected": _event(
-        "protocol", "A user decides.", f"sweep axis success range_m candidates {_TRUTH}"
+        "protocol", "A user decides.", f"sweep axis success range_m candidates {_TRUTH}", "lost"
     ),
     "track.probe": _event("protocol", "Probes are on the air.", "probe user symbols duration_ns"),
     "track.updated": _event("protocol", "A user reads its probes.", f"probe lost {_TRUTH}"),
+    "route.changed": _event("protocol", "The AP hands a user over.", "user route previous reason"),
+    "route.restored": _event(
+        "protocol",
+        "Data gets through again, after failures and a handover.",
+        "user route interrupted_ns",
+    ),
     **_message("control", "command to the controller"),
     "irs.configured": _event("protocol", "The surface starts to switch.", "kind direction late_ns"),
     "control.air": _event("packet", "A command is on the air.", "duration_ns"),
@@ -153,3 +165,11 @@ EVENTS = {
         "user duration_ns switch_ns",
     ),
 }
+
+# Traces from before there were several routes lack the field, so it is optional.
+for _name in (
+    *("sweep.start", "sweep.round", "sweep.symbol", "sweep.end", "beam.selected", "track.probe"),
+    *("track.updated", "irs.configured", "control.air", "irs.turned", "packet.sent"),
+    *("packet.failed", "packet.delivered", "grant.unused"),
+):
+    EVENTS[_name] = replace(EVENTS[_name], optional=(*EVENTS[_name].optional, "route"))

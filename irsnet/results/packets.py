@@ -26,11 +26,14 @@ _FIELDS: list[tuple[str, pa.DataType]] = [
     *((name, pa.int64()) for name in LATENCY_PARTS),
     ("bytes", pa.int64()),
     ("replication", pa.int32()),
+    ("route", pa.string()),
 ]
 SCHEMA = pa.schema(_FIELDS, metadata={"irsnet.format": str(FORMAT)})
 
 
-def to_batch(rows: Rows, users: Sequence[str], replication: int) -> pa.RecordBatch:
+def to_batch(
+    rows: Rows, users: Sequence[str], routes: Sequence[str], replication: int
+) -> pa.RecordBatch:
     def numbers(values: Any, missing: Any = None) -> Any:
         return pa.array(np.ascontiguousarray(values), mask=missing)
 
@@ -41,6 +44,7 @@ def to_batch(rows: Rows, users: Sequence[str], replication: int) -> pa.RecordBat
     snr_db = 10 * np.log10(np.maximum(snr, 10 ** (FLOOR_DB / 10)))
     columns = {
         "user": words(users, "user"),
+        "route": words(routes, "route"),
         "outcome": words(OUTCOMES, "outcome"),
         "cause": words([cause.name for cause in Cause], "cause"),
         "snr_db": numbers(snr_db, snr < 0),
@@ -57,7 +61,7 @@ def parquet_writer(path: Path) -> Iterator[pq.ParquetWriter]:
     """The file has its name only once it is whole."""
     partial = path.with_name(path.name + ".partial")
     try:
-        words: Any = ["user", "outcome", "cause"]
+        words: Any = ["user", "outcome", "cause", "route"]
         # Arrow gets open files throughout, as it would read a name with a colon as a URI.
         with (
             partial.open("wb") as file,

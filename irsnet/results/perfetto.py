@@ -22,8 +22,7 @@ from irsnet.results.trace_file import TraceFile
 Record = dict[str, Any]
 
 # Each track is a process with one thread of the same number, so that counters sit beside it.
-_AIR, _SWEEPS, _AP, _CONTROLLER, _FIRST_USER = range(1, 6)
-_NAMES = {_AIR: "air", _SWEEPS: "sweeps", _AP: "ap", _CONTROLLER: "controller"}
+_AIR, _AP = 1, 2
 _ON_AIR = {
     "sweep.round": "training",
     "track.probe": "probes",
@@ -55,14 +54,28 @@ def export(trace: TraceFile, wanted: Trace, path: Path) -> None:
 
 
 class _Tracks:
+    """A lone route's tracks go unnamed. Among several, each also shows the air that it carries."""
+
     def __init__(self, header: Event) -> None:
-        self._users = {name: track for track, name in enumerate(header["users"], _FIRST_USER)}
-        self._names = _NAMES | {track: printable(name) for name, track in self._users.items()}
+        self._names = {_AIR: "air", _AP: "ap"}
+        routes = header.get("routes", ())
+        self._routes = {name: self._add(f"route {name}") for name in routes if len(routes) > 1}
+        self._sweeps = {name: _Sweeps(self._add(f"sweeps of {name}")) for name in self._routes}
+        if not self._routes:
+            self._sweeps[""], self._controller = (
+                _Sweeps(self._add("sweeps")),
+                self._add("controller"),
+            )
+        self._users = {name: self._add(name) for name in header["users"]}
         self._whole = not header["filtered"]
         self._open: defaultdict[str, dict[int, Event]] = defaultdict(dict)
-        self._sweep: Event | None = None
-        self._inside: list[Record] = []  # held back, as a parent must precede its children
-        self._rounds_end_ns = self._step_ns = 0
+
+    def _add(self, name: str) -> int:
+        self._names[track := len(self._names) + 1] = printable(name)
+        return track
+
+    def _sweeps_of(self, event: Event) -> "_Sweeps":
+        return self._sweeps[event["route"] if self._routes else ""]
 
     def records(self, trace: TraceFile, wanted: Trace) -> Iterator[Record]:
         named = set()
@@ -84,8 +97,9 @@ class _Tracks:
                 yield from self._show(event)
                 yield from queue
             elif name == "sweep.end":
-                yield from self._close_sweep(now_ns)
-        yield from self._close_sweep(max(now_ns, self._rounds_end_ns))
+                yield from self._sweeps_of(event).close(now_ns)
+        for sweeps in self._sweeps.values():
+            yield from sweeps.close(max(now_ns, sweeps.rounds_end_ns))
         for packets in self._open.values():
             for arrival in packets.values():
                 if self._whole and (select is None or select(arrival)):
@@ -94,47 +108,22 @@ class _Tracks:
     def _show(self, event: Event) -> Iterator[Record]:
         name, t_ns = event["event"], event["t_ns"]
         user = self._users.get(event.get("user") or "")
+        route = self._routes.get(event.get("route") or "")
         if name in _ON_AIR:
             if switch_ns := event.get("switch_ns"):
                 yield _slice(_AIR, "switch", t_ns - switch_ns, switch_ns, {})
-            for track in (_AIR, user) if user else (_AIR,):
+            for track in filter(None, (_AIR, route, user)):
                 yield _slice(track, _ON_AIR[name], t_ns, event["duration_ns"], event)
         if name.startswith("sweep."):
-            yield from self._train(event)
+            yield from self._sweeps_of(event).take(event)
         elif name not in _ON_AIR:
-            track = _CONTROLLER if event["node"] == "irs" else user or _AP
+            track = (route or self._controller) if event["node"] == "irs" else user or _AP
             track = _AP if name == "control.sent" else track
             yield _record("i", track, name, t_ns, event) | {"s": "t"}
         if user and name in ("packet.delivered", "packet.failed"):
             yield _record("C", user, "SNR", t_ns, {"dB": event["snr_db"]})
         elif user and event.get("snr_db") is not None:
             yield _record("C", user, "SNR on a new beam", t_ns, {"dB": event["snr_db"]})
-
-    def _train(self, event: Event) -> Iterator[Record]:
-        name, t_ns = event["event"], event["t_ns"]
-        if name == "sweep.start":
-            yield from self._close_sweep(self._rounds_end_ns)
-            self._sweep = event
-        elif name == "sweep.end":
-            self._sweep = self._sweep or event | {"t_ns": t_ns - event["duration_ns"]}
-            yield from self._close_sweep(t_ns)
-        elif name == "sweep.round":
-            duration_ns = event["duration_ns"]
-            self._rounds_end_ns, self._step_ns = t_ns + duration_ns, duration_ns // event["symbols"]
-            self._inside.append(
-                _slice(_SWEEPS, f"round {event['round']}", t_ns, duration_ns, event)
-            )
-        elif t_ns < self._rounds_end_ns:
-            self._inside.append(_slice(_SWEEPS, "symbol", t_ns, self._step_ns, event))
-        else:  # its round was filtered out, and with it the symbol's length
-            yield _record("i", _SWEEPS, "symbol", t_ns, event) | {"s": "t"}
-
-    def _close_sweep(self, end_ns: int) -> Iterator[Record]:
-        if (start := self._sweep) is not None:
-            duration_ns = max(0, end_ns - start["t_ns"])
-            yield _slice(_SWEEPS, f"sweep {start['sweep']}", start["t_ns"], duration_ns, start)
-        yield from self._inside
-        self._sweep, self._inside = None, []
 
     def _queue(self, event: Event) -> list[Record]:
         """A user's counter of unfinished packets, and the life of one that ends."""
@@ -158,6 +147,42 @@ class _Tracks:
             _record("b", track, "packet", arrival["t_ns"], arrival | {"outcome": outcome}) | key,
             _record("e", track, "packet", end_ns, {}) | key,
         ]
+
+
+class _Sweeps:
+    """The track of one route's sweeps, with their rounds and symbols inside them."""
+
+    def __init__(self, track: int) -> None:
+        self.rounds_end_ns = self._step_ns = 0
+        self._track = track
+        self._sweep: Event | None = None
+        self._inside: list[Record] = []  # held back, as a parent must precede its children
+
+    def take(self, event: Event) -> Iterator[Record]:
+        name, t_ns = event["event"], event["t_ns"]
+        if name == "sweep.start":
+            yield from self.close(self.rounds_end_ns)
+            self._sweep = event
+        elif name == "sweep.end":
+            self._sweep = self._sweep or event | {"t_ns": t_ns - event["duration_ns"]}
+            yield from self.close(t_ns)
+        elif name == "sweep.round":
+            duration_ns = event["duration_ns"]
+            self.rounds_end_ns, self._step_ns = t_ns + duration_ns, duration_ns // event["symbols"]
+            self._inside.append(
+                _slice(self._track, f"round {event['round']}", t_ns, duration_ns, event)
+            )
+        elif t_ns < self.rounds_end_ns:
+            self._inside.append(_slice(self._track, "symbol", t_ns, self._step_ns, event))
+        else:  # its round was filtered out, and with it the symbol's length
+            yield _record("i", self._track, "symbol", t_ns, event) | {"s": "t"}
+
+    def close(self, end_ns: int) -> Iterator[Record]:
+        if (start := self._sweep) is not None:
+            duration_ns = max(0, end_ns - start["t_ns"])
+            yield _slice(self._track, f"sweep {start['sweep']}", start["t_ns"], duration_ns, start)
+        yield from self._inside
+        self._sweep, self._inside = None, []
 
 
 def _record(phase: str, track: int, name: str, t_ns: int, fields: Event) -> Record:

@@ -40,6 +40,7 @@ class Share:
     """The packets of one user, or of all."""
 
     latencies: Latencies
+    routes: dict[str, int] = field(default_factory=dict)  # packets delivered by each, in order
     outcomes: list[int] = field(default_factory=lambda: [0] * len(OUTCOMES))
     causes: list[int] = field(default_factory=lambda: [0] * len(Cause))
     bits: int = 0
@@ -72,6 +73,9 @@ class Share:
         self.latency_sum_ns += float(latencies_ns.sum(dtype=float))
         self.longest_latency_ns = max(self.longest_latency_ns, int(latencies_ns.max(initial=0)))
         self.latencies.add(latencies_ns)
+        counts = np.bincount(rows["route"][delivered]).tolist()
+        for name, count in zip(self.routes, counts, strict=False):
+            self.routes[name] += count
 
     def add(self, other: "Share") -> None:
         add_into(self, other)
@@ -79,6 +83,8 @@ class Share:
         add_into(self.counters, other.counters)
         self._count(other.outcomes, other.causes)
         self.latencies.add(other.latencies.values_ns, other.latencies.counts)
+        for name, count in other.routes.items():
+            self.routes[name] = self.routes.get(name, 0) + count
 
     def _count(self, outcomes: list[int], causes: list[int]) -> None:
         self.outcomes = [a + b for a, b in zip(self.outcomes, outcomes, strict=True)]
@@ -120,6 +126,13 @@ class Share:
                 "unrecovered": counters.unrecovered,
                 "mean_ms": ratio(counters.recovery_ns / 1e6, counters.recoveries),
                 "max_ms": counters.longest_recovery_ns / 1e6 if counters.recoveries else None,
+            },
+            "routes": {name: ratio(count, self.delivered) for name, count in self.routes.items()},
+            "handovers": counters.handovers,
+            "interruptions": {
+                "count": counters.interruptions,
+                "mean_ms": ratio(counters.interruption_ns / 1e6, counters.interruptions),
+                "max_ms": counters.longest_interruption_ns / 1e6 or None,
             },
         }
 

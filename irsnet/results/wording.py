@@ -59,3 +59,11 @@ def verdict(summary: dict[str, Any]) -> str | None:
         f"{text} About {requirement['packets_needed']:,} packets should settle it: "
         f"--replications {requirement['replications_needed']}."
     )
+
+
+def handovers(summary: dict[str, Any]) -> str:
+    text, gaps = f"{summary['handovers']:,}", summary["interruptions"]
+    if not gaps["count"]:
+        return text
+    times = f"{number(gaps['mean_ms'])} ms on average and {number(gaps['max_ms'])} ms at most"
+    return f"{text}, with {gaps['count']:,} interruption{'s' * (gaps['count'] != 1)} of {times}"

@@ -48,6 +48,7 @@ class Advice:
             timing.air_settings(scenario, self._site.routes),
             timing.mac_settings(scenario),
         )
+        self._switch_ns = max(route.switch_ns for route in self._site.routes)
         tracks: dict[str, dict[str, Track]] = {name: {} for name in scenario.users}
         for user, track in user_tracks(scenario, Streams(scenario.seed), custom).items():
             tracks[user.partition("/")[0]][user] = track
@@ -123,7 +124,7 @@ class Advice:
         if self._custom.scheme is not None:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
-        symbols = air_ns = longest_ns = 0
+        symbols = air_ns = length_ns = 0
         for route in self._site.routes:
             stages, shared = [], training.scheme != "hierarchical"
             for name in schemes.stages(scenario, self._site, route):
@@ -131,10 +132,14 @@ class Advice:
                 stages.append((count, 1 if shared else present))
                 shared = shared and name == "ap"
             own = sum(count * repeats for count, repeats in stages)
-            symbols, air_ns = symbols + own, air_ns + own * (self._air.symbol_ns + route.switch_ns)
-            longest_ns = max(longest_ns, sweep_ns(scenario, route, stages) if own else 0)
-        # One route's sweep may use the gaps of another's.
-        return symbols, air_ns / 1e3, max(air_ns, longest_ns) / 1e3
+            step_ns = self._air.symbol_ns + route.switch_ns
+            symbols, air_ns = symbols + own, air_ns + own * step_ns
+            if own:  # one route's sweep follows another's, after a gap
+                gap_symbols = training.burst_gap_symbols * bool(
+                    length_ns and training.burst_symbols
+                )
+                length_ns += gap_symbols * step_ns + sweep_ns(scenario, route, stages)
+        return symbols, air_ns / 1e3, length_ns / 1e3
 
     def _rate_pps(self, crowd: _Crowd) -> float:
         """The packets that a whole group offers; 0 where that is not known ahead."""
@@ -170,7 +175,7 @@ class Advice:
             enough = (n for n in range(1, 129) if self._needed(crowd, mac.target_bler, n) <= snr)
             symbols = min(next(enough, mac.max_symbols), mac.max_symbols)
         changes = 1 - 1 / max(1, sum(other.mean_present for other in self._crowds))
-        each_ns = symbols * self._air.symbol_ns + changes * self._air.routes[0].switch_ns
+        each_ns = symbols * self._air.symbol_ns + changes * self._switch_ns
         if self._air.slot_ns:
             each_ns += -each_ns % self._air.slot_ns
         return rate_pps * each_ns / 1e9
@@ -178,6 +183,11 @@ class Advice:
     def _timing(self) -> Iterator[str]:
         scenario, training = self._scenario, self._scenario.training
         period_ms, share = scenario.retraining.period_ms, 0.0
+        if period_ms is None and len(self._site.routes) > 1 and training.scheme != "oracle":
+            yield (
+                "With no retraining.period_ms, a route that comes into a user's sight is found "
+                "only once all its others have failed. Set a period."
+            )
         if period_ms is not None:
             cycle_us = max(1e3 * period_ms, self.sweep_us + 1e3 * scenario.retraining.min_gap_ms)
             present = sum(crowd.mean_present for crowd in self._crowds)
@@ -203,12 +213,12 @@ class Advice:
                 f"Acknowledgements and uplink requests need {answers:.0%} of the feedback link, so "
                 "beam reports will wait longer and longer. Raise feedback.rate_mbps."
             )
-        step_ns = self._air.symbol_ns + self._air.routes[0].switch_ns
-        packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._air.routes[0].switch_ns
+        step_ns = self._air.symbol_ns + self._switch_ns
+        packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._switch_ns
         if training.burst_symbols and training.burst_gap_symbols * step_ns < packet_ns:
             yield "No packet fits between bursts of training. Raise training.burst_gap_symbols."
         control = scenario.control
-        lead_us = scenario.irs.enabled * (
+        lead_us = all(route.has_surface for route in self._site.routes) * (
             control.latency_us + control.jitter_us + control.margin_us
         )
         if lead_us >= self._tightest_us:

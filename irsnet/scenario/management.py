@@ -7,7 +7,12 @@ from irsnet.common.streams import Streams
 from irsnet.common.units import from_db, ns_from_ms
 from irsnet.protocol import triggers
 from irsnet.protocol.managers import coherence
-from irsnet.protocol.managers.settings import Stage, TrackingSettings, TrainingSettings
+from irsnet.protocol.managers.settings import (
+    RoutingSettings,
+    Stage,
+    TrackingSettings,
+    TrainingSettings,
+)
 from irsnet.protocol.managers.standard import standard
 from irsnet.protocol.network import Manager
 from irsnet.protocol.settings import WatchSettings
@@ -26,7 +31,11 @@ def build_manager(
     if _is_oracle(scenario, custom):
         return None
     routes = [_training(scenario, site, route, streams, custom) for route in site.routes]
-    return partial(standard, routes)
+    table = scenario.routing
+    routing = RoutingSettings(
+        from_db(table.margin_db), ns_from_ms(table.hold_ms), table.on_failure, table.spare_slowdown
+    )
+    return partial(standard, routes, routing)
 
 
 def _is_oracle(scenario: Scenario, custom: Custom) -> bool:

@@ -14,6 +14,7 @@ from irsnet.scenario.protocol import (
     Mac,
     Requirement,
     Retraining,
+    Routing,
     Tracking,
     Training,
 )
@@ -75,6 +76,7 @@ class Scenario(Table):
     training: Training = _table("How beams are found.")
     retraining: Retraining = _table("When they are found again.")
     tracking: Tracking | None = Field(None, description="Following beams between sweeps.")
+    routing: Routing = _table("Which route serves each user.")
     mac: Mac = _table("Queues, scheduling and retransmission.")
     requirement: Requirement = _table("What the link must achieve.")
     users: dict[str, Group] = Field({}, max_length=limits.USERS, description="Groups of users.")

@@ -151,6 +151,27 @@ class Tracking(Table):
     lost_db: Drop = Field(10.0, description="The track is lost if its SNR falls this much at once.")
 
 
+class Routing(Table):
+    """How a user's route is chosen, where there are several."""
+
+    margin_db: float = Field(
+        3.0, ge=0, le=200, description="A user changes to a route that reports this much more SNR."
+    )
+    hold_ms: float = Field(
+        10.0, ge=0, le=1e10, description="Least time on a route before the margin can end it."
+    )
+    on_failure: bool = Field(True, description="Change route at once when a transmission fails.")
+    retry: Literal["same", "other"] = Field(
+        "same", description="The route of a retransmission, against that of the try that failed."
+    )
+    spare_slowdown: float = Field(
+        2.0,
+        ge=1,
+        le=1e6,
+        description="Tracking waits this many times as long on a route that the user is not on.",
+    )
+
+
 class Mac(Table):
     """Queues, scheduling and retransmission."""
 

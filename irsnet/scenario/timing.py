@@ -64,6 +64,7 @@ def mac_settings(scenario: Scenario) -> MacSettings:
         max_symbols=mac.max_symbols,
         max_transmissions=mac.max_transmissions,
         chase_combining=mac.chase_combining,
+        retry_other=scenario.routing.retry == "other",
         queue_packets=mac.queue_packets,
         drop_late=mac.drop_late,
         snr_filter=mac.snr_filter,

@@ -14,7 +14,7 @@ from irsnet.study.values import Plain, shown
 
 Row = dict[str, Any]
 
-_TRIGGERS = "training.triggers."
+_NAMED = ("training.triggers.", "routes.")  # columns that only some rows may have
 _BLOCK_ROWS = 256
 _NOT_FIGURES = ("intervals", "assumptions")
 
@@ -45,13 +45,13 @@ def blank() -> Row:
 
 
 def filled(row: Row, columns: Iterable[str]) -> Row:
-    """A trigger that never fired has a count of 0, in a row that has figures."""
+    """In a row that has figures, a trigger that never fired or a route that was absent has 0."""
     zero = None if row.get("packets.offered") is None else 0
-    return {name: row.get(name, zero if name.startswith(_TRIGGERS) else None) for name in columns}
+    return {name: row.get(name, zero if name.startswith(_NAMED) else None) for name in columns}
 
 
-def triggers(rows: Iterable[Row]) -> list[str]:
-    return sorted({name for row in rows for name in row if name.startswith(_TRIGGERS)})
+def named(rows: Iterable[Row]) -> list[str]:
+    return sorted({name for row in rows for name in row if name.startswith(_NAMED)})
 
 
 def column_types(rows: Sequence[Row], axes: Mapping[str, Sequence[Plain]]) -> dict[str, type]:

@@ -77,13 +77,13 @@ class Work:
         return found
 
     def write_tables(self, out: Path) -> list[Row]:
-        triggers = dict.fromkeys(tables.triggers(self._rows))
-        columns = {name: None for row in self._rows for name in row if name not in triggers}
-        rows = [tables.filled(row, columns | tables.blank() | triggers) for row in self._rows]
+        named = dict.fromkeys(tables.named(self._rows))
+        columns = {name: None for row in self._rows for name in row if name not in named}
+        rows = [tables.filled(row, columns | tables.blank() | named) for row in self._rows]
         types = tables.column_types(rows, self._axes)
         tables.write(*layout.staged(out, layout.RESULTS), types, rows)
         singles = {name: types[name] for name in self._axes} | {"replication": int}
-        singles |= {name: types[name] for name in tables.blank() | triggers}
+        singles |= {name: types[name] for name in tables.blank() | named}
         tables.write(*layout.staged(out, layout.REPLICATIONS), singles, self._singles())
         return rows
 

@@ -9,10 +9,10 @@ from bisect import bisect_right, insort
 from collections.abc import Sequence
 from operator import attrgetter
 
+from irsnet.common.records import NO_ROUTE
 from irsnet.protocol.messages import Aim
 from irsnet.protocol.settings import RouteSettings
 
-NO_ROUTE = -1
 _end = attrgetter("end_ns")
 _span = attrgetter("start_ns", "end_ns")
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import simpy
 
+from irsnet.common.records import NO_ROUTE
 from irsnet.common.units import NEVER_NS
-from irsnet.protocol.ap.calendar import NO_ROUTE, Booking, Calendar
+from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.messages import Aim, Burst, Command, Packet, Setting
 from irsnet.protocol.ports import AirListener, SideLink
 from irsnet.protocol.settings import AirSettings
@@ -66,12 +67,12 @@ class Commander:
     def turn(self, booking: Booking, user: int) -> None:
         """Turn the surface with no data to follow."""
         self.book(booking, user, None)
-        self._listener.switch(user, booking.begin_ns, booking.start_ns)
+        self._listener.switch(user, self._route, booking.begin_ns, booking.start_ns)
 
     def _turn_back(self, booking: Booking) -> tuple[int, Setting]:
         assert booking.beam is not None
         self._calendar.turn_back(booking)
-        self._listener.switch(booking.user, booking.begin_ns, booking.start_ns)
+        self._listener.switch(booking.user, self._route, booking.begin_ns, booking.start_ns)
         return booking.start_ns - self.switch_ns, booking.beam
 
     def training_ready_ns(self, symbols: int) -> int:

@@ -10,11 +10,13 @@ from irsnet.common.arrays import Floats
 from irsnet.protocol.ap.news import Kind
 from irsnet.protocol.ap.node import AccessPoint
 from irsnet.protocol.ap.probing import OnReport, Probe
-from irsnet.protocol.ap.station import Course
+from irsnet.protocol.ap.station import Course, Spare
 from irsnet.protocol.messages import Aim, Reduce, Showing
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.codebook import Beam, Pattern
+
+__all__ = ["Ap", "Spare"]
 
 
 class Ap:
@@ -87,14 +89,26 @@ class Ap:
         return self._node.commanders[route].training_ready_ns(symbols) - now_ns(self.env)
 
     def steer(
-        self, user: str, beam: Aim | Course | None, *, snr: float | None = None, source: int = 0
+        self,
+        user: str,
+        beam: Aim | Course | None,
+        *,
+        snr: float | None = None,
+        source: int = 0,
+        reason: str = "manager",
     ) -> None:
         """Data uses that beam from now on. It may be a function of the time, or None for no data.
 
-        `snr` starts link adaptation afresh, and `source` is the number of the probe behind it.
+        `snr` starts link adaptation afresh. The trace shows `source`, the number of the probe
+        behind the beam, and the `reason` if the route changes.
         """
         if (station := self._stations[user]).present:
-            self._node.steer(station, beam, snr, source)
+            self._node.steer(station, beam, snr, source, reason)
+
+    def reserve(self, user: str, spares: Iterable[Spare]) -> None:
+        """Beams on other routes, the best first, for retransmissions as `routing.retry` says."""
+        if (station := self._stations[user]).present:
+            station.spares = tuple(spares)
 
     def listen(self, *kinds: Kind) -> simpy.Store:
         """A store that receives those kinds of news from now on: `news = yield store.get()`."""

@@ -127,8 +127,8 @@ class AccessPoint:
                     self._hear_answer(station, transmission, None, decoded=False)
                 case AirRequest(_, packet):
                     self._hear_request(station, packet)
-                case TrainingRequest(_, reason, sweeps, served) if station.present:
-                    self.newsroom.tell(News("request", station.name, reason, served, sweeps))
+                case TrainingRequest(_, reason, sweeps, served, route) if station.present:
+                    self.newsroom.tell(News("request", station.name, reason, served, sweeps, route))
                 case SpeedNotice(_, version, speed_mps) if station.present:
                     news = News("speed", station.name, speed_mps=speed_mps, version=version)
                     self.newsroom.tell(news)
@@ -144,8 +144,7 @@ class AccessPoint:
             return
         self._sizing.learn(station, sent, snr, decoded)
         if self._tells_outcomes and (station.uplink or snr is None):
-            outcome = Outcome(station.number, sent.start_ns, sent.version, snr or 0.0, decoded)
-            self._notices.send_once(outcome, 0)
+            self._notices.send_once(Outcome(station.number, sent, snr or 0.0, decoded), 0)
         if decoded or packet is ANY_PACKET:
             return
         if self.newsroom.wanted("failure"):
@@ -163,7 +162,12 @@ class AccessPoint:
             self._listener.dropped(packet, "departed")
 
     def steer(
-        self, station: Station, aim: Aim | Course | None, snr: float | None, trained_by: int
+        self,
+        station: Station,
+        aim: Aim | Course | None,
+        snr: float | None,
+        trained_by: int,
+        why: str,
     ) -> None:
         """Data uses that beam from now on, or waits if there is none."""
         station.course = aim if callable(aim) else None
@@ -173,7 +177,7 @@ class AccessPoint:
         station.trained_by = trained_by
         if snr is not None:
             station.snr = snr * station.flow.power_ratio
-        self._listener.steered(station.number, beam)
+        self._listener.steered(station.number, beam, why)
         if beam is None:
             station.entry = 0
         self._scheduler.line_up(station)
@@ -195,4 +199,5 @@ class AccessPoint:
         self._scheduler.forget(station)
         self.grants.close(station)
         station.beam = station.course = station.snr = None
+        station.spares = ()
         self.newsroom.tell(News("left", station.name))

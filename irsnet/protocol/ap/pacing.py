@@ -8,6 +8,7 @@ class Pacer:
 
     def __init__(self, burst_symbols: int | None) -> None:
         self._most = burst_symbols or NEVER_NS
+        self.end_ns = 0  # of the latest burst
         self._symbols = 0
         self._start_ns = self._open_ns = 0
 
@@ -25,4 +26,5 @@ class Pacer:
         if start_ns >= self._open_ns:
             self._symbols, self._start_ns = 0, start_ns
         self._symbols += symbols
+        self.end_ns = max(self.end_ns, end_ns)
         self._open_ns = max(self._open_ns, end_ns + gap_ns)

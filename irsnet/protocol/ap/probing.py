@@ -5,7 +5,8 @@ from typing import Any
 
 import simpy
 
-from irsnet.protocol.ap.calendar import NO_ROUTE, Calendar
+from irsnet.common.records import NO_ROUTE
+from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.pacing import Pacer
 from irsnet.protocol.messages import Burst, Report, Setting, Showing
@@ -80,6 +81,8 @@ class Prober:
         step_ns = commander.switch_ns + self._settings.symbol_ns
         gap_ns = self._settings.burst_gap_symbols * step_ns
         from_ns = max(earliest_ns, commander.training_ready_ns(count))
+        if showing.in_sweep:  # the gaps in another route's sweep are for data
+            from_ns = max(from_ns, pacer.end_ns)
         bursts: list[Burst] = []
         returns = []
         for symbols in pacer.bursts(count):

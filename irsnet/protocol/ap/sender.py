@@ -6,7 +6,7 @@ from typing import NamedTuple
 from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.sizing import Sizing
-from irsnet.protocol.ap.station import Station
+from irsnet.protocol.ap.station import Spare, Station
 from irsnet.protocol.messages import Aim, Grant, Packet, Transmission
 from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
@@ -17,6 +17,7 @@ class Offer(NamedTuple):
 
     booking: Booking
     beam: Aim
+    trained_by: int
     symbols: int
     signalling_ns: int  # what it would wait even on idle air
     due_ns: int  # when it must be booked, lest the air before it fall idle
@@ -61,12 +62,13 @@ class Sender:
     def offer_from(
         self, station: Station, packet: Packet, now_ns: int, earliest_ns: int, lead_ns: int = 0
     ) -> Offer:
-        mac, beam = self._mac, station.beam
+        mac, beam, snr, trained_by = self._mac, station.beam, station.snr, station.trained_by
         if beam is None or station.course is not None:
-            beam = station.beam_at(
-                max(earliest_ns, self._calendar.opening_ns(now_ns, self.shortest_ns))
-            )
-        symbols = mac.symbols or self._sizing.symbols(station, packet)
+            beam = self._follow(station, now_ns, earliest_ns)
+        if packet.tries and (spare := self._spare(station, beam, packet, earliest_ns)):
+            beam, trained_by = spare.at(earliest_ns), spare.source
+            snr = spare.snr and spare.snr * station.flow.power_ratio
+        symbols = mac.symbols or self._sizing.symbols(station, packet, snr)
         commander = self._commanders[beam.route]
         ready_ns = commander.ready_ns(now_ns)
         booking = commander.find(beam, symbols * self._air.symbol_ns, earliest_ns, ready_ns)
@@ -80,7 +82,25 @@ class Sender:
             and not self._sizing.can_cut(packet, booking.start_ns)
         )
         due_ns = now_ns if hopeless else booking.after_ns - lead_ns
-        return Offer(booking, beam, symbols, earliest_ns - now_ns, due_ns, hopeless)
+        return Offer(booking, beam, trained_by, symbols, earliest_ns - now_ns, due_ns, hopeless)
+
+    def _follow(self, station: Station, now_ns: int, earliest_ns: int) -> Aim:
+        """The beam of a user's course when its packet could start. It may be on another route."""
+        before = station.beam
+        beam = station.beam_at(
+            max(earliest_ns, self._calendar.opening_ns(now_ns, self.shortest_ns))
+        )
+        if before is not None and beam.route != before.route:
+            self._listener.steered(station.number, beam, "manager")
+        return beam
+
+    def _spare(self, station: Station, beam: Aim, packet: Packet, t_ns: int) -> Spare | None:
+        """What a retransmission takes in place of the user's own beam, if anything."""
+        other = self._mac.retry_other
+        if (beam.route != packet.route) == other:
+            return None
+        wanted = (own for own in station.spares if (own.at(t_ns).route != packet.route) == other)
+        return next(wanted, None)
 
     def send(
         self, station: Station, packet: Packet, offer: Offer, now_ns: int, *, alone: bool
@@ -106,14 +126,14 @@ class Sender:
         return True
 
     def book(self, station: Station, packet: Packet, offer: Offer, symbols: int) -> Transmission:
-        booking, beam, wanted_symbols, signalling_ns, _, _ = offer
+        booking, beam, trained_by, wanted_symbols, signalling_ns, _, _ = offer
         user, start_ns = station.number, booking.start_ns
         self._commanders[beam.route].book(booking, user, packet)
         transmission = Transmission(
             user, packet, beam, start_ns, booking.end_ns, symbols, wanted_symbols, station.version
         )
         switch_ns = start_ns - booking.begin_ns
-        self._listener.booked(transmission, switch_ns, signalling_ns, station.trained_by)
+        self._listener.booked(transmission, switch_ns, signalling_ns, trained_by)
         return transmission
 
     def _drop(self, station: Station, packet: Packet, offer: Offer) -> None:

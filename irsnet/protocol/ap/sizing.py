@@ -14,15 +14,15 @@ class Sizing:
     def __init__(self, mac: MacSettings, symbol_ns: int) -> None:
         self._mac, self._symbol_ns = mac, symbol_ns
 
-    def symbols(self, station: Station, packet: Packet) -> int:
-        """The fewest symbols that reach the target at the filtered SNR, less the margins."""
+    def symbols(self, station: Station, packet: Packet, known_snr: float | None) -> int:
+        """The fewest symbols that reach the target at that SNR, less the margins."""
         mac, target = self._mac, self._mac.target_bler
         if target is None:
             return mac.symbols
         if packet.tries and mac.chase_combining:
             return packet.symbols  # only equal copies can be combined
         bits = station.grant_bits if packet is ANY_PACKET else packet.bits
-        snr = (station.snr or 0.0) / (mac.margin * station.margin * mac.coding_gap)
+        snr = (known_snr or 0.0) / (mac.margin * station.margin * mac.coding_gap)
         return 1 + bisect_left(
             range(1, self._most(station)),
             True,

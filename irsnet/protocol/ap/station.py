@@ -1,13 +1,25 @@
 """What the AP knows of one user."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from irsnet.protocol.messages import Aim, Packet
 from irsnet.protocol.settings import Flow
 
 Course = Callable[[int], Aim]  # a beam for each time, in nanoseconds
+
+
+class Spare(NamedTuple):
+    """A beam on a route that the user is not on, for retransmissions."""
+
+    beam: Aim | Course
+    snr: float | None = None
+    source: int = 0
+
+    def at(self, t_ns: int) -> Aim:
+        return self.beam(t_ns) if callable(self.beam) else self.beam
 
 
 @dataclass(slots=True, eq=False)
@@ -22,6 +34,7 @@ class Station:
     beam: Aim | None = None
     course: Course | None = None  # moves that beam
     trained_by: int = 0  # the sweep or probe that it came from
+    spares: Sequence[Spare] = ()  # the best first
     turned_ns: int = 0  # when the surface was last turned to it with no packet to send
     version: int = 0  # of the user's latest report
 

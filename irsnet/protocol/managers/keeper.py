@@ -15,13 +15,23 @@ Found = Callable[[str, Beam | Course, Report, Choice], None]
 
 
 class Keeper:
-    """`found` takes each beam that data on this route should use from then on."""
+    """`found` takes each beam that data on this route should use from then on.
 
-    def __init__(self, ap: Ap, settings: TrainingSettings, found: Found) -> None:
+    On a lone route even a doubtful beam is better than none, and a lost track brings a sweep. Among
+    several, `lost` is told in both cases, and decides what follows.
+    """
+
+    def __init__(
+        self,
+        ap: Ap,
+        settings: TrainingSettings,
+        found: Found,
+        lost: Callable[[str], None] | None = None,
+    ) -> None:
         self._route = settings.route.number
-        self._found = found
+        self._found, self._lost = found, lost
         self._versions: dict[str, int] = {}  # of the report behind each user's beam
-        self._sweeper = Sweeper(ap, settings, self._hear_sweep)
+        self.sweeper = Sweeper(ap, settings, self._hear_sweep, lost)
         self._tracker = None
         if settings.tracking is not None:
             self._tracker = Tracker(
@@ -29,7 +39,7 @@ class Keeper:
             )
 
     def hear(self, news: News) -> None:
-        user, sweeper, tracker = news.user, self._sweeper, self._tracker
+        user, sweeper, tracker = news.user, self.sweeper, self._tracker
         match news.kind:
             case "joined":
                 sweeper.joined(user)
@@ -46,6 +56,11 @@ class Keeper:
             case "request":
                 sweeper.ask(news.reason, user, helped=news.served)
 
+    def pace(self, user: str, slowdown: float) -> None:
+        """Make the time between that user's probes so many times as long."""
+        if self._tracker is not None:
+            self._tracker.pace(user, slowdown)
+
     def _fresh(self, user: str, report: Report) -> bool:
         """Reports can overtake each other."""
         return report.version >= self._versions.get(user, 0)
@@ -54,7 +69,10 @@ class Keeper:
         if not self._fresh(user, report):
             return
         self._versions[user] = report.version
-        if self._tracker is None:
+        if choice.lost and self._lost is not None:
+            if self._tracker is None or not self._tracker.holds(user):
+                self._lost(user)
+        elif self._tracker is None:
             self._found(user, choice.beam, report, choice)
         else:
             self._tracker.hear_sweep(user, report, choice, speed_mps)
@@ -62,11 +80,13 @@ class Keeper:
     def _hear_track(self, user: str, course: Course, report: Report, choice: Choice) -> None:
         self._versions[user] = report.version
         if not report.showing.in_sweep:
-            self._sweeper.helped(user)
+            self.sweeper.helped(user)
         self._found(user, course, report, choice)
 
     def _lose_track(self, user: str) -> None:
-        if self._sweeper.searching(user):
-            self._sweeper.merge("track_lost", user)
+        if self._lost is not None:
+            self._lost(user)
+        elif self.sweeper.searching(user):
+            self.sweeper.merge("track_lost", user)
         else:
-            self._sweeper.ask("track_lost", user, helped=False)
+            self.sweeper.ask("track_lost", user, helped=False)

@@ -43,3 +43,11 @@ class TrainingSettings:
     coherence_s: Callable[[float, float], float]  # from a user's speed and aligned SNR
     min_gap_ns: int
     tracking: TrackingSettings | None
+
+
+@dataclass(frozen=True, slots=True)
+class RoutingSettings:
+    margin: float
+    hold_ns: int
+    on_failure: bool
+    spare_slowdown: float

@@ -24,21 +24,23 @@ class _Known:
 
 
 class Sweeper:
-    """`found` takes each user's report and choice, with its latest speed."""
+    """`found` takes each user's report and choice, with its latest speed. `unheard` takes a user
+    whose report did not come, if no sweep of this route has yet told of it."""
 
     def __init__(
         self,
         ap: Ap,
         settings: TrainingSettings,
         found: Callable[[str, Report, Choice, float], None],
+        unheard: Callable[[str], None] | None,
     ) -> None:
         self._ap, self._env = ap, ap.env
         self._settings = settings
-        self._found = found
+        self._found, self._tell_unheard = found, unheard
         self._broadcast = settings.stages[0].sweep.broadcast
         self._alarm = Alarm(ap.env)
         self._active: Search | None = None
-        self._air_ns = 0  # of the last sweep
+        self.air_ns = 0  # of the last sweep
         self._next = ap.new_number()
         self._pending: dict[int, tuple[str, str | None]] = {}
         self._askers: set[str | None] = set()  # of the latest sweep
@@ -72,7 +74,7 @@ class Sweeper:
             self._active = search
             yield from search.run(users)
             ap.end_sweep(number)
-            self._active, self._air_ns = None, search.air_ns
+            self._active, self.air_ns = None, search.air_ns
             earliest_ns = now_ns(env) + settings.min_gap_ns
 
     def _tick(self) -> Process:
@@ -115,7 +117,7 @@ class Sweeper:
         """Sweep for a user's sake: at once if its last training helped, else ever less often."""
         if helped:
             self._unhelped.reset(user)
-        self._later(0 if helped else self._unhelped.wait_ns(user, self._air_ns), reason, user)
+        self.later(0 if helped else self._unhelped.wait_ns(user, self.air_ns), reason, user)
 
     def helped(self, user: str) -> None:
         self._unhelped.reset(user)
@@ -138,10 +140,12 @@ class Sweeper:
             return
         known = self._of(user)
         if again or not known.heard or user in self._askers:
-            air_ns = self._air_ns if self._active is None else self._active.air_ns
+            air_ns = self.air_ns if self._active is None else self._active.air_ns
             wait_ns = self._unheard.wait_ns(user, air_ns)
-            self._later(wait_ns, "retry" if known.heard else "no_beam", user)
+            self.later(wait_ns, "retry" if known.heard else "no_beam", user)
         self._expire_after(user, now_ns(self._env))
+        if not known.heard and self._tell_unheard is not None:
+            self._tell_unheard(user)
 
     def hear_speed(self, user: str, version: int, speed_mps: float) -> None:
         known = self._of(user)
@@ -154,15 +158,15 @@ class Sweeper:
         if fraction is not None and known.heard:
             coherence_s = self._settings.coherence_s(known.speed_mps, known.aligned_snr)
             if (lasts_ns := ns_from_s(fraction * coherence_s)) < NEVER_NS:
-                self._later(since_ns + lasts_ns - now_ns(self._env), "coherence", user)
+                self.later(since_ns + lasts_ns - now_ns(self._env), "coherence", user)
 
-    def _later(self, wait_ns: int, reason: str, user: str) -> None:
+    def later(self, wait_ns: int, reason: str, user: str) -> None:
+        """Sweep after that wait, unless another sweep includes the user first."""
         invited = self._of(user).invited
         wait = self._env.timeout(max(0, wait_ns))
         wait.callbacks.append(lambda _: self._due(reason, user, invited))
 
     def _due(self, reason: str, user: str, invited: int) -> None:
-        """Unless a sweep has included the user in the meantime, or will for the same reason."""
         timed = reason in ("coherence", "retry", "no_beam")
         asked = any(
             waiting == reason and (asker == user or (timed and self._broadcast))

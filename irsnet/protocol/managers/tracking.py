@@ -26,6 +26,7 @@ class _Track:
     phase: float  # the share of a period after which its second probe comes
     course: Course | None = None
     due_ns: int = NEVER_NS
+    began_ns: int = 0  # its last probes
     snr: float = 0.0
     hidden: float = 0.0
     speed_mps: float = 0.0
@@ -54,6 +55,7 @@ class Tracker:
             training.route, settings.axes, settings.probes, settings.spacing_beams
         )
         self._tracks: dict[str, _Track] = {}
+        self._slowdowns: dict[str, float] = {}
         self._order = itertools.count()
         self._unhelped = Backoff()
         self._air_ns = 0  # of one user's probes
@@ -90,10 +92,16 @@ class Tracker:
         wait_ns = 0 if helped else self._unhelped.wait_ns(user, self._air_ns)
         self._probe_in(self._tracks[user], wait_ns)
 
+    def pace(self, user: str, slowdown: float) -> None:
+        self._slowdowns[user] = slowdown
+        if (track := self._tracks.get(user)) is not None and track.course is not None:
+            waited_ns = now_ns(self._env) - track.began_ns
+            self._probe_in(track, max(0, self._interval_ns(user, track) - waited_ns))
+
     def hear_speed(self, user: str, speed_mps: float) -> None:
         if (track := self._tracks.get(user)) is not None and track.course is not None:
             track.speed_mps = speed_mps
-            self._probe_in(track, self._interval_ns(track))
+            self._probe_in(track, self._interval_ns(user, track))
 
     def _course(self, report: Report, choice: Choice) -> Course:
         settings = self._settings
@@ -105,11 +113,12 @@ class Tracker:
         track.due_ns = min(track.due_ns, now_ns(self._env) + wait_ns)
         track.alarm.ring()
 
-    def _interval_ns(self, track: _Track) -> int:
-        if (fraction := self._settings.coherence_fraction) is None:
-            return self._settings.period_ns
-        coherence_s = self._training.coherence_s(track.speed_mps, track.snr)
-        return min(self._settings.period_ns, ns_from_s(fraction * coherence_s))
+    def _interval_ns(self, user: str, track: _Track) -> int:
+        interval_ns = self._settings.period_ns
+        if (fraction := self._settings.coherence_fraction) is not None:
+            coherence_s = self._training.coherence_s(track.speed_mps, track.snr)
+            interval_ns = min(interval_ns, ns_from_s(fraction * coherence_s))
+        return round(interval_ns * self._slowdowns.get(user, 1))
 
     def _follow(self, user: str, track: _Track) -> Process:
         env = self._env
@@ -119,11 +128,13 @@ class Tracker:
             track.due_ns = NEVER_NS
             if track.course is None:
                 continue
-            began_ns = now_ns(env)
+            track.began_ns = now_ns(env)
             yield from self._probe(user, track, track.course)
             share = track.phase if track.probes == 1 else 1
-            interval_ns = round(share * self._interval_ns(track)) * max(1, min(8, track.losses))
-            track.due_ns = min(track.due_ns, began_ns + interval_ns)
+            interval_ns = round(share * self._interval_ns(user, track)) * max(
+                1, min(8, track.losses)
+            )
+            track.due_ns = min(track.due_ns, track.began_ns + interval_ns)
 
     def _probe(self, user: str, track: _Track, course: Course) -> Process:
         """Show probes around the predicted beam, and hear the user's offset from it."""

@@ -14,7 +14,7 @@ Surface = Callable[[int, int], Setting | None]  # what it shows from one time to
 
 class Channel:
     def __init__(self, links: Sequence[Link], surfaces: Sequence[Surface | None]) -> None:
-        self.links = links
+        self.links, self.routes = links, len(surfaces)
         self._surfaces = surfaces
 
     def shown(self, meant: Setting, route: int, start_ns: int, end_ns: int) -> Setting | None:

@@ -34,11 +34,11 @@ class Airtime:
         self.training.add(start_ns, end_ns)
         self.counters.training_ns += self.counted_ns(start_ns, end_ns)
 
-    def switch(self, user: int, start_ns: int, end_ns: int) -> None:
+    def switch(self, user: int, route: int, start_ns: int, end_ns: int) -> None:
         self.users[user].switching_ns += self.counted_ns(start_ns, end_ns)
         if self._log.packets and end_ns > start_ns:
-            name = self.names[user]
-            self._log.add(start_ns, "irs.turned", "irs", user=name, duration_ns=end_ns - start_ns)
+            whose = {"user": self.names[user], "route": self.routes[route]}
+            self._log.add(start_ns, "irs.turned", "irs", **whose, duration_ns=end_ns - start_ns)
 
     def report(self, user: int, start_ns: int, end_ns: int) -> None:
         self.training.add(start_ns, end_ns)
@@ -50,7 +50,8 @@ class Airtime:
     def command(self, route: int, start_ns: int, end_ns: int) -> None:
         self.counters.control_ns += self.counted_ns(start_ns, end_ns)
         if self._log.packets:
-            self._log.add(start_ns, "control.air", "ap", duration_ns=end_ns - start_ns)
+            name = self.routes[route]
+            self._log.add(start_ns, "control.air", "ap", route=name, duration_ns=end_ns - start_ns)
 
     def upload(self, start_ns: int, end_ns: int) -> None:
         # Several surfaces' uploads may overlap, and count once.

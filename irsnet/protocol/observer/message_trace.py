@@ -33,6 +33,7 @@ class MessageTrace:
     def copy(
         self,
         link: str,
+        route: str | None,
         message: Message,
         number: int,
         attempt: int,
@@ -47,20 +48,21 @@ class MessageTrace:
         ends = {"control": ("ap", "irs"), "feedback": (user, "ap"), "notice": ("ap", user)}
         source, sink = ends[link]
         fields = {"kind": kind, "user": user, **fields, "message": number, "attempt": attempt}
+        if route is not None:
+            fields["route"] = route
         fate = "dropped" if lost else "received"
         self._log.events += (
             {"t_ns": leave_ns, "event": f"{link}.sent", "node": source, **fields},
             {"t_ns": arrival_ns, "event": f"{link}.{fate}", "node": sink, **fields},
         )
 
-    def configured(self, setting: Setting, t_ns: int, late_ns: int) -> None:
+    def configured(self, route: str, setting: Setting, t_ns: int, late_ns: int) -> None:
         training = isinstance(setting, Burst)
         if training or self._log.packets:
             kind = "training" if training else "beam"
             direction = setting.horizontal if isinstance(setting, Beam) else None
-            self._log.add(
-                t_ns, "irs.configured", "irs", kind=kind, direction=direction, late_ns=late_ns
-            )
+            fields = {"route": route, "kind": kind, "direction": direction, "late_ns": late_ns}
+            self._log.add(t_ns, "irs.configured", "irs", **fields)
 
     def presence(self, user: int, t_ns: int, *, joined: bool) -> None:
         name = self._names[user]

@@ -1,5 +1,7 @@
 """The trace events of packets and grants."""
 
+from collections.abc import Sequence
+
 from irsnet.common.records import NO_CAUSE, Cause, EventLog
 from irsnet.common.units import NEVER_NS, to_db
 from irsnet.protocol.medium.air import Failure
@@ -11,8 +13,9 @@ from irsnet.radio.codebook import Beam
 class PacketTrace:
     """Events are written as literals, which takes half the time of `EventLog.add`."""
 
-    def __init__(self, log: EventLog, flows: dict[str, Flow]) -> None:
+    def __init__(self, log: EventLog, flows: dict[str, Flow], routes: Sequence[str]) -> None:
         self._log = log
+        self._routes = routes
         self._names = list(flows)
         self._senders = ["ap" if flow.access == "downlink" else n for n, flow in flows.items()]
         self._waiting: list[set[int]] = [set() for _ in flows]  # for their first try
@@ -51,6 +54,7 @@ class PacketTrace:
                 "node": self._senders[sent.user],
                 "packet": sent.packet.id,
                 "user": self._names[sent.user],
+                "route": self._routes[sent.beam.route],
                 "attempt": sent.packet.tries + 1,
                 "duration_ns": sent.end_ns - sent.start_ns,
                 "switch_ns": switch_ns,
@@ -63,19 +67,20 @@ class PacketTrace:
         grant, switch_ns, trained_by = self._grants.pop(sent.start_ns)
         self.booked(sent, switch_ns, trained_by)
         if sent.end_ns < grant.end_ns:
-            self._unused(grant.user, sent.end_ns, grant.end_ns, 0)
+            self._unused(grant, sent.end_ns, grant.end_ns, 0)
 
     def grant_ended(self, grant: Transmission) -> None:
         if (unused := self._grants.pop(grant.start_ns, None)) is not None:
-            self._unused(grant.user, grant.start_ns, grant.end_ns, unused[1])
+            self._unused(grant, grant.start_ns, grant.end_ns, unused[1])
 
     def close(self) -> None:
         for grant, _, _ in list(self._grants.values()):
             self.grant_ended(grant)
 
-    def _unused(self, user: int, start_ns: int, end_ns: int, switch_ns: int) -> None:
-        name, span = self._names[user], {"duration_ns": end_ns - start_ns, "switch_ns": switch_ns}
-        self._log.add(start_ns, "grant.unused", name, user=name, **span)
+    def _unused(self, grant: Transmission, start_ns: int, end_ns: int, switch_ns: int) -> None:
+        name, route = self._names[grant.user], self._routes[grant.beam.route]
+        span = {"duration_ns": end_ns - start_ns, "switch_ns": switch_ns}
+        self._log.add(start_ns, "grant.unused", name, user=name, route=route, **span)
 
     def delivered(self, sent: Transmission, snr: float, cause: int) -> None:
         name = self._names[sent.user]
@@ -86,6 +91,7 @@ class PacketTrace:
                 "node": name,
                 "packet": sent.packet.id,
                 "user": name,
+                "route": self._routes[sent.beam.route],
                 "latency_ns": sent.end_ns - sent.packet.arrival_ns,
                 "snr_db": to_db(snr),
                 "outcome": "on_time" if cause == NO_CAUSE else "late",
@@ -95,8 +101,12 @@ class PacketTrace:
 
     def failed(self, sent: Transmission, failure: Failure) -> None:
         name = self._names[sent.user]
-        fields = {"packet": sent.packet.id, "user": name, "snr_db": to_db(failure.snr)}
-        truth = {"on_beam": failure.on_beam, "noticed": failure.noticed}
+        fields = {"packet": sent.packet.id, "user": name, "route": self._routes[sent.beam.route]}
+        truth = {
+            "snr_db": to_db(failure.snr),
+            "on_beam": failure.on_beam,
+            "noticed": failure.noticed,
+        }
         self._log.add(sent.end_ns, "packet.failed", name, **fields, **truth)
 
     def lost(self, packet: Packet, t_ns: int, cause: int, why: str) -> None:

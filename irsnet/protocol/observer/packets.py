@@ -2,12 +2,13 @@
 
 import simpy
 
-from irsnet.common.records import LATE, LOST, NO_CAUSE, ON_TIME, PENDING, Cause, pack_row
+from irsnet.common.records import LATE, LOST, NO_CAUSE, NO_ROUTE, ON_TIME, PENDING, Cause, pack_row
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.air import Failure
 from irsnet.protocol.messages import ANY_PACKET, Aim, Packet, Transmission
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
+from irsnet.protocol.observer.handovers import Handovers
 from irsnet.protocol.observer.packet_trace import PacketTrace
 from irsnet.protocol.observer.recoveries import Recoveries
 from irsnet.protocol.waiting import now_ns
@@ -17,6 +18,7 @@ class _Life:
     """A packet that is under way. Most never need more than these defaults and a few fields."""
 
     tries = 0
+    route = earlier_route = NO_ROUTE  # of its last try, and of the one before
     cause = NO_CAUSE  # of its first failed transmission
     snr = -1.0  # none measured yet
     requested = False
@@ -33,6 +35,7 @@ class Packets:
         max_transmissions: int,
         airtime: Airtime,
         causes: Causes,
+        handovers: Handovers,
         trace: PacketTrace | None,
     ) -> None:
         self.rows = bytearray()
@@ -40,6 +43,7 @@ class Packets:
         self._max_transmissions = max_transmissions
         self._airtime = airtime
         self._causes = causes
+        self._handovers = handovers
         self._recoveries = Recoveries(airtime.users)
         self._trace = trace
         self._lives: dict[int, _Life] = {}
@@ -49,8 +53,10 @@ class Packets:
         if self._trace is not None:
             self._trace.arrived(packet)
 
-    def steered(self, user: int, beam: Aim | None) -> None:
+    def steered(self, user: int, beam: Aim | None, why: str = "") -> None:
         causes = self._causes
+        if beam is not None:
+            self._handovers.steered(user, beam.route, now_ns(self._env), why)
         if beam is None or causes.beams[user] is None:
             causes.beam_since_ns[user] = NEVER_NS if beam is None else now_ns(self._env)
         causes.beams[user] = beam
@@ -61,6 +67,7 @@ class Packets:
     def left(self, user: int) -> None:
         self._causes.beams[user] = None
         self._recoveries.stop(user)
+        self._handovers.left(user)
 
     def requested(self, packet: Packet) -> None:
         if (life := self._lives.get(packet.id)) is not None:
@@ -92,7 +99,9 @@ class Packets:
         life.tries += 1
         life.last_start_ns = start_ns
         if life.tries > 1:
+            life.earlier_route, life.route = life.route, sent.beam.route
             return
+        life.route = sent.beam.route
         # Split the wait before the first try.
         life.first_start_ns, arrival_ns = start_ns, packet.arrival_ns
         signalling_ns += life.control_ns
@@ -109,7 +118,9 @@ class Packets:
         life.control_ns = signalling_ns if signalling_ns < rest_ns else rest_ns
 
     def decoded(self, sent: Transmission, snr: float) -> None:
-        user, packet, _, start_ns, end_ns, _, _, _ = sent
+        user, packet, beam, start_ns, end_ns, _, _, _ = sent
+        if user in self._handovers.failing_ns:
+            self._handovers.decoded(sent)
         if user in self._recoveries.since_ns:
             self._recoveries.end(user, end_ns)
         if (life := self._lives.pop(packet.id, None)) is None:
@@ -130,6 +141,7 @@ class Packets:
             outcome,
             cause,
             life.tries,
+            beam.route,
             snr,
             end_ns - arrival_ns,
             life.training_ns,
@@ -143,6 +155,7 @@ class Packets:
 
     def failed(self, sent: Transmission, failure: Failure) -> None:
         user, packet, causes = sent.user, sent.packet, self._causes
+        self._handovers.failed(sent)
         counts = user not in self._recoveries.since_ns and sent.start_ns in self._airtime.span_ns
         if counts and causes.misaligned(sent, failure):
             self._recoveries.since_ns[user] = sent.start_ns
@@ -192,7 +205,7 @@ class Packets:
             self._recoveries.stop(user)
         for life in list(self._lives.values()):
             if life.tries and life.last_start_ns >= end_ns:
-                life.tries -= 1  # booked, but never on the air
+                life.tries, life.route = life.tries - 1, life.earlier_route  # only booked
             if life.packet.deadline_ns < end_ns:
                 self.dropped(life.packet, "end")
             else:
@@ -209,4 +222,4 @@ class Packets:
         packet = life.packet
         del self._lives[packet.id]
         head = packet.id, packet.user, packet.arrival_ns, packet.bits, outcome, cause
-        self.rows += pack_row(*head, life.tries, life.snr, 0, 0, 0, 0, 0, 0)
+        self.rows += pack_row(*head, life.tries, life.route, life.snr, 0, 0, 0, 0, 0, 0)

@@ -57,6 +57,10 @@ class Training:
     def _name(self, user: int | None) -> str | None:
         return None if user is None else self._names[user]
 
+    def _place(self, showing: Showing) -> Event:
+        kind = "sweep" if showing.in_sweep else "probe"
+        return {kind: showing.number, "route": self._routes[showing.route].name}
+
     def sweep_began(self, number: int, triggers: Mapping[int, str]) -> None:
         self._sweeps[number] = _Sweep(triggers)
 
@@ -64,7 +68,7 @@ class Training:
         sweep, at_ns = self._sweeps.pop(number), now_ns(self._env)
         if self._log.protocol and sweep.first is not None:
             span = {"symbols": sweep.symbols, "duration_ns": at_ns - sweep.start_ns}
-            self._log.add(at_ns, "sweep.end", "ap", sweep=number, **span)
+            self._log.add(at_ns, "sweep.end", "ap", **self._place(sweep.first), **span)
 
     def booked(self, bursts: Sequence[Burst]) -> None:
         showing, counters = bursts[0].showing, self._counters
@@ -90,7 +94,7 @@ class Training:
             if self._log.protocol:
                 reasons = sorted(set(sweep.triggers.values()))
                 why = {"triggers": list(sweep.triggers), "reasons": reasons}
-                self._log.add(start_ns, "sweep.start", "ap", sweep=showing.number, **why)
+                self._log.add(start_ns, "sweep.start", "ap", **self._place(showing), **why)
         sweep.symbols += len(showing.beams)
         if showing.number not in self._uncounted:
             self._counters.sweep_symbols += len(showing.beams)
@@ -101,7 +105,7 @@ class Training:
             user = self._name(showing.users[0] if len(showing.users) == 1 else None)
             span = {"symbols": len(burst.symbols), "duration_ns": burst.end_ns - burst.start_ns}
             self._log.add(
-                burst.start_ns, "track.probe", "ap", probe=showing.number, user=user, **span
+                burst.start_ns, "track.probe", "ap", **self._place(showing), user=user, **span
             )
             return
         for place, symbols, _ in self._rounds(burst):
@@ -112,7 +116,7 @@ class Training:
     def _rounds(self, burst: Burst) -> Iterator[tuple[Event, range, int]]:
         """Each round in a burst: its trace fields, its symbols here, and its first symbol."""
         showing, beams = burst.showing, burst.showing.beams
-        place: Event = {"sweep": showing.number}
+        place = self._place(showing)
         if showing.level is not None or showing is not self._sweeps[showing.number].first:
             place["user"] = self._name(showing.users[0] if len(showing.users) == 1 else None)
         place["axis"] = beams.axis if isinstance(beams, Pattern) else "horizontal"
@@ -152,7 +156,7 @@ class Training:
         if not showing.in_sweep:
             truth = self._beside(user, beam, best, "horizontal")
             self._log.add(
-                at_ns, "track.updated", name, probe=showing.number, lost=choice.lost, **truth
+                at_ns, "track.updated", name, **self._place(showing), lost=choice.lost, **truth
             )
             return
         right = {
@@ -160,7 +164,9 @@ class Training:
             for axis in route.trained
             if (chosen := getattr(beam, axis)) is not None
         }
-        if showing.final and showing.number not in self._uncounted:
+        # Among several routes, a user who says that it heard nothing has chosen no beam.
+        declined = choice.lost and len(self._routes) > 1
+        if showing.final and not declined and showing.number not in self._uncounted:
             self._airtime.users[user].decisions += 1
             self._airtime.users[user].successes += all(right.values())
         if self._log.protocol:
@@ -171,8 +177,9 @@ class Training:
                 at_ns,
                 "beam.selected",
                 name,
-                sweep=showing.number,
+                **self._place(showing),
                 axis=axis,
+                lost=declined,
                 success=all(right.values()) if shown == "panel" else right[axis],
                 **self._beside(user, beam, best, axis),
                 range_m=1 / beam.focus_per_m if beam.focus_per_m else None,

@@ -83,11 +83,11 @@ class User:
                     if self._judges:
                         sent = message.transmission
                         self._remember(sent.start_ns)
-                        self._watch.judge(sent.version, message.snr, message.decoded)
+                        self._watch.judge(sent, message.snr, message.decoded)
                 case Outcome():
                     # It counts for a packet that went unheard here, or for one that was sent here.
-                    if self._knows(message.start_ns) != self._downlink:
-                        self._watch.judge(message.version, message.snr, message.decoded)
+                    if self._knows(message.transmission.start_ns) != self._downlink:
+                        self._watch.judge(message.transmission, message.snr, message.decoded)
                 case Grant():
                     self.uplink.use(message)
                 case Hold():

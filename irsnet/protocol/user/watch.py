@@ -3,7 +3,7 @@
 import simpy
 
 from irsnet.common.units import NEVER_NS, NS_PER_S, ns_from_s, to_db
-from irsnet.protocol.messages import Report, Showing, SpeedNotice, TrainingRequest
+from irsnet.protocol.messages import Report, Showing, SpeedNotice, TrainingRequest, Transmission
 from irsnet.protocol.ports import Odometer, SideLink
 from irsnet.protocol.settings import PAUSE_NS, WatchSettings
 from irsnet.protocol.triggers import Trigger
@@ -31,7 +31,9 @@ class Watch:
         self._sweeps: dict[int, int] = {}
         self._triggers: list[Trigger] = []
         self._watched = 0  # the oldest version of the beam that the triggers judge
-        self._asking = self._served = False
+        self._route: int | None = None  # of its last first try; only that route's beam is judged
+        self._request: TrainingRequest | None = None  # until training answers it
+        self._served = False
         self._moved_ns = self._faster_ns = NEVER_NS
         self._alarm = Alarm(env)
         if settings.moved_m is not None or settings.speed:
@@ -42,15 +44,21 @@ class Watch:
         settings, odometer = self._settings, self._odometer
         if showing.in_sweep:
             self._sweeps[showing.route] = showing.number
-        self.version = self._watched = self.version + 1
-        self._triggers = [make() for make in settings.triggers]
-        self._asking = self._served = False
+        self.version += 1
+        if self._route not in (None, showing.route):
+            return
+        self._watched = self.version
+        self._judge_afresh()
         if settings.moved_m is not None:
             reading_m = odometer.odometer_m(measured_ns / NS_PER_S) + settings.moved_m
             self._moved_ns = self._just_after(odometer.time_at_odometer(reading_m))
         if settings.speed:
             self._watch_speed()
         self._alarm.ring()
+
+    def _judge_afresh(self) -> None:
+        self._triggers = [make() for make in self._settings.triggers]
+        self._request, self._served = None, False
 
     def unheard(self, report: Report) -> None:
         """The AP may still be on the old beam, and may not know that the user moves."""
@@ -61,15 +69,21 @@ class Watch:
 
     def stop(self) -> None:
         self.version += 1
-        self._triggers = []
+        self._triggers, self._route, self._request = [], None, None
         self._moved_ns = self._faster_ns = NEVER_NS
 
     def speed_mps(self) -> float:
         return self._odometer.speed_mps(self._env.now / NS_PER_S)
 
-    def judge(self, version: int, snr: float, decoded: bool) -> None:
+    def judge(self, sent: Transmission, snr: float, decoded: bool) -> None:
         """Put one transmission to the triggers."""
-        if version < self._watched:
+        if sent.beam.route != self._route:
+            if self._route is not None:
+                if sent.packet.tries:
+                    return
+                self._judge_afresh()
+            self._route = sent.beam.route
+        if sent.version < self._watched:
             return
         self._served = self._served or decoded
         t_s = self._env.now / NS_PER_S
@@ -98,14 +112,14 @@ class Watch:
         return max(now_ns(self._env), ns_from_s(t_s)) + 1
 
     def _ask(self, reason: str, *, served: bool) -> None:
-        if not self._asking:
-            self._asking = True
-            request = TrainingRequest(self._user, reason, dict(self._sweeps), served)
-            self._env.process(self._insist(request, self.version))
+        if self._request is None:
+            sweeps, route = dict(self._sweeps), self._route or 0
+            self._request = TrainingRequest(self._user, reason, sweeps, served, route)
+            self._env.process(self._insist(self._request))
 
-    def _insist(self, request: TrainingRequest, version: int) -> Process:
+    def _insist(self, request: TrainingRequest) -> Process:
         """Until the AP has heard it, or training has made it needless."""
-        while version == self.version and not (yield self._feedback.send(request, self._bits)):
+        while request is self._request and not (yield self._feedback.send(request, self._bits)):
             yield self._env.timeout(PAUSE_NS)
 
     def _tell_speed(self, version: int) -> Process:
