@@ -146,6 +146,7 @@ class Choice(NamedTuple):
     aligned_snr: float = 0.0  # expected on a perfect one
     lost: bool = False  # whether the user doubts it
     hidden: float = 0.0  # the direction that fits best on an axis that is not trained
+    stray: bool = False  # whether other routes are loud enough to blur tracking probes
 
 
 class Report(NamedTuple):

@@ -25,6 +25,7 @@ class Finding:
     aligned_snr: float  # of a beam that aims exactly, which one from a grid does not
     heard: bool  # if not, the beam is a mere guess and the SNRs mean nothing
     hidden: float = 0.0  # the direction, on an axis that is not trained, that fits best
+    stray: bool = False  # whether other routes are loud enough to blur tracking probes
 
 
 def aimed(beam: Beam, directions: Mapping[AxisName, float], focus_per_m: float) -> Beam:

@@ -10,12 +10,14 @@ from irsnet.radio.axis import centred
 from irsnet.radio.codebook import AxisName, Beam
 from irsnet.radio.route import Route
 from irsnet.radio.steering import dirichlet
+from irsnet.training import stray
 from irsnet.training.finding import Finding, aimed
 from irsnet.training.patch import Patch, radian_of_focus_per_m
 
 # The grid of offsets, and so of the tracked beams that a surface holds, for one and for two axes.
 _STEPS_PER_BEAM = {1: 32, 2: 16}
 _AUDIBLE_SNR = 10.0  # noise alone rarely reaches it
+_AUDIBLE_OVER_STRAY = 0.15  # fading moves another route's power by less between two symbols
 _LIKELY_BEAMS = 0.5  # the spread of offsets expected, which settles a tie between two signatures
 _MODEL_ERROR = 0.01  # of an amplitude: the grid, and fading between probes
 _APART_BEAMS = 0.3  # offsets this far apart must be told from each other
@@ -55,16 +57,24 @@ class Round:
     beams: list[Beam]
     signatures: Floats  # (offsets, probes that tell direction), each of unit length
     norms: Floats
+    shown: list[Beam]  # the beams, and the symbols that measure other routes
+    paired: bool
 
 
 class Probes:
-    """Follows one axis of a route, or both axes of its panel."""
+    """Follows one axis of a route, or both axes of its panel. With `strays`, others are heard."""
 
     def __init__(
-        self, route: Route, axes: tuple[AxisName, ...], count: int, spacing_beams: float
+        self,
+        route: Route,
+        axes: tuple[AxisName, ...],
+        count: int,
+        spacing_beams: float,
+        strays: bool = False,
     ) -> None:
         self.axes = axes
         self._route = route
+        self._strays = strays and route.has_surface  # the AP's own probes turn all routes alike
         elements = np.array([route.axes[name].elements for name in axes])
         widths, per_beam = 2 / elements, _STEPS_PER_BEAM[len(axes)]
         self.steps: list[float] = (widths / per_beam).tolist()
@@ -92,7 +102,9 @@ class Probes:
             self._usual, self._far = apart.argmin(axis=0), apart >= _APART_BEAMS
             self._least_contrast = _CONTRAST * self._contrast(self._ideal[0])
 
-    def around(self, centre: Beam, hidden: float = 0.0, *, focus: bool = False) -> Round:
+    def around(
+        self, centre: Beam, hidden: float = 0.0, *, focus: bool = False, paired: bool = False
+    ) -> Round:
         """The probes to show. With `focus`, two more are focused nearer and farther.
 
         Rounding can make neighbouring beams one and the same, most of all where the main lobe of
@@ -114,21 +126,32 @@ class Probes:
             beams += [
                 replace(centre, focus_per_m=centre.focus_per_m + s * step_per_m) for s in (-1, 1)
             ]
-        return Round(centre, hidden, beams, signatures, norms)
+        shown = beams
+        if self._strays:
+            shown = stray.with_checks(self._route, self.axes[0], beams, paired=paired)
+        return Round(centre, hidden, beams, signatures, norms, shown, paired)
 
     def read(self, round_: Round, powers: Floats) -> Finding:
         """The user's beam. It is not `heard` if it is out of reach, or hardly above the noise."""
+        others = 0.0
+        if self._strays:
+            powers, others = stray.separate(powers, paired=round_.paired)
+        strongest = powers.item(powers.argmax())
+        loud = others > _AUDIBLE_SNR + stray.LOUD * strongest
         amplitudes, count = np.sqrt(powers), round_.signatures.shape[1]
         scores = round_.signatures @ amplitudes[:count]
-        variance = 0.5 + _MODEL_ERROR**2 * powers.item(powers.argmax())
+        variance = 0.5 + _MODEL_ERROR**2 * strongest
         best = int((scores * scores - variance * self._unlikely).argmax())
+        if blurred := loud and not round_.paired:  # the prediction stands until pairs are shown
+            best = len(scores) // 2
         beam = self._moved(round_.centre, self._offsets[best])
         snr = (scores.item(best) / round_.norms.item(best)) ** 2
-        if len(powers) > count:
+        if len(powers) > count and not blurred:
             beam, snr = self._refocus(round_, beam, amplitudes)
         if self._patch is not None:
             snr *= self._route.gains([beam], *self._point(beam, round_.hidden)).item()
-        return Finding(beam, snr, snr, self._inside[best] and snr >= _AUDIBLE_SNR, round_.hidden)
+        heard = self._inside[best] and snr >= _AUDIBLE_SNR + _AUDIBLE_OVER_STRAY * others
+        return Finding(beam, snr, snr, heard, round_.hidden, loud)
 
     def _moved(self, beam: Beam, offsets: list[float]) -> Beam:
         pairs = zip(self.axes, offsets, strict=True)

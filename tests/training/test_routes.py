@@ -81,25 +81,33 @@ def test_a_beam_that_arrives_by_way_of_a_surface_is_no_direct_route(scheme):
     assert [choice.lost for choice, *_ in found] == [False, True]
 
 
-@pytest.mark.parametrize("route", [SURFACE, DIRECT])
-def test_each_route_is_tracked(route):
-    losses, sweeps = [], []
+@pytest.mark.parametrize(("route", "joint"), [(SURFACE, True), (SURFACE, False), (DIRECT, True)])
+def test_each_route_is_tracked(route, joint):
+    """A side lobe of the AP reaches the user only 7 dB below the surface's beam."""
+    errors, sweeps = [], []
 
     def manager(ap, routes, link):
         def hear(user, course, report, choice):
             sweeps.append(report.showing.in_sweep)
-            t_s = ap.env.now / 1e9
-            losses.append(link.best_snr(t_s, route=route) / link.snr(course(ap.env.now), t_s))
+            beam, best = course(ap.env.now), link.best_beam(ap.env.now / 1e9, route=route)
+            panel = routes[route].route
+            errors.append((beam.horizontal - best.horizontal) * panel.columns / 2)
+            errors.append(((beam.vertical or 0) - (best.vertical or 0)) * panel.rows / 2)
 
         Keeper(ap, routes[route], hear)
         yield ap.env.timeout(0)
 
     walk = {"model": "waypoints", "points": [[0, 1.5, 4.3, 1], [1, 3, 5.5, 2]]}
     tracking = {"axes": ["horizontal", "vertical"], "period_ms": 40, "spacing_beams": 0.6}
-    managed(JOINT | {"users.u.mobility": walk, "tracking": tracking}, manager)
+    changes = JOINT | {"users.u.mobility": walk, "tracking": tracking}
+    if not joint:
+        changes |= {"training": {"scheme": "single_beam", "axes": ["ap", "horizontal"]}}
+        changes = {key: value for key, value in changes.items() if key not in JOINT}
+        del tracking["axes"]
+    managed(changes, manager)
     assert sum(sweeps) == 1
-    assert len(losses) > 20
-    assert max(losses) < 1.5  # the user crosses about three beams, and half of one costs 2.5
+    assert len(errors) > 40
+    assert np.abs(errors[2:]).max() < 0.2  # beams, which costs 0.6 dB; the user crosses two
 
 
 def test_each_route_has_probes_of_its_own_and_the_first_keeps_its():

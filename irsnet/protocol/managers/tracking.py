@@ -28,6 +28,7 @@ class _Track:
     due_ns: int = NEVER_NS
     snr: float = 0.0
     hidden: float = 0.0
+    stray: bool = True
     speed_mps: float = 0.0
     probes: int = 0  # since the sweep that started it
     losses: int = 0  # in a row
@@ -51,7 +52,7 @@ class Tracker:
         self._training, self._settings = training, settings
         self._fresh, self._found, self._lost = fresh, found, lost
         self._probes = Probes(
-            training.route, settings.axes, settings.probes, settings.spacing_beams
+            training.route, settings.axes, settings.probes, settings.spacing_beams, training.stray
         )
         self._tracks: dict[str, _Track] = {}
         self._order = itertools.count()
@@ -68,7 +69,7 @@ class Tracker:
         better = not choice.lost and choice.snr > _SIDE_LOBE_RATIO * track.snr
         if track.course is None or track.lost or better:
             track.course, track.hidden = self._course(report, choice), choice.hidden
-            track.snr, track.probes, track.lost = choice.aligned_snr, 0, False
+            track.snr, track.probes, track.lost, track.stray = choice.aligned_snr, 0, False, True
             # A user who cannot be found is tried less and less often.
             self._probe_in(track, self._settings.period_ns * min(8, max(0, track.losses - 1)))
             self._found(user, track.course, report, choice)
@@ -131,15 +132,15 @@ class Tracker:
         centre = course(now_ns(self._env) + ap.lead_ns(route.number, settings.probes))
         every = settings.focus_every if route.spherical and route.has_surface else None
         focus = every is not None and track.probes % every == 0
-        round_ = self._probes.around(centre, track.hidden, focus=focus)
+        round_ = self._probes.around(centre, track.hidden, focus=focus, paired=track.stray)
         read = partial(self._read, round_, track.snr * settings.lost_drop)
-        probe = ap.probe([user], round_.beams, reduce=read)
+        probe = ap.probe([user], round_.shown, reduce=read)
         self._air_ns = probe.air_ns
         report: Report | None = (yield probe).get(user)
         if report is None or track.course is None or not self._fresh(user, report):
             return
         choice: Choice = report.value
-        track.speed_mps, track.lost = report.speed_mps, choice.lost
+        track.speed_mps, track.lost, track.stray = report.speed_mps, choice.lost, choice.stray
         if choice.lost:
             track.losses += 1
             self._lost(user)
@@ -157,4 +158,5 @@ class Tracker:
         """At the user: its beam, from the powers of those probes."""
         found = self._probes.read(round_, powers[0])
         snr = found.snr / self._training.pilot_samples
-        return [Choice(found.beam, snr, snr, not found.heard or snr < least_snr, found.hidden)]
+        lost = not found.heard or snr < least_snr
+        return [Choice(found.beam, snr, snr, lost, found.hidden, found.stray)]
