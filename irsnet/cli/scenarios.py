@@ -47,10 +47,10 @@ def check(
         ("Variants", ", ".join(scenario.variants) or "none"),
     ]
     terminal.print_table(["", ""], rows, left=2)
-    for key, line in found["files"].items():
-        terminal.print_text(f"{key}: {line}")
     for line in rests_on(found):
         terminal.print_text(line)
+    for key, line in found["files"].items():
+        terminal.print_text(f"{key}: {line}")
 
 
 def positions(

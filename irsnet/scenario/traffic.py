@@ -219,7 +219,8 @@ class Recorded(ReplayKeys, Flow):
             mend = f"Say who gets which, such as ids = {{ {example} }}."
             if len(strangers) == len(found):
                 raise InputError(f"{problem} {mend}")
-            warn(f"{problem} The packets of {len(strangers)} such ids are left out. {mend}")
+            whose = "that id" if len(strangers) == 1 else f"{len(strangers)} such ids"
+            warn(f"{problem} The packets of {whose} are left out. {mend}")
 
     def blocks(self, user: str, rng: np.random.Generator) -> Iterator[Block]:
         return self._own(user)

@@ -7,6 +7,7 @@ import numpy as np
 
 from irsnet.common.arrays import Floats, Ints
 from irsnet.common.errors import InputError
+from irsnet.reading.cells import is_number
 from irsnet.reading.columns import Roles
 from irsnet.reading.file_cache import cached
 from irsnet.reading.header import Layout
@@ -76,10 +77,11 @@ def read_arrivals(path: str, options: ArrivalOptions, remark: Remark) -> Arrival
     spare = [at for at in sheet.unused if not sheet.heading_at(at).fits(_NEITHER_ID_NOR_SIZE)]
     if spare and (lacking := [role for role in ("id", "bytes") if sheet.lacks(role)]):
         keys = " and ".join(f"columns.{role}" for role in lacking)
-        remark(
-            f"{path}: column {sheet.title(spare[0])} is not used. Set {keys} to a column, "
-            "or to 0 if there is none."
-        )
+        titles = ", ".join(map(sheet.title, spare[:6])) + ", …" * (len(spare) > 6)
+        unused = f"columns {titles} are" if len(spare) > 1 else f"column {titles} is"
+        remark(f"{path}: {unused} not used. Set {keys} to a column, or to 0 if there is none.")
+    if options.sheet.time_unit_s is None and "time" in sheet.columns:
+        _check_unit(path, sheet, times, remark)
     sizes = _sizes(sheet) if "bytes" in sheet.columns else None
     groups = sheet.rows_by_id(times.seconds)
     if options.times is None and meaning == "arrivals" and "time" in sheet.columns:
@@ -144,6 +146,17 @@ def _summed(path: str, sheet: Sheet, meaning: Meaning, remark: Remark) -> Times:
         )
     kind = f"{gaps.kind}, as gaps {meaning.removeprefix('gaps_')} each packet"
     return Times(times_ns[sheet.kept] / 1e9, kind)
+
+
+def _check_unit(path: str, sheet: Sheet, times: Times, remark: Remark) -> None:
+    """Packets hardly come on whole seconds, but many tools count milliseconds and do not say so."""
+    column, many = sheet.columns["time"], len(np.unique(times.seconds)) >= 10
+    bare = column.unit is None and times.epoch is None and all(map(is_number, column.cells[:10]))
+    if bare and many and not (times.seconds % 1).any():
+        remark(
+            f"{path}: column {column.title} holds only whole numbers, which are read as seconds. "
+            "Set time_unit_s (0.001 for milliseconds, 1 for seconds)."
+        )
 
 
 def _check_order(path: str, sheet: Sheet, times: Times, groups: list[Ints], remark: Remark) -> None:

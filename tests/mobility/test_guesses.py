@@ -98,6 +98,24 @@ def walk(header, row, count=12):
             (1, 3, 1.7),
         ),
         (
+            walk("t,x,y", lambda n: f"{62.5 * n},{n / 16},3", 30),
+            "barely move.*time_unit_s",
+            {"time_unit_s": 0.001},
+            (1, 3, 0),
+        ),
+        (
+            walk("t,x,y,z", lambda n: f"{n},{n},1.7,{2 + n / 50}"),
+            'y varies less. Set up = "y"',
+            {"up": "y"},
+            (1, 2.02, 1.7),
+        ),
+        (
+            walk("t,x,y,z", lambda n: f"{n},{n},0,{2 + n / 50}"),
+            'y varies less. Set up = "y"',
+            {"up": "y"},
+            (1, 2.02, 0),
+        ),
+        (
             walk("t,x,y,gps_altitude", lambda n: f"{n},{n},3,1.5"),
             "columns.z = 4",
             {"columns": {"z": 4}},
@@ -233,3 +251,10 @@ def test_motive_gives_its_unit_and_marks_its_rotations(replay):
 )
 def test_a_unit_above_the_table_counts_if_it_is_that_of_positions(replay, note, x_m):
     assert replay(f"# {note}\nt,x,y\n0,2,0\n")["0"].state(0)[0] == approx(x_m)
+
+
+def test_a_unit_of_time_does_not_excuse_millimetres(replay):
+    text = walk("frame,x,y", lambda n: f"{n},{100 * n},3000")
+    with pytest.warns(InputWarning, match="1,000 m/s.*length_unit_m"):
+        replay(text, time_unit_s=0.1)
+    assert replay(text, time_unit_s=0.1, length_unit_m=0.001)["0"].state(1)[:2] == approx((1, 3))

@@ -93,6 +93,19 @@ def test_a_name_alone_does_not_make_gaps(trace):
         times_s(trace("frame.number,frame.time_delta\n1,0\n4,0.1\n"))
 
 
+def test_whole_numbers_are_not_silently_seconds(trace):
+    text = "\n".join(map(str, range(0, 40, 4)))
+    with pytest.warns(InputWarning, match="only whole numbers.*time_unit_s"):
+        times_s(trace(text))
+    assert times_s(trace(text, time_unit_s=0.001))[-1] == 0.036
+    assert times_s(trace(f"time (s)\n{text}"))[-1] == 36
+
+
+def test_advice_on_ids_lists_every_spare_column(trace):
+    with pytest.warns(InputWarning, match="'Source', 'Destination' are not used"):
+        times_s(trace("Time,Source,Destination,Length\n0.1,10.0.0.1,10.0.0.2,100\n"))
+
+
 def test_a_skipped_row_keeps_its_gap(trace):
     text = "frame.time_delta,frame.len\n0.1,10\n0.2,\n0.1,10\n"
     with pytest.warns(InputWarning, match="skipped"):

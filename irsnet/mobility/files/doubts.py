@@ -36,14 +36,14 @@ def check_scale(path: str, recording: Recording, options: ReadOptions, remark: R
             f"{path}: x and y are read as metres, but change as little as degrees would. Set "
             "geographic = true if x is the longitude and y the latitude, or false for metres."
         )
-    elif usual_mps > _FASTEST_MPS and moving.sum() > 1 and options.sheet.time_unit_s is None:
+    elif usual_mps > _FASTEST_MPS and moving.sum() > 1:
+        other = "or" if options.sheet.time_unit_s is None else "and check"
         remark(
             f"{path}: users typically move at {usual_mps:,.0f} m/s. Set length_unit_m (0.001 for "
-            "millimetres, 1 for metres) or time_unit_s."
+            f"millimetres, 1 for metres) {other} time_unit_s."
         )
     elif options.sheet.time_unit_s is None and recording.epoch is None and moving.sum() >= 10:
-        whole = not (steps_s % 1).any()
-        if whole and (step_s := np.median(steps_s[moving])) >= 4 and usual_mps < 0.01:
+        if (step_s := np.median(steps_s[moving])) >= 4 and usual_mps < 0.01:
             remark(
                 f"{path}: samples are {step_s:g} s apart, and users barely move. Set time_unit_s "
                 "(0.001 for milliseconds, 1 for seconds)."
@@ -109,7 +109,9 @@ def like_y_up(positions_m: Floats) -> bool:
     low, high = np.percentile(positions_m[:, 1:], [2, 98], axis=0)
     y_m, z_m = high - low
     head = _HEAD_HEIGHTS_M[0] < low[0] and high[0] < _HEAD_HEIGHTS_M[1]
-    return bool((z_m > 0.5 and y_m < z_m / 3) or (head and low[1] < 0 and y_m < z_m))
+    # Less motion will do where y stays at a head's height, or on the ground.
+    least_m = 0.1 if head or not positions_m[:, 1].any() else 0.5
+    return bool((z_m > least_m and y_m < z_m / 3) or (head and low[1] < 0 and y_m < z_m))
 
 
 def _steps(users: Iterable[Samples]) -> tuple[Floats, Floats]:
