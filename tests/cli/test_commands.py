@@ -1,4 +1,4 @@
-"""The commands, each in a process of its own."""
+"""The commands. Each runs in a process of its own only where that is the point."""
 
 import json
 import signal
@@ -7,12 +7,17 @@ import sys
 import time
 
 import pytest
+from report.cases import command, strict
 from support import SHARED, cli, cli_json, needs_shared
 
 import irsnet
 
 SHORT = ("--set", "duration_s=0.2")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+def command_json(*words):
+    return strict(command(*words, "--json").stdout)
 
 
 def limited(name, value):
@@ -26,8 +31,8 @@ def limited(name, value):
 
 def test_version_and_help_load_nothing_heavy():
     assert cli("--version").stdout == f"irsnet {irsnet.__version__}\n"
-    command = [sys.executable, "-X", "importtime", "-m", "irsnet", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    words = [sys.executable, "-X", "importtime", "-m", "irsnet", "--help"]
+    done = subprocess.run(words, capture_output=True, text=True, check=True)
     assert "compare" in done.stdout
     assert not any(name in done.stderr for name in ("numpy", "pydantic", "simpy", "matplotlib"))
 
@@ -43,12 +48,13 @@ def test_run_prints_what_it_saves_and_what_python_gives(tmp_path):
             irsnet.load("warehouse", {"duration_s": 0.2, "seed": 4}, variant="best")
         ).summary
     )
-    assert "--force" in cli("run", "warehouse", "--out", tmp_path, code=2).stderr
+    assert "--force" in command("run", "warehouse", "--out", tmp_path, code=2).stderr
 
 
 def test_compare_shows_a_row_for_each_variant():
     rows = [
-        line.split() for line in cli("compare", "paper", "--replications", 2).stdout.splitlines()
+        line.split()
+        for line in command("compare", "paper", "--replications", 2).stdout.splitlines()
     ]
     symbols = {row[0]: row[1] for row in rows if len(row) == 9}
     assert [symbols[name] for name in ("oracle", "single_beam", "multi_beam_4")] == [
@@ -59,11 +65,11 @@ def test_compare_shows_a_row_for_each_variant():
 
 
 def test_new_examples_check_and_positions(tmp_path):
-    assert {"paper", "warehouse", "urllc"} <= cli_json("examples").keys()
+    assert {"paper", "warehouse", "urllc"} <= command_json("examples").keys()
     path = tmp_path / "mine.toml"
-    cli("new", path, "--from", "replay")
-    assert "exists" in cli("new", path, code=2).stderr
-    assert "is valid" in cli("check", path).stdout
+    command("new", path, "--from", "replay")
+    assert "exists" in command("new", path, code=2).stderr
+    assert "is valid" in command("check", path).stdout
     walk = 'users.user.mobility={model="waypoints", points=[[0,0,2],[4,4,2]], leave_s=3}'
     found = cli_json("positions", "paper", "--set", walk, "--at", 1, 2.5, "--at", 4)
     assert found["times_s"] == [1, 2.5, 4]
@@ -76,7 +82,7 @@ def test_accuracy_takes_several_snrs():
 
 
 def test_warnings_and_errors_go_to_standard_error():
-    done = cli("run", "warehouse", *SHORT, "--set", "retraining.period_ms=0.5", "--json")
+    done = command("run", "warehouse", *SHORT, "--set", "retraining.period_ms=0.5", "--json")
     assert "warning: A sweep takes" in done.stderr
     assert json.loads(done.stdout)["airtime"]["training"] > 0.9
     done = cli("run", "paper", "--set", "ap.power_dbm=nan", "--json", code=2)
@@ -84,18 +90,18 @@ def test_warnings_and_errors_go_to_standard_error():
         "",
         "error: paper: ap.power_dbm: must be a finite number, not nan.\n",
     )
-    assert "--out" in cli("run", "paper", "--trace", "packet", code=2).stderr
+    assert "--out" in command("run", "paper", "--trace", "packet", code=2).stderr
 
 
 def test_a_name_cannot_act_on_the_terminal():
-    shown = cli("run", "warehouse", *SHORT, "--set", r'users."[red]\u001b[2J".count=1').stdout
+    shown = command("run", "warehouse", *SHORT, "--set", r'users."[red]\u001b[2J".count=1').stdout
     assert r"[red]\x1b[2J/0" in shown
     assert "\x1b" not in shown
 
 
 @needs_shared
 def test_measured_pedestrians_get_their_packets(tmp_path):
-    summary = cli_json(
+    summary = command_json(
         "run", SHARED / "scenarios/campus.toml", "--out", tmp_path, "--trace", "packet"
     )
     assert summary["packets"]["on_time"] > 0.9 * summary["packets"]["offered"] > 20_000
@@ -103,13 +109,15 @@ def test_measured_pedestrians_get_their_packets(tmp_path):
 
 def test_a_folder_that_cannot_be_made(tmp_path):
     (tmp_path / "file").write_text("mine")
-    assert "Not a directory" in cli("run", "paper", "--out", tmp_path / "file/out", code=2).stderr
+    assert (
+        "Not a directory" in command("run", "paper", "--out", tmp_path / "file/out", code=2).stderr
+    )
 
 
 @posix
 @pytest.mark.parametrize("extra", [(), ("--trace", "packet")])
 def test_a_full_disk_spoils_nothing(tmp_path, extra):
-    first = cli_json("run", "warehouse", *SHORT, "--out", tmp_path)
+    first = command_json("run", "warehouse", *SHORT, "--out", tmp_path)
     words = "run", "warehouse", "--set", "duration_s=2", "--out", tmp_path, "--force", *extra
     assert "disk is full" in cli(*words, code=1, preexec_fn=limited("RLIMIT_FSIZE", 50_000)).stderr
     assert irsnet.read(tmp_path).summary == first

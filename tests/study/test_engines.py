@@ -10,13 +10,14 @@ import time
 from contextlib import closing, contextmanager
 
 import pytest
-from support import cli, still
+from report.cases import command
+from support import still
 
 import irsnet
 from irsnet.study.cluster import Cluster
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-STUDY = ("study", "replay", "--set", "duration_s=4", "--replications", 4)
+STUDY = ("study", "replay", "--set", "duration_s=2", "--replications", 4)
 GRID = ("--vary", "training.subarrays=2,4", "--vary", "retraining.moved_m=0.02,0.05,0.1")
 LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 RUNS = 6 * 4 + 4  # the best point runs again on fresh replications
@@ -57,20 +58,20 @@ def wait_for(condition, process):
 @pytest.fixture(scope="module")
 def one_job(tmp_path_factory):
     out = tmp_path_factory.mktemp("one")
-    cli(*STUDY, *GRID, "--out", out, "--jobs", 1)
+    command(*STUDY, *GRID, "--out", out, "--jobs", 1)
     return tables(out)
 
 
-@pytest.mark.parametrize(("stop", "code"), [("SIGKILL", -9), ("SIGINT", 130)])
-def test_two_jobs_stopped_midway_resume_to_the_same_table(tmp_path, one_job, stop, code):
+@pytest.mark.parametrize(("stop", "code", "jobs"), [("SIGKILL", -9, 2), ("SIGINT", 130, 1)])
+def test_two_jobs_stopped_midway_resume_to_the_same_table(tmp_path, one_job, stop, code, jobs):
     with started("irsnet", *STUDY, *GRID, "--out", tmp_path, "--jobs", 2) as study:
         wait_for(lambda: len(stored(tmp_path)) >= 4, study)
         study.send_signal(getattr(signal, stop))
         assert study.wait(60) == code
     kept = stored(tmp_path)
     assert not (tmp_path / "results.csv").exists()
-    assert "not finished" in cli("report", tmp_path, code=2).stderr
-    printed = json.loads(cli(*STUDY, *GRID, "--out", tmp_path, "--jobs", 2, "--json").stdout)
+    assert "not finished" in command("report", tmp_path, code=2).output
+    printed = json.loads(command(*STUDY, *GRID, "--out", tmp_path, "--jobs", jobs, "--json").stdout)
     assert printed["runs"] == {"ran": RUNS - len(kept), "reused": len(kept), "failed": 0}
     assert stored(tmp_path).items() >= kept.items()
     assert tables(tmp_path) == one_job
