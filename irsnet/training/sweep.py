@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.errors import InputError
 from irsnet.radio.axis import Axis, focused
-from irsnet.radio.codebook import Codebook
+from irsnet.radio.codebook import Beam, Codebook
+from irsnet.training.finding import Finding, Flags, above_noise, aimed, stands_out
+from irsnet.training.folding import RouteAxis, hidden_directions, real_weights, versions
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Decision:
 
     directions: Floats
     focus_per_m: Floats
+    verticals: Floats | None = None  # of a joint sweep, whose `directions` are the horizontal ones
 
     @classmethod
     def far(cls, directions: Floats) -> "Decision":
@@ -36,6 +39,7 @@ class Sweep:
     """
 
     broadcast = True  # whether one showing serves every user
+    peaked = True  # whether a user hears a few symbols far above the rest
     last = True  # whether it is certain that no further level follows
 
     def __init__(self, axis: Axis, codebook: Codebook) -> None:
@@ -65,19 +69,51 @@ class Sweep:
         """The codewords behind the powers that `decide` is handed."""
         return self.codebook.weights
 
-    @cached_property
-    def _heard(self) -> Complexes:
-        return self.axis.hardware.reflect(self.asked())
+    def beams(self, decision: Decision, base: Beam) -> list[Beam]:
+        """Each user's beam: `base`, with what that user decided."""
+        name = self.axis.name if isinstance(self.axis, RouteAxis) else "horizontal"
+        rows = zip(decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True)
+        return [aimed(base, {name: own}, focus or base.focus_per_m) for own, focus in rows]
 
-    def estimate_snr(self, powers: Floats, decision: Decision) -> tuple[Floats, Floats]:
-        """The SNR that the chosen beam will give, and that of a perfectly aligned beam."""
-        chosen = focused(self.axis, decision.directions, decision.focus_per_m)
-        expected = np.abs(chosen.conj() @ self._heard.T)
-        energy = np.maximum((expected**2).sum(axis=1), 1e-12)
-        signal = np.maximum(powers - 1, 0)
-        full = np.abs((chosen.conj() * self.axis.hardware.reflect(chosen)).sum(axis=1)) ** 2
-        fitted = ((expected * np.sqrt(signal)).sum(axis=1) / energy) ** 2
-        return fitted * full, signal.sum(axis=1) / energy * self.axis.elements**2
+    def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
+        """Each user's beam, and what its powers say of that beam.
+
+        With `stray`, other routes lift all symbols alike, and only what stands out counts.
+        """
+        axis, decision = self.axis, self.decide(powers)
+        chosen = focused(axis, decision.directions, decision.focus_per_m)
+        stray = stray and self.peaked
+        floors = np.maximum(np.quantile(powers, 0.25, axis=1, keepdims=True), 1) if stray else 1
+        signal = np.sqrt(np.maximum(powers - floors, 0))
+        expected, hidden = self._best_versions(chosen, signal)
+        full = np.empty(len(powers))
+        for one in set(hidden.tolist()):
+            own = chosen[hidden == one]
+            full[hidden == one] = np.abs(np.vecdot(own, real_weights(axis, own, one))) ** 2
+        energy = np.maximum(np.vecdot(expected, expected), 1e-12)
+        snr = (np.vecdot(expected, signal) / energy) ** 2 * full
+        aligned_snr = np.vecdot(signal, signal) / energy * full
+        heard = stands_out(powers / floors) if stray else self.convinces(powers, expected)
+        columns = snr, aligned_snr, heard, hidden
+        return list(map(Finding, self.beams(decision, base), *(own.tolist() for own in columns)))
+
+    def _best_versions(self, chosen: Complexes, signal: Floats) -> tuple[Floats, Floats]:
+        """Each user's signature in the version that fits it best, and that hidden direction."""
+        best, hidden, scores = np.zeros(signal.shape), np.zeros(len(signal)), -np.ones(len(signal))
+        for one, weights in zip(hidden_directions(self.axis), self._versions, strict=False):
+            expected = np.abs(chosen.conj() @ weights.T)
+            own = np.vecdot(expected, signal) ** 2 / (np.vecdot(expected, expected) + 1e-12)
+            better = own > scores
+            best[better], hidden[better], scores[better] = expected[better], one, own[better]
+        return best, hidden
+
+    def convinces(self, powers: Floats, signatures: Floats) -> Flags:
+        """Whether each user, who decided on its row of signatures, heard more than noise."""
+        return above_noise(powers)
+
+    @cached_property
+    def _versions(self) -> Complexes:
+        return versions(self.axis, self.asked(), self.asked().size)
 
 
 class Scheme(Protocol):

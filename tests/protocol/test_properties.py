@@ -50,13 +50,17 @@ def test_like_users_fare_alike(seed):
     data, rng = drawn(seed, "alike", "control.rate_mbps")
     traffic = rng.choice(
         [
-            {"model": "saturated", "grant_period_ms": 0.2},
+            # Each has its own phase, and where grants cannot all fit, a clear phase is a privilege.
+            {"model": "saturated", "grant_period_ms": 0.5},
             {"model": "periodic", "period_ms": rng.choice([0.1, 0.37]), "offset_ms": 0.05},
         ]
     )
     traffic |= rng.choice(DIRECTIONS)
     if traffic["model"] == "periodic":
         traffic["deadline_ms"] = rng.choice([0.03, 0.08, 0.8])
+    if traffic["model"] == "saturated" and "access" not in traffic:
+        # A gap with no room for a command goes to the user whom the surface faces, time after time.
+        data["control"]["symbols"] = 0
     data["users"] = {"u": group(0.5, traffic, rng.choice([2, 3, 5]))}
     data["mac"]["symbols_per_packet"] = rng.choice([1, 3])
     data["mac"].pop("target_bler", None)
