@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from irsnet.common.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from irsnet import figures as figures
     from irsnet.common.errors import InputError as InputError
     from irsnet.common.errors import InputWarning as InputWarning
     from irsnet.experiment.accuracy import accuracy as accuracy
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
     from irsnet.mobility.custom import Go as Go
     from irsnet.mobility.custom import Jump as Jump
     from irsnet.mobility.custom import Wait as Wait
+    from irsnet.report.opening import read as read
     from irsnet.results.result import Result as Result
-    from irsnet.results.result import read as read
     from irsnet.results.trace import Trace as Trace
     from irsnet.scenario.custom import Custom as Custom
     from irsnet.scenario.files import load as load
@@ -38,15 +39,17 @@ _HOMES = {
     "accuracy": "experiment.accuracy",
     "compare": "experiment.compare",
     "load": "scenario.files",
-    "read": "results.result",
+    "read": "report.opening",
     "run": "experiment.run",
     "run_study": "study.run",
 }
-__all__ = ["__version__"]
+__all__ = ["__version__", "figures"]
 __all__.extend(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return importlib.import_module("irsnet.figures")
     if name not in _HOMES:
         raise AttributeError(f"module 'irsnet' has no attribute '{name}'")
     return getattr(importlib.import_module(f"irsnet.{_HOMES[name]}"), name)

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from irsnet.common.errors import InputError, InputWarning
+from irsnet.common.errors import InputError, InputWarning, in_command
 from irsnet.common.home import expanded
 from irsnet.common.printable import printable
 
@@ -25,7 +25,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(*args: Any, **options: Any) -> None:
         # A shell leaves the ~ of --out=~/results as it is, and that of Windows any.
         options |= {key: expanded(path) for key, path in options.items() if isinstance(path, Path)}
-        with warnings.catch_warnings():
+        with in_command(), warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = _printer()
             try:

@@ -21,7 +21,7 @@ def check(
     from irsnet.cli import terminal
     from irsnet.cli.summaries import route_rows
     from irsnet.experiment.survey import survey
-    from irsnet.report.summary_text import rests_on
+    from irsnet.results.summary_text import rests_on
     from irsnet.results.wording import number, percent
     from irsnet.scenario import inputs
     from irsnet.scenario.model import origin

@@ -101,7 +101,7 @@ def compare(
 ) -> None:
     """Run every variant beside the oracle, on the same users and packets.
 
-    With no variants in the file: the single-beam sweep, and M = 2, 4 and 8.
+    With no variants in the file: the single-beam sweep, M = 2, 4 and 8, and the file as written.
     """
     from irsnet.cli import summaries, terminal
     from irsnet.experiment.compare import compare_variants

@@ -10,9 +10,6 @@ from irsnet.cli.guard import FAILED, say
 from irsnet.cli.options import Json, Replications, Seed, Settings, Source, Variant
 from irsnet.common.errors import InputError
 
-_MOST_ROWS = 60
-_MOST_ANSWERS = 20
-
 
 def _repeated(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=f"{text} May be repeated.")
@@ -110,34 +107,14 @@ def _limits(texts: list[str]) -> dict[str, Any] | None:
 
 def _print(summary: dict[str, Any], rows: list[dict[str, Any]]) -> None:
     from irsnet.cli.terminal import print_table, print_text
-    from irsnet.study import wording
-    from irsnet.study.values import shown
+    from irsnet.study.result import view
 
-    print_text(wording.heading(summary))
+    shown = view(summary, rows)
+    print_text(shown.title)
     print_text()
-    keys, figures = wording.short_names(list(summary["vary"])), wording.figures(summary)
-    print_table(
-        [*keys.values(), *figures],
-        (
-            [*(shown(row[key]) for key in keys), *(wording.cell(row, name) for name in figures)]
-            for row in rows[:_MOST_ROWS]
-        ),
-        left=len(keys),
-    )
-    if len(rows) > _MOST_ROWS:
-        print_text(f"… and {len(rows) - _MOST_ROWS:,} more rows in results.csv.")
-    print_text()
-    print_text(f"{wording.goal(summary)}.")
-    for best in summary["best"][:_MOST_ANSWERS]:
-        headline, *details = wording.answer(summary, best)
-        print_text(headline)
-        for line in details:
-            print_text(f"  {line}")
-    if len(summary["best"]) > _MOST_ANSWERS:
-        print_text(f"… and {len(summary['best']) - _MOST_ANSWERS:,} more in study.json.")
-    print_text()
-    for note in summary["assumptions"]:
-        print_text(note)
+    print_table(shown.headers, shown.rows, shown.left)
+    for note in shown.notes:
+        print_text(note or "")
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (study,)

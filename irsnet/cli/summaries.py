@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from irsnet.cli.terminal import print_table, print_text
-from irsnet.report.summary_text import rests_on
+from irsnet.results.summary_text import all_rest_on, rests_on
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import figure, interval, number, percent, tail, verdict
 
@@ -147,13 +147,8 @@ def print_comparison(label: str, summaries: dict[str, Summary]) -> None:
     notes += (
         f"{name}: {text}" for name, summary in summaries.items() if (text := verdict(summary))
     )
-    notes += (line for line in rests_on([*summaries.values()][-1]) if _shared(line, summaries))
+    notes += all_rest_on(summaries)
     _print_notes([*notes, *max(summaries.values(), key=_misses)["assumptions"]])
-
-
-def _shared(line: str, summaries: dict[str, Summary]) -> bool:
-    """Whether that holds for every variant but the oracle, which knows its beams."""
-    return all(line in rests_on(summary) for name, summary in summaries.items() if name != "oracle")
 
 
 def _misses(summary: Summary) -> int:

@@ -2,7 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_IN_COMMAND = ContextVar("in_command", default=False)
 
 
 class InputError(ValueError):
@@ -16,6 +20,21 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Tell the user something about their input that does not stop the run."""
     warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def spelt(flag: str, argument: str) -> str:
+    """An option as its reader would write it: after the command, or in Python."""
+    return flag if _IN_COMMAND.get() else argument
+
+
+@contextmanager
+def in_command() -> Iterator[None]:
+    """Messages name flags inside this, and Python's arguments outside it."""
+    token = _IN_COMMAND.set(True)
+    try:
+        yield
+    finally:
+        _IN_COMMAND.reset(token)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

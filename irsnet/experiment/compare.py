@@ -12,13 +12,14 @@ from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import Effort, execute, save, summarise, with_replications
 from irsnet.results import folder
 from irsnet.results.pool import Pool, versus
+from irsnet.results.result import Comparison
 from irsnet.results.tally import Summary
 from irsnet.results.trace import Trace
 from irsnet.scenario import files
 from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.overlay import clashes
 
-ORACLE = "oracle"
+ORACLE, AS_WRITTEN = "oracle", "as_written"
 
 
 def compare(
@@ -28,12 +29,15 @@ def compare(
     force: bool = False,
     replications: int | None = None,
     jobs: int = 1,
-) -> dict[str, Summary]:
+) -> Comparison:
     """Each variant's summary by name, with its costs under `versus_oracle`.
 
-    A scenario with no variants compares the single-beam sweep with M = 2, 4 and 8.
+    A scenario with no variants compares the single-beam sweep, M = 2, 4 and 8, and itself.
     """
-    return compare_variants(with_replications(scenario, replications), [], Effort(jobs), out, force)
+    scenario = with_replications(scenario, replications)
+    into = partial(compare_variants, scenario, [], Effort(jobs), force=force)
+    # Without `out` no packets are kept, so a figure that needs them simulates again.
+    return Comparison(into(out), into if out is None else expanded(out).absolute())
 
 
 def compare_variants(
@@ -80,6 +84,9 @@ def _overall(progress: Progress, number: int, count: int, share: float) -> None:
 def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
     found = {ORACLE: _oracle_of(scenario)}
     for name in names or scenario.variants:
+        if name == AS_WRITTEN and not scenario.variants:
+            found[name] = scenario
+            continue
         found[name] = files.derive(scenario, variant=name)
         if name == ORACLE and found[name].training.scheme != ORACLE:
             raise InputError(f"{origin(scenario).label}: the variant '{ORACLE}' trains. Rename it.")
@@ -91,14 +98,15 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
             {key for top in sweeps for key in clashes(origin(scenario).overrides, top)}
         ):
             warn(
-                f"The paper's schemes are compared, each with its own {', '.join(keys)}. Write "
-                "variants into the scenario to compare others."
+                f"The paper's schemes are compared, each with its own {', '.join(keys)}. Only "
+                f"{AS_WRITTEN} runs as it was set. Write variants into the scenario for more."
             )
         for name, overrides in files.PAPER_VARIANTS.items():
             try:
                 found[name] = files.derive(scenario, overrides)
             except InputError as error:
                 warn(f"{name} is left out. {error}")
+        found[AS_WRITTEN] = scenario
     return found
 
 

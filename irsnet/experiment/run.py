@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from irsnet.common import limits
-from irsnet.common.errors import InputError, InputWarning, warn
+from irsnet.common.errors import InputError, InputWarning, spelt, warn
 from irsnet.common.home import expanded
 from irsnet.common.records import TraceLevel
 from irsnet.common.version import FORMAT, MODEL, VERSION
@@ -21,13 +21,13 @@ from irsnet.experiment.replication import Progress, simulate
 from irsnet.experiment.workers import check_jobs, in_order
 from irsnet.results import folder
 from irsnet.results.pool import MISS_RATIO, Pool
-from irsnet.results.result import Result, read
+from irsnet.results.result import Result, open_run
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.trace import Trace
 from irsnet.scenario import files
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario, origin, with_origin
+from irsnet.scenario.model import Scenario, origin, unchecked, with_origin
 from irsnet.scenario.tail import tail
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Effort:
         if self.precision is not None and not 0 < self.precision < 10:
             raise InputError("precision: give a relative half-width, such as 0.2 for ±20%.")
         if self.budget_s is not None and not self.budget_s > 0:
-            raise InputError("budget: give a positive number of seconds.")
+            raise InputError(f"{spelt('budget', 'budget_s')}: give a positive number of seconds.")
 
 
 def run(
@@ -80,7 +80,7 @@ def run(
         with folder.writing(expanded(out), force) as place:
             pool = execute(scenario, effort, custom, trace, place)
             save(place, scenario, summarise(scenario, pool, custom))
-        return read(out)
+        return open_run(expanded(out))
 
     import pyarrow as pa
 
@@ -88,9 +88,21 @@ def run(
 
     batches: list[pa.RecordBatch] = []
     pool = execute(scenario, effort, custom, trace, keep=batches.append)
-    return Result(
-        summarise(scenario, pool, custom), partial(pa.Table.from_batches, batches, SCHEMA)
-    )
+    summary = summarise(scenario, pool, custom)
+    packets = partial(pa.Table.from_batches, batches, SCHEMA)
+    return Result(summary, packets, partial(_save_later, scenario, summary, batches))
+
+
+def _save_later(
+    scenario: Scenario, summary: Summary, batches: list["pa.RecordBatch"], place: Path
+) -> None:
+    from irsnet.results.packets import parquet_writer
+
+    files.save(scenario, place)
+    with parquet_writer(place / folder.PACKETS) as writer:
+        for batch in batches:
+            writer.write_batch(batch)
+    save(place, scenario, summary)
 
 
 def with_replications(scenario: Scenario, replications: int | None) -> Scenario:
@@ -103,7 +115,7 @@ def with_replications(scenario: Scenario, replications: int | None) -> Scenario:
             f"replications: must be a whole number from 1 to {limits.REPLICATIONS:,}, "
             f"not {replications}."
         )
-    copy = scenario.model_copy(update={"replications": int(replications)})
+    copy = unchecked(scenario, replications=int(replications))
     overrides = {**origin(scenario).overrides, "replications": int(replications)}
     return with_origin(copy, replace(origin(scenario), overrides=overrides))
 
@@ -146,7 +158,8 @@ def execute(
     began_s = time.monotonic()
     tracing = trace is not None and trace.level != "off"
     if tracing and trace is not None and place is None and trace.to is None:
-        raise InputError("trace: it needs somewhere to go. Give --out DIR.")
+        where = spelt("--out DIR", "`out`, or Trace(to=…)")
+        raise InputError(f"trace: it needs somewhere to go. Give {where}.")
     advice = Advice(scenario, custom).warnings()
     for message in advice:
         warn(message)

@@ -10,7 +10,7 @@ from irsnet.common.units import to_db
 from irsnet.scenario import files, reach
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, unchecked
 from irsnet.scenario.paths import user_tracks
 from irsnet.scenario.plan import build_plan
 from irsnet.scenario.site import build_site
@@ -67,7 +67,7 @@ def positions_at(scenario: Scenario, times_s: Sequence[float]) -> dict[str, Any]
     """Each user's [x, y, z] at each time, or None while absent. Paths go on past the run's end."""
     if not all(0 <= t_s <= limits.DURATION_S for t_s in times_s):
         raise InputError(f"--at: each time must be from 0 to {limits.DURATION_S:g} s.")
-    longer = scenario.model_copy(update={"duration_s": max(scenario.duration_s, *times_s)})
+    longer = unchecked(scenario, duration_s=max(scenario.duration_s, *times_s))
     users = {
         name: [list(track.state(t_s)[:3]) if track.present(t_s) else None for t_s in times_s]
         for name, track in user_tracks(longer, Streams(scenario.seed)).items()

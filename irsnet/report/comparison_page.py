@@ -2,26 +2,22 @@
 
 from pathlib import Path
 
-from irsnet.report import bar_charts, summary_text
+from irsnet.report import bar_charts
 from irsnet.report.html import REPORT, save_figures, write_page
 from irsnet.report.latency_chart import tail_chart
 from irsnet.report.saved_run import SavedRun, variant_folders
 from irsnet.report.style import styled
-from irsnet.report.summary_text import with_interval
-from irsnet.results.tally import PERCENTILES, Summary
-from irsnet.results.wording import ABSENT, number, percent, tail, verdict
+from irsnet.results import summary_text
+from irsnet.results.tally import Summary
+from irsnet.results.wording import ABSENT, number, verdict
 
-_MOST_DRAWN = 24
-_HEADERS = (
-    *("Variant", "Packets", "Miss ratio", "Mean, ms", "p99, ms", "Sweep symbols"),
-    *("Training airtime", "Beam success", "Added, ms", "Throughput lost"),
-)
+MOST_DRAWN = 24
 
 
 def write_report(folder: Path, figures: Path | None) -> Path:
     runs = {name: SavedRun(place) for name, place in variant_folders(folder).items()}
     summaries = {name: run.summary for name, run in runs.items()}
-    drawn = {name: summaries[name] for name in list(runs)[:_MOST_DRAWN]}
+    drawn = {name: summaries[name] for name in list(runs)[:MOST_DRAWN]}
     with styled():
         charts = [
             tail_chart({name: runs[name] for name in drawn}),
@@ -31,19 +27,16 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         ]
     if figures is not None:
         save_figures(charts, figures)
-    subtitles = {summary_text.subtitle(summary) for summary in summaries.values()}
-    notes = (note for summary in summaries.values() for note in summary["assumptions"])
     return write_page(
         folder / REPORT,
         "comparison.html",
         title=folder.resolve().name,
-        subtitle=subtitles.pop() if len(subtitles) == 1 else "Variants differ in length or seed.",
+        subtitle=summary_text.shared_subtitle(summaries),
         outcome=_outcome(summaries),
         verdicts={name: text for name, summary in summaries.items() if (text := verdict(summary))},
-        # One variant's "No packet missed." would read as true of all.
-        assumptions=dict.fromkeys(note.removeprefix("No packet missed. ") for note in notes),
-        headers=_HEADERS,
-        rows=[_cells(name, summary) for name, summary in summaries.items()],
+        assumptions=summary_text.shared_assumptions(summaries),
+        headers=summary_text.VARIANT_HEADERS,
+        rows=[summary_text.variant_cells(name, summary) for name, summary in summaries.items()],
         intervals=any(summary["intervals"] for summary in summaries.values()),
         charts=charts,
         drawn=list(drawn),
@@ -63,21 +56,6 @@ def _outcome(summaries: dict[str, Summary]) -> str:
     lowest = min(ratios.values())
     names = ", ".join(name for name, ratio in ratios.items() if ratio == lowest)
     return f"Lowest miss ratio seen, the oracle aside: {number(lowest)}, for {names}."
-
-
-def _cells(name: str, summary: Summary) -> list[str]:
-    return [
-        name,
-        f"{summary['packets']['offered']:,}",
-        with_interval(summary, "deadline_miss_ratio"),
-        with_interval(summary, "latency_ms.mean"),
-        tail(summary, "p99", PERCENTILES["p99"]),
-        number(summary["training"]["symbols_per_sweep"] or None),
-        percent(summary["airtime"]["training"]),
-        percent(summary["training"]["success_ratio"]),
-        with_interval(summary, "versus_oracle.latency_added_ms"),
-        percent(summary["versus_oracle"]["throughput_lost_ratio"]),
-    ]
 
 
 def _user_rows(summaries: dict[str, Summary]) -> list[list[str]]:

@@ -11,7 +11,6 @@ from irsnet.report import (
     packet_queries,
     packet_story,
     replay,
-    summary_text,
     time_charts,
 )
 from irsnet.report.html import HALF_IN, REPORT, Chart, save_figures, write_page
@@ -20,7 +19,7 @@ from irsnet.report.packet_evidence import Evidence
 from irsnet.report.packet_queries import Row
 from irsnet.report.saved_run import SavedRun
 from irsnet.report.style import styled
-from irsnet.results import wording
+from irsnet.results import summary_text, wording
 from irsnet.results.folder import SCENARIO
 
 # A report must come quickly however long the run took, so each of its replays is cut off.
@@ -33,7 +32,7 @@ _MOST_SCENARIO_CHARACTERS = 100_000
 
 
 @dataclass
-class _Closeup:
+class Closeup:
     """The worst packet, and its user through its replication."""
 
     replication: int = 0
@@ -47,10 +46,10 @@ def write_report(folder: Path, figures: Path | None) -> Path:
     run = SavedRun(folder)
     summary = run.summary
     with styled():
-        closeup = _closeup(run)  # first, as it may show that the saved scenario is not the run's
+        closeup = close_up(run)  # first, as it may show that the saved scenario is not the run's
         overview = [
             tail_chart({"": run}),
-            *_floor(run, closeup.replication),
+            *floor(run, closeup.replication),
             bar_charts.causes_chart(summary),
             bar_charts.airtime_chart(summary),
         ]
@@ -80,8 +79,8 @@ def write_report(folder: Path, figures: Path | None) -> Path:
     )
 
 
-def _closeup(run: SavedRun) -> _Closeup:
-    closeup = _Closeup()
+def close_up(run: SavedRun) -> Closeup:
+    closeup = Closeup()
     worst = next(iter(packet_queries.worst(run, 1)), None)
     row, evidence = (None, None) if worst is None else _within_reach(run, worst, closeup.notes)
     closeup.replication = replication = row["replication"] if row else 0
@@ -135,7 +134,7 @@ def _within_reach(run: SavedRun, worst: Row, notes: list[str]) -> tuple[Row, Evi
     return row, evidence
 
 
-def _floor(run: SavedRun, replication: int) -> list[Chart]:
+def floor(run: SavedRun, replication: int) -> list[Chart]:
     if not run.knows_paths or run.scenario is None:
         return []
     misses, count = packet_queries.misses(run, replication, _MOST_DOTS)

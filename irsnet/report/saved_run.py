@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from irsnet.common.errors import InputError, suggest, warn
+from irsnet.common.errors import InputError, spelt, suggest, warn
 from irsnet.common.version import MODEL
 from irsnet.results import folder
 from irsnet.results.trace_file import TraceFile, find_trace
@@ -31,7 +31,7 @@ def variant_folders(place: Path) -> dict[str, Path]:
 def run_folder(place: Path, variant: str | None) -> Path:
     """That folder, or the one of a variant in a comparison."""
     if not place.is_dir():
-        raise InputError(f"{place} is not a folder. Give one that --out wrote.")
+        raise InputError(f"{place} is not a folder. Give one that {spelt('--out', '`out`')} wrote.")
     if (place / folder.COMPARISON).is_file():
         variants = variant_folders(place)
         if variant is None:
@@ -40,7 +40,9 @@ def run_folder(place: Path, variant: str | None) -> Path:
             raise InputError(f"{place} has no variant '{variant}'. {suggest(variant, variants)}")
         return variants[variant]
     if variant is not None:
-        raise InputError(f"{place} holds no comparison. Leave out --variant.")
+        raise InputError(
+            f"{place} holds no comparison. Leave out {spelt('--variant', '`variant`')}."
+        )
     if (place / folder.STUDY).is_file():
         raise InputError(
             f"{place} holds a study, which keeps no packets or events. Run the point that you "

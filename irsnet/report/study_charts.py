@@ -33,7 +33,7 @@ _NO_MISSES = " A triangle on a dotted stem is the upper bound of a point with no
 
 
 def charts(summary: Summary, rows: list[Row]) -> Iterator[Chart]:
-    drawing = _Drawing(summary, rows)
+    drawing = Drawing(summary, rows)
     for name in dict.fromkeys((*wording.figures(summary), "latency_ms.mean")):
         if any(row[name] is not None for row in rows):
             yield drawing.curves(name)
@@ -44,7 +44,7 @@ def charts(summary: Summary, rows: list[Row]) -> Iterator[Chart]:
         yield drawing.front()
 
 
-class _Drawing:
+class Drawing:
     """The key with most values runs along x, the next makes the curves, and the rest the panels."""
 
     def __init__(self, summary: Summary, rows: list[Row]) -> None:

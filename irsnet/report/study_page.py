@@ -6,6 +6,7 @@ from irsnet.report import html
 from irsnet.report.study_charts import charts
 from irsnet.report.style import styled
 from irsnet.study import layout, wording
+from irsnet.study.result import rows_of
 from irsnet.study.values import shown
 
 _MOST_ROWS = 500
@@ -15,9 +16,7 @@ _MOST_ANSWERS = 50
 def write_report(folder: Path, figures: Path | None) -> Path:
     """Write `report.html` in a study's folder, and each chart as files in `figures`."""
     summary = layout.read_index(folder)
-    rows = layout.read_table(folder, layout.RESULTS).to_pylist()
-    # The table gives a key of mixed kinds as text, and the index gives each value as it was.
-    rows = [row | listed["point"] for row, listed in zip(rows, summary["points"], strict=True)]
+    rows = rows_of(summary, layout.read_table(folder, layout.RESULTS))
     keys = wording.short_names(list(summary["vary"]))
     names = list(dict.fromkeys((*wording.figures(summary), "latency_ms.mean", "throughput_mbps")))
     with styled():

@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from irsnet.common.errors import InputError
+from irsnet.common.errors import InputError, spelt
 from irsnet.common.version import FORMAT
 
 SUMMARY, COMPARISON, STUDY = "summary.json", "compare.json", "study.json"
@@ -61,7 +61,7 @@ def _instead(folder: Path) -> str:
         return "as it holds a study. Its figures are in results.csv and results.parquet."
     if (folder / SCENARIO).exists() and not _holds_a_source(folder):
         return "so it holds no finished results. Its run was cut short, or is under way."
-    return "so it holds no finished results. Give a folder that --out wrote."
+    return f"so it holds no finished results. Give a folder that {spelt('--out', '`out`')} wrote."
 
 
 def check_format(data: Any, path: Path) -> None:
@@ -98,8 +98,8 @@ def writing(out: Path, force: bool) -> Iterator[Path]:
         earlier = [out / name for name in (*_OURS, *_OUR_FOLDERS) if (out / name).exists()]
         if earlier and not (force or _cut_short(out)):
             raise InputError(
-                f"{out} already holds {earlier[0].name}. Choose another folder, or pass --force "
-                "to replace the results in it."
+                f"{out} already holds {earlier[0].name}. Choose another folder, or pass "
+                f"{spelt('--force', 'force=True')} to replace the results in it."
             )
         stage = out / _STAGE
         for path in (stage, *out.glob(f"{SPOOL}*")):

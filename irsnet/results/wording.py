@@ -4,7 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from irsnet.common.errors import spelt
+
 ABSENT = "–"
+TRIGGERS = "training.triggers."
+_NOT_FIGURES = ("intervals", "assumptions")
 
 
 def number(value: float | None) -> str:
@@ -33,6 +37,17 @@ def figure(summary: dict[str, Any], name: str) -> Any:
     return summary
 
 
+def flattened(summary: dict[str, Any], above: str = "") -> dict[str, Any]:
+    """Every figure under its dotted name."""
+    row: dict[str, Any] = {}
+    for name, value in summary.items():
+        if isinstance(value, dict) and name not in _NOT_FIGURES:
+            row |= flattened(value, f"{above}{name}.")
+        elif name not in _NOT_FIGURES:
+            row[above + name] = value
+    return row
+
+
 def interval(summary: dict[str, Any], name: str, show: Callable[[float], str] = number) -> str:
     ends = summary.get("intervals", {}).get(name)
     return "" if ends is None else f"[{show(ends[0])}, {show(ends[1])}]"
@@ -57,5 +72,5 @@ def verdict(summary: dict[str, Any]) -> str | None:
         return f"{text} No run length is likely to settle it."
     return (
         f"{text} About {requirement['packets_needed']:,} packets should settle it: "
-        f"--replications {requirement['replications_needed']}."
+        f"{spelt('--replications ', 'replications=')}{requirement['replications_needed']}."
     )

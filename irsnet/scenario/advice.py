@@ -91,7 +91,7 @@ class Advice:
         if site.irs and site.fading == "path" and site.rician_ap_irs_db != math.inf:
             found.append(
                 "The AP-IRS hop fades once a replication, so one run sees one draw of it. Use "
-                "--replications, or channel.rician_ap_irs_db = inf."
+                "several replications, or channel.rician_ap_irs_db = inf."
             )
         on_grid = (
             scenario.training.decoder != "pattern" and scenario.training.scheme != "compressive"

@@ -9,7 +9,7 @@ from irsnet.common.errors import warn
 from irsnet.reading.times import Epoch
 from irsnet.scenario.feasibility import blaming
 from irsnet.scenario.mobility.trace import Trace
-from irsnet.scenario.model import Scenario, origin
+from irsnet.scenario.model import Scenario, origin, unchecked
 from irsnet.scenario.traffic import Recorded
 
 Place = tuple[str, str, str]  # such as ("users", "walker", "traffic")
@@ -63,7 +63,7 @@ def on_one_clock(scenario: Scenario) -> Scenario:
     for (kind, name, part), window in windows.items():
         groups, keys = getattr(scenario, kind), files[kind, name, part]
         group = groups[name].model_copy(update={part: keys.model_copy(update=window)})
-        scenario = scenario.model_copy(update={kind: groups | {name: group}})
+        scenario = unchecked(scenario, **{kind: groups | {name: group}})
     return scenario
 
 

@@ -33,16 +33,20 @@ PAPER_VARIANTS: dict[str, Data] = {
 
 
 def load(
-    source: str | os.PathLike[str],
+    source: str | os.PathLike[str] | Scenario,
     overrides: Mapping[str, Any] | None = None,
     *,
     variant: str | None = None,
 ) -> Scenario:
-    """Read a scenario from a path, or a bundled one by name.
+    """Read a scenario from a path, or a bundled one by name, or change one that is loaded.
 
     The variant is laid over the file, and the overrides, under dotted keys, over both. An override
     of None puts a key back to its default. Bad input raises `InputError`.
     """
+    if isinstance(source, Scenario):
+        changed = derive(source, overrides, variant, with_study=True)
+        _remark_new_groups(changed, {"users": source.users})
+        return changed
     return _feasible(draft(source, overrides, variant))
 
 
@@ -104,10 +108,15 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 
 def derive(
-    scenario: Scenario, overrides: Mapping[str, Any] | None = None, variant: str | None = None
+    scenario: Scenario,
+    overrides: Mapping[str, Any] | None = None,
+    variant: str | None = None,
+    with_study: bool = False,
 ) -> Scenario:
     """Another scenario from a loaded one. Its own overrides still win over the variant."""
     data = {**dump(scenario), "variants": scenario.variants}
+    if with_study and scenario.study is not None:
+        data["study"] = scenario.study.model_dump(exclude_none=True)
     top = nested(overrides or {}, origin(scenario).overrides)
     return _feasible(_resolve(data, variant, top, origin(scenario).label, origin(scenario).folder))
 
@@ -142,7 +151,7 @@ def _resolve(data: Data, variant: str | None, overrides: Data, label: str, folde
         )
     scenario = _validate(data, label, folder)
     assert scenario is not None
-    return with_origin(scenario, Origin(label, folder, overrides))
+    return with_origin(scenario, Origin(label, folder, overrides, load))
 
 
 def _feasible(scenario: Scenario) -> Scenario:

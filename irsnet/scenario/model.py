@@ -1,6 +1,7 @@
 """A whole scenario file."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -40,6 +41,7 @@ class Origin:
     label: str = "scenario"  # for messages
     folder: str = "."  # what a variant's file paths are relative to
     overrides: dict[str, Any] = field(default_factory=dict)  # these win over a variant too
+    load: Callable[[Any, Mapping[str, Any]], Any] | None = None  # checks it again, with changes
 
 
 class Group(Table):
@@ -91,6 +93,18 @@ class Scenario(Table):
 
     _origin: Origin = PrivateAttr(Origin())
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A changed copy, checked like `irsnet.load(scenario, update)`."""
+        source = self._origin
+        if not update or source.load is None:
+            return super().model_copy(update=update, deep=deep)
+        # Ready-made tables take the place of the old ones, and of what was set in those.
+        whole = {key: value for key, value in update.items() if _is_made(value)}
+        kept = {key: value for key, value in source.overrides.items() if key not in whole}
+        copy = with_origin(super().model_copy(update=whole), replace(source, overrides=kept))
+        changed: Self = source.load(copy, {k: v for k, v in update.items() if k not in whole})
+        return changed
+
     @field_validator("users")
     @classmethod
     def _plain_group_names(cls, users: dict[str, Group]) -> dict[str, Group]:
@@ -140,9 +154,19 @@ class Scenario(Table):
         return self
 
 
+def _is_made(value: Any) -> bool:
+    parts = value.values() if isinstance(value, dict) else [value]
+    return all(isinstance(part, Table) for part in parts)
+
+
 # Functions and not methods, so that a scenario shows its users nothing but keys.
 def origin(scenario: Scenario) -> Origin:
     return scenario._origin
+
+
+def unchecked(scenario: Scenario, **keys: Any) -> Scenario:
+    """A copy with values that are known to be sound, which spares reading its files again."""
+    return Table.model_copy(scenario, update=keys)
 
 
 def with_origin(scenario: Scenario, source: Origin) -> Scenario:

@@ -58,9 +58,21 @@ def clashes(one: Data, other: Data) -> list[str]:
 def nested(overrides: Mapping[str, Any], earlier: Data | None = None) -> Data:
     """Tables from dotted keys, which win over any earlier ones."""
     data = deepcopy(earlier or {})
+    if earlier:
+        _forget_models(data, nested(overrides))
     for key, value in overrides.items():
         _put(data, split_key(key), _plain(value))
     return data
+
+
+def _forget_models(earlier: Data, later: Data) -> None:
+    """What was set for one model of mobility or traffic does not carry over to another."""
+    if isinstance(model := later.get("model"), str) and model != earlier.get("model", model):
+        for key in earlier.keys() - _SHARED_BY_MODELS:
+            del earlier[key]
+    for key, value in later.items():
+        if isinstance(value, dict) and isinstance(earlier.get(key), dict):
+            _forget_models(earlier[key], value)
 
 
 def _put(place: Data, path: list[str], value: Any) -> None:

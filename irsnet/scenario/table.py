@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
 from irsnet.common import limits
 from irsnet.common.arrays import Point
-from irsnet.common.errors import suggest
+from irsnet.common.errors import InputError, suggest
 from irsnet.common.home import expanded
 from irsnet.reading.sheet import SheetOptions
 
@@ -36,6 +36,16 @@ class Table(BaseModel):
                 raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
         optional = {name for name, field in cls.model_fields.items() if field.default is None}
         return {k: v for k, v in data.items() if not (k in optional and v in OFF_WORDS)}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic would accept a key that the table lacks, and change nothing."""
+        for key in update or ():
+            if key not in type(self).model_fields:
+                raise InputError(
+                    f"update: this table has no key '{key}'. Change a scenario with "
+                    "irsnet.load(scenario, {DOTTED_KEY: VALUE})."
+                )
+        return super().model_copy(update=update, deep=deep)
 
 
 class ReplayKeys(Table):

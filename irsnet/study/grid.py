@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from irsnet.common import limits
-from irsnet.common.errors import InputError, InputWarning, suggest, warn
+from irsnet.common.errors import InputError, InputWarning, spelt, suggest, warn
 from irsnet.common.printable import printable
 from irsnet.scenario import files, problems
 from irsnet.scenario.advice import Advice
@@ -26,7 +26,7 @@ MOST_RUNS = 1_000_000  # each is a file
 Axes = dict[str, list[Any]]
 
 _FIXED = {
-    "replications": "Every point gets the same number, from --replications.",
+    "replications": "It is the same for every point.",
     "variants": "List their names under the key 'variant'.",
     "study": "It describes the grid itself.",
     "format": "It describes the file.",
@@ -62,8 +62,9 @@ def question(base: Scenario, **given: Any) -> Study:
     except ValidationError as error:
         raise InputError("\n".join(problems.describe(error, data))) from None
     if not study.vary:
+        vary = spelt("--vary KEY=A,B…", "vary={KEY: [A, B]}")
         raise InputError(
-            f"{origin(base).label}: nothing varies. Add --vary KEY=A,B…, or a [study.vary] table."
+            f"{origin(base).label}: nothing varies. Add {vary}, or a [study.vary] table."
         )
     for key in study.for_each:
         if key not in study.vary:

@@ -3,7 +3,6 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -91,15 +90,6 @@ def publish(out: Path, index: dict[str, Any]) -> None:
         (out / name).unlink(missing_ok=True)
     for name in (*reversed(_TABLES), folder.STUDY):
         (stage / name).replace(out / name)
-
-
-@dataclass(frozen=True)
-class StudyResult:
-    """`summary` is `study.json`. `results` has a row a point, and `replications` a row a run."""
-
-    summary: dict[str, Any]
-    results: "pa.Table"
-    replications: "pa.Table"
 
 
 def read_index(out: Path) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from irsnet.scenario.study import Study
 from irsnet.study import layout, wording
 from irsnet.study.engines import Borrowed, Engine, Local
 from irsnet.study.grid import Grid, question
-from irsnet.study.layout import StudyResult
+from irsnet.study.result import StudyResult, open_study
 from irsnet.study.store import Store
 from irsnet.study.tables import Row
 from irsnet.study.work import Work
@@ -50,8 +50,7 @@ def run_study(
     summary, _, _ = conduct(base, study, place, jobs, scheduler, executor)
     for line in wording.failures(summary):
         warn(line)
-    names = layout.RESULTS, layout.REPLICATIONS
-    return StudyResult(summary, *(layout.read_table(place, name) for name in names))
+    return open_study(place)
 
 
 def conduct(

@@ -9,24 +9,13 @@ from typing import Any
 
 from irsnet.common.printable import spreadsheet_text
 from irsnet.results.tally import Summary, Tally
+from irsnet.results.wording import TRIGGERS, flattened
 from irsnet.scenario.study import HEADLINES
 from irsnet.study.values import Plain, shown
 
 Row = dict[str, Any]
 
-_TRIGGERS = "training.triggers."
 _BLOCK_ROWS = 256
-_NOT_FIGURES = ("intervals", "assumptions")
-
-
-def flattened(summary: Summary, above: str = "") -> Row:
-    row: Row = {}
-    for name, value in summary.items():
-        if isinstance(value, dict) and name not in _NOT_FIGURES:
-            row |= flattened(value, f"{above}{name}.")
-        elif name not in _NOT_FIGURES:
-            row[above + name] = value
-    return row
 
 
 def pooled(summary: Summary) -> Row:
@@ -47,11 +36,11 @@ def blank() -> Row:
 def filled(row: Row, columns: Iterable[str]) -> Row:
     """A trigger that never fired has a count of 0, in a row that has figures."""
     zero = None if row.get("packets.offered") is None else 0
-    return {name: row.get(name, zero if name.startswith(_TRIGGERS) else None) for name in columns}
+    return {name: row.get(name, zero if name.startswith(TRIGGERS) else None) for name in columns}
 
 
 def triggers(rows: Iterable[Row]) -> list[str]:
-    return sorted({name for row in rows for name in row if name.startswith(_TRIGGERS)})
+    return sorted({name for row in rows for name in row if name.startswith(TRIGGERS)})
 
 
 def column_types(rows: Sequence[Row], axes: Mapping[str, Sequence[Plain]]) -> dict[str, type]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from irsnet.common.errors import spelt
 from irsnet.results.pool import MISS_RATIO
 from irsnet.results.tally import Summary
 from irsnet.results.wording import number, percent
@@ -116,7 +117,8 @@ def answer(summary: Summary, best: Summary) -> list[str]:
     if choice is not None:
         lines = [f"{opening}: {point(choice)}", *_evidence(summary, best)]
     if summary["replications"] < 2:
-        return [*lines, "One replication cannot tell points apart. Add --replications 10."]
+        option = spelt("--replications 10", "replications=10")
+        return [*lines, f"One replication cannot tell points apart. Add {option}."]
     proven = [rival for rival in best["rivals"] if rival["verdict"] == "met"]
     unsure = [rival for rival in best["rivals"] if rival["verdict"] != "met"]
     for title, rivals in (

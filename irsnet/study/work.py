@@ -10,6 +10,7 @@ from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import new_pool
 from irsnet.results.tally import Summary
+from irsnet.results.wording import flattened
 from irsnet.scenario import files
 from irsnet.scenario.model import origin
 from irsnet.scenario.study import Study
@@ -139,7 +140,7 @@ class Work:
         for point in self._grid.points:
             numbers = self._finished(point, self._numbers)
             for number, tally in zip(numbers, self._store.each(point.key, numbers), strict=True):
-                yield tables.flattened(tally.summary()) | point.values | {"replication": number}
+                yield flattened(tally.summary()) | point.values | {"replication": number}
 
 
 def _as_toml(grid: Grid) -> str:

@@ -7,7 +7,7 @@ from support import still
 import irsnet
 from irsnet.radio import rice
 from irsnet.radio.fading import complex_normal, rician, rician_parts
-from irsnet.report.summary_text import rests_on
+from irsnet.results.summary_text import rests_on
 from irsnet.scenario.tail import tail
 
 DRAWS = 400_000

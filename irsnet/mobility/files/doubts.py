@@ -43,7 +43,8 @@ def check_scale(path: str, recording: Recording, options: ReadOptions, remark: R
             f"millimetres, 1 for metres) {other} time_unit_s."
         )
     elif options.sheet.time_unit_s is None and recording.epoch is None and moving.sum() >= 10:
-        if (step_s := np.median(steps_s[moving])) >= 4 and usual_mps < 0.01:
+        step_s = np.median(steps_s[moving])
+        if step_s >= 4 and usual_mps < 0.01:
             remark(
                 f"{path}: samples are {step_s:g} s apart, and users barely move. Set time_unit_s "
                 "(0.001 for milliseconds, 1 for seconds)."

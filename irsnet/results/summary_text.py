@@ -1,7 +1,7 @@
-"""A summary in words and table cells, for the pages."""
+"""A summary in words and table cells, for the pages and for notebooks."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import ABSENT, figure, interval, number, percent, tail
@@ -10,6 +10,10 @@ MOST_USERS = 200
 USER_HEADERS = (
     *("User", "Packets", "Late", "Lost", "Miss ratio", "Misses in a row", "Availability"),
     *("Mean, ms", "p99, ms", "Max, ms", "Mbit/s", "Beam success"),
+)
+VARIANT_HEADERS = (
+    *("Variant", "Packets", "Miss ratio", "Mean, ms", "p99, ms", "Sweep symbols"),
+    *("Training airtime", "Beam success", "Added, ms", "Throughput lost"),
 )
 
 
@@ -112,3 +116,35 @@ def user_cells(name: str, user: Summary) -> list[str]:
         number(user["throughput_mbps"]),
         percent(user["training"]["success_ratio"]),
     ]
+
+
+def variant_cells(name: str, summary: Summary) -> list[str]:
+    return [
+        name,
+        f"{summary['packets']['offered']:,}",
+        with_interval(summary, "deadline_miss_ratio"),
+        with_interval(summary, "latency_ms.mean"),
+        tail(summary, "p99", PERCENTILES["p99"]),
+        number(summary["training"]["symbols_per_sweep"] or None),
+        percent(summary["airtime"]["training"]),
+        percent(summary["training"]["success_ratio"]),
+        with_interval(summary, "versus_oracle.latency_added_ms"),
+        percent(summary["versus_oracle"]["throughput_lost_ratio"]),
+    ]
+
+
+def shared_subtitle(summaries: Mapping[str, Summary]) -> str:
+    subtitles = set(map(subtitle, summaries.values()))
+    return subtitles.pop() if len(subtitles) == 1 else "Variants differ in length or seed."
+
+
+def shared_assumptions(summaries: Mapping[str, Summary]) -> list[str]:
+    """One variant's "No packet missed." would read as true of all."""
+    notes = (note for summary in summaries.values() for note in summary["assumptions"])
+    return list(dict.fromkeys(note.removeprefix("No packet missed. ") for note in notes))
+
+
+def all_rest_on(summaries: Mapping[str, Summary]) -> list[str]:
+    """What holds for every variant but the oracle, which knows its beams."""
+    each = [rests_on(summary) for name, summary in summaries.items() if name != "oracle"]
+    return [line for line in (each or [[]])[0] if all(line in lines for lines in each)]
