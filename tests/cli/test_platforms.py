@@ -56,7 +56,7 @@ def test_a_rerun_clears_what_a_killed_run_left(tmp_path):
     names = {"notes.partial", "packets.parquet", "scenario.toml", "summary.json"}
     assert {path.name for path in tmp_path.iterdir()} == names
     (tmp_path / "summary.json").unlink()
-    with pytest.raises(irsnet.InputError, match="--force"):  # whole packets are results
+    with pytest.raises(irsnet.InputError, match="force=True"):  # whole packets are results
         irsnet.run(still(SHORT), out=tmp_path)
 
 

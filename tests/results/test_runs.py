@@ -54,7 +54,7 @@ def test_a_saved_run_reruns_without_its_inputs(tmp_path):
 def test_results_are_replaced_only_with_force_and_only_when_the_new_ones_are_whole(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     first = irsnet.run(still(BUSY), out=tmp_path, trace="packet").summary
-    with pytest.raises(irsnet.InputError, match="--force"):
+    with pytest.raises(irsnet.InputError, match="force=True"):
         irsnet.run(still(), out=tmp_path)
 
     def interrupt(event):
@@ -74,7 +74,7 @@ def test_results_are_replaced_only_with_force_and_only_when_the_new_ones_are_who
 
 def test_compare_holds_each_variant_against_the_oracle(tmp_path):
     found = irsnet.compare(still(BUSY | {"duration_s": 1.01}), replications=6, out=tmp_path)
-    assert [s["training"]["symbols_per_sweep"] for s in found.values()] == [0, 160, 120, 80, 50]
+    assert [s["training"]["symbols_per_sweep"] for s in found.values()] == [0, 160, 120, 80, 50, 80]
     assert len({summary["packets"]["offered"] for summary in found.values()}) == 1
     oracle, single = found["oracle"], found["single_beam"]
     costs = single["versus_oracle"]
@@ -99,7 +99,7 @@ def test_a_variant_that_changes_the_load_gets_an_oracle_of_its_own():
 def test_a_default_variant_that_cannot_exist_is_left_out():
     with pytest.warns(irsnet.InputWarning, match="multi_beam_8 is left out"):
         found = irsnet.compare(still({"irs.columns": 24, "duration_s": 0.05}))
-    assert list(found) == ["oracle", "single_beam", "multi_beam_2", "multi_beam_4"]
+    assert list(found) == ["oracle", "single_beam", "multi_beam_2", "multi_beam_4", "as_written"]
 
 
 def test_force_never_replaces_a_scenario_of_your_own(tmp_path):
