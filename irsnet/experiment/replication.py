@@ -4,7 +4,10 @@ import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from functools import cache
+from typing import Any, BinaryIO
+
+from threadpoolctl import ThreadpoolController
 
 from irsnet.common.records import EventLog
 from irsnet.common.units import ns_from_ms
@@ -52,7 +55,7 @@ def simulate(
     collector = Collector(stays_ns, routes, survival_ns, warmup_ns, end_ns, sink)
 
     network = Network(plan, log)
-    with _rare_collections():
+    with _rare_collections(), _thread_pools().limit(limits=1, user_api="blas"):
         for now_ns in _slices(end_ns):
             network.env.run(until=now_ns)
             collector.take(network.rows)
@@ -76,6 +79,12 @@ def _slices(end_ns: int) -> Iterator[int]:
         yield now_ns
         factor = min(2.0, _SLICE_S / max(1e-6, time.perf_counter() - began_s))
         step_ns = max(1000, min(round(step_ns * factor), max(10**8, end_ns // _LEAST_SLICES)))
+
+
+@cache
+def _thread_pools() -> Any:
+    """A run's matrices are small. On a busy machine, threads make them many times slower."""
+    return ThreadpoolController()
 
 
 @contextmanager

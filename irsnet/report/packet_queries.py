@@ -92,10 +92,21 @@ def latencies(run: SavedRun) -> Latencies:
 
 def misses(run: SavedRun, replication: int, most: int) -> tuple[list[Row], int]:
     """A uniform sample of one replication's misses, and how many there are in all."""
+    return _sample(run, replication, most, ["late", "lost"], "cause")
+
+
+def deliveries(run: SavedRun, replication: int, most: int) -> list[Row]:
+    """A uniform sample of one replication's delivered packets, with their routes."""
+    return _sample(run, replication, most, ["on_time", "late"], "route")[0]
+
+
+def _sample(
+    run: SavedRun, replication: int, most: int, outcomes: list[str], column: str
+) -> tuple[list[Row], int]:
     rng, total = np.random.default_rng(0), 0
     kept: list[pa.Table] = []
-    columns = "user", "arrival_ns", "outcome", "cause"
-    for table in _tables(run, columns, pc.field("outcome").isin(["late", "lost"]), replication):
+    columns = "user", "arrival_ns", "outcome", column
+    for table in _tables(run, columns, pc.field("outcome").isin(outcomes), replication):
         total += len(table)
         keys = pa.array(rng.random(len(table)))
         both = pa.concat_tables([*kept, table.append_column("key", keys)])

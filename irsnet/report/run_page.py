@@ -11,7 +11,6 @@ from irsnet.report import (
     packet_queries,
     packet_story,
     replay,
-    summary_text,
     time_charts,
 )
 from irsnet.report.html import HALF_IN, REPORT, Chart, save_figures, write_page
@@ -20,7 +19,7 @@ from irsnet.report.packet_evidence import Evidence
 from irsnet.report.packet_queries import Row
 from irsnet.report.saved_run import SavedRun
 from irsnet.report.style import styled
-from irsnet.results import wording
+from irsnet.results import summary_text, wording
 from irsnet.results.folder import SCENARIO
 
 # A report must come quickly however long the run took, so each of its replays is cut off.
@@ -33,7 +32,7 @@ _MOST_SCENARIO_CHARACTERS = 100_000
 
 
 @dataclass
-class _Closeup:
+class Closeup:
     """The worst packet, and its user through its replication."""
 
     replication: int = 0
@@ -47,10 +46,11 @@ def write_report(folder: Path, figures: Path | None) -> Path:
     run = SavedRun(folder)
     summary = run.summary
     with styled():
-        closeup = _closeup(run)  # first, as it may show that the saved scenario is not the run's
+        closeup = close_up(run)  # first, as it may show that the saved scenario is not the run's
         overview = [
             tail_chart({"": run}),
-            *_floor(run, closeup.replication),
+            *floor(run, closeup.replication),
+            *routes(run, closeup.replication),
             bar_charts.causes_chart(summary),
             bar_charts.airtime_chart(summary),
         ]
@@ -80,8 +80,8 @@ def write_report(folder: Path, figures: Path | None) -> Path:
     )
 
 
-def _closeup(run: SavedRun) -> _Closeup:
-    closeup = _Closeup()
+def close_up(run: SavedRun) -> Closeup:
+    closeup = Closeup()
     worst = next(iter(packet_queries.worst(run, 1)), None)
     row, evidence = (None, None) if worst is None else _within_reach(run, worst, closeup.notes)
     closeup.replication = replication = row["replication"] if row else 0
@@ -105,10 +105,15 @@ def _closeup(run: SavedRun) -> _Closeup:
     if user is not None:
         who = user + (f" in replication {replication}" if run.summary["replications"] > 1 else "")
         end_s = run.summary["duration_s"]
-        best = None if truth is None else time_charts.best_course(truth, user, end_s)
+        # Each route numbers its beams in its own way, so one is shown: that of the worst packet.
+        names = list(run.summary.get("routes", ()))
+        route = (row and row.get("route")) or next(iter(names), None)
+        decisions = [event for event in decisions if event.get("route", route) == route]
+        whose = f"{who}, on route {route}" if len(names) > 1 else who
+        best = None if truth is None else time_charts.best_course(truth, user, end_s, route)
         packets = packet_queries.slices(run, user, replication, _SLICES)
         charts = (
-            time_charts.beam_chart(who, decisions, known_ns / 1e9, best, packets),
+            time_charts.beam_chart(whose, decisions, known_ns / 1e9, best, packets),
             time_charts.snr_chart(who, best, packets),
         )
         closeup.course = [chart for chart in charts if chart]
@@ -135,7 +140,7 @@ def _within_reach(run: SavedRun, worst: Row, notes: list[str]) -> tuple[Row, Evi
     return row, evidence
 
 
-def _floor(run: SavedRun, replication: int) -> list[Chart]:
+def floor(run: SavedRun, replication: int) -> list[Chart]:
     if not run.knows_paths or run.scenario is None:
         return []
     misses, count = packet_queries.misses(run, replication, _MOST_DOTS)
@@ -149,6 +154,22 @@ def _floor(run: SavedRun, replication: int) -> list[Chart]:
         caption += f"Dots show where users were at {some}the misses ({count:,})."
     title = "The floor, and where packets missed" if count else "The floor"
     return [Chart("floor", title, figure, caption.strip())]
+
+
+def routes(run: SavedRun, replication: int) -> list[Chart]:
+    shares = run.summary.get("routes", {})
+    if len(shares) < 2 or not run.knows_paths or run.scenario is None:
+        return []
+    if not (packets := packet_queries.deliveries(run, replication, _MOST_DOTS)):
+        return []
+    figure = floor_chart.floor_figure(run.scenario, replication, HALF_IN, packets, close_up=True)
+    floor_chart.add_legend(figure)
+    listed = ", ".join(f"{name} {wording.percent(share)}" for name, share in shares.items())
+    caption = (
+        f"Dots show where users were at {len(packets):,} delivered packets, and the route of each. "
+        f"Shares of all: {listed}. Handovers: {wording.handovers(run.summary)}."
+    )
+    return [Chart("routes", "Which route served where", figure, caption)]
 
 
 def _scenario_text(run: SavedRun) -> str | None:

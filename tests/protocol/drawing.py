@@ -78,7 +78,7 @@ GROUP = table(
         ],
     }
 )
-SCENARIOS = table(
+_TABLES = table(
     {
         "seed": list(range(999)),
         "duration_s": [0.03],
@@ -132,3 +132,22 @@ SCENARIOS = table(
     warmup_s=[0.006],
     tracking=table({"period_ms": [0.5, 3]}, coherence_fraction=[0.05]),
 )
+_SURFACES = {
+    "irs": {},
+    "left": {"position_m": [-2, 0], "switch_us": 3},
+    "right": {"position_m": [2.5, 0.5], "columns": 16},
+}
+_ROUTING = table(
+    margin_db=[0, 10], hold_ms=[0], on_failure=[False], retry=["other"], spare_slowdown=[1, 5]
+)
+
+
+def any_scenario(rng):
+    """Half of them have several routes."""
+    data = _TABLES(rng)
+    if rng.random() < 0.5:
+        names = list(_SURFACES)[: rng.randint(1, 3)]
+        data["surfaces"] = {name: dict(_SURFACES[name]) for name in names}
+        data["channel"]["direct"] = len(names) == 1 or rng.random() < 0.5
+        data["routing"] = _ROUTING(rng)
+    return data
