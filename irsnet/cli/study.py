@@ -36,6 +36,13 @@ def study(
         list[str] | None,
         _repeated("--for-each", "KEY", "Name a best point for each value of this varied key."),
     ] = None,
+    largest: Annotated[
+        str | None,
+        typer.Option(metavar="KEY", help="Find this varied key's largest value within the limits."),
+    ] = None,
+    smallest: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The same, for its smallest value.")
+    ] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes. [default: one a core]")
     ] = None,
@@ -65,7 +72,8 @@ def study(
     overrides = dict(map(parse_setting, settings or ())) | ({} if seed is None else {"seed": seed})
     base = with_replications(files.draft(source, overrides, variant), replications)
     axes, limits = _axes(vary or [], overrides), _limits(limit or [])
-    asked = question(base, vary=axes, optimize=optimize, limits=limits, for_each=for_each or None)
+    goal = {"optimize": optimize, "largest": largest, "smallest": smallest}
+    asked = question(base, vary=axes, limits=limits, for_each=for_each or None, **goal)
     jobs = default_jobs() if jobs is None else jobs
     summary, rows, counts = conduct(base, asked, out, jobs, scheduler, bar=terminal.progress_bar)
     if json:

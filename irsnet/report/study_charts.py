@@ -37,7 +37,7 @@ def charts(summary: Summary, rows: list[Row]) -> Iterator[Chart]:
     for name in dict.fromkeys((*wording.figures(summary), "latency_ms.mean")):
         if any(row[name] is not None for row in rows):
             yield drawing.curves(name)
-    mapped = MISS_RATIO if summary["optimize"] == TRAINING else summary["optimize"]
+    mapped = MISS_RATIO if summary["optimize"] in (TRAINING, None) else summary["optimize"]
     if drawing.second is not None and any(row[mapped] is not None for row in rows):
         yield drawing.heat_map(mapped, drawing.second)
     if any(row[MISS_RATIO] is not None for row in rows):
@@ -63,6 +63,7 @@ class Drawing:
         self.first, *others = sorted(self._values, key=rank)
         others = [key for key in others if len(self._values[key]) > 1]
         self.second, self._rest = next(iter(others), None), others[1:]
+        self._best = "answer" if wording.search(summary) else "best point"
         self._chosen = [best["choice"]["point"] for best in summary["best"] if best["choice"]]
 
     def curves(self, name: str) -> Chart:
@@ -136,7 +137,7 @@ class Drawing:
         ticks = FuncFormatter(lambda value, _: show(value))
         bar = figure.colorbar(mesh, ax=[axes for axes, _ in panels], label=name, format=ticks)
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
-        caption = f"A frame marks the best point. A blank cell has no value. {caption}"
+        caption = f"A frame marks the {self._best}. A blank cell has no value. {caption}"
         return Chart("heat-map", f"{name} over two keys", figure, caption.strip())
 
     def front(self) -> Chart:
@@ -167,7 +168,9 @@ class Drawing:
             axes.set_xlabel(TRAINING)
             axes.margins(x=0.1)
             self._figure_axis(axes, MISS_RATIO, log)
-        text = "By the estimates, no point beats a blue one on both. A ring marks the best point."
+        text = (
+            f"By the estimates, no point beats a blue one on both. A ring marks the {self._best}."
+        )
         if choices:
             text += f" Labels give {', '.join(self._short[key] for key in choices)}."
         text += _NO_MISSES * (log and any(row[MISS_RATIO] == 0 for row in self._rows))

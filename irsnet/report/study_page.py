@@ -18,7 +18,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
     summary = layout.read_index(folder)
     rows = rows_of(summary, layout.read_table(folder, layout.RESULTS))
     keys = wording.short_names(list(summary["vary"]))
-    names = list(dict.fromkeys((*wording.figures(summary), "latency_ms.mean", "throughput_mbps")))
+    names = list(dict.fromkeys((*wording.columns(summary), "latency_ms.mean", "throughput_mbps")))
     with styled():
         drawn = list(charts(summary, rows))
         if figures is not None:

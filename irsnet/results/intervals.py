@@ -1,9 +1,11 @@
 """95% intervals from independent replications. None of them treats packets as independent.
 
 Each figure is a ratio of two sums, given as an array of (numerator, denominator) a replication.
+`tail` is the chance that one end of an interval errs.
 """
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 
 from irsnet.common.arrays import Floats
@@ -12,10 +14,10 @@ TAIL = 0.025
 Interval = tuple[float, float]
 
 
-def _student(replications: int) -> float:
+def _student(replications: int, tail: float) -> float:
     from scipy.special import stdtrit
 
-    return float(stdtrit(replications - 1, 1 - TAIL))
+    return float(stdtrit(replications - 1, 1 - tail))
 
 
 def _residuals(pairs: Floats) -> tuple[float, Floats]:
@@ -29,13 +31,13 @@ def _variance(residuals: Floats) -> float:
     return float((residuals**2).sum()) * len(residuals) / (len(residuals) - 1)
 
 
-def ratio_interval(pairs: Floats, less: Floats | None = None) -> Interval:
+def ratio_interval(pairs: Floats, less: Floats | None = None, tail: float = TAIL) -> Interval:
     """Student's interval for a ratio, or for the paired difference of two."""
     centre, residuals = _residuals(pairs)
     if less is not None:
         other, other_residuals = _residuals(less)
         centre, residuals = centre - other, residuals - other_residuals
-    half = _student(len(pairs)) * math.sqrt(_variance(residuals))
+    half = _student(len(pairs), tail) * math.sqrt(_variance(residuals))
     return centre - half, centre + half
 
 
@@ -64,7 +66,7 @@ class Rare:
         parts = self.events, self.trials, self.variance, self.replications
         return Rare(*(factor * part for part in parts))
 
-    def interval(self, burst: int) -> Interval:
+    def interval(self, burst: int, tail: float = TAIL) -> Interval:
         """Gamma limits with the count's mean and variance, after Fay and Feuer.
 
         The upper limit allows for one more burst than was seen, so no events give 3.69 bursts.
@@ -79,30 +81,45 @@ class Rare:
 
         share = self.events / self.trials
         if round(self.replications) < 2:
-            return TAIL * share, 1.0
+            return tail * share, 1.0
         variance = (
-            self.variance * (_student(round(self.replications)) / float(ndtri(1 - TAIL))) ** 2
+            self.variance * (_student(round(self.replications), tail) / float(ndtri(1 - tail))) ** 2
         )
         if share > 0.5:  # it is the other outcome that is rare
             low, high = Rare(
                 self.trials - self.events, self.trials, self.variance, self.replications
-            ).interval(burst)
+            ).interval(burst, tail)
             return 1 - high, 1 - low
         burst_seen = self.variance / self.events if self.events else 0  # weighted by size
         extra = max(burst, burst_seen)
         # A gamma's upper quantile stops rising once its shape falls far below 1.
         mean, wide = self.events + extra, variance + extra**2
         high = max(
-            limit(mean, wide, 1 - TAIL), (self.events + 2 * math.sqrt(variance)) / self.trials
+            limit(mean, wide, 1 - tail), (self.events + 2 * math.sqrt(variance)) / self.trials
         )
-        return max(limit(self.events, variance, TAIL), TAIL * share), min(1.0, high)
+        return max(limit(self.events, variance, tail), tail * share), min(1.0, high)
+
+    def bearable_burst(self, target: float, tail: float = TAIL) -> int:
+        """The largest unseen burst with which the upper limit is within the target; 0 if none."""
+        bursts = range(1, int(self.trials) + 1)
+        return bisect_right(bursts, target, key=lambda burst: self.interval(burst, tail)[1])
 
 
-def verdict(misses: Rare, target: float, burst: int) -> tuple[str, int | None]:
+def wary_burst(pairs: Floats, burst: int) -> int:
+    """An unseen burst as large as all the events of the worst replication, if that is larger.
+
+    Where replications differ widely, a lucky few have both a low mean and a low variance, and
+    whoever stops at the first good verdict stops just there.
+    """
+    events, trials = pairs.sum(axis=0)
+    return max(burst, int(pairs[:, 0].max())) if events <= trials / 2 else burst
+
+
+def verdict(misses: Rare, target: float, burst: int, tail: float = TAIL) -> tuple[str, int | None]:
     """The verdict, and if undecided the replications that should settle it (None: too close)."""
 
     def judge(rare: Rare) -> str:
-        low, high = rare.interval(burst)
+        low, high = rare.interval(burst, tail)
         return "met" if high <= target else "not_met" if low > target else "undecided"
 
     if (found := judge(misses)) != "undecided":

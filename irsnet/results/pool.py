@@ -7,7 +7,7 @@ import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.records import LOST
-from irsnet.results.intervals import TAIL, Interval, Rare, ratio_interval, verdict
+from irsnet.results.intervals import TAIL, Interval, Rare, ratio_interval, verdict, wary_burst
 from irsnet.results.latency import Latencies
 from irsnet.results.tally import PERCENTILES, Summary, Tally
 
@@ -18,13 +18,18 @@ _DECIMALS = 14  # of a difference, whose rounding noise would otherwise pass for
 
 
 class Pool:
-    """Add replications in their order: the sums of floats then repeat exactly."""
+    """Add replications in their order: the sums of floats then repeat exactly.
 
-    def __init__(self, burst_packets: int, target: float | None) -> None:
+    A search looks many times, so it asks for a smaller `tail`, and is `wary` of unseen misses.
+    """
+
+    def __init__(
+        self, burst_packets: int, target: float | None, tail: float = TAIL, wary: bool = False
+    ) -> None:
         self.tally = Tally()
         self.replications = 0
         self.burst_packets = burst_packets
-        self._target = target
+        self._target, self._risk, self._wary = target, tail, wary
         self._pairs: dict[str, list[tuple[float, float]]] = {}
         self._tails: list[tuple[Latencies, int, int]] = []
 
@@ -79,8 +84,9 @@ class Pool:
         if (pairs := self.pairs(name)) is None:
             return (1.0, 1.0) if self.tally.oracle and name == "training.success_ratio" else None
         if name in (MISS_RATIO, "training.success_ratio"):
-            return Rare.of(pairs, self.burst_packets).interval(self.burst_packets)
-        low, high = ratio_interval(pairs)
+            burst = self._unseen(pairs) if name == MISS_RATIO else self.burst_packets
+            return Rare.of(pairs, self.burst_packets).interval(burst, self._risk)
+        low, high = ratio_interval(pairs, tail=self._risk)
         return max(0.0, low), min(1.0, high) if name == "airtime.training" else high
 
     def _intervals(self, summary: Summary) -> dict[str, Interval]:
@@ -105,7 +111,7 @@ class Pool:
 
         def at_most(count: float) -> float:
             rare = Rare(count, total.decided, count * dispersion, self.replications)
-            return rare.interval(burst)[1]
+            return rare.interval(burst, self._risk)[1]
 
         allowed = bisect_right(range(int(beyond) + 1), 1 - share, key=at_most) - 1
         if allowed < 0:
@@ -132,14 +138,26 @@ class Pool:
     def requirement(self, target: float) -> Summary:
         found, needed = "undecided", None
         if (pairs := self.pairs(MISS_RATIO)) is not None:
-            found, needed = verdict(Rare.of(pairs, self.burst_packets), target, self.burst_packets)
+            misses = Rare.of(pairs, self.burst_packets)
+            found, needed = verdict(misses, target, self._unseen(pairs), self._risk)
         scale = needed and needed / self.replications
         return {
             "miss_ratio": target,
             "verdict": found,
             "replications_needed": needed,
             "packets_needed": scale and round(scale * self.tally.total.decided),
+            "bearable_burst_packets": self.bearable_burst(target),
         }
+
+    def bearable_burst(self, target: float) -> int | None:
+        """The largest `burst_packets` under which a target that is met would stay so."""
+        if (pairs := self.pairs(MISS_RATIO)) is None:
+            return None
+        burst = Rare.of(pairs, self.burst_packets).bearable_burst(target, self._risk)
+        return burst if burst >= self._unseen(pairs) else None
+
+    def _unseen(self, misses: Floats) -> int:
+        return wary_burst(misses, self.burst_packets) if self._wary else self.burst_packets
 
 
 def versus(pool: Pool, oracle: Pool) -> tuple[Summary, dict[str, list[float]]]:

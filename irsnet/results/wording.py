@@ -61,11 +61,19 @@ def tail(summary: dict[str, Any], name: str, share: float) -> str:
     return "lost" if value is None and enough else number(value)
 
 
+def proviso(record: dict[str, Any]) -> str:
+    """What "met" rests on. Results from before this was worked out say nothing."""
+    if not (burst := record.get("bearable_burst_packets")):
+        return ""
+    misses = f"{burst:,} miss{'es' * (burst > 1)}"
+    return f", unless there are bursts of over {misses} that are too rare to have been seen"
+
+
 def verdict(summary: dict[str, Any]) -> str | None:
     if (requirement := summary.get("requirement")) is None:
         return None
     text: str = f"Requirement (miss ratio at most {requirement['miss_ratio']:g}): "
-    text += f"{requirement['verdict'].replace('_', ' ')}."
+    text += f"{requirement['verdict'].replace('_', ' ')}{proviso(requirement)}."
     if requirement["verdict"] != "undecided":
         return text
     if requirement["replications_needed"] is None:

@@ -62,6 +62,17 @@ class Study(Table):
         description="Varied keys that are conditions and not choices, such as a speed. Each of "
         "their values gets its own best point.",
     )
+    largest: str | None = Field(
+        None,
+        description="A varied key. In place of a best point, find its largest value that meets "
+        "the limits. `replications` is then the most that a point may get.",
+    )
+    smallest: str | None = Field(None, description="The same, for its smallest value.")
+
+    @field_validator("largest", "smallest")
+    @classmethod
+    def _one_spelling(cls, key: str | None) -> str | None:
+        return None if key is None else dotted(*split_key(key))
 
     @field_validator("vary", "limits", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import figure, tail
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.study import HEADLINES, Study
-from irsnet.study.grid import Point
+from irsnet.study.grid import Point, sought
 
 TRAINING = "airtime.training"
 SUCCESS = "training.success_ratio"
@@ -19,6 +19,8 @@ MORE_IS_BETTER = ("throughput_mbps", SUCCESS)
 
 
 def objective(study: Study, required: bool) -> str:
+    if sought(study) is not None:
+        return MISS_RATIO
     limited = MISS_RATIO in study.limits or required
     return study.optimize or (TRAINING if limited else MISS_RATIO)
 
@@ -34,6 +36,7 @@ class Entry:
     verdict: str  # on the limits: met, undecided or not_met
     pairs: Floats | None  # of the figure to optimize, a replication each
     burst_packets: int
+    bearable_burst_packets: int | None
 
     @classmethod
     def of(cls, point: Point, scenario: Scenario, pool: Pool, study: Study, name: str) -> Self:
@@ -48,6 +51,7 @@ class Entry:
             next((found for found in ("not_met", "undecided") if found in verdicts), "met"),
             None if name.removeprefix("latency_ms.") in PERCENTILES else pool.pairs(name),
             required.burst_packets,
+            pool.bearable_burst(limits[MISS_RATIO]) if MISS_RATIO in limits else None,
         )
 
     def cost(self, name: str) -> float:
@@ -67,6 +71,7 @@ class Entry:
             "intervals": {name: self.intervals[name] for name in names if name in self.intervals},
             "limits": self.limits,
             "verdict": self.verdict,
+            "bearable_burst_packets": self.bearable_burst_packets,
         }
 
 

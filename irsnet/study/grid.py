@@ -23,6 +23,8 @@ from irsnet.study.values import Plain, described, plain
 VARIANT = "variant"
 MOST_RUNS = 1_000_000  # each is a file
 
+GOALS = ("optimize", "largest", "smallest")
+
 Axes = dict[str, list[Any]]
 
 _FIXED = {
@@ -56,6 +58,8 @@ def question(base: Scenario, **given: Any) -> Study:
     if "vary" in given:
         given["vary"] = _axes(given["vary"])
     own["for_each"] = [key for key in own["for_each"] if key in given.get("vary", own["vary"])]
+    if given.keys() & GOALS:
+        own |= dict.fromkeys(GOALS)
     data = own | given
     try:
         study = Study.model_validate(data)
@@ -69,7 +73,30 @@ def question(base: Scenario, **given: Any) -> Study:
     for key in study.for_each:
         if key not in study.vary:
             raise InputError(f"for_each: '{key}' is not varied. {suggest(key, study.vary)}")
-    return study
+    if len(goals := [name for name in GOALS if getattr(study, name) is not None]) > 1:
+        raise InputError(f"{goals[0]} and {goals[1]} ask different questions. Give one of them.")
+    return study if sought(study) is None else _as_search(study, goals[0])
+
+
+def sought(study: Study) -> str | None:
+    """The key whose largest or smallest value is wanted."""
+    return study.smallest if study.largest is None else study.largest
+
+
+def _as_search(study: Study, goal: str) -> Study:
+    """Every other varied key is a condition, and gets an answer for each of its values."""
+    if (key := getattr(study, goal)) not in study.vary:
+        raise InputError(f"{goal}: '{key}' is not varied. {suggest(key, study.vary)}")
+    for value in study.vary[key]:
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(f"{goal}: {key} must vary over numbers, and {plain(value)} is none.")
+    for name in study.limits:
+        if name.startswith("latency_ms.p"):
+            raise InputError(
+                f"{goal}: it cannot hold a limit on {name}, which lost packets make infinite. Give "
+                "that latency as the traffic's deadline_ms, and limit the miss ratio."
+            )
+    return study.model_copy(update={"for_each": [other for other in study.vary if other != key]})
 
 
 def _axes(vary: Mapping[str, Any]) -> Axes:
@@ -104,6 +131,7 @@ class Grid:
         self.points: list[Point] = []
         self.left_out: list[dict[str, Any]] = []
         self.required = False  # whether any point has a `requirement.miss_ratio`
+        self.always_required = True
         self._advised: dict[str, list[Point]] = {}
         self._check_size()
         for key in axes:
@@ -198,6 +226,7 @@ class Grid:
             return
         self.points.append(point)
         self.required |= scenario.requirement.miss_ratio is not None
+        self.always_required &= scenario.requirement.miss_ratio is not None
         advice += (str(remark.message) for remark in remarks if remark.category is InputWarning)
         for message in dict.fromkeys(advice):
             self._advised.setdefault(printable(message), []).append(point)

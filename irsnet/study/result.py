@@ -47,7 +47,7 @@ def rows_of(summary: dict[str, Any], results: "pa.Table") -> list[Row]:
 
 def view(summary: dict[str, Any], rows: list[Row]) -> View:
     """The first points, and the answer. An empty note stands between paragraphs."""
-    keys, figures = wording.short_names(list(summary["vary"])), wording.figures(summary)
+    keys, figures = wording.short_names(list(summary["vary"])), wording.columns(summary)
     cells = [
         [*(shown(row[key]) for key in keys), *(wording.cell(row, name) for name in figures)]
         for row in rows[:_MOST_ROWS]

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
-from irsnet.common.errors import InputError, warn
+from irsnet.common.errors import InputError, spelt, warn
 from irsnet.common.home import expanded
 from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import with_replications
@@ -17,7 +17,7 @@ from irsnet.scenario.model import Scenario
 from irsnet.scenario.study import Study
 from irsnet.study import layout, wording
 from irsnet.study.engines import Borrowed, Engine, Local
-from irsnet.study.grid import Grid, question
+from irsnet.study.grid import Grid, question, sought
 from irsnet.study.result import StudyResult, open_study
 from irsnet.study.store import Store
 from irsnet.study.tables import Row
@@ -35,18 +35,22 @@ def run_study(
     optimize: str | None = None,
     limits: Mapping[str, float] | None = None,
     for_each: list[str] | None = None,
+    largest: str | None = None,
+    smallest: str | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     executor: Executor | None = None,
 ) -> StudyResult:
     """Run every point of a grid, and name the best. Runs that `out` already holds are reused.
 
-    `vary`, `optimize`, `limits` and `for_each` each replace that key of the `[study]` table.
+    `vary`, `optimize`, `limits`, `for_each`, `largest` and `smallest` each replace that key of the
+    `[study]` table. The last two find a key's largest or smallest value within the limits.
     Runs go to `jobs` local processes, to the Dask `scheduler` at that address, or to an
     `executor`. A failed run raises nothing: it is warned of, and listed in `summary["failures"]`.
     """
     base, place = with_replications(scenario, replications), expanded(out)
-    study = question(base, vary=vary, optimize=optimize, limits=limits, for_each=for_each)
+    goal = {"optimize": optimize, "largest": largest, "smallest": smallest}
+    study = question(base, vary=vary, limits=limits, for_each=for_each, **goal)
     summary, _, _ = conduct(base, study, place, jobs, scheduler, executor)
     for line in wording.failures(summary):
         warn(line)
@@ -67,15 +71,25 @@ def conduct(
     if scheduler is not None and executor is not None:
         raise InputError("give a scheduler or an executor, not both.")
     grid = Grid(base, study.vary)
+    key = sought(study)
+    if key is not None and not (study.limits or grid.always_required):
+        limit = spelt("--limit deadline_miss_ratio=X", "`limits`")
+        raise InputError(
+            f"nothing says what {key} must meet. Set requirement.miss_ratio, or give {limit}."
+        )
     for line in (*wording.left_out(grid.left_out), *wording.few(grid.warnings(), "warnings")):
         warn(line)
     with layout.claimed(out):
         with closing(_engine(jobs, scheduler, executor)) as engine:
             work = Work(grid, study, Store(out), engine)
-            with bar("Running") as progress:
-                work.run_grid(progress)
-            with bar("Confirming") as progress:
-                best = work.confirmed_choices(progress)
+            if key is not None:
+                with bar("Searching, this round") as progress:
+                    best = work.search(key, progress)
+            else:
+                with bar("Running") as progress:
+                    work.run_grid(progress)
+                with bar("Confirming") as progress:
+                    best = work.confirmed_choices(progress)
         rows = work.write_tables(out)
         summary = work.summary(best)
         layout.publish(out, summary)

@@ -6,16 +6,16 @@ from typing import Any
 from irsnet.common.errors import spelt
 from irsnet.results.pool import MISS_RATIO
 from irsnet.results.tally import Summary
-from irsnet.results.wording import number, percent
+from irsnet.results.wording import number, percent, proviso
 from irsnet.study.choice import MORE_IS_BETTER, SUCCESS, TRAINING
-from irsnet.study.values import described
+from irsnet.study.values import described, shown
 
 SHARES = (TRAINING, SUCCESS)  # shown as percentages
 
 _MOST_LISTED = 10
 _MOST_RIVALS = 3
 _CONFIRMED = {
-    "met": "The limits hold.",
+    "met": "The limits hold{proviso}.",
     "undecided": "That does not settle the limits. Add replications.",
     "not_met": "NOT confirmed: it breaks a limit. Add replications.",
 }
@@ -69,6 +69,10 @@ def estimate(name: str, value: float | None, low: float | None, high: float | No
 
 def cell(row: dict[str, Any], name: str) -> str:
     """A figure and its interval, from a row of the results."""
+    if name == "verdict":
+        return str(row.get(name) or "failed").replace("_", " ")
+    if name == "replications":
+        return f"{row[name]:,}"
     return estimate(name, row[name], row.get(f"{name}.low"), row.get(f"{name}.high"))
 
 
@@ -78,18 +82,31 @@ def heading(summary: Summary) -> str:
     left = f" ({len(summary['left_out']):,} left out)" if summary["left_out"] else ""
     return (
         f"{summary['name']}: {points:,} point{'s' * (points > 1)}{left} × "
-        f"{count:,} replication{'s' * (count > 1)}{seed}"
+        f"{'up to ' * bool(search(summary))}{count:,} replication{'s' * (count > 1)}{seed}"
     )
+
+
+def search(summary: Summary) -> tuple[str, str] | None:
+    """Such as ("largest", KEY); None if the study looked for a best point."""
+    return next(((end, summary[end]) for end in ("largest", "smallest") if summary.get(end)), None)
+
+
+def columns(summary: Summary) -> list[str]:
+    """Those of a table for people, after the varied keys."""
+    return [*figures(summary), *(["replications", "verdict"] if search(summary) else [])]
 
 
 def figures(summary: Summary) -> list[str]:
     """Those that the question names, after the two that every study trades."""
-    return list(dict.fromkeys((MISS_RATIO, TRAINING, summary["optimize"], *summary["limits"])))
+    best = summary["optimize"] or MISS_RATIO
+    return list(dict.fromkeys((MISS_RATIO, TRAINING, best, *summary["limits"])))
 
 
 def goal(summary: Summary) -> str:
     name = summary["optimize"]
     text = f"{'Highest' if name in MORE_IS_BETTER else 'Lowest'} {name}"
+    if sought := search(summary):
+        text = " ".join((sought[0].capitalize(), sought[1]))
     limits = [
         f"{limited} at {'least' if limited in MORE_IS_BETTER else 'most'} {_bound(limited, bounds)}"
         for limited, bounds in summary["limits"].items()
@@ -112,6 +129,8 @@ def answer(summary: Summary, best: Summary) -> list[str]:
         return described(own) or "the only point"
 
     condition = described({names[key]: value for key, value in best["for"].items()})
+    if sought := search(summary):
+        return _found(best, *sought, names[sought[1]], f" for {condition}" * bool(condition))
     opening = f"Best for {condition}" if condition else "Best"
     lines = [f"{opening}: none. No point has a value for that figure within the limits."]
     if choice is not None:
@@ -134,11 +153,39 @@ def answer(summary: Summary, best: Summary) -> list[str]:
     return lines
 
 
+def _found(best: Summary, end: str, key: str, name: str, condition: str) -> list[str]:
+    choice, rivals = best["choice"], best["rivals"]
+    opening, beyond = end.capitalize() + condition, "larger" if end == "largest" else "smaller"
+    if choice is None:
+        lines = [f"{opening}: {'not known yet' if rivals else 'none. Every value breaks a limit'}."]
+    else:
+        value = described({name: choice["point"][key]})
+        lines = [
+            f"{opening}: {value}{f', or perhaps {beyond}' * bool(rivals)}",
+            f"On {choice['replications']:,} replications: {_figures(choice)}. "
+            f"The limits hold{proviso(choice)}.",
+        ]
+        if not rivals:
+            lines.append(
+                f"Every {beyond} value that was tried breaks a limit."
+                if best["ruled_out"]
+                else f"No {beyond} value was tried. Add some."
+            )
+    if rivals:
+        values = [shown(rival["point"][key]) for rival in rivals[:_MOST_LISTED]]
+        listed = ", ".join(values) + ", …" * (len(rivals) > _MOST_LISTED)
+        option = spelt("--replications", "`replications`")
+        lines.append(f"Undecided: {name} = {listed}. Raise {option} and run it again.")
+    return lines
+
+
 def outcome(summary: Summary, best: Summary) -> str:
     """Met only if fresh replications bear the choice out."""
     choice, fresh = best["choice"], best["confirmation"]
     if choice is None:
         return "undecided" if best["rivals"] else "not_met"
+    if search(summary):
+        return "undecided" if best["rivals"] else "met"
     if fresh is None or summary["replications"] < 2 or _apart(choice, fresh, summary["optimize"]):
         return "undecided"
     return str(fresh["verdict"])
@@ -158,6 +205,7 @@ def _evidence(summary: Summary, best: Summary) -> Iterator[str]:
         yield "Not confirmed: a fresh replication failed."
         return
     found = f" {_CONFIRMED[fresh['verdict']]}" if fresh["limits"] else ""
+    found = found.format(proviso=proviso(fresh))
     if _apart(choice, fresh, name := summary["optimize"]):
         found += f" Its {name} is NOT confirmed: the two intervals do not meet."
     yield f"On {count:,} fresh replication{'s' * (count > 1)}: {_figures(fresh)}.{found}"

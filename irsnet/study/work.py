@@ -8,7 +8,8 @@ import tomli_w
 from irsnet.common.printable import printable
 from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.experiment.replication import Progress
-from irsnet.experiment.run import new_pool
+from irsnet.results.intervals import TAIL
+from irsnet.results.pool import MISS_RATIO, Pool
 from irsnet.results.tally import Summary
 from irsnet.results.wording import flattened
 from irsnet.scenario import files
@@ -17,8 +18,9 @@ from irsnet.scenario.study import Study
 from irsnet.study import layout, tables
 from irsnet.study.choice import Entry, choose, objective
 from irsnet.study.engines import Engine
-from irsnet.study.grid import VARIANT, Grid, Point
+from irsnet.study.grid import VARIANT, Grid, Point, sought
 from irsnet.study.runner import Runner
+from irsnet.study.search import Look, looks, settle
 from irsnet.study.store import Store
 from irsnet.study.tables import Row
 from irsnet.study.values import Plain, plain
@@ -35,7 +37,7 @@ class Work:
         self._grid, self._study, self._store = grid, study, store
         self.runner = Runner(grid, store, engine)
         self._objective = objective(study, grid.required)
-        self._numbers = range(grid.base.replications)
+        self._looks = [Look(grid.base.replications)] * len(grid.points)  # the last at each point
         self._fresh = range(FIRST_FRESH, FIRST_FRESH + grid.base.replications)
         self._axes = {key: list(map(plain, values)) for key, values in grid.axes.items()}
         self._rows: list[Row] = []
@@ -43,14 +45,77 @@ class Work:
         self._assumptions: dict[str, None] = {}
 
     def run_grid(self, progress: Progress) -> None:
-        self.runner.complete(self._grid.points, self._numbers, progress)
-        for point in self._grid.points:
-            values = point.values
-            group = self._groups.setdefault(tuple(values[k] for k in self._study.for_each), [])
-            row: Row = values | {"replications": len(self._finished(point, self._numbers))}
+        self.runner.complete(self._grid.points, range(self._grid.base.replications), progress)
+        self._gather()
+
+    def search(self, key: str, progress: Progress) -> list[Summary]:
+        """Run points until the largest or smallest value of the key within the limits is known."""
+        points, study = self._grid.points, self._study
+        self._looks = [Look(0)] * len(points)
+
+        def rank(point: Point) -> float:
+            return float(point.changes[key]) * (1 if study.largest is None else -1)
+
+        def judge(places: list[int], look: Look) -> list[str]:
+            numbers = range(self._looks[places[0]].replications, look.replications)
+            # A point with a failed run has no figures, however many more it gets.
+            sound = {n: points[n] for n in places if points[n].key not in self.runner.failures}
+            self.runner.complete(list(sound.values()), numbers, progress)
+            found = []
+            for place in places:
+                if place in sound:
+                    self._looks[place] = look
+                pooled = self._pooled(points[place], range(look.replications), look.tail)
+                found.append("undecided" if pooled is None else pooled[1].verdict)
+            return found
+
+        groups: dict[tuple[Plain, ...], list[int]] = {}
+        for place, point in enumerate(points):
+            groups.setdefault(self._condition(point), []).append(place)
+        for places in groups.values():
+            places.sort(key=lambda place: rank(points[place]))
+        limited = {*study.limits, *[MISS_RATIO] * self._grid.required}
+        claims = len(self._axes[key]) * len(limited)
+        settle(list(groups.values()), looks(self._grid.base.replications, claims), judge)
+        self._gather()
+        return [self._answer(values, places) for values, places in groups.items()]
+
+    def _answer(self, values: tuple[Plain, ...], places: list[int]) -> Summary:
+        """The first point that is met. Its rivals come before it, and are not ruled out."""
+        entries = {id(entry.point): entry for entry in self._groups[values]}
+        choice = None
+        rivals: list[Summary] = []
+        ruled_out: list[Summary] = []
+        for place in places:
+            point, count = self._grid.points[place], self._rows[place]["replications"]
+            entry = entries.get(id(point))  # none if a run failed
+            record = {"point": point.values, "verdict": "undecided", "figures": {}}
+            record = (entry.record(self._objective) if entry else record) | {"replications": count}
+            if record["verdict"] == "met":
+                choice = record
+                break
+            (rivals if record["verdict"] == "undecided" else ruled_out).append(record)
+        condition = dict(zip(self._study.for_each, values, strict=True))
+        return {
+            "for": condition,
+            "choice": choice,
+            "confirmation": None,
+            "rivals": rivals,
+            "ruled_out": ruled_out,
+        }
+
+    def _condition(self, point: Point) -> tuple[Plain, ...]:
+        return tuple(point.values[key] for key in self._study.for_each)
+
+    def _gather(self) -> None:
+        for point, look in zip(self._grid.points, self._looks, strict=True):
+            values, numbers = point.values, range(look.replications)
+            group = self._groups.setdefault(self._condition(point), [])
+            row: Row = values | {"replications": len(self._finished(point, numbers))}
             # The runs that survived a failure are no fair sample, so they give no figures.
-            if (pooled := self._pooled(point, self._numbers)) is not None:
+            if (pooled := self._pooled(point, numbers, look.tail)) is not None:
                 summary, entry = pooled
+                row |= {"verdict": entry.verdict} if sought(self._study) else {}
                 row = row | tables.pooled(summary) | values
                 group.append(entry)
                 # "No packet missed" is true of a point, and not of the study.
@@ -99,7 +164,9 @@ class Work:
             "seed": base.seed,
             "replications": base.replications,
             "vary": self._axes,
-            "optimize": self._objective,
+            "optimize": None if sought(self._study) else self._objective,
+            "largest": self._study.largest,
+            "smallest": self._study.smallest,
             "limits": self._limits(),
             "for_each": self._study.for_each,
             "best": best,
@@ -126,19 +193,22 @@ class Work:
         failed = self.runner.failures.get(point.key, {})
         return [number for number in numbers if number not in failed]
 
-    def _pooled(self, point: Point, numbers: range) -> tuple[Summary, Entry] | None:
+    def _pooled(
+        self, point: Point, numbers: range, tail: float = TAIL
+    ) -> tuple[Summary, Entry] | None:
         if len(self._finished(point, numbers)) < len(numbers):
             return None
         scenario = self._grid.scenario(point.changes)
-        pool = new_pool(scenario)
+        required, wary = scenario.requirement, sought(self._study) is not None
+        pool = Pool(required.burst_packets, required.miss_ratio, tail, wary)
         for tally in self._store.each(point.key, numbers):
             pool.add(tally)
         entry = Entry.of(point, scenario, pool, self._study, self._objective)
         return pool.summary(users=False), entry
 
     def _singles(self) -> Iterator[Row]:
-        for point in self._grid.points:
-            numbers = self._finished(point, self._numbers)
+        for point, look in zip(self._grid.points, self._looks, strict=True):
+            numbers = self._finished(point, range(look.replications))
             for number, tally in zip(numbers, self._store.each(point.key, numbers), strict=True):
                 yield flattened(tally.summary()) | point.values | {"replication": number}
 

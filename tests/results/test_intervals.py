@@ -110,6 +110,24 @@ def test_the_estimated_run_length_settles_an_undecided_verdict():
     assert again["requirement"]["verdict"] == "met"
 
 
+def test_a_verdict_says_how_large_an_unseen_burst_it_could_bear():
+    traffic = {"model": "periodic", "period_ms": 1}
+    changes = {"training.scheme": "oracle", "requirement.miss_ratio": 0.1, "replications": 2}
+    scenario = still(changes | {"users.u.traffic": traffic})
+    result = irsnet.run(scenario)
+    # No burst of b in n packets has a chance of 2.5% where the miss ratio is 3.69 b / n.
+    burst = int(0.1 * result.summary["packets"]["on_time"] / -np.log(0.025))
+    assert result.summary["requirement"]["bearable_burst_packets"] == burst == 54
+    assert "met, unless there are bursts of over 54 misses" in str(result)
+    for assumed, expected in ((54, ("met", 54)), (55, ("undecided", None))):
+        again = irsnet.run(irsnet.load(scenario, {"requirement.burst_packets": assumed}))
+        found = again.summary["requirement"]
+        assert (found["verdict"], found["bearable_burst_packets"]) == expected
+    misses = Rare(events=100, trials=1e6, variance=400, replications=20)
+    burst = misses.bearable_burst(1e-3)
+    assert [verdict(misses, 1e-3, b)[0] for b in (burst, burst + 1)] == ["met", "undecided"]
+
+
 def test_verdicts():
     misses = Rare(events=100, trials=1e6, variance=400, replications=20)
     assert [verdict(misses, target, BURST)[0] for target in (1e-5, 1.1e-4, 1e-3)] == [
