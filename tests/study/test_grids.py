@@ -4,7 +4,8 @@ import csv
 from concurrent.futures import Executor, Future
 
 import pytest
-from support import cli, still
+from report.cases import command
+from support import still
 
 import irsnet
 from irsnet.study import layout, task
@@ -153,7 +154,7 @@ def test_variant_names_stay_text_and_the_report_has_its_charts(tmp_path):
     vary = {"variant": list(variants), "retraining.period_ms": [5, 10]}
     irsnet.run_study(still(BASE | {"variants": variants}), vary, out=tmp_path, replications=2)
     assert "\n'=1+1," in (tmp_path / "results.csv").read_text()
-    cli("report", tmp_path, "--figures", tmp_path / "figures")
+    command("report", tmp_path, "--figures", tmp_path / "figures")
     page = (tmp_path / "report.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;" in page
