@@ -67,11 +67,14 @@ class Tracker:
             self._env.process(self._follow(user, track))
         track.speed_mps = speed_mps
         better = not choice.lost and choice.snr > _SIDE_LOBE_RATIO * track.snr
-        if track.course is None or track.lost or better:
+        if track.course is not None and choice.lost and track.probes and track.losses == 1:
+            self._probe_in(track, 0)  # a fade can hide a user from both, and leave the track right
+        elif track.course is None or track.lost or better:
             track.course, track.hidden = self._course(report, choice), choice.hidden
             track.snr, track.probes, track.lost, track.stray = choice.aligned_snr, 0, False, True
             # A user who cannot be found is tried less and less often.
-            self._probe_in(track, self._settings.period_ns * min(8, max(0, track.losses - 1)))
+            periods = min(8, max(0, track.losses - 1)) if choice.lost else 0
+            self._probe_in(track, self._settings.period_ns * periods)
             self._found(user, track.course, report, choice)
 
     def holds(self, user: str) -> bool:
