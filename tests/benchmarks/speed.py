@@ -60,6 +60,7 @@ def main():
         "irsnet, warehouse": partial(simulate, irsnet.load("warehouse")),
         "  variant best": partial(simulate, irsnet.load("warehouse", variant="best")),
         "  oracle": partial(simulate, irsnet.load("warehouse", {"training.scheme": "oracle"})),
+        "panel, variant best": partial(simulate, irsnet.load("panel", variant="best")),
     }
     if importlib.util.find_spec("ns"):
         cases["ns.py, no radio"] = ns_py

@@ -29,6 +29,7 @@ class _Track:
     snr: float = 0.0
     hidden: float = 0.0
     stray: bool = True
+    level: float = 0.0  # the SNR since the last sweep, which a loss is judged against
     speed_mps: float = 0.0
     probes: int = 0  # since the sweep that started it
     losses: int = 0  # in a row
@@ -66,12 +67,15 @@ class Tracker:
             track = self._tracks[user] = _Track(Alarm(self._env), phase)
             self._env.process(self._follow(user, track))
         track.speed_mps = speed_mps
-        better = not choice.lost and choice.snr > _SIDE_LOBE_RATIO * track.snr
+        better = not choice.lost and choice.snr > _SIDE_LOBE_RATIO * track.level
         if track.course is not None and choice.lost and track.probes and track.losses == 1:
             self._probe_in(track, 0)  # a fade can hide a user from both, and leave the track right
         elif track.course is None or track.lost or better:
+            # The SNR also stands for the range, and the fade that lost a user has not moved it.
+            earlier_snr = track.snr if track.course is not None and track.probes else 0.0
+            track.snr, track.level = max(earlier_snr, choice.aligned_snr), choice.aligned_snr
             track.course, track.hidden = self._course(report, choice), choice.hidden
-            track.snr, track.probes, track.lost, track.stray = choice.aligned_snr, 0, False, True
+            track.probes, track.lost, track.stray = 0, False, True
             # A user who cannot be found is tried less and less often.
             periods = min(8, max(0, track.losses - 1)) if choice.lost else 0
             self._probe_in(track, self._settings.period_ns * periods)
@@ -136,7 +140,7 @@ class Tracker:
         every = settings.focus_every if route.spherical and route.has_surface else None
         focus = every is not None and track.probes % every == 0
         round_ = self._probes.around(centre, track.hidden, focus=focus, paired=track.stray)
-        read = partial(self._read, round_, track.snr * settings.lost_drop)
+        read = partial(self._read, round_, track.level * settings.lost_drop)
         probe = ap.probe([user], round_.shown, reduce=read)
         self._air_ns = probe.air_ns
         report: Report | None = (yield probe).get(user)
@@ -150,6 +154,7 @@ class Tracker:
             return
         track.probes, track.losses = track.probes + 1, 0
         track.snr += (choice.snr - track.snr) * _SNR_WEIGHT
+        track.level += (choice.snr - track.level) * _SNR_WEIGHT
         # The sweep's direction may be half a beam off, and would fake a speed.
         if track.probes == 1:
             track.course = self._course(report, choice)
