@@ -59,8 +59,8 @@ def test_like_users_fare_alike(seed):
     traffic |= rng.choice(DIRECTIONS)
     if traffic["model"] == "periodic":
         traffic["deadline_ms"] = rng.choice([0.03, 0.08, 0.8])
-    if traffic["model"] == "saturated" and "access" not in traffic:
-        # A gap with no room for a command goes to the user whom the surface faces, time after time.
+    if traffic.get("period_ms") != 0.37 and "access" not in traffic:
+        # On full air, each gap with no room for a command goes to the user whom the surface faces.
         data["control"]["symbols"] = 0
     data["users"] = {"u": group(0.5, traffic, rng.choice([2, 3, 5]))}
     data["mac"]["symbols_per_packet"] = rng.choice([1, 3])

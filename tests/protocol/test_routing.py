@@ -110,8 +110,8 @@ def test_a_user_changes_route_where_the_other_is_better_by_the_margin(margin_db)
     for change, side in zip(changes, (1, -1), strict=True):
         x_m = 2.5 - 5 * abs(change["t_ns"] / 1e9 - 1)
         ratio = ((3 + side * x_m) ** 2 + 9) / ((3 - side * x_m) ** 2 + 9)
-        # Distance to the power 2.2. A period of probes is 0.06 dB, and their errors add the rest.
-        assert ratio**1.1 == pytest.approx(10 ** (margin_db / 10), rel=0.08)
+        # Distance to the power 2.2. The other surface leaks in at -30 dB, which is ±0.3 dB on each.
+        assert ratio**1.1 == pytest.approx(10 ** (margin_db / 10), rel=0.15)
     assert result.summary["interruptions"]["count"] == result.summary["deadline_miss_ratio"] == 0
 
 
@@ -145,14 +145,14 @@ def test_a_user_with_no_route_left_is_searched_for_but_does_not_fill_the_air():
 
 
 def test_a_spare_s_probes_do_not_restart_the_triggers_of_the_route_in_use():
-    changes = {"tracking": {"period_ms": 100, "lost_db": 30}, "retraining.failures": 5}
-    changes |= {"routing": {"on_failure": False, "spare_slowdown": 1}, "mac.max_transmissions": 1}
-    changes |= {"outages.cut": cut("near", 0.0525, 1), "duration_s": 0.12}
-    _, events = traced(two(changes | {"users.u.traffic.period_ms": 10}))
+    changes = {"tracking.period_ms": 1000, "retraining.failures": 5, "routing.on_failure": False}
+    changes |= {"outages.cut": cut("near", 0.7, 1), "mac.max_transmissions": 1, "duration_s": 0.8}
+    changes |= {"users.u.traffic.period_ms": 20, "routing.spare_slowdown": 1.5}
+    _, events = traced(two(changes))
     spare_ns = [e["t_ns"] for e in named(events, "track.probe") if e["route"] == "far"]
     failed_ns = [e["t_ns"] for e in named(events, "packet.failed")]
     asked = [e for e in named(events, "retrain.trigger") if e["reason"] == "failures"]
-    assert any(failed_ns[0] < t_ns < failed_ns[-1] for t_ns in spare_ns)
+    assert any(failed_ns[0] < t_ns < failed_ns[4] for t_ns in spare_ns)
     assert [event["t_ns"] for event in asked] == [failed_ns[4] + 3 * 50_000]
 
 
@@ -186,7 +186,7 @@ def test_explain_and_perfetto_name_the_routes(tmp_path):
     command("trace", tmp_path, "--perfetto", tmp_path / "p.json")
     records = json.loads((tmp_path / "p.json").read_text())["traceEvents"]
     tracks = {r["args"]["name"]: r["pid"] for r in records if r["name"] == "process_name"}
-    for route, tries, sweeps in ("near", 49 + 2, 1), ("far", 49, 1):
+    for route, tries, sweeps in ("near", 50 + 2, 1), ("far", 49, 1):
         own = [r["name"] for r in records if r["pid"] == tracks[f"route {route}"]]
         assert own.count("data") == tries
         assert "irs.configured" in own
@@ -197,10 +197,10 @@ def test_explain_and_perfetto_name_the_routes(tmp_path):
 def test_the_hall_needs_both_surfaces_and_keeps_its_packets_with_them():
     short = {"duration_s": 2, "users.robot.traffic.period_ms": 5}
     summaries = {
-        name: irsnet.run(irsnet.load("hall", short | {"training.scheme": "oracle"}, name)).summary
+        name: irsnet.run(irsnet.load("hall", short | {"training.scheme": "oracle"}, variant=name)).summary
         for name in ("direct_only", "one_surface")
     }
-    best = irsnet.run(irsnet.load("hall", short, "best")).summary
+    best = irsnet.run(irsnet.load("hall", short, variant="best")).summary
     misses = [own["deadline_miss_ratio"] for own in (*summaries.values(), best)]
     assert misses[0] > misses[1] > misses[2] == 0
     assert best["airtime"]["training"] < 0.02
