@@ -84,7 +84,9 @@ def test_the_results_page_names_every_figure_and_column():
     result = irsnet.run(irsnet.load("urllc", {"duration_s": 0.03, "replications": 1}))
     names = set(result.packets.column_names)
     for key, value in result.summary.items():
-        names |= {key, *value} if isinstance(value, dict) and key not in ("users", "routes") else {key}
+        names |= (
+            {key, *value} if isinstance(value, dict) and key not in ("users", "routes") else {key}
+        )
     assert sorted(name for name in names if not re.search(rf"[`.]{name}[`.]", text)) == []
 
 

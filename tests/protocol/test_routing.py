@@ -197,7 +197,9 @@ def test_explain_and_perfetto_name_the_routes(tmp_path):
 def test_the_hall_needs_both_surfaces_and_keeps_its_packets_with_them():
     short = {"duration_s": 2, "users.robot.traffic.period_ms": 5}
     summaries = {
-        name: irsnet.run(irsnet.load("hall", short | {"training.scheme": "oracle"}, variant=name)).summary
+        name: irsnet.run(
+            irsnet.load("hall", short | {"training.scheme": "oracle"}, variant=name)
+        ).summary
         for name in ("direct_only", "one_surface")
     }
     best = irsnet.run(irsnet.load("hall", short, variant="best")).summary
