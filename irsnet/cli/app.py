@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from irsnet.cli import coverage, paper, saved, scenarios, simulate, study
+from irsnet.cli import coverage, paper, rays, saved, scenarios, simulate, study
 from irsnet.cli.guard import guarded
 from irsnet.common.version import VERSION
 
@@ -46,6 +46,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     scenarios.check,
     scenarios.positions,
     coverage.coverage,
+    rays.rays,
     scenarios.new,
     scenarios.examples,
 )

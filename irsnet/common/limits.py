@@ -21,6 +21,10 @@ FILE_BYTES = 1 << 30  # after decompression, of a file that is streamed
 TEXT_BYTES = 128 << 20  # after decompression, of a file that is read whole
 FILE_SAMPLES = 2_000_000  # lines of a text file, or positions kept from any file
 TABLE_LINE_CHARS = 100_000
+RAYS = 2_000_000  # over all the steps of all the links that are read from a ray file
+RAYS_A_STEP = 1000
+RAY_STEPS = 200_000  # over all those links
+FADING_RAYS = 1 << 15  # rays of a step × users, when a file's rays fade
 FLOOR_BYTES = 16 << 20
 FLOOR_PLACES = 20_000
 

@@ -39,6 +39,11 @@ def accuracy(
     Every SNR and scheme sees the same users and fading. One axis is trained, and nothing blocks.
     Of several routes it measures the first, as if the others were not there.
     """
+    if scenario.rays is not None:
+        raise InputError(
+            "rays: accuracy draws its users anew, where a file has no rays. Use run, which also "
+            'gives the beam success, or set rays = "off".'
+        )
     site, streams = build_site(scenario), Streams(scenario.seed)
     route = site.routes[0]
     if len(site.routes) > 1:

@@ -59,6 +59,11 @@ def coverage(
 ) -> Coverage:
     """Without points, a map at the users' median height, or at that of the aim."""
     site = build_site(scenario)
+    if site.traced and site.traced.users:
+        raise InputError(
+            "rays: a file has rays only along its users' paths, so there is no map of it. irsnet "
+            'check gives the SNR on those paths, and rays = "off" maps the geometry.'
+        )
     sampled = reach.visits(scenario, site, user_tracks(scenario, Streams(scenario.seed)))
     if points_m:
         positions_m, shape = np.array(points_m, dtype=float).T, None

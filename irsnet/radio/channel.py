@@ -105,7 +105,7 @@ def receive(
                 own = -1 if aims[shown + number, t.AXIS] == t.DARK else shown + number
             if turn > 0 and (array.first_out == array.end_out or (own < 0 and not direct)):
                 continue
-            trace(array, ap, rays, (x, y, z), obstacles, blockage, t_s)
+            trace(index, array, ap, rays, (x, y, z), obstacles, blockage, t_s)
             if (turn == 0) & (not direct):
                 point_ap(ap, array, aims, row)
             if own >= 0:

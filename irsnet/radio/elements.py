@@ -76,6 +76,33 @@ def _light(array: Record, amplitude: complex, grid: Singles, first: bool) -> Non
 
 
 @inner
+def _light_by_field(array: Record, rays: Records, ins: Span, grid: Singles) -> None:
+    """As `_light` for all arriving rays at once. Their sum is kept for as long as they stand."""
+    own, count = array.number, array.columns * array.rows
+    for number in range(ins[0], ins[1]):
+        array.field_kept &= rays[number].in_field == rays[number].amplitude
+    if not array.field_kept:
+        for n in range(count):
+            grid[own, t.LIT_RE, n] = grid[own, t.LIT_IM, n] = 0
+        for number in range(ins[0], ins[1]):
+            ray = rays[number]
+            ray.in_field = ray.amplitude
+            if ray.amplitude != 0:
+                wave(array, ray, grid, number < 0)
+                _light(array, ray.amplitude, grid, number < 0)
+        for n in range(count):
+            grid[own, t.FIELD_RE, n] = grid[own, t.LIT_RE, n]
+            grid[own, t.FIELD_IM, n] = grid[own, t.LIT_IM, n]
+        array.field_kept = 1
+    for n in range(count):
+        cosine, sine = phasor_single(grid[own, t.WEIGHT_TURNS, n])
+        size = grid[own, t.WEIGHT_SIZE, n]
+        real, imag = grid[own, t.FIELD_RE, n] * size, grid[own, t.FIELD_IM, n] * size
+        grid[own, t.LIT_RE, n] = real * cosine - imag * sine
+        grid[own, t.LIT_IM, n] = real * sine + imag * cosine
+
+
+@inner
 def _gather(array: Record, grid: Singles) -> complex:
     """What the elements send along a leaving wave."""
     own, re, im = array.number, np.float32(0), np.float32(0)
@@ -155,13 +182,18 @@ def reflect(
     """The amplitude through the array as it is pointed. `place` is the row of the fading table."""
     first_in, first_out = rays[ins[0]], rays[outs[0]]
     curved = (array.aim_focus_per_m != 0) | (first_in.focus_per_m + first_out.focus_per_m != 0)
-    uneven = first_in.fades_by_element | first_out.fades_by_element | array.panel_word
+    uneven = (
+        first_in.fades_by_element | first_out.fades_by_element | array.panel_word | array.crowded
+    )
     total = 0j
     if curved | (uneven != 0) | (array.ideal == 0):
         if not array.weighed:
             ask(array, words, grid, exact)
             realise(array, grid, exact)
         arriving, dark = ins[1] - ins[0], ins[1] > ins[0]
+        if array.replays_in:
+            _light_by_field(array, rays, ins, grid)
+            arriving, dark = 0, False
         for number in range(arriving + outs[1] - outs[0]):
             inward = number < arriving
             ray = rays[ins[0] + number if inward else outs[0] + number - arriving]

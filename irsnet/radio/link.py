@@ -52,7 +52,7 @@ class Link:
             self._clock[tables.PER_M] = per_wavelength / site.wavelength_m
             self._clock[tables.PER_S] = per_wavelength * site.doppler_hz
         legs, no_fades = np.ascontiguousarray(path.legs), np.zeros((0, 0), np.complex64)
-        self._bundle = tables.Bundle(*scene.tables(outages), legs, self._clock, no_fades)
+        self._bundle = tables.Bundle(*scene.tables(outages, name), legs, self._clock, no_fades)
 
         # A packet asks for one instant, and must not pay for new arrays.
         self._routes = len(site.routes)

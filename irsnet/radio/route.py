@@ -35,6 +35,7 @@ class Budget:
     exponent_out: float
     pattern_exponent: float = 0.0
     physical: bool = False  # then a spherical wave is so on both hops, and in its amplitude too
+    gain_at_1m: float = 1.0  # the path gain that `gain` holds for each hop, which a file replaces
 
     @property
     def tapers(self) -> tuple[float, float]:

@@ -17,10 +17,13 @@ from irsnet.radio.obstacles import Blocker, Outage, obstacle_row, obstacle_table
 from irsnet.radio.route import DIRECT, Budget, Route, array_tables
 from irsnet.radio.site import Site
 from irsnet.radio.tables import Records
+from irsnet.radio.traced import NOTHING_TRACED
 
 Shown = Sequence[Beam | None]  # for each route, what its surface really shows
 
 BEST_BEAM = Beam(tables.BEST, tables.BEST, tables.BEST, tables.BEST)  # on any route
+
+_PAIR_COST = 25  # of the closed form for one pair of rays on one axis, in elements summed
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,10 @@ class Fader:
 
 
 class Scene:
-    def __init__(self, site: Site, blockers: Sequence[Blocker] = ()) -> None:
+    def __init__(self, site: Site, blockers: Sequence[Blocker] = (), listed: bool = False) -> None:
+        """Users who are `listed` in the site's ray file have a scene of their own."""
         self.site = site
+        self._traced = site.traced or NOTHING_TRACED
         self.faders: list[Fader] = []  # in the order of their columns in a table of fading
         routes = list(site.routes)
         if routes[-1].has_surface:  # the AP's array is always the last, if only to light surfaces
@@ -49,21 +54,46 @@ class Scene:
 
         rays: list[dict[str, float]] = [{"amplitude": 1}]
         for array, route in zip(self._arrays, site.routes, strict=False):
-            arriving = self._hop(route, first_hop=True) if route.has_surface else []
+            first = self._traced.hops.get((route.name, None))
+            slots = self._traced.slots(route.name) if listed else 0
+            arriving = self._hop(route, True, first.slots if first else 0)
             array["first_departure"] = len(rays)
             rays += [{"amplitude": 1, "lit_by": tables.UNSET}] * len(arriving)
             array["first_in"] = len(rays) if arriving else tables.FEED
             rays += arriving
             array["first_out"] = len(rays)
-            rays += self._hop(route, first_hop=False)
+            rays += (leaving := self._hop(route, False, slots))
             array["end_out"] = len(rays)
+            array["replays_in"], array["replays_out"] = (
+                min(2, len(first.times_s)) if first else 0,
+                slots > 0,
+            )
+            if first or slots:
+                pairs = len(arriving) * len(leaving) * (1 + (route.rows > 1))
+                passes = len(leaving) + (1 if array["replays_in"] == 1 else len(arriving))
+                array["crowded"] = pairs * _PAIR_COST > (passes + 3) * route.columns * route.rows
         names = tables.RAY.names or ()
         self._rays = np.array([tuple(ray.get(n, 0) for n in names) for ray in rays], tables.RAY)
         self._best: Any = self._arrays[["best_h", "best_v", "best_ap", "best_focus_per_m"]]
 
-    def _hop(self, route: Route, first_hop: bool) -> list[dict[str, float]]:
-        """Every ray that the hop can have, the straight one first."""
+    def _hop(self, route: Route, first_hop: bool, slots: int) -> list[dict[str, float]]:
+        """Every ray that the hop can have, the straight one first, or `slots` for a file's rays."""
         site = self.site
+        if first_hop and not route.has_surface:
+            return []
+        k_db = site.rician_ap_irs_db if first_hop else site.rician_irs_user_db
+        fades, taper = (
+            site.fading != "none" and k_db != math.inf,
+            route.budget.tapers[not first_hop],
+        )
+        if slots:
+            column = sum(fader.gains for fader in self.faders)
+            if fades:
+                self.faders.append(
+                    Fader(route.number, first_hop, (route.name, "file"), k_db, slots)
+                )
+            return [{"taper": taper, "fade": column + n if fades else -1} for n in range(slots)]
+
         rays: dict[tuple[str, ...], dict[str, float]] = {(): {"source": tables.STRAIGHT}}
         for scatterer in () if first_hop else site.scatterers:
             x, y, z = scatterer.position_m
@@ -74,10 +104,9 @@ class Scene:
                 mirror = {"wall": number, "loss_db": wall.reflection_loss_db}
                 rays["wall", wall.name] = {"source": tables.MIRRORED, **mirror}
 
-        k_db = site.rician_ap_irs_db if first_hop else site.rician_irs_user_db
         for label, ray in rays.items():
-            ray.update(taper=route.budget.tapers[not first_hop], fade=-1)
-            if site.fading != "none" and k_db != math.inf:
+            ray.update(taper=taper, fade=-1)
+            if fades:
                 each = site.fading == "element" and not label
                 ray.update(fade=sum(fader.gains for fader in self.faders), fades_by_element=each)
                 name = (route.name, *label) if route.number else label
@@ -92,8 +121,13 @@ class Scene:
 
         return receive
 
-    def tables(self, outages: Sequence[Outage] = ()) -> tuple[Records, ...]:
-        """The first tables of a bundle, for a user whom those outages hit."""
+    def tables(
+        self, outages: Sequence[Outage] = (), user: str | None = None
+    ) -> tuple[Records, ...]:
+        """The first tables of a bundle, for a user whom those outages hit.
+
+        Without a user there is no clock, and a file's first hops stay at their first step.
+        """
         if (key := tuple(outages)) not in self._with_outages:
             rows = [
                 obstacle_row(
@@ -113,7 +147,19 @@ class Scene:
             self._exact,
             self._with_outages[key],
             self._legs,
+            *self._traced.tables(self.site.routes, user),
         )
+
+    def listed(self, route: int, first_hop: bool, ends_m: Floats) -> Floats:
+        """What `list_rays` finds on that hop, for each of the far ends (n, 3); NaN for no ray."""
+        from irsnet.radio.listing import list_rays
+
+        array = self._arrays[route]
+        first, end = ("first_in", "first_out") if first_hop else ("first_out", "end_out")
+        rays = self._rays[array[first] : array[end]]
+        found = np.full((len(ends_m), len(rays), 8), np.nan)
+        list_rays(self._arrays, route, rays, self._obstacles, np.ascontiguousarray(ends_m), found)
+        return found
 
     def strongest(self, route: int) -> tuple[float, float, float, float]:
         """The horizontal, vertical, AP and focus of the strongest rays, as last traced."""

@@ -8,6 +8,7 @@ from irsnet.radio.codebook import AxisName
 from irsnet.radio.obstacles import Rack, Scatterer, Wall
 from irsnet.radio.panel import Panel
 from irsnet.radio.route import Route
+from irsnet.radio.traced import Traced
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 
@@ -22,6 +23,7 @@ class Site:
     walls: tuple[Wall, ...]
     racks: tuple[Rack, ...]
     scatterers: tuple[Scatterer, ...]
+    traced: Traced | None = None  # the hops that come from a file
 
     @property
     def wavelength_m(self) -> float:

@@ -28,7 +28,7 @@ STEERED, WIDE, ALIGNED, GIVEN = range(4)
 
 # The grid is (arrays, these rows, elements). All but the first two rows are scratch.
 COLUMN, ROW, WEIGHT_TURNS, WEIGHT_SIZE, TURNS, SIZE, WAVE_RE, WAVE_IM, LIT_RE, LIT_IM = range(10)
-GRID_ROWS = 10
+FIELD_RE, FIELD_IM, GRID_ROWS = range(10, 13)  # the sum of a traced first hop, before any weights
 # The rows of its double-precision twin: rounding to a phase state must not hang on noise.
 FEED_TURNS, ASKED_TURNS = range(2)
 
@@ -47,19 +47,38 @@ ARRAY = _fields(
     " aim_h aim_v aim_focus_per_m",  # what it shows now
     "number columns rows states ideal spherical trained_h trained_v trained_ap"
     " first_departure first_in first_out end_out traced"  # its rays
+    " replays_in replays_out crowded field_kept"  # 1 for a file's hop, or 2 if it has several steps
     " mode_h mode_v panel_word word parts weighed",  # what it shows now
 )
 
 # One way from end to end of a hop, as an array sees it. `along` and `up` are direction cosines,
 # and the amplitude falls as (distance / distance from the middle) ^ -taper over the elements.
 # Where it leaves the AP for a surface, `mean` keeps the AP's gain under the direction `lit_by`.
+# `in_field` is the amplitude with which it went into the grid's FIELD.
 RAY = _fields(
     "via_x via_y via_z loss_db along up focus_per_m taper lit_by",
     "source wall fade fades_by_element",
-    "mean amplitude",
+    "mean amplitude in_field",
 )
 STRAIGHT, SCATTERED, MIRRORED = range(3)  # a ray's source
 FEED = 0  # the ray that reaches all the AP's antennas in phase
+
+# A hop from a file has the steps from `first` up to `end`. Its rays' sizes are in nepers of path
+# gain. `unit` turns those into the budget's, and `clear` is free space, or NaN if nobody knows
+# where the hop's ends are. A user has two hops for each route.
+HOP = _fields("unit clear", "first end")
+STEP = _fields("time_s", "first end")  # its pieces
+# One ray from a step to the next, while the share of the way is in [since, until). `near` is where
+# the array sees it come from: along the ray, as far away as it is long. `far` is the same from the
+# other end. `size` is for a length of 1 m, and `turns` leaves out the length.
+PIECE = np.dtype(
+    [
+        *((name, np.float64, 3) for name in ("near", "near_change", "far", "far_change")),
+        *((name, np.float64) for name in ("size", "size_change", "turns", "turns_change")),
+        *((name, np.float32) for name in ("since", "until")),
+        *((name, np.int32) for name in ("slot", "straight")),
+    ]
+)
 
 # What weakens rays from `from_s` until `until_s`. A blocker is at (x0, y0), on the legs from
 # `first_leg` up to `end_leg`. An outage weakens the hop whose first ray is `hop`.
@@ -80,15 +99,19 @@ PER_M, PER_S, FIRST, WANTED = range(4)
 NEGLIGIBLE = 1e-3
 
 # The tables of one user's channel, in the order of a bundle.
-ARRAYS, RAYS, GRID, EXACT, OBSTACLES, BLOCKER_LEGS, LEGS, CLOCK, FADES = range(9)
-_TYPES = ARRAY, RAY, np.float32, float, OBSTACLE, float, float, float, np.complex64
+ARRAYS, RAYS, GRID, EXACT, OBSTACLES, BLOCKER_LEGS = range(6)
+HOPS, STEPS, PIECES, LEGS, CLOCK, FADES = range(6, 12)
+_TYPES = (
+    *(ARRAY, RAY, np.float32, float, OBSTACLE, float),
+    *(HOP, STEP, PIECE, float, float, np.complex64),
+)
 
 
 class Bundle:
     """Those tables, kept alive, and an `index` with the address and shape of each.
 
     Numba takes a tenth of a microsecond over each array that it is passed, and counts references
-    whenever it passes one on. One index costs a packet far less than nine arrays.
+    whenever it passes one on. One index costs a packet far less than a dozen arrays.
     """
 
     def __init__(self, *tables: NDArray[Any]) -> None:

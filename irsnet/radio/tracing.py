@@ -6,26 +6,15 @@ loses. All that follows reads the table of rays, and knows nothing of the room.
 
 import math
 
-from irsnet.common.arrays import Point
+from irsnet.common.arrays import Ints, Point
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, merged
 from irsnet.radio.panel import EDGE_M, NEAREST_M
 from irsnet.radio.phasors import phasor
+from irsnet.radio.replay import replay
 from irsnet.radio.shadows import crossing, shadow_db
+from irsnet.radio.sight import NEPERS_PER_DB, depart, falloff, view
 from irsnet.radio.tables import Record, Records
-
-_NEPERS_PER_DB = math.log(10) / 20
-
-
-@inlined
-def _view(array: Record, at: Point) -> tuple[float, float, float, float]:
-    """A point as metres along the columns, in front and up, and its range."""
-    x, y, z = at[0] - array.x, at[1] - array.y, at[2] - array.z
-    along_m, front_m = (
-        x * array.normal_y - y * array.normal_x,
-        x * array.normal_x + y * array.normal_y,
-    )
-    return along_m, front_m, z, math.sqrt(x * x + y * y + z * z + 1e-24)
 
 
 @inlined
@@ -45,13 +34,21 @@ def _mirror(wall: Record, near: Point, far: Point) -> tuple[Point, Point, bool]:
 
 
 @inlined
-def _falloff(base: float, exponent: float) -> float:
-    """The amplitude that goes with a power of base ^ exponent. A general power is slow."""
-    if exponent == 0:
-        return 1.0
-    if exponent == 1:
-        return math.sqrt(base)
-    return base if exponent == 2 else math.pow(base, exponent / 2)
+def course(
+    array: Record, ray: Record, far: Point, obstacles: Records
+) -> tuple[Point, Point, bool, float, float]:
+    """Where the array sees a ray come from, where it bounces, whether it exists, its length beyond
+    the point that is seen, and the phase of its bounce."""
+    near = array.x, array.y, array.z
+    seen, via, exists, extra_m, turns = far, near, True, 0.0, 0.0
+    if ray.source == t.SCATTERED:
+        seen = via = ray.via_x, ray.via_y, ray.via_z
+        x, y, z = far[0] - via[0], far[1] - via[1], far[2] - via[2]
+        exists, extra_m = view(array, far)[1] >= EDGE_M, math.sqrt(x * x + y * y + z * z)
+    elif ray.source == t.MIRRORED:
+        seen, via, exists = _mirror(obstacles[ray.wall], near, far)
+        turns = 0.5
+    return seen, via, exists, extra_m, turns
 
 
 @inlined
@@ -67,15 +64,8 @@ def _trace_ray(
 ) -> Point:
     """Set a ray's direction and mean amplitude, and give the point that the far end sees it at."""
     near = array.x, array.y, array.z
-    seen, via, exists, extra_m, turns = far, near, True, 0.0, 0.0
-    if ray.source == t.SCATTERED:
-        seen = via = ray.via_x, ray.via_y, ray.via_z
-        x, y, z = far[0] - via[0], far[1] - via[1], far[2] - via[2]
-        exists, extra_m = _view(array, far)[1] >= EDGE_M, math.sqrt(x * x + y * y + z * z)
-    elif ray.source == t.MIRRORED:
-        seen, via, exists = _mirror(obstacles[ray.wall], near, far)
-        turns = 0.5
-    along_m, front_m, up_m, range_m = _view(array, seen)
+    seen, via, exists, extra_m, turns = course(array, ray, far, obstacles)
+    along_m, front_m, up_m, range_m = view(array, seen)
     per_m = 1 / range_m
     ray.along, ray.up = along_m * per_m, up_m * per_m
     curved = array.feed_focus_per_m > 0 if inward else array.spherical != 0
@@ -89,16 +79,17 @@ def _trace_ray(
                 )
         length_m = range_m + extra_m
         exponent = array.exponent_in if inward else array.exponent_out
-        size = _falloff(1 / max(length_m, NEAREST_M), exponent)
-        size *= _falloff(abs(front_m) * per_m, array.pattern_exponent)
+        size = falloff(1 / max(length_m, NEAREST_M), exponent)
+        size *= falloff(abs(front_m) * per_m, array.pattern_exponent)
         if lost_db + ray.loss_db != 0:
-            size *= math.exp(-_NEPERS_PER_DB * (lost_db + ray.loss_db))
+            size *= math.exp(-NEPERS_PER_DB * (lost_db + ray.loss_db))
         ray.mean = size * phasor(turns - length_m / array.wavelength_m)
     return via
 
 
 @merged
 def trace(
+    index: Ints,
     array: Record,
     ap: Record,
     rays: Records,
@@ -110,7 +101,7 @@ def trace(
     """Trace both hops of a route, and note the beam that would aim along the strongest rays."""
     moves = len(obstacles) > 0 and obstacles[len(obstacles) - 1].kind > t.RACK
     state = 0 if moves & blockage else 1 + int(blockage)  # a first hop that stands is traced once
-    known = (state != 0) & (array.traced == state)
+    known = (state != 0) & (array.traced == state) & (array.replays_in < 2)
     array.traced = state
     h = v = 0.0
     for hop in range(2):
@@ -125,16 +116,18 @@ def trace(
             if (outage.hop == first) & (outage.from_s <= t_s) & (t_s < outage.until_s):
                 lost_db += outage.loss_db
         far = (ap.x, ap.y, ap.z) if inward else user
+        settled = inward & known
+        if (array.replays_in if inward else array.replays_out) and not settled:
+            replay(index, array.number, inward, far, blockage, t_s, lost_db)
+            settled = True
         best, most = first, -1.0
         for number in range(first, end):
             ray = rays[number]
-            if not (inward & known):
+            if not settled:
                 via = _trace_ray(array, ray, far, inward, obstacles, blockage, t_s, lost_db)
                 if inward:
-                    along_m, front_m, _, range_m = _view(ap, via)
-                    departure = rays[array.first_departure + number - first]
-                    if departure.along != along_m / range_m:
-                        departure.along, departure.lit_by = along_m / range_m, t.UNSET
+                    along_m, front_m, _, range_m = view(ap, via)
+                    depart(rays[array.first_departure + number - first], along_m / range_m)
                     ray.mean *= front_m >= EDGE_M
             power = ray.mean.real * ray.mean.real + ray.mean.imag * ray.mean.imag
             if power > most:

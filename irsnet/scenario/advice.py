@@ -12,12 +12,14 @@ from irsnet.common.units import from_db, to_db
 from irsnet.mobility.track import Track
 from irsnet.radio.blocks import required_snr
 from irsnet.radio.near_field import near_field_loss_db
+from irsnet.radio.site import Site
 from irsnet.scenario import schemes, timing
 from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
 from irsnet.scenario.radio_advice import radio_notes, radio_warnings
+from irsnet.scenario.reach import traced_snrs
 from irsnet.scenario.site import build_site
 from irsnet.scenario.traffic import Recorded
 
@@ -36,6 +38,7 @@ class _Crowd:
     tracks: dict[str, Track]
     positions_m: dict[str, Floats]  # (3, samples), of those who are ever present
     mean_present: float
+    snrs: dict[str, Floats]  # at those positions, on an aligned beam of the best route
 
 
 class Advice:
@@ -50,7 +53,9 @@ class Advice:
         tracks: dict[str, dict[str, Track]] = {name: {} for name in scenario.users}
         for user, track in user_tracks(scenario, Streams(scenario.seed), custom).items():
             tracks[user.partition("/")[0]][user] = track
-        self._crowds = [_crowd(name, own, scenario.duration_s) for name, own in tracks.items()]
+        self._crowds = [
+            _crowd(name, own, scenario.duration_s, self._site) for name, own in tracks.items()
+        ]
         deadlines_ms = [g.traffic.deadline_ms for g in scenario.users.values() if g.traffic]
         self._tightest_us = 1e3 * min(filter(None, deadlines_ms), default=math.inf)
         self.users = sum(len(crowd.positions_m) for crowd in self._crowds)
@@ -110,9 +115,7 @@ class Advice:
 
     def snr_db(self) -> tuple[float, float] | None:
         """The lowest and highest SNR on an aligned beam, without fading or blockage."""
-        snr = np.concatenate(
-            [[], *(self._snr(p) for c in self._crowds for p in c.positions_m.values())]
-        )
+        snr = np.concatenate([[], *(own for c in self._crowds for own in c.snrs.values())])
         snr = snr[snr > 0]
         return (to_db(snr.min()), to_db(snr.max())) if len(snr) else None
 
@@ -165,7 +168,7 @@ class Advice:
         mac = self._mac
         symbols = mac.symbols
         if mac.target_bler is not None:
-            snr = np.median([self._snr(p, crowd) for p in crowd.positions_m.values()]) / mac.margin
+            snr = np.median([self._snr(user, crowd) for user in crowd.snrs]) / mac.margin
             enough = (n for n in range(1, 129) if self._needed(crowd, mac.target_bler, n) <= snr)
             symbols = min(next(enough, mac.max_symbols), mac.max_symbols)
         changes = 1 - 1 / max(1, sum(other.mean_present for other in self._crowds))
@@ -247,8 +250,11 @@ class Advice:
         replaced = crowd.name in self._custom.traffic
         if recorded and crowd.positions_m and not (replaced or self._rate_pps(crowd)):
             yield f"No packet of the traffic file arrives before {end_s:g} s. Check time_unit_s."
-        snr = {user: self._snr(where, crowd) for user, where in crowd.positions_m.items()}
-        if behind := [user for user, values in snr.items() if not values.all()]:
+        snr = {user: self._snr(user, crowd) for user in crowd.snrs}
+        behind = [user for user, values in snr.items() if not values.all()]
+        if behind and self._site.traced:
+            yield f"{_who(behind, total)} at times reached by no ray in front of the arrays."
+        elif behind:
             routes = self._site.routes
             panel = " and the ".join({"surface" if r.has_surface else "AP": 0 for r in routes})
             yield (
@@ -270,10 +276,9 @@ class Advice:
                 "Check time_unit_s and length_unit_m."
             )
 
-    def _snr(self, positions_m: Floats, crowd: _Crowd | None = None) -> Floats:
-        snr = np.max([route.mean_snr(positions_m) for route in self._site.routes], axis=0)
-        group = crowd and self._scenario.users[crowd.name]
-        if group and group.traffic and group.traffic.direction == "uplink":
+    def _snr(self, user: str, crowd: _Crowd) -> Floats:
+        snr, group = crowd.snrs[user], self._scenario.users[crowd.name]
+        if group.traffic and group.traffic.direction == "uplink":
             snr = snr * from_db(group.power_dbm - self._scenario.ap.power_dbm)
         return np.asarray(snr)
 
@@ -287,7 +292,10 @@ class Advice:
         site = self._site
         if site.routes[0].spherical or not self.users:
             return None
-        positions_m = sampled_positions_m(self._scenario, 1 + _NEAR_FIELD_SAMPLES // self.users)
+        if site.traced:
+            positions_m = np.hstack([p for c in self._crowds for p in c.positions_m.values()])
+        else:
+            positions_m = sampled_positions_m(self._scenario, 1 + _NEAR_FIELD_SAMPLES // self.users)
         losses_db = near_field_loss_db(site.routes[0], positions_m)
         if losses_db.max(initial=0) < _NOTABLE_LOSS_DB:
             return None
@@ -300,15 +308,19 @@ class Advice:
         )
 
 
-def _crowd(name: str, tracks: dict[str, Track], end_s: float) -> _Crowd:
-    positions_m, present_s = {}, 0.0
+def _crowd(name: str, tracks: dict[str, Track], end_s: float, site: Site) -> _Crowd:
+    positions_m, snrs, present_s = {}, {}, 0.0
     for user, track in tracks.items():
         stays = [(max(a, 0), min(b, end_s)) for a, b in track.presence if max(a, 0) < min(b, end_s)]
         if stays:
             times_s = np.concatenate([np.linspace(a, b, _SAMPLES) for a, b in stays])
-            positions_m[user] = track.states(times_s[:: len(stays)])[:3]
+            positions_m[user] = track.states(times_s := times_s[:: len(stays)])[:3]
+            if site.traced:
+                snrs[user] = traced_snrs(site, [(user, track, t_s) for t_s in times_s]).max(axis=0)
+            else:
+                snrs[user] = np.max([r.mean_snr(positions_m[user]) for r in site.routes], axis=0)
             present_s += sum(b - a for a, b in stays)
-    return _Crowd(name, tracks, positions_m, present_s / end_s)
+    return _Crowd(name, tracks, positions_m, present_s / end_s, snrs)
 
 
 def _who(users: list[str], total: int) -> str:

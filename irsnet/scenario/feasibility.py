@@ -48,6 +48,8 @@ def _check_surfaces(scenario: Scenario, site: Site) -> None:
                 f"{key}: columns × rows is over the limit of {limits.ELEMENTS:,} elements. "
                 "Lower either."
             )
+        if site.traced and (route.name, None) in site.traced.hops:
+            continue  # its rays may go round corners
         if math.dist(ap_m, panel.position_m) < NEAREST_M:
             raise InputError(
                 f"ap.position_m: the AP is on top of {it}. Keep them {NEAREST_M} m apart."

@@ -16,6 +16,7 @@ from irsnet.common.errors import InputError, suggest, warn
 from irsnet.common.home import expanded
 from irsnet.common.version import FORMAT
 from irsnet.mobility.files.bonnmotion import params_beside
+from irsnet.rays.files import ray_companions
 from irsnet.reading.text import read_text
 from irsnet.results.folder import SAVED_MARK, write_atomically
 from irsnet.scenario import bundled, feasibility, problems
@@ -181,10 +182,10 @@ def map_files(data: Any, change: Callable[[str], Any]) -> Any:
 
 
 def companions(file: str | Path) -> list[Path]:
-    """An input file, and the `.params` beside it that says how to read a BonnMotion file."""
+    """An input file, and those that are read with it: BonnMotion's `.params`, or a ray tracer's."""
     path = Path(file)
     params = params_beside(path)
-    return [path, params] if params.is_file() else [path]
+    return [path, params] if params.is_file() else [path, *ray_companions(path)]
 
 
 def save(scenario: Scenario, folder: Path) -> None:

@@ -9,6 +9,8 @@ from irsnet.scenario.clock import on_one_clock, replayed_files
 from irsnet.scenario.mobility.trace import Trace
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import setting
+from irsnet.scenario.ray_advice import described_rays
+from irsnet.scenario.site import build_site
 from irsnet.scenario.traffic import Recorded
 
 
@@ -28,6 +30,8 @@ def described(scenario: Scenario) -> dict[str, str]:
             f"{Path(scenario.floor.file).name} is a floor plan: {_count(len(places), 'place')}, "
             f"{_count(len(aisles), 'aisle')}"
         )
+    if scenario.rays is not None:
+        lines["rays"] = described_rays(scenario, build_site(scenario))
     return lines
 
 

@@ -18,6 +18,7 @@ from irsnet.scenario.protocol import (
     Training,
 )
 from irsnet.scenario.radio import Ap, Channel, Irs, Radio, Surface, channel_defaults, follow
+from irsnet.scenario.rays import Rays
 from irsnet.scenario.study import Study
 from irsnet.scenario.surroundings import Blockers, Outage, Rack, Scatterer, Wall
 from irsnet.scenario.table import Decibels, Seconds, Table
@@ -72,6 +73,7 @@ class Scenario(Table):
     control: Control = _table("The link to the IRS controller.")
     feedback: Feedback = _table("The link from the users.")
     channel: Channel = _table("Path loss and fading.")
+    rays: Rays | None = Field(None, description="Hops that come from a ray tracer's file.")
     training: Training = _table("How beams are found.")
     retraining: Retraining = _table("When they are found again.")
     tracking: Tracking | None = Field(None, description="Following beams between sweeps.")

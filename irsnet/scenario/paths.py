@@ -13,6 +13,7 @@ from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.feasibility import blaming
 from irsnet.scenario.mobility import Setting
 from irsnet.scenario.model import Scenario, origin
+from irsnet.scenario.ray_file import ray_file
 from irsnet.scenario.site import build_site
 
 
@@ -40,6 +41,8 @@ def user_tracks(
                 rng = streams.generator("mobility", user)
                 track = track_from(custom.mobility[name], rng, scenario.duration_s)
                 tracks[user] = track.within(*stay_s)
+    if file := ray_file(scenario):
+        return {user: file.track(user, track) for user, track in tracks.items()}
     return tracks
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from irsnet.mobility.track import Track
 from irsnet.radio.site import Site
 from irsnet.scenario.model import Scenario
+from irsnet.scenario.ray_advice import ray_notes, ray_warnings
 from irsnet.scenario.reach import needed_snr, visits
 from irsnet.scenario.site import routes_hit, surface_key
 
@@ -29,6 +30,8 @@ def radio_warnings(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) 
                 f"blockers.{name}: its screens reach down to z = 0, where a radio stands too, so "
                 "rays slip under them. Give the radios and users their heights."
             )
+    if site.traced:
+        yield from ray_warnings(scenario, site, tracks)
     if len(site.routes) > 1:
         yield from _unused_routes(scenario, site, tracks)
 
@@ -44,10 +47,15 @@ def _unused_routes(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) 
             why = "all are hidden from the AP or out of range"
         if not any(route.panel.view(own.positions_m)[3].any() for own in sampled):
             why = "all stand behind " + ("it" if route.has_surface else "the AP")
-        yield f"{key}: it can serve no user, as {why}. irsnet coverage shows where it serves."
+        if site.traced and any(name == route.name for name, _ in site.traced.hops):
+            yield f"{key}: it can serve no user, as its rays are too weak or behind an array."
+        else:
+            yield f"{key}: it can serve no user, as {why}. irsnet coverage shows where it serves."
 
 
 def radio_notes(scenario: Scenario, site: Site) -> Iterator[str]:
+    if site.traced:
+        yield from ray_notes(scenario, site)
     free_space_db = 20 * math.log10(site.wavelength_m / (4 * math.pi))
     above_db = scenario.channel.reference_gain_db - free_space_db
     if scenario.channel.budget == "paper" and abs(above_db) > _FAR_FROM_FREE_SPACE_DB:

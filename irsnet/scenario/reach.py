@@ -1,17 +1,20 @@
 """What a perfect beam gives on each route, and what a packet needs, along the users' paths."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from irsnet.common.arrays import Floats, Point
+from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
 from irsnet.mobility.track import Track
 from irsnet.radio.blocks import required_snr
 from irsnet.radio.codebook import Beam
+from irsnet.radio.link import Link
+from irsnet.radio.route import Route
 from irsnet.radio.scene import Scene
 from irsnet.radio.site import Site
 from irsnet.radio.snapshot import Snapshot
@@ -31,9 +34,7 @@ def mean_snrs(site: Site, positions_m: Floats, aim_m: Point | None = None) -> Fl
     """
     found = []
     for route in site.routes:
-        if route.has_surface:
-            route = replace(route, trained=("ap", "horizontal", "vertical"))
-        scene = Scene(replace(site.alone(route), fading="none"))
+        scene = _steered(site, route, listed=False)
         users = Snapshot(scene, positions_m)
         if aim_m is None:
             found.append(users.best())
@@ -41,6 +42,27 @@ def mean_snrs(site: Site, positions_m: Floats, aim_m: Point | None = None) -> Fl
             h, v, ap, focus_per_m = Snapshot(scene, np.array(aim_m)[:, None]).strongest()[:, 0]
             found.append(users.each([Beam(h, v, ap, focus_per_m)]))
     return np.asarray(np.abs(found) ** 2)
+
+
+def traced_snrs(site: Site, when: Sequence[tuple[str, Track, float]]) -> Floats:
+    """As `mean_snrs`, for users at times: a ray file has no rays for other positions."""
+    assert site.traced is not None
+    found, tracks = [], {user: track for user, track, _ in when}
+    listed = {user: user in site.traced.users for user in tracks}
+    for route in site.routes:
+        scenes = {kind: _steered(site, route, kind) for kind in set(listed.values())}
+        links = {
+            user: Link(scenes[listed[user]], user, track, {}, (), Streams(0))
+            for user, track in tracks.items()
+        }
+        found.append([links[user].best_snr(t_s) for user, _, t_s in when])
+    return np.array(found)
+
+
+def _steered(site: Site, route: Route, listed: bool) -> Scene:
+    if route.has_surface:
+        route = replace(route, trained=("ap", "horizontal", "vertical"))
+    return Scene(replace(site.alone(route), fading="none"), listed=listed)
 
 
 def affordable(site: Site, wanted: int, effort: float = 1) -> int:
@@ -75,35 +97,39 @@ class Visits:
     positions_m: Floats  # (3, samples)
     speeds_mps: Floats
     present_s: float  # summed over its users
+    when: list[tuple[str, Track, float]]  # each sample's user, path and time
 
     @cached_property
     def snrs(self) -> Floats:
+        if self.site.traced:
+            return traced_snrs(self.site, self.when)
         return mean_snrs(self.site, self.positions_m)
 
 
 def visits(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) -> list[Visits]:
     """For each group that is ever present after the warm-up."""
-    stays: dict[str, list[tuple[Track, float, float]]] = {}
+    stays: dict[str, list[tuple[str, Track, float, float]]] = {}
     for user, track in tracks.items():
         for join_s, leave_s in track.presence:
             from_s, until_s = max(join_s, scenario.warmup_s), min(leave_s, scenario.duration_s)
             if from_s < until_s:
                 stays.setdefault(user.partition("/")[0], []).append(
-                    (track, from_s, until_s - from_s)
+                    (user, track, from_s, until_s - from_s)
                 )
     count = math.ceil(affordable(site, _SAMPLES) / max(1, len(stays)))
     # Uneven steps, which cannot fall in with the period of a path.
     shares = (np.arange(count) + np.arange(1, count + 1) * _GOLDEN % 1) / count
     found = []
     for name, own in stays.items():
-        ends_s = np.cumsum([length_s for _, _, length_s in own])
-        samples = []
+        ends_s = np.cumsum([length_s for *_, length_s in own])
+        samples, when = [], []
         for at_s in (shares * ends_s[-1]).tolist():
-            track, from_s, length_s = own[stay := int(ends_s.searchsorted(at_s))]
+            user, track, from_s, length_s = own[stay := int(ends_s.searchsorted(at_s))]
             t_s = from_s + length_s - (ends_s.item(stay) - at_s)
             samples.append((*track.state(t_s)[:3], track.speed_mps(t_s)))
+            when.append((user, track, t_s))
         rows = np.array(samples).T
-        found.append(Visits(scenario.users[name], site, rows[:3], rows[3], float(ends_s[-1])))
+        found.append(Visits(scenario.users[name], site, rows[:3], rows[3], float(ends_s[-1]), when))
     return found
 
 

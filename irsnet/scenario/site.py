@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+from irsnet.common import limits
+from irsnet.common.arrays import Point
 from irsnet.common.errors import InputError, suggest
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db, ns_from_us
@@ -18,6 +20,7 @@ from irsnet.radio.site import SPEED_OF_LIGHT_MPS, Site
 from irsnet.scenario import surroundings
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.radio import Irs
+from irsnet.scenario.ray_file import AP, RayFile, ray_file
 from irsnet.scenario.table import point
 
 _AP_SPACING_WAVELENGTHS = 0.5
@@ -35,7 +38,8 @@ def surface_key(scenario: Scenario, name: str) -> str:
 
 
 def build_site(scenario: Scenario) -> Site:
-    channel = scenario.channel
+    channel, file = scenario.channel, ray_file(scenario)
+    routes = _routes(scenario, file)
     walls = (
         Wall(
             name, point(w.from_m)[:2], point(w.to_m)[:2], _top_m(w), w.loss_db, w.reflection_loss_db
@@ -48,7 +52,7 @@ def build_site(scenario: Scenario) -> Site:
         for (x0, x1), (y0, y1) in [map(sorted, zip(*rack.area_m, strict=True))]
     )
     return Site(
-        routes=_routes(scenario),
+        routes=routes,
         fading=channel.fading,
         rician_ap_irs_db=channel.rician_ap_irs_db,
         rician_irs_user_db=channel.rician_irs_user_db,
@@ -59,6 +63,7 @@ def build_site(scenario: Scenario) -> Site:
             Scatterer(name, point(s.position_m), s.loss_db)
             for name, s in scenario.scatterers.items()
         ),
+        traced=file.traced(routes) if file else None,
     )
 
 
@@ -66,12 +71,15 @@ def _top_m(solid: surroundings.Solid) -> float:
     return math.inf if solid.height_m is None else solid.height_m
 
 
-def _routes(scenario: Scenario) -> tuple[Route, ...]:
+def _routes(scenario: Scenario, file: RayFile | None) -> tuple[Route, ...]:
+    def place_m(name: str, given_m: list[float]) -> Point:
+        return (file and file.position_m(name)) or point(given_m)
+
     surfaces, spherical = surface_tables(scenario), scenario.channel.wavefront == "spherical"
     wavelength_m = SPEED_OF_LIGHT_MPS / (scenario.radio.carrier_ghz * 1e9)
-    ap_m, facing_deg = point(scenario.ap.position_m), scenario.ap.facing_deg
+    ap_m, facing_deg = place_m(AP, scenario.ap.position_m), scenario.ap.facing_deg
     if facing_deg is None:  # whether or not that surface is on, so that a variant turns nothing
-        x, y, _ = point(next(iter(surfaces.values())).position_m)
+        x, y, _ = next(place_m(name, irs.position_m) for name, irs in surfaces.items())
         facing_deg = math.degrees(math.atan2(y - ap_m[1], x - ap_m[0]))
     ap = Panel(ap_m, facing_deg, scenario.ap.antennas, 1, _AP_SPACING_WAVELENGTHS)
 
@@ -85,7 +93,7 @@ def _routes(scenario: Scenario) -> tuple[Route, ...]:
                 name=name,
                 wavelength_m=wavelength_m,
                 ap=ap,
-                surface=Panel(point(irs.position_m), irs.facing_deg, *size),
+                surface=Panel(place_m(name, irs.position_m), irs.facing_deg, *size),
                 budget=_budget(scenario, irs, wavelength_m),
                 trained=tuple(axis for axis in _STAGES if axis in scenario.training.axes),
                 hardware=Hardware(irs.phase_bits, *dip),
@@ -107,14 +115,14 @@ def _budget(scenario: Scenario, irs: Irs | None, wavelength_m: float) -> Budget:
     gain = from_db(ap.power_dbm - scenario.radio.noise_power_dbm()) * ap.antennas
     exponents = channel.exponent_ap_irs, channel.exponent_irs_user
     hop_gain = from_db(channel.reference_gain_db)
+    at_1m = (wavelength_m / (4 * math.pi)) ** 2 if physical else hop_gain
     if irs is None:
-        gain *= (wavelength_m / (4 * math.pi)) ** 2 if physical else hop_gain
-        return Budget(gain, *exponents, physical=physical)
+        return Budget(gain * at_1m, *exponents, physical=physical, gain_at_1m=at_1m)
     if physical:
         hop_gain = (irs.spacing_wavelengths * wavelength_m) ** 2 / (4 * math.pi)
     gain *= (hop_gain * irs.columns * irs.rows) ** 2 * from_db(-irs.loss_db)
     pattern = float(physical) if irs.pattern_exponent is None else irs.pattern_exponent
-    return Budget(gain, *exponents, pattern, physical)
+    return Budget(gain, *exponents, pattern, physical, at_1m)
 
 
 def routes_hit(scenario: Scenario, site: Site, outage: surroundings.Outage) -> list[Route]:
@@ -151,10 +159,18 @@ def build_links(
         for route in routes_hit(scenario, site, outage):
             outages.append((set(outage.users or scenario.users), Outage(route.number, *when)))
 
-    scene = Scene(site, moving)
-    first_hops = scene.first_hops(streams)
+    listed = site.traced.users if site.traced else set()
+    scenes = {kind: Scene(site, moving, kind) for kind in {user in listed for user in tracks}}
+    if True in scenes:
+        gains = len(listed & tracks.keys()) * sum(fader.gains for fader in scenes[True].faders)
+        if gains > limits.FADING_RAYS:
+            raise InputError(
+                f"channel.fading: there is a limit of {limits.FADING_RAYS:,} fading rays over all "
+                f"users, and the ray file gives {gains:,}. Use fewer, or fading = 'none'."
+            )
+    first_hops = {k: v for scene in scenes.values() for k, v in scene.first_hops(streams).items()}
     return {
-        user: Link(scene, user, track, first_hops, own, streams)
+        user: Link(scenes[user in listed], user, track, first_hops, own, streams)
         for user, track in tracks.items()
         for own in [[o for hit, o in outages if user in hit or user.partition("/")[0] in hit]]
     }

@@ -101,7 +101,7 @@ def _idealisations(scenario: Scenario, site: Site, custom: Custom) -> Iterator[s
         "plane waves": channel.wavefront == "planar",
         "no fading": channel.fading == "none" or channel.rician_irs_user_db == math.inf,
         "nothing in the way": not (
-            site.walls or site.racks or scenario.blockers or scenario.outages
+            site.walls or site.racks or scenario.blockers or scenario.outages or site.traced
         ),
         "ideal coding": scenario.radio.coding_gap_db == 0,
         "noise below thermal": scenario.radio.noise_power_dbm() < scenario.radio.thermal_dbm(),

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from irsnet.common.errors import InputError
 from irsnet.common.version import MODEL
+from irsnet.rays.files import is_qd
 from irsnet.reading.file_cache import stamp
 from irsnet.scenario import files
 from irsnet.scenario.model import Scenario
@@ -50,8 +51,13 @@ def _canonical(value: Any) -> Any:
 
 
 def _contents(file: str) -> list[list[str]]:
-    """Endings count too, because they help to tell a file's format."""
-    return [["".join(path.suffixes), _digest(path, stamp(path))] for path in files.companions(file)]
+    """Endings count too, because they help to tell a file's format. A ray tracer's files are
+    named after their nodes, so there the whole name counts."""
+    named = is_qd(Path(file))
+    return [
+        [path.name if named else "".join(path.suffixes), _digest(path, stamp(path))]
+        for path in files.companions(file)
+    ]
 
 
 @lru_cache(maxsize=1024)

@@ -1,0 +1,80 @@
+"""A scenario's own geometry as a table of rays, as if a ray tracer had made it."""
+
+import math
+
+import numpy as np
+
+from irsnet.common import limits
+from irsnet.common.arrays import Floats
+from irsnet.common.errors import InputError
+from irsnet.common.streams import Streams
+from irsnet.radio.panel import NEAREST_M
+from irsnet.radio.route import Route
+from irsnet.radio.scene import Scene
+from irsnet.radio.site import SPEED_OF_LIGHT_MPS
+from irsnet.rays import table
+from irsnet.rays.recording import angles_deg
+from irsnet.scenario.model import Scenario
+from irsnet.scenario.paths import user_tracks
+from irsnet.scenario.ray_file import AP
+from irsnet.scenario.site import build_site
+
+
+def ray_table(scenario: Scenario, step_s: float) -> table.Columns:
+    """Every hop along the first replication's paths, with the fixed obstacles and no fading."""
+    if not 1e-9 <= step_s <= limits.DURATION_S:
+        raise InputError(f"--step-s: give a time from 1e-9 to {limits.DURATION_S:g} s.")
+    site = build_site(scenario)
+    scene, tracks = Scene(site), user_tracks(scenario, Streams(scenario.seed))
+    steps = math.ceil(scenario.duration_s / step_s - 1e-9) + 1
+    mirrors = sum(wall.reflection_loss_db is not None for wall in site.walls)
+    all_steps = len(site.routes) * (steps * len(tracks) + 1)
+    if all_steps > min(limits.RAY_STEPS, limits.RAYS / (1 + mirrors + len(site.scatterers))):
+        raise InputError(
+            f"--step-s: {all_steps:,} steps over all hops is too many for a file, which may have "
+            f"{limits.RAY_STEPS:,} steps and {limits.RAYS:,} rays. Raise it, or lower duration_s."
+        )
+    times_s = np.round(np.arange(steps) * step_s, 12)
+    parts = []
+    for route in site.routes:
+        if route.has_surface:
+            parts.append(_hop(scene, route, None, times_s[:1], np.array([site.ap.position_m])))
+        parts += [
+            _hop(scene, route, user, times_s, track.states(times_s)[:3].T)
+            for user, track in tracks.items()
+        ]
+    if not parts:
+        raise InputError("users: there are none, and so no hop. Raise count.")
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return columns | {table.CARRIER: np.full(len(columns["tx"]), scenario.radio.carrier_ghz)}
+
+
+def _hop(
+    scene: Scene, route: Route, user: str | None, times_s: Floats, ends_m: Floats
+) -> table.Columns:
+    """Without a user, the hop from the AP to the route's surface."""
+    listed = scene.listed(route.number, user is None, ends_m)
+    steps, rays = np.nonzero(~np.isnan(listed[..., 0]))
+    found, far_m = listed[steps, rays], ends_m[steps]
+    near_m = np.broadcast_to(route.panel.position_m, far_m.shape)
+    via_m, budget = found[:, 3:6], route.budget
+    lengths_m = np.linalg.norm(via_m - near_m, axis=1) + np.linalg.norm(via_m - far_m, axis=1)
+    exponent = budget.exponent_out if user else budget.exponent_in
+    gains_db = 10 * np.log10(budget.gain_at_1m * np.maximum(lengths_m, NEAREST_M) ** -exponent)
+    columns: table.Columns = {
+        "time_s": times_s[steps],
+        # These digits keep a phase to a thousandth of a turn, up to 1 THz.
+        "delay_ns": np.round(np.maximum(lengths_m, 1e-3) / SPEED_OF_LIGHT_MPS * 1e9, 6),
+        "gain_db": np.round(gains_db - found[:, 6], 4),
+        "phase_rad": np.round(2 * np.pi * found[:, 7], 5),
+    }
+    ends = [
+        (route.name if route.has_surface else AP, near_m, found[:, :3] - near_m),
+        (user or AP, far_m, via_m - far_m),
+    ]
+    for end, (name, places_m, ways) in zip(table.PLACES, ends if user else ends[::-1], strict=True):
+        columns[end] = np.full(len(steps), name)
+        zeniths_deg, azimuths_deg = np.round(angles_deg(ways), 5)
+        columns |= {f"{end}_zenith_deg": zeniths_deg, f"{end}_azimuth_deg": azimuths_deg}
+        columns |= dict(zip(table.PLACES[end], np.round(places_m, 6).T + 0.0, strict=True))
+    return columns
