@@ -150,8 +150,8 @@ class _Look:
                 yield (
                     f"behind {key}",
                     (
-                        f"the strongest ray is mostly behind the array, which is deaf. Check "
-                        f"{key}.facing_deg, now {panel.facing_deg % 360:.0f}°."
+                        "the strongest ray is mostly behind the array, which is deaf. "
+                        f"Check {key}.facing_deg, now {panel.facing_deg % 360:.0f}°."
                     ),
                 )
         heard = [found for own in seen if len(found := own[self._heard(own)])]
