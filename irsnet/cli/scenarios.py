@@ -27,7 +27,8 @@ def check(
     from irsnet.scenario.model import origin
 
     scenario = options.load(source, settings, variant, seed)
-    found = survey(scenario) | {"files": inputs.described(scenario)}
+    found = survey(scenario)
+    found["files"] = inputs.described(scenario)
     for message in found["warnings"]:
         say("warning", message)
     for message in found["notes"]:
@@ -47,10 +48,10 @@ def check(
         ("Variants", ", ".join(scenario.variants) or "none"),
     ]
     terminal.print_table(["", ""], rows, left=2)
-    for key, line in found["files"].items():
-        terminal.print_text(f"{key}: {line}")
     for line in rests_on(found):
         terminal.print_text(line)
+    for key, line in found["files"].items():
+        terminal.print_text(f"{key}: {line}")
 
 
 def positions(

@@ -5,7 +5,7 @@ import itertools
 from collections import deque
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import simpy
 
@@ -23,10 +23,18 @@ from irsnet.protocol.waiting import Alarm, Process, now_ns
 class _Stay:
     station: Station
     patience_ns: int  # for how long a packet may wait for its grant
+    missed: int = 0  # grants in a row that could not be made up for
     beamless_ns: deque[int] = field(default_factory=deque)  # grants that passed without a beam
 
 
-_Due = tuple[int, tuple[float, float], int, _Stay]  # first the earliest, then who has fared worst
+class _Due(NamedTuple):
+    """The least goes first."""
+
+    turn_ns: int
+    hardship: tuple[float, float]
+    number: int
+    due_ns: int
+    stay: _Stay
 
 
 class Grants:
@@ -67,18 +75,20 @@ class Grants:
         coming, owed, lead_ns = self._coming, self._owed, self.lead_ns
         made_up_ns = 0  # the end of the last grant that made up for another
         while True:
-            next_ns = min(coming[0][0] if coming else NEVER_NS, made_up_ns if owed else NEVER_NS)
+            next_ns = min(
+                coming[0].due_ns if coming else NEVER_NS, made_up_ns if owed else NEVER_NS
+            )
             yield from self._alarm.sleep(next_ns - lead_ns)
             at_ns = now_ns(self._env)
             self._calendar.advance(at_ns)
-            while coming and coming[0][0] <= at_ns + lead_ns:
-                due_ns, _, _, stay = heapq.heappop(coming)
+            while coming and coming[0].due_ns <= at_ns + lead_ns:
+                _, _, _, due_ns, stay = heapq.heappop(coming)
                 if self._stays.get(stay.station) is stay:
                     self._give(stay, due_ns, at_ns)
                     self._enter(coming, stay, due_ns + stay.station.flow.grant_period_ns)
             # One at a time, so that a backlog does not book the air far ahead.
             while owed and made_up_ns <= at_ns + lead_ns:
-                due_ns, _, _, stay = heapq.heappop(owed)
+                _, _, _, due_ns, stay = heapq.heappop(owed)
                 if self._stays.get(stay.station) is stay:
                     made_up_ns = self._make_up(stay, due_ns, at_ns)
 
@@ -100,7 +110,10 @@ class Grants:
             self._enter(self._owed, stay, stay.beamless_ns.popleft())
 
     def _enter(self, heap: list[_Due], stay: _Stay, due_ns: int) -> None:
-        heapq.heappush(heap, (due_ns, stay.station.hardship(), next(self._numbers), stay))
+        """When not all can be made up for, a user moves up by a period for each that it missed."""
+        turn_ns = due_ns - (heap is self._owed) * stay.missed * stay.station.flow.grant_period_ns
+        hardship = stay.station.hardship()
+        heapq.heappush(heap, _Due(turn_ns, hardship, next(self._numbers), due_ns, stay))
         self._alarm.ring()
 
     def _give(self, stay: _Stay, due_ns: int, at_ns: int) -> None:
@@ -130,12 +143,14 @@ class Grants:
         offer = self._sender.offer_from(station, ANY_PACKET, at_ns, earliest_ns)
         if offer.booking.start_ns >= last_ns:
             station.count(stay.patience_ns, missed=True)
+            stay.missed += 1
             return 0
         self._book(stay, offer, due_ns, signalled=True)
         return offer.booking.end_ns
 
     def _book(self, stay: _Stay, offer: Offer, due_ns: int, *, signalled: bool) -> None:
         station, start_ns = stay.station, offer.booking.start_ns
+        stay.missed = 0
         station.count(start_ns - due_ns, offer.booking.end_ns > due_ns + station.flow.deadline_ns)
         self._radio.listen(self._sender.book(station, ANY_PACKET, offer, offer.symbols))
         if signalled:
