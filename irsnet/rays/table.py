@@ -167,9 +167,21 @@ def _nodes(cells: list[str]) -> Any:
     return np.array([names[cell] for cell in cells], str)
 
 
+def _separator(lines: list[str]) -> str:
+    """The one that makes most of a header."""
+    top = [line[:2000] for line in islice(filter(str.strip, lines), 50)]
+
+    def known(separator: str) -> int:
+        return len(
+            {_name(c) for line in top for c in delimited.split(line, separator)} & {*COLUMNS}
+        )
+
+    return max((",", ";", "\t", "|", delimited.SPACES), key=known)
+
+
 def _text(path: str, remark: Remark) -> tuple[Columns, Where]:
     lines = read_lines(path, remark=remark)
-    separator = delimited.find_separator(lines)
+    separator = _separator(lines)
     top = list(islice(delimited.read_rows(path, lines, separator), 20))
     if not top:
         raise InputError(f"{path} is empty. Copy it again.")

@@ -167,8 +167,8 @@ class _Look:
             yield (
                 "outlasts",
                 (
-                    f"the run outlasts the file, whose last step is at {times_s[-1]:g} s. The channel "
-                    "stands still from then on. Lower duration_s."
+                    f"the run outlasts the file, whose last step is at {times_s[-1]:g} s. The "
+                    "channel stands still from then on. Lower duration_s."
                 ),
             )
         if self._from_s < 2 * times_s[0] - times_s[1]:
