@@ -46,7 +46,7 @@ def rays_in(folder: Path) -> Path | None:
 
 
 def is_qd(path: Path) -> bool:
-    """By its name or its first key, whatever a scenario says, so that copies are read alike."""
+    """By its name or its first keys, whatever a scenario says, so that copies are read alike."""
     if qd.TEXT_NAME.fullmatch(path.name):
         return True
     return _holds_qd_json(path, stamp(path))
@@ -58,7 +58,7 @@ def _holds_qd_json(path: Path, _stamp: Hashable) -> bool:
         head = _head(path)
     except InputError:  # its own reader will say why
         return False
-    return bool(re.match(r'[\[\s]*\{\s*"(?:[TR]X|PAA_[TR]X|Delay|AO[AD](?:EL|AZ))"', head))
+    return bool(re.match(r'[\[\s]*\{.*"(?:[TR]X|Delay|Gain|Phase|AO[AD](?:EL|AZ))"', head, re.S))
 
 
 def _format(path: Path) -> Format:

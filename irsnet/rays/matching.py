@@ -21,6 +21,9 @@ Ends = tuple[Floats, Floats]  # where the near and the far end are at each step,
 _SPARE_MOVE, _SPARE_SHARE, _SPARE_M = 1.5, 0.02, 0.01
 # Between images that lie close together, these changes weigh as much as the whole reach.
 _UNLIKE_DB, _UNLIKE_TURNS = 20.0, 2.0
+# A larger change in one step is a shadow's edge. A slow fall would give training false notice of it.
+_SUDDEN_DB = 15.0
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def same_length_m(distances_m: Floats) -> Floats:
@@ -43,20 +46,23 @@ def followed(rays: Rays, times_s: Floats, ends: Ends | None) -> TracedHop:
     before = np.full(len(after), -1)
     before[after[after >= 0]] = np.flatnonzero(after >= 0)
 
-    # A ray that ends or begins between two steps does so halfway, and as suddenly as a shadow.
-    born = np.flatnonzero((before < 0) & (rays.steps > 0))
+    # A ray that ends or begins between two steps does so about halfway, as suddenly as a shadow.
+    # Exactly halfway, it could fall in with periodic sweeps, which would always catch it at once.
+    lasts = (after >= 0) & (np.abs(rays.gains_db[after] - rays.gains_db) <= _SUDDEN_DB)
+    born = np.flatnonzero(~((before >= 0) & lasts[before]) & (rays.steps > 0))
     source = np.concatenate([np.arange(len(after)), born])
     steps = np.concatenate([rays.steps, rays.steps[born] - 1])
     order = np.argsort(steps, kind="stable")
     source, steps, early = source[order], steps[order], order >= len(after)
-    goes_on, last = (after[source] >= 0) & ~early, steps == rays.count - 1
+    goes_on, last = lasts[source] & ~early, steps == rays.count - 1
     pieces = np.zeros(len(source), tables.PIECE)
-    pieces["since"], pieces["until"] = 0.5 * early, np.where(goes_on | early | last, 2, 0.5)
+    edges = 0.25 + 0.5 * ((0.5 + steps * _GOLDEN) % 1)
+    pieces["since"], pieces["until"] = edges * early, np.where(goes_on | early | last, 2, edges)
     pieces["slot"], pieces["straight"] = slots[source], _straight(rays, lengths_m, ends)[source]
 
-    # Until then, it moves as it does in its neighbouring step.
-    start = np.where(goes_on | early, source, before[source])
-    stop = np.where(goes_on | early, after[source], source)
+    # A ray with no partner in this step moves as it does in its neighbouring one.
+    onward = np.where(early, before[source] < 0, after[source] >= 0)
+    start, stop = np.where(onward, (source, after[source]), (before[source], source))
     paired = (start >= 0) & (stop >= 0) & ~last
     spans_s = np.append(np.diff(times_s), 1.0)
     pace = paired * spans_s[steps] / spans_s[rays.steps[start]]

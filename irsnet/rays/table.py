@@ -59,6 +59,7 @@ def read_table(path: str, wanted: Wanted, remark: Remark) -> Recording:
     values[GAIN, np.isnan(values[GAIN])] = -np.inf  # a step with no ray
     names, codes = np.unique(np.concatenate([columns["tx"], columns["rx"]]), return_inverse=True)
     nodes, (senders, receivers) = names.tolist(), codes.reshape(2, -1)
+    _check_names(nodes, codes, where)
     order = np.lexsort((columns["time_s"], receivers, senders))
     ends = np.flatnonzero(np.diff(senders[order] * len(nodes) + receivers[order])) + 1
     links: dict[Pair, Rays] = {}
@@ -76,6 +77,19 @@ def read_table(path: str, wanted: Wanted, remark: Remark) -> Recording:
         {node: own for node in used if (own := _positions(columns, node, where))},
         carrier_hz=1e9 * float(columns[CARRIER][0]) if CARRIER in columns else None,
     )
+
+
+def _check_names(nodes: list[str], codes: Ints, where: Where) -> None:
+    """A node that is spelt in two ways would lose some of its rays unnoticed."""
+    seen: dict[str, str] = {}
+    for code, node in enumerate(nodes):
+        other = seen.setdefault("".join(tidy(node).casefold().split()).rstrip("."), node)
+        if other != node:
+            row = int((codes == code).argmax()) % (len(codes) // 2)
+            raise InputError(
+                f"{where(row)}: the node '{node}' looks like '{other}' of another row. Spell them "
+                "alike, or give them names that differ more."
+            )
 
 
 def _link(times_s: Floats, values: Floats, rows: Ints, where: Where, tally: Tally) -> Rays:

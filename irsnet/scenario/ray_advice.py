@@ -57,6 +57,9 @@ def ray_warnings(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) ->
 def _nodes(scenario: Scenario, file: RayFile, tracks: Mapping[str, Track]) -> Iterator[str]:
     if absent := [user for user in file.users if user not in tracks]:
         yield f"rays.nodes: there is no user {_some(absent)}. Check the name and the group's count."
+    strangers = [node for node in file.reading.recording.nodes if node not in file.nodes]
+    if strangers and file.keys.nodes is None:
+        yield f"rays: nobody is called {_some(strangers)}, so that node is not used. Set rays.nodes."
     if file.users and (others := [user for user in tracks if user not in file.nodes]):
         yield (
             f"rays.nodes does not list {_some(others)}, whose rays therefore come from the "

@@ -23,6 +23,8 @@ CASES = {
     "160 × 1, no fading": {"channel.fading": "none"},
     "32 × 32, one bit": PANEL,
     "32 × 32, spherical": PANEL | {"channel.wavefront": "spherical"},
+    "64 × 64, spherical": PANEL
+    | {"channel.wavefront": "spherical", "irs.columns": 64, "irs.rows": 64},
     "direct, 64 antennas": {"irs.enabled": False},
 }
 

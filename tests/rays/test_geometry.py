@@ -105,7 +105,7 @@ def test_users_from_the_file_and_from_the_geometry_share_a_run(tmp_path):
 
 @pytest.mark.parametrize("scheme", ["single_beam", "oracle"])
 def test_the_misses_and_their_causes_are_those_of_the_geometry(tmp_path, scheme):
-    """The shadow's edges may be half a step out, which is 5 packets each."""
+    """The shadow's edges may be most of a step out, which is 10 packets."""
     changes = {"duration_s": 2.6, "training.scheme": scheme, "ap.power_dbm": -2}
     room = irsnet.load(
         "traced", changes | {"users.walker.traffic.period_ms": 2}, variant="geometry"

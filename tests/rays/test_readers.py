@@ -119,6 +119,7 @@ def lines(*order):
         ("csv", edit(r"^0.0,0,1,[^,]*", "0.0,0,1,"), "line 2, column delay_ns: there is no value"),
         ("csv", edit(r"^0.0,0,1,[^,]*", "0.0,0,1,0"), "line 2, column delay_ns: 0 s is not"),
         ("csv", edit(r"^0.2,0,1", "0.2,1,1"), "line 6, column rx: a link needs two"),
+        ("csv", edit(r"^0.2,0,1", "0.2,0,1."), "line 6: the node '1.' looks like '1'"),
         ("csv", lines(1), "has no rows below its header"),
     ],
 )
