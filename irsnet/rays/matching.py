@@ -21,7 +21,7 @@ Ends = tuple[Floats, Floats]  # where the near and the far end are at each step,
 _SPARE_MOVE, _SPARE_SHARE, _SPARE_M = 1.5, 0.02, 0.01
 # Between images that lie close together, these changes weigh as much as the whole reach.
 _UNLIKE_DB, _UNLIKE_TURNS = 20.0, 2.0
-# A larger change in one step is a shadow's edge. A slow fall would give training false notice of it.
+# A larger change in one step is a shadow's edge. A slow fall would give training false notice.
 _SUDDEN_DB = 15.0
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -59,7 +59,7 @@ def _nodes(scenario: Scenario, file: RayFile, tracks: Mapping[str, Track]) -> It
         yield f"rays.nodes: there is no user {_some(absent)}. Check the name and the group's count."
     strangers = [node for node in file.reading.recording.nodes if node not in file.nodes]
     if strangers and file.keys.nodes is None:
-        yield f"rays: nobody is called {_some(strangers)}, so that node is not used. Set rays.nodes."
+        yield f"rays: nobody is called {_some(strangers)}, so that node is unused. Set rays.nodes."
     if file.users and (others := [user for user in tracks if user not in file.nodes]):
         yield (
             f"rays.nodes does not list {_some(others)}, whose rays therefore come from the "

@@ -147,7 +147,7 @@ def sionna_scene(folder):
 
 @pytest.mark.skipif(not SIONNA_PYTHON, reason="no Sionna RT here, nor in SIONNA_PYTHON")
 def test_sionna_finds_the_same_rays(tmp_path):
-    """Sionna works in single precision. Metal reflects all but 0.01 dB, and turns the phase by π."""
+    """Sionna works in single precision. Metal loses under 0.01 dB, and turns the phase by π."""
     mirrors = {f"walls.{name}.reflection_loss_db": 0 for name in WALLS}
     room = still(ROOM | mirrors | {"channel.budget": "physical"})
     files.save(room, tmp_path)

@@ -1,4 +1,4 @@
-"""The `[rays]` table: its refusals, what `check` says, and the copies that runs and studies keep."""
+"""The `[rays]` table: its refusals, what `check` says, and the copies that runs keep."""
 
 import re
 import shutil
