@@ -51,6 +51,13 @@ CASES = {
         "users.u.mobility.leave_s": 0.0282,
         "mac.queue_packets": 2,
     },
+    "routes": {
+        "channel.direct": True,
+        "outages.cut": {"link": "ap_user", "start_s": 0.0185, "end_s": 0.03, "loss_db": 90},
+        "routing.retry": "other",
+        "training.burst_symbols": 20,
+        "ap.power_dbm": 5,
+    },
     "oracle": {"training.scheme": "oracle"},
 }
 

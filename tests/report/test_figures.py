@@ -65,7 +65,7 @@ def test_each_replication_has_its_own_truth(tmp_path):
     rows = irsnet.read(tmp_path).packets.to_pylist()
     for row in rows[:5] + rows[-9:-4]:
         middle_ns = row["arrival_ns"] + row["latency_ns"] - row["air_ns"] / 2
-        _, best_db = replay.truth(run, row["replication"], []).best(row["user"], middle_ns)
+        _, best_db = replay.truth(run, row["replication"], []).best(row["user"], middle_ns, "irs")
         assert best_db == pytest.approx(row["snr_db"], abs=1e-9)  # two routes through one formula
 
 
@@ -86,7 +86,7 @@ def test_beams_and_snr_over_time(tmp_path):
     assert packets.highest_db.tolist() == parts.snr_db.max().tolist()
     assert packets.missed.tolist() == parts.cause.count().tolist()
 
-    best = time_charts.best_course(replay.truth(run, 0, traced), "u/1", 0.04)
+    best = time_charts.best_course(replay.truth(run, 0, traced), "u/1", 0.04, "irs")
     line, dots = time_charts.beam_chart("u/1", traced, 0.04, best, packets).figure.axes[0].lines
     assert list(dots.get_ydata()) == [event["beam"] for event in traced]
     at_decisions = np.interp(dots.get_xdata(), *line.get_data())

@@ -95,7 +95,7 @@ def test_real_events_carry_exactly_the_defined_fields(runs):
 
 def test_only_words_are_strings(runs):
     words = {"event", "node", "version", "users", "level", "user", "reason", "reasons", "axis"}
-    words |= {"kind", "outcome", "cause", "why"}
+    words |= {"kind", "outcome", "cause", "why", "route", "routes", "previous"}
 
     def leaves(value):
         if isinstance(value, list | dict):

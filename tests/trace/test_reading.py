@@ -77,8 +77,8 @@ def test_text_has_a_line_an_event(runs):
     lines = command("trace", runs["plain"], "--event", "sweep.round").stdout.splitlines()
     # The command takes 20 µs to arrive, and each of 40 symbols takes 10 µs after a switch of 2.
     assert lines[0].split() == [
-        *("0.000020000", "sweep.round", "ap", "sweep=1", "axis=horizontal", "round=1"),
-        *("symbols=40", "duration_ns=480000"),
+        *("0.000020000", "sweep.round", "ap", "sweep=1", "route=irs", "axis=horizontal"),
+        *("round=1", "symbols=40", "duration_ns=480000"),
     ]
     assert len(lines) == 10 * 3
 
