@@ -39,8 +39,10 @@ def test_slices_nest_and_none_is_missing(runs, tmp_path, case):
     tracks, events = exported(runs[case], tmp_path), events_in(runs[case])
     count = Counter(event["event"] for event in events)
     shapes = {name: nested(records) for name, records in tracks.items()}
-    assert {"air", "controller", "u/0", "u/1", "u/2"} <= set(tracks)
-    assert shapes.pop("sweeps", Counter()) == Counter(
+    surface = "route irs" if case == "routes" else "controller"
+    assert {"air", surface, "u/0", "u/1", "u/2"} <= set(tracks)
+    sweeps = [shapes.pop(name) for name in tracks if name.startswith("sweeps")]
+    assert sum(sweeps, Counter()) == Counter(
         {
             ("sweep", None): count["sweep.start"],
             ("round", "sweep"): count["sweep.round"],
