@@ -26,10 +26,14 @@ if TYPE_CHECKING:
     from irsnet.scenario.custom import Custom as Custom
     from irsnet.scenario.files import load as load
     from irsnet.scenario.model import Scenario as Scenario
+    from irsnet.scenario.plugins import load_plugin as load_plugin
+    from irsnet.scenario.plugins import manager as manager
+    from irsnet.scenario.plugins import scheme as scheme
     from irsnet.study.run import run_study as run_study
 
 _HOMES = {
     **dict.fromkeys(("Away", "Circle", "Go", "Jump", "Wait"), "mobility.custom"),
+    **dict.fromkeys(("load_plugin", "manager", "scheme"), "scenario.plugins"),
     "Custom": "scenario.custom",
     "InputError": "common.errors",
     "InputWarning": "common.errors",

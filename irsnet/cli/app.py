@@ -7,6 +7,7 @@ import typer
 
 from irsnet.cli import coverage, paper, rays, saved, scenarios, simulate, study
 from irsnet.cli.guard import guarded
+from irsnet.cli.plugins import with_plugins
 from irsnet.common.version import VERSION
 
 app = typer.Typer(
@@ -51,4 +52,5 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     scenarios.examples,
 )
 for command in _COMMANDS:
-    app.command()(guarded(command))
+    reads_one = command not in (scenarios.new, scenarios.examples, saved.trace, *paper.COMMANDS)
+    app.command()(guarded(with_plugins(command) if reads_one else command))

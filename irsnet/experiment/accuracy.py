@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from irsnet.common import limits
 from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.common.errors import InputError, warn
+from irsnet.common.own_code import blaming_own_code
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
 from irsnet.radio.axis import focused, same_beam
@@ -16,9 +18,11 @@ from irsnet.radio.codebook import Beam, Beams, Codebook, Coverage, Pattern
 from irsnet.radio.fading import complex_normal, rician
 from irsnet.radio.scene import Scene
 from irsnet.radio.snapshot import Snapshot
-from irsnet.scenario import schemes
+from irsnet.scenario import needs, schemes
+from irsnet.scenario.custom import Custom
 from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.paths import sampled_positions_m
+from irsnet.scenario.plugins import BUILT_IN, is_managed
 from irsnet.scenario.site import build_site
 from irsnet.training.sweep import Sweep
 
@@ -40,6 +44,23 @@ def accuracy(
     panel's jointly, and nothing blocks.
     Of several routes it measures the first, as if the others were not there.
     """
+    if is_managed(scenario.training.scheme):
+        raise InputError(
+            f"training.scheme: '{scenario.training.scheme}' is a manager, which needs a clock, and "
+            "accuracy has none. Use run, or write its sweep as an irsnet.scheme."
+        )
+    blame = nullcontext if scenario.training.scheme in BUILT_IN else blaming_own_code
+    with blame():
+        own = needs.with_plugin(scenario, Custom(scheme=scheme)).scheme
+        return _measure(scenario, snr_db, trials, own)
+
+
+def _measure(
+    scenario: Scenario,
+    snr_db: float | Sequence[float],
+    trials: int,
+    scheme: schemes.SchemeClass | None,
+) -> list[dict[str, Any]]:
     if scenario.rays is not None:
         raise InputError(
             "rays: accuracy draws its users anew, where a file has no rays. Use run, which also "

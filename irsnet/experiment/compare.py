@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections.abc import Container
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 
 from irsnet.common.errors import InputError, warn
@@ -15,11 +17,14 @@ from irsnet.results.pool import Pool, versus
 from irsnet.results.result import Comparison
 from irsnet.results.tally import Summary
 from irsnet.results.trace import Trace
-from irsnet.scenario import files
-from irsnet.scenario.model import Scenario, origin
+from irsnet.scenario import files, needs
+from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.model import Scenario, origin, unchecked, with_origin
 from irsnet.scenario.overlay import clashes
+from irsnet.scenario.plugins import BUILT_IN
+from irsnet.scenario.protocol import Training
 
-ORACLE, AS_WRITTEN = "oracle", "as_written"
+ORACLE, AS_WRITTEN, CUSTOM = "oracle", "as_written", "custom"
 
 
 def compare(
@@ -29,13 +34,15 @@ def compare(
     force: bool = False,
     replications: int | None = None,
     jobs: int = 1,
+    custom: Custom = NOTHING_CUSTOM,
 ) -> Comparison:
     """Each variant's summary by name, with its costs under `versus_oracle`.
 
-    A scenario with no variants compares the single-beam sweep, M = 2, 4 and 8, and itself.
+    A scenario with no variants compares the single-beam sweep, M = 2, 4 and 8, and itself. The
+    parts of `custom` serve in every variant, but for a scheme, which gets a row of its own.
     """
     scenario = with_replications(scenario, replications)
-    into = partial(compare_variants, scenario, [], Effort(jobs), force=force)
+    into = partial(compare_variants, scenario, [], Effort(jobs), force=force, custom=custom)
     # Without `out` no packets are kept, so a figure that needs them simulates again.
     return Comparison(into(out), into if out is None else expanded(out).absolute())
 
@@ -48,8 +55,13 @@ def compare_variants(
     force: bool,
     trace: Trace | None = None,
     progress: Progress | None = None,
+    custom: Custom = NOTHING_CUSTOM,
 ) -> dict[str, Summary]:
+    needs.check(scenario, custom)
+    scenario, shared = unchecked(scenario, needs=None), replace(custom, scheme=None)
     variants = _variants(scenario, names)
+    if custom.scheme is not None:
+        variants[own := _free_name(CUSTOM, variants)] = scenario
     oracles: dict[str, Pool] = {}
     summaries: dict[str, Summary] = {}
     places = {name: f"{folder.VARIANTS}/{n}-{_slug(name)}" for n, name in enumerate(variants)}
@@ -59,14 +71,15 @@ def compare_variants(
             if place is not None:
                 place.mkdir(parents=True)
             report = progress and partial(_overall, progress, number, len(variants))
-            pool = execute(variant, effort, trace=trace, place=place, progress=report)
+            parts = custom if custom.scheme is not None and name == own else shared
+            pool = execute(variant, effort, parts, trace=trace, place=place, progress=report)
             # A variant that changes more than training is held against an oracle of its own.
             twin = _oracle_of(variant)
             key = repr(files.dump(twin))
             if key not in oracles:
-                is_oracle = variant.training.scheme == ORACLE
-                oracles[key] = pool if is_oracle else execute(twin, effort)
-            summary = summaries[name] = summarise(variant, pool)
+                is_oracle = variant.training.scheme == ORACLE and parts.scheme is None
+                oracles[key] = pool if is_oracle else execute(twin, effort, shared)
+            summary = summaries[name] = summarise(variant, pool, parts)
             summary["versus_oracle"], intervals = versus(pool, oracles[key])
             summary["intervals"] |= intervals
             if place is not None:
@@ -82,32 +95,50 @@ def _overall(progress: Progress, number: int, count: int, share: float) -> None:
 
 
 def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
-    found = {ORACLE: _oracle_of(scenario)}
+    found, plain = {ORACLE: _oracle_of(scenario)}, _without_plugin(scenario)
     for name in names or scenario.variants:
         if name == AS_WRITTEN and not scenario.variants:
             found[name] = scenario
             continue
-        found[name] = files.derive(scenario, variant=name)
+        training = files.variants_of(scenario).get(name, {}).get("training", {})
+        base = scenario if "options" in training and "scheme" not in training else plain
+        found[name] = files.derive(base, variant=name)
         if name == ORACLE and found[name].training.scheme != ORACLE:
             raise InputError(f"{origin(scenario).label}: the variant '{ORACLE}' trains. Rename it.")
-        if keys := clashes(origin(scenario).overrides, files.variants_of(scenario)[name]):
+        if keys := clashes(origin(base).overrides, files.variants_of(scenario)[name]):
             warn(f"variant {name} runs with the {', '.join(keys)} that was set, not with its own.")
     if not (names or scenario.variants):
         sweeps = files.PAPER_VARIANTS.values()
-        if keys := sorted(
-            {key for top in sweeps for key in clashes(origin(scenario).overrides, top)}
-        ):
+        if keys := sorted({key for top in sweeps for key in clashes(origin(plain).overrides, top)}):
             warn(
                 f"The paper's schemes are compared, each with its own {', '.join(keys)}. Only "
                 f"{AS_WRITTEN} runs as it was set. Write variants into the scenario for more."
             )
         for name, overrides in files.PAPER_VARIANTS.items():
             try:
-                found[name] = files.derive(scenario, overrides)
+                found[name] = files.derive(plain, overrides)
             except InputError as error:
                 warn(f"{name} is left out. {error}")
         found[AS_WRITTEN] = scenario
+    elif plain is not scenario and AS_WRITTEN not in names:
+        found[_free_name(scenario.training.scheme, found)] = scenario
     return found
+
+
+def _without_plugin(scenario: Scenario) -> Scenario:
+    """A plugin that an override names is a rival to the variants, and must not run under theirs."""
+    source, scheme = origin(scenario), scenario.training.scheme
+    written = {"scheme": Training.model_fields["scheme"].default, "options": {}} | source.written
+    if scheme in BUILT_IN or scheme == written["scheme"]:
+        return scenario
+    overridden = source.overrides.get("training", {})
+    others = {key: value for key, value in overridden.items() if key not in written}
+    plain = unchecked(scenario, training=scenario.training.model_copy(update=written))
+    return with_origin(plain, replace(source, overrides=source.overrides | {"training": others}))
+
+
+def _free_name(name: str, taken: Container[str]) -> str:
+    return _free_name(f"own_{name}", taken) if name in taken else name
 
 
 def _oracle_of(scenario: Scenario) -> Scenario:

@@ -3,16 +3,18 @@
 import gc
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, BinaryIO
 
 from threadpoolctl import ThreadpoolController
 
+from irsnet.common.own_code import blaming_own_code
 from irsnet.common.records import EventLog
 from irsnet.common.units import ns_from_ms
 from irsnet.common.version import FORMAT, VERSION
-from irsnet.protocol.network import Network
+from irsnet.protocol.network import Network, Plan
+from irsnet.protocol.strict import StrictEnvironment
 from irsnet.results.collector import Collector
 from irsnet.results.service import Rows
 from irsnet.results.tally import Tally
@@ -20,12 +22,56 @@ from irsnet.results.trace import Trace, TraceWriter
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.plan import build_plan
+from irsnet.scenario.plugins import BUILT_IN
 
 Progress = Callable[[float], None]  # takes the share that is done
 RowSink = Callable[[Rows, list[str], list[str]], None]  # and the names of users and routes
 
 _SLICE_S = 0.02  # of wall time between emptying the buffers; it has no effect on results
 _LEAST_SLICES = 1000  # a slice is at most this part of the run, lest a sudden load fill memory
+
+
+class Replication:
+    """One run, which can be advanced in steps."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        number: int,
+        plan: Plan,
+        rows: RowSink | None = None,
+        trace: Trace | None = None,
+        trace_file: BinaryIO | None = None,
+    ) -> None:
+        self._plan = plan
+        warmup_ns, end_ns = plan.warmup_ns, plan.end_ns
+        names = [member.name for member in plan.members]
+        routes = [route.name for route in plan.routes]
+        log = EventLog(trace.level if trace else "off")
+        self._writer = None
+        if trace is not None and log.protocol:
+            header = {"format": FORMAT, "version": VERSION, "seed": scenario.seed}
+            span = {"duration_ns": end_ns, "warmup_ns": warmup_ns}
+            header |= {"replication": number, **span, "users": names, "routes": routes}
+            self._writer = TraceWriter(trace, log, trace_file, header)
+        survival_ns = ns_from_ms(scenario.requirement.survival_ms)
+        stays_ns = {member.name: member.stays for member in plan.members}
+        sink = None if rows is None else lambda block: rows(block, names, routes)
+        self._collector = Collector(stays_ns, routes, survival_ns, warmup_ns, end_ns, sink)
+        self.network = Network(plan, log)
+
+    def drain(self) -> None:
+        """Empty the buffers of packets and events, after the clock has advanced."""
+        self._collector.take(self.network.rows)
+        if self._writer is not None:
+            self._writer.flush(self.network.settled_ns())
+
+    def finish(self) -> Tally:
+        self.network.finish()
+        self._collector.take(self.network.rows)
+        if self._writer is not None:
+            self._writer.close(self._plan.end_ns)
+        return self._collector.finish(self.network.counters, oracle=self._plan.manager is None)
 
 
 def simulate(
@@ -38,36 +84,20 @@ def simulate(
     trace_file: BinaryIO | None = None,
     progress: Progress | None = None,
 ) -> Tally:
-    plan = build_plan(scenario, replication, custom)
-    warmup_ns, end_ns = plan.warmup_ns, plan.end_ns
-    names = [member.name for member in plan.members]
-    routes = [route.name for route in plan.routes]
-    log = EventLog(trace.level if trace else "off")
-    writer = None
-    if trace is not None and log.protocol:
-        header = {"format": FORMAT, "version": VERSION, "seed": scenario.seed}
-        span = {"duration_ns": end_ns, "warmup_ns": warmup_ns}
-        header |= {"replication": replication, **span, "users": names, "routes": routes}
-        writer = TraceWriter(trace, log, trace_file, header)
-    survival_ns = ns_from_ms(scenario.requirement.survival_ms)
-    stays_ns = {member.name: member.stays for member in plan.members}
-    sink = None if rows is None else lambda block: rows(block, names, routes)
-    collector = Collector(stays_ns, routes, survival_ns, warmup_ns, end_ns, sink)
-
-    network = Network(plan, log)
-    with _rare_collections(), _thread_pools().limit(limits=1, user_api="blas"):
-        for now_ns in _slices(end_ns):
-            network.env.run(until=now_ns)
-            collector.take(network.rows)
-            if writer is not None:
-                writer.flush(network.settled_ns())
+    blame = nullcontext if scenario.training.scheme in BUILT_IN else blaming_own_code
+    with blame():
+        plan = build_plan(scenario, replication, custom)
+    run = Replication(scenario, replication, plan, rows, trace, trace_file)
+    env = run.network.env
+    watch = env.watched() if isinstance(env, StrictEnvironment) else nullcontext()
+    with _rare_collections(), _thread_pools().limit(limits=1, user_api="blas"), watch:
+        for now_ns in _slices(plan.end_ns):
+            with blame():
+                env.run(until=now_ns)
+            run.drain()
             if progress is not None:
-                progress(now_ns / end_ns)
-    network.finish()
-    collector.take(network.rows)
-    if writer is not None:
-        writer.close(end_ns)
-    return collector.finish(network.counters, oracle=plan.manager is None)
+                progress(now_ns / plan.end_ns)
+    return run.finish()
 
 
 def _slices(end_ns: int) -> Iterator[int]:

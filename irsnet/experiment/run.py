@@ -1,7 +1,6 @@
 """Runs a scenario's replications, and saves what they give."""
 
 import os
-import pickle
 import tempfile
 import time
 import warnings
@@ -24,10 +23,11 @@ from irsnet.results.pool import MISS_RATIO, Pool
 from irsnet.results.result import Result, open_run
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.trace import Trace
-from irsnet.scenario import files
+from irsnet.scenario import files, needs, shipping
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario, origin, unchecked, with_origin
+from irsnet.scenario.plugins import is_managed
 from irsnet.scenario.tail import tail
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def _save_later(
 ) -> None:
     from irsnet.results.packets import parquet_writer
 
-    files.save(scenario, place)
+    files.save(needs.stamped(scenario, summary["custom"]), place)
     with parquet_writer(place / folder.PACKETS) as writer:
         for batch in batches:
             writer.write_batch(batch)
@@ -132,7 +132,7 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
         "seed": scenario.seed,
         "duration_s": scenario.duration_s,
         "warmup_s": scenario.warmup_s,
-        "custom": [name for name, part in vars(custom).items() if part],
+        **needs.used(scenario, custom),
         **pool.summary(),
         **tail(scenario, custom),
     }
@@ -141,7 +141,8 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
 def save(place: Path, scenario: Scenario, summary: Summary) -> None:
     """Finish a folder that `execute` has filled. The summary comes last, and marks it as whole."""
     if summary["replications"] != scenario.replications:
-        files.save(with_replications(scenario, summary["replications"]), place)
+        whole = with_replications(scenario, summary["replications"])
+        files.save(needs.stamped(whole, summary["custom"]), place)
     folder.write_atomically(place / folder.SUMMARY, folder.to_json(summary))
 
 
@@ -160,6 +161,7 @@ def execute(
     if tracing and trace is not None and place is None and trace.to is None:
         where = spelt("--out DIR", "`out`, or Trace(to=…)")
         raise InputError(f"trace: it needs somewhere to go. Give {where}.")
+    needs.check(scenario, custom)
     advice = Advice(scenario, custom).warnings()
     for message in advice:
         warn(message)
@@ -169,7 +171,7 @@ def execute(
         if place is not None:
             from irsnet.results.packets import parquet_writer
 
-            files.save(scenario, place)
+            files.save(needs.stamped(scenario, needs.used(scenario, custom)["custom"]), place)
             keep = stack.enter_context(parquet_writer(place / folder.PACKETS)).write_batch
             if tracing and trace is not None:
                 name = folder.TRACE + (".gz" if trace.gzip else "")
@@ -204,7 +206,9 @@ def execute(
             report(0)
     share = pool.tally.training_ns / pool.tally.counted_ns
     if share > _CROWDED_TRAINING and not advice:
-        warn(f"Training took {share:.0%} of the air. retraining.min_gap_ms holds sweeps apart.")
+        managed = is_managed(scenario.training.scheme)
+        mend = "" if managed else " retraining.min_gap_ms holds sweeps apart."
+        warn(f"Training took {share:.0%} of the air.{mend}")
     return pool
 
 
@@ -241,14 +245,15 @@ def _replicate(
     )
 
 
-def _spooled(scenario: Scenario, custom: Custom, number: int, spool: str | None) -> Tally:
+def _spooled(scenario: Scenario, code: bytes | None, number: int, spool: str | None) -> Tally:
     """In a worker: packets wait in a file, so that memory stays flat however long the run."""
-    if spool is None:
-        return _replicate(scenario, custom, number, None)
-    from irsnet.results.packets import parquet_writer
+    with shipping.unpacked(code) as custom:
+        if spool is None:
+            return _replicate(scenario, custom, number, None)
+        from irsnet.results.packets import parquet_writer
 
-    with parquet_writer(Path(spool, str(number))) as writer:
-        return _replicate(scenario, custom, number, writer.write_batch)
+        with parquet_writer(Path(spool, str(number))) as writer:
+            return _replicate(scenario, custom, number, writer.write_batch)
 
 
 def _elsewhere(
@@ -259,14 +264,8 @@ def _elsewhere(
     spool: str | None,
     keep: BatchSink | None,
 ) -> Generator[Tally, None, None]:
-    try:
-        pickle.dumps(custom)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"custom: its parts cannot be sent to other processes ({error}). Define them at the "
-            "top level of a module, or use one job."
-        ) from None
-    tasks = (partial(_spooled, scenario, custom, number, spool) for number in numbers)
+    code = shipping.pack(scenario, custom)
+    tasks = (partial(_spooled, scenario, code, number, spool) for number in numbers)
     with closing(in_order(tasks, min(jobs, len(numbers)))) as tallies:
         for number, tally in zip(numbers, tallies, strict=True):
             if spool is not None and keep is not None:

@@ -7,25 +7,30 @@ from irsnet.common import limits
 from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
 from irsnet.common.units import to_db
-from irsnet.scenario import files, reach
+from irsnet.experiment.replication import simulate
+from irsnet.scenario import files, needs, reach
 from irsnet.scenario.advice import Advice
 from irsnet.scenario.custom import NOTHING_CUSTOM
 from irsnet.scenario.model import Scenario, unchecked
 from irsnet.scenario.paths import user_tracks
 from irsnet.scenario.plan import build_plan
+from irsnet.scenario.plugins import BUILT_IN
 from irsnet.scenario.site import build_site
 from irsnet.scenario.tail import tail
+
+_TRIAL_S = 0.05
 
 
 def survey(scenario: Scenario) -> dict[str, Any]:
     """Build all that a run would, for the scenario and each variant, and give advice."""
-    build_plan(scenario, 0, NOTHING_CUSTOM)
+    needs.check(scenario, NOTHING_CUSTOM)
+    _try_out(scenario)
     advice = Advice(scenario)
     common = advice.warnings()
     own = []
     for name in scenario.variants:
         variant = files.derive(scenario, variant=name)
-        build_plan(variant, 0, NOTHING_CUSTOM)
+        _try_out(variant)
         own += [
             f"variant {name}: {text}" for text in Advice(variant).warnings() if text not in common
         ]
@@ -40,6 +45,14 @@ def survey(scenario: Scenario) -> dict[str, Any]:
         "routes": _routes(scenario),
         **tail(scenario),
     }
+
+
+def _try_out(scenario: Scenario) -> None:
+    """A plugin's mistakes show only once it runs, so it gets a moment."""
+    if scenario.training.scheme in BUILT_IN:
+        build_plan(scenario, 0, NOTHING_CUSTOM)
+    else:
+        simulate(unchecked(scenario, warmup_s=0.0, duration_s=min(scenario.duration_s, _TRIAL_S)))
 
 
 def _routes(scenario: Scenario) -> dict[str, Any]:

@@ -95,8 +95,16 @@ class Hold(NamedTuple):
 
 # Training
 
+
+class Heard(NamedTuple):
+    """What one user measured of each symbol, in units of the noise."""
+
+    powers: Floats
+    samples: Complexes | None  # only with coherent pilots
+
+
 # Runs at the users. It takes powers as (users, symbols), and gives what each one reports.
-Reduce = Callable[[Floats], Sequence[Any]]
+ReduceAll = Callable[[Floats], Sequence[Any]]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -108,7 +116,8 @@ class Showing:
     users: tuple[int, ...]
     beams: Pattern | Sequence[Beam]
     in_sweep: bool
-    reduce: Reduce | None
+    reduce: Callable[[Heard], Any] | None
+    reduce_all: ReduceAll | None
     level: int | None  # in a search by levels, users keep the powers of the earlier ones
     final: bool  # whether users take it as a new beam, and start their triggers afresh
     since_ns: int | None  # when that beam starts to age; None for the middle of the symbols
@@ -134,7 +143,8 @@ class Measurement(NamedTuple):
 
     showing: Showing
     start_ns: int
-    samples: Complexes
+    powers: Floats
+    samples: Complexes | None
 
 
 class Choice(NamedTuple):
@@ -154,6 +164,7 @@ class Report(NamedTuple):
     user: int
     showing: Showing
     powers: Floats | None  # unless they were reduced
+    samples: Complexes | None  # the same, and only with coherent pilots
     value: Any  # what they were reduced to
     measured_ns: int
     speed_mps: float

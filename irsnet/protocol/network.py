@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import simpy
 
@@ -27,6 +27,7 @@ from irsnet.protocol.oracle import oracle
 from irsnet.protocol.ports import Odometer
 from irsnet.protocol.ranks import Rank
 from irsnet.protocol.settings import AirSettings, Flow, LinkSettings, MacSettings, WatchSettings
+from irsnet.protocol.strict import StrictEnvironment
 from irsnet.protocol.surface.controller import Controller
 from irsnet.protocol.user.audience import audience
 from irsnet.protocol.user.node import User, UserPorts, answers_all
@@ -61,6 +62,7 @@ class Plan:
     watch: WatchSettings
     routes: Sequence[Route]
     manager: Manager | None  # None for the oracle
+    strict: bool  # whether a user wrote that
     oracle_period_ns: int | None
     rank: Rank
     members: Sequence[Member]
@@ -73,7 +75,8 @@ class Network:
     """Run `env` in any way, and call `finish` at the plan's end."""
 
     def __init__(self, plan: Plan, log: EventLog) -> None:
-        self.env = env = simpy.Environment()
+        env = StrictEnvironment(len(plan.members)) if plan.strict else simpy.Environment()
+        self.env = env
         self._plan = plan
         self._names = names = [member.name for member in plan.members]
         self._flows = flows = {member.name: member.flow for member in plan.members}
@@ -98,7 +101,10 @@ class Network:
         audience_inbox = Inbox(env)
         noises = [plan.streams.generator("training noise", name) for name in names]
         heard = training.heard if log.symbols else None
-        pilots = Pilots(env, plan.air, channel, noises, audience_inbox, heard)
+        phases = cache(lambda user: plan.streams.scalars("pilot phase", names[user]))
+        pilots = Pilots(
+            env, plan.air, channel, noises, lambda n: phases(n).random(), audience_inbox, heard
+        )
         self._make = PacketMaker(list(flows.values()), self._packets.arrived).make
 
         ports = ApPorts(
@@ -120,7 +126,7 @@ class Network:
         self._users = [self._user(number) for number in range(len(names))]
         env.process(audience(env, audience_inbox, self._users, self._ap_inbox, training))
 
-        ap = Ap(env, self._ap, plan.streams.generator("manager"), training)
+        ap = Ap(env, self._ap, plan.air, plan.routes, plan.streams.generator("manager"), training)
         manager = plan.manager or partial(
             oracle, channel=channel, names=names, period_ns=plan.oracle_period_ns
         )

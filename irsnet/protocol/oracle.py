@@ -24,7 +24,7 @@ def oracle(ap: Ap, channel: Channel, names: Sequence[str], period_ns: int | None
             return max(beams, key=lambda beam: snr(beam, t_ns))
 
         at_ns = ap.env.now
-        ap.steer(user, beams[0] if len(beams) == 1 else best, snr=snr(best(at_ns), at_ns))
+        ap.steer(user, beams[0] if len(beams) == 1 else best, snr=snr(best(at_ns), at_ns), source=0)
 
     def refresh(period_ns: int) -> Process:
         while True:

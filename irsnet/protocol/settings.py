@@ -40,8 +40,10 @@ class AirSettings:
     margin_ns: int  # how much earlier than needed a data command is sent
     command_ns: int  # air that a command takes
     feedback_bits: int
-    report_ns: int  # air that a beam report takes
+    value_bits: int  # what a report spends on each number after its first
+    report_ns: int  # air that a report of one number takes
     pilot_samples: int
+    coherent: bool
     burst_symbols: int | None
     burst_gap_symbols: int
 

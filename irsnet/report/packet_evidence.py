@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from irsnet.common.records import Event
 from irsnet.report.packet_queries import Row
 
-DECISIONS = ("beam.selected", "track.updated")
+DECISIONS = ("beam.selected", "track.updated", "beam.steered")
 HISTORY = (*DECISIONS, "sweep.start", "trace.start")  # all that matters of the distant past
 ON_AIR = {
     "sweep.round": "training",

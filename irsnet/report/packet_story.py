@@ -56,6 +56,7 @@ _HANDOVERS = {
     "failure": ", as a try has failed",
     "lost": ", as training has lost it",
 }
+_SOURCES = {"beam.selected": "sweep", "track.updated": "tracking update", "beam.steered": "probe"}
 _SINKS = {"control": "the controller", "feedback": "the AP", "notice": "the user"}
 _UNITS = ("s", 1e9), ("ms", 1e6), ("µs", 1e3)
 _WIDTH = 96
@@ -186,7 +187,7 @@ def _wait(evidence: Evidence) -> str | None:
         sweeps = f"sweep {number} (trigger: {', '.join(reasons)})"
     uses = {
         "sweep.round": sweeps,
-        "track.probe": "tracking probes",
+        "track.probe": "probes",
         "feedback.air": "beam reports",
         "packet.sent": _count(evidence.others, "other transmission"),
         "control.air": "commands",
@@ -212,9 +213,11 @@ def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) ->
         text += f"direction {sent['direction']:.4f}"
     else:
         text += f"beam {truth.beam(sent['direction'], sent.get('route'))}"
+    if sent["trained_by"] < 0:
+        return f"{text} that the manager chose unaided."
     if (origin := evidence.origins.get(sent["trained_by"])) is None:
         return f"{text} from training {sent['trained_by']}."
-    text += f" from {'sweep' if 'sweep' in origin else 'tracking update'} {sent['trained_by']}"
+    text += f" from {_SOURCES[origin['event']]} {sent['trained_by']}"
     text += f", {span(sent['t_ns'] - origin['t_ns'])} old."
     if origin.get("success") is False and sent["attempt"] == 1:
         axis = "" if origin["axis"] == "horizontal" else f"{origin['axis']} "
@@ -259,6 +262,8 @@ def _aside(event: Event) -> str | None:
         if event["lost"]:
             return "The user's probes lose the track."
         return f"The user's probes find beam {event['beam']}. The best is {event['best_beam']}."
+    if name == "beam.steered":
+        return f"The manager picks beam {event['beam']}. The best is {event['best_beam']}."
     if name == "user.left":
         return "The user leaves."
     if name.endswith((".received", ".dropped")) and (what := _MESSAGES.get(event["kind"])):

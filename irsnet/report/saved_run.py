@@ -76,8 +76,10 @@ class SavedRun:
     def _loaded(self) -> "Scenario | None":
         from irsnet.scenario import files
 
+        # Without its plugin, the scenario still tells where the users were.
+        overrides = {"training.scheme": "oracle"} if self._missing_plugin else {}
         try:
-            scenario = files.load(self.folder / folder.SCENARIO)
+            scenario = files.load(self.folder / folder.SCENARIO, overrides)
         except InputError as error:
             warn(str(error))
             self._doubt = f"its {folder.SCENARIO} cannot be read"
@@ -86,6 +88,15 @@ class SavedRun:
         if any(getattr(scenario, key) != self.summary[key] for key in keys):
             self.disown()
         return scenario
+
+    @cached_property
+    def _missing_plugin(self) -> str | None:
+        from irsnet.scenario import plugins
+
+        if not (used := self.summary.get("plugin")):
+            return None
+        known = plugins.find(used["name"])
+        return None if known is not None and known.sha256 == used["sha256"] else str(used["name"])
 
     @property
     def scenario(self) -> "Scenario | None":
@@ -105,6 +116,11 @@ class SavedRun:
         """Why the run cannot be replayed; None if it can."""
         if custom := self.summary["custom"]:
             return f"it used parts passed from Python ({', '.join(custom)})"
+        if self._missing_plugin:
+            how = spelt("give with --plugin", "load with irsnet.load_plugin")
+            return (
+                f"it needs the plugin '{self._missing_plugin}' as it was then, which you can {how}"
+            )
         if (model := self.summary["model"]) != MODEL:
             return f"it was made by model {model}, and this irsnet has model {MODEL}"
         return self._doubt if self.scenario is None else None

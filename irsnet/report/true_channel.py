@@ -7,7 +7,7 @@ from irsnet.common.units import NS_PER_S, to_db
 from irsnet.radio.axis import nearest_beam
 from irsnet.radio.blocks import required_snr
 from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, unchecked
 from irsnet.scenario.plan import build_plan
 
 _SURE_ERROR = 1e-3
@@ -17,7 +17,9 @@ class Truth:
     """Routes go by name. A trace from before there were several names none, and means the first."""
 
     def __init__(self, scenario: Scenario, replication: int) -> None:
-        self._plan = plan = build_plan(scenario, replication, NOTHING_CUSTOM)
+        training = scenario.training.model_copy(update={"scheme": "oracle"})
+        untrained = unchecked(scenario, training=training)  # so that it needs no plugin
+        self._plan = plan = build_plan(untrained, replication, NOTHING_CUSTOM)
         self._members = {member.name: member for member in plan.members}
         self.routes = {route.name: route for route in plan.routes}
 

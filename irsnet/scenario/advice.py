@@ -18,6 +18,7 @@ from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
+from irsnet.scenario.plugins import BUILT_IN, is_managed
 from irsnet.scenario.radio_advice import radio_notes, radio_warnings
 from irsnet.scenario.reach import traced_snrs
 from irsnet.scenario.site import build_site
@@ -46,6 +47,7 @@ class Advice:
     def __init__(self, scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> None:
         self._scenario = on_one_clock(scenario)
         self._custom = custom
+        self._own = custom.scheme is not None or scenario.training.scheme not in BUILT_IN
         self._site = build_site(scenario)
         self._air, self._mac = (
             timing.air_settings(scenario, self._site.routes),
@@ -91,6 +93,12 @@ class Advice:
                 "Packets without a deadline count in the total miss ratio, and thin it out. Read "
                 "each user's own."
             )
+        again, keys = scenario.retraining, ["[tracking]"] * (scenario.tracking is not None)
+        keys += [
+            f"retraining.{k}" for k in ("period_ms", "coherence_fraction") if getattr(again, k)
+        ]
+        if keys and is_managed(scenario.training.scheme):
+            found.append(f"Your manager decides when to train, whatever {' or '.join(keys)} says.")
         found += radio_notes(scenario, site)
         if (near := self._near_field()) is not None:
             found.append(near)
@@ -102,7 +110,7 @@ class Advice:
         on_grid = (
             scenario.training.decoder != "pattern" and scenario.training.scheme != "compressive"
         )
-        if "ap" in site.trained and on_grid and scenario.ap.facing_deg is None:
+        if "ap" in site.trained and on_grid and not self._own and scenario.ap.facing_deg is None:
             found.append(
                 "The AP faces the surface squarely, which is between two of its beams and costs "
                 "3.9 dB. ap.facing_deg turns it."
@@ -124,7 +132,7 @@ class Advice:
     def _sweep(self) -> tuple[int, float, float]:
         """A whole sweep's symbols, the air that they take, and the time from first to last."""
         scenario, training = self._scenario, self._scenario.training
-        if self._custom.scheme is not None:
+        if self._own:
             return 0, 0, 0
         present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
         symbols = air_ns = length_ns = 0
@@ -186,7 +194,10 @@ class Advice:
     def _timing(self) -> Iterator[str]:
         scenario, training = self._scenario, self._scenario.training
         period_ms, share = scenario.retraining.period_ms, 0.0
-        if period_ms is None and len(self._site.routes) > 1 and training.scheme != "oracle":
+        sweeps = training.scheme != "oracle" and not is_managed(training.scheme)
+        if training.options and training.scheme in BUILT_IN and training.scheme != "oracle":
+            yield f"training.options has no effect on '{training.scheme}', which is built in."
+        if period_ms is None and len(self._site.routes) > 1 and sweeps:
             yield (
                 "With no retraining.period_ms, a route that comes into a user's sight is found "
                 "only once all its others have failed. Set a period."

@@ -5,6 +5,7 @@ import shutil
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from irsnet.common.version import FORMAT
 from irsnet.mobility.files.bonnmotion import params_beside
 from irsnet.rays.files import ray_companions
 from irsnet.reading.text import read_text
-from irsnet.results.folder import SAVED_MARK, write_atomically
-from irsnet.scenario import bundled, feasibility, problems
+from irsnet.results.folder import SAVED_MARK, SCENARIO, SUMMARY, read_json, write_atomically
+from irsnet.scenario import bundled, feasibility, plugins, problems
 from irsnet.scenario.model import Origin, Scenario, origin, with_origin
 from irsnet.scenario.overlay import Data, nested, overlay
 
@@ -65,6 +66,7 @@ def draft(
     except RecursionError:
         raise InputError(f"{source}: its lists or tables nest too deeply. Flatten them.") from None
     label, folder = str(source), str(path.absolute().parent)
+    data = _needs_of_old_run(path) | data
     scenario = _resolve(data, variant, nested(overrides or {}), label, folder)
     _remark_new_groups(scenario, data)
     for name, changes in scenario.variants.items():
@@ -73,6 +75,16 @@ def draft(
             overlay(dump(scenario), changes), f"{label}, variant {name}", folder, "unknown_key"
         )
     return scenario
+
+
+def _needs_of_old_run(path: Path) -> Data:
+    """Earlier releases listed the parts passed from Python only in the summary."""
+    with suppress(InputError, OSError):
+        if path.name == SCENARIO and path.read_bytes().startswith(SAVED_MARK.encode()):
+            summary = read_json(path.with_name(SUMMARY))
+            if summary.get("custom") and "plugin" not in summary:
+                return {"needs": {"custom": summary["custom"]}}
+    return {}
 
 
 def _here_first(file: str) -> str:
@@ -119,7 +131,11 @@ def derive(
     if with_study and scenario.study is not None:
         data["study"] = scenario.study.model_dump(exclude_none=True)
     top = nested(overrides or {}, origin(scenario).overrides)
-    return _feasible(_resolve(data, variant, top, origin(scenario).label, origin(scenario).folder))
+    source = origin(scenario)
+    derived = _resolve(data, variant, top, source.label, source.folder)
+    if variant is None:
+        with_origin(derived, replace(origin(derived), written=source.written))
+    return _feasible(derived)
 
 
 def variants_of(scenario: Scenario) -> dict[str, Data]:
@@ -136,6 +152,8 @@ def _with_variant(data: Data, name: str, label: str) -> Data:
 
 
 def _resolve(data: Data, variant: str | None, overrides: Data, label: str, folder: str) -> Scenario:
+    training = data["training"] if isinstance(data.get("training"), dict) else {}
+    written = {key: training[key] for key in ("scheme", "options") if key in training}
     try:
         if Path(folder) == bundled.folder():
             overrides = map_files(overrides, _here_first)  # nobody keeps files beside those
@@ -152,7 +170,7 @@ def _resolve(data: Data, variant: str | None, overrides: Data, label: str, folde
         )
     scenario = _validate(data, label, folder)
     assert scenario is not None
-    return with_origin(scenario, Origin(label, folder, overrides, load))
+    return with_origin(scenario, Origin(label, folder, overrides, load, written))
 
 
 def _feasible(scenario: Scenario) -> Scenario:
@@ -181,11 +199,17 @@ def dump(scenario: Scenario) -> Data:
 
 
 def map_files(data: Any, change: Callable[[str], Any]) -> Any:
-    """The same data, with each input file's path replaced."""
+    """The same data, with each input file's path replaced. A plugin's options name none."""
+    return {k: v if k == "training" else _map_files(v, change) for k, v in data.items()}
+
+
+def _map_files(data: Any, change: Callable[[str], Any]) -> Any:
     if not isinstance(data, dict):
         return data
     return {
-        key: change(value) if key == "file" and isinstance(value, str) else map_files(value, change)
+        key: change(value)
+        if key == "file" and isinstance(value, str)
+        else _map_files(value, change)
         for key, value in data.items()
     }
 
@@ -207,6 +231,10 @@ def save(scenario: Scenario, folder: Path) -> None:
     # First, as it marks a folder whose run was cut short as ours.
     text = SAVED_MARK + tomli_w.dumps(map_files(dump(scenario), copy))
     write_atomically(folder / "scenario.toml", text.encode())
+    if (plugin := plugins.find(scenario.training.scheme)) is not None:
+        (place := folder / INPUTS_FOLDER / "plugin").mkdir(parents=True, exist_ok=True)
+        name = plugin.file if plugin.file.endswith(".py") else "plugin.py"
+        (place / name).write_bytes(plugin.source.encode())
     for file, name in copies.items():
         (place := (folder / name).parent).mkdir(parents=True, exist_ok=True)
         for path in companions(file):

@@ -1,11 +1,15 @@
 """Builds the beam management that a scenario describes: the AP's manager, and the users' watch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from copy import deepcopy
 from functools import partial
 
+from irsnet.common.errors import InputError
+from irsnet.common.own_code import defined_at
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db, ns_from_ms
 from irsnet.protocol import triggers
+from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.managers import coherence
 from irsnet.protocol.managers.settings import (
     RoutingSettings,
@@ -16,12 +20,16 @@ from irsnet.protocol.managers.settings import (
 from irsnet.protocol.managers.standard import standard
 from irsnet.protocol.network import Manager
 from irsnet.protocol.settings import WatchSettings
+from irsnet.protocol.waiting import Process
 from irsnet.radio.codebook import Beam
 from irsnet.radio.route import Route
 from irsnet.radio.site import Site
-from irsnet.scenario import schemes
+from irsnet.scenario import plugins, schemes
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.model import Scenario
+
+# An agent sees users' speeds, and has no use for their requests.
+AGENT_WATCH = WatchSettings((), None, speed=True)
 
 
 def build_manager(
@@ -30,12 +38,29 @@ def build_manager(
     """None for the oracle."""
     if _is_oracle(scenario, custom):
         return None
-    routes = [_training(scenario, site, route, streams, custom) for route in site.routes]
+    plugin, options = plugins.find(scenario.training.scheme), deepcopy(scenario.training.options)
+    if plugin is not None and plugin.kind == "builder":
+        built: Manager = plugin.code(scenario, site, streams, **options)
+        return built
+    if plugin is not None and plugin.kind == "manager":
+        return partial(_own, partial(plugin.code, **options))
+    routes = [training_settings(scenario, site, route, streams, custom) for route in site.routes]
     table = scenario.routing
     routing = RoutingSettings(
         from_db(table.margin_db), ns_from_ms(table.hold_ms), table.on_failure, table.spare_slowdown
     )
     return partial(standard, routes, routing)
+
+
+def _own(manager: Manager, ap: Ap) -> Process:
+    yield ap.env.timeout(0)  # so that it finds the users who are there from the start
+    steps = manager(ap)
+    if not isinstance(steps, Generator):
+        raise InputError(
+            f"{defined_at(manager)}: a manager is a generator, and this one never yields. Yield "
+            "ap.probe(…), or ap.env.timeout(…) to wait."
+        )
+    yield ap.env.process(steps)
 
 
 def _is_oracle(scenario: Scenario, custom: Custom) -> bool:
@@ -53,12 +78,15 @@ def oracle_period_ns(scenario: Scenario) -> int | None:
 def watch_settings(scenario: Scenario, custom: Custom) -> WatchSettings:
     if _is_oracle(scenario, custom):
         return WatchSettings((), None, speed=False)
+    if (plugin := plugins.find(scenario.training.scheme)) and plugin.kind == "builder":
+        return AGENT_WATCH
     again, rules = scenario.retraining, list(custom.triggers)
     if again.snr_drop_db is not None:
         rules.append(partial(triggers.SnrDrop, again.snr_drop_db, scenario.mac.snr_filter))
     if again.failures is not None:
         rules.append(partial(triggers.Failures, again.failures))
-    return WatchSettings(rules, again.moved_m, _wants_speed(scenario))
+    speed = _wants_speed(scenario) or plugins.is_managed(scenario.training.scheme)
+    return WatchSettings(rules, again.moved_m, speed)
 
 
 def _wants_speed(scenario: Scenario) -> bool:
@@ -68,7 +96,7 @@ def _wants_speed(scenario: Scenario) -> bool:
     )
 
 
-def _training(
+def training_settings(
     scenario: Scenario, site: Site, route: Route, streams: Streams, custom: Custom
 ) -> TrainingSettings:
     again, several = scenario.retraining, len(site.routes) > 1

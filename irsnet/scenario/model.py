@@ -44,6 +44,7 @@ class Origin:
     folder: str = "."  # what a variant's file paths are relative to
     overrides: dict[str, Any] = field(default_factory=dict)  # these win over a variant too
     load: Callable[[Any, Mapping[str, Any]], Any] | None = None  # checks it again, with changes
+    written: dict[str, Any] = field(default_factory=dict)  # the file's own scheme and options
 
 
 class Group(Table):
@@ -55,6 +56,14 @@ class Group(Table):
     mobility: Mobility = _table("How they move. Absent: still, on an arc.", {"model": "arc"})
     traffic: Traffic | None = Field(None, description="Their packets. Absent: none.")
     power_dbm: Decibels = Field(23.0, description="A user's transmit power, for the uplink.")
+
+
+class Needs(Table):
+    """Written into a saved run that used your code. It then refuses to run without that code."""
+
+    custom: list[str] = Field([], description="The parts that were passed from Python.")
+    plugin: str | None = Field(None, description="The name of your manager or scheme.")
+    sha256: str | None = Field(None, description="The hash of its source.")
 
 
 class Scenario(Table):
@@ -93,6 +102,7 @@ class Scenario(Table):
     variants: dict[str, dict[str, Any]] = Field(
         {}, max_length=1000, description="Any of the other keys, laid over the scenario, by name."
     )
+    needs: Needs | None = Field(None, description="The code that a saved run used.")
     study: Study | None = Field(None, description="A grid of runs.")
 
     _origin: Origin = PrivateAttr(Origin())

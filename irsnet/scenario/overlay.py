@@ -8,6 +8,7 @@ from copy import deepcopy
 from typing import Any
 
 from irsnet.common.errors import InputError
+from irsnet.scenario.plugins import BUILT_IN
 
 Data = dict[str, Any]
 
@@ -23,6 +24,20 @@ _SHARED_BY_MODELS = {
 
 def overlay(base: Data, top: Data) -> Data:
     """Tables merge key by key. Anything else, lists too, is replaced."""
+    merged = _overlay(base, top)
+    below, above = base.get("training"), top.get("training")
+    if isinstance(below, dict) and isinstance(above, dict):
+        # Options belong to one scheme, and their names mean nothing to irsnet.
+        owner = below.get("scheme")
+        same = above.get("scheme") in (None, owner) or owner in (None, *BUILT_IN)
+        kept, new = below.get("options", {}) if same else {}, above.get("options", {})
+        if isinstance(kept, dict) and isinstance(new, dict):
+            options = {key: value for key, value in (kept | new).items() if value is not None}
+            merged["training"] = merged["training"] | {"options": options}
+    return merged
+
+
+def _overlay(base: Data, top: Data) -> Data:
     merged = dict(base)
     if isinstance(top.get("model"), str) and top["model"] != base.get("model", top["model"]):
         merged = {key: value for key, value in base.items() if key in _SHARED_BY_MODELS}
@@ -33,7 +48,7 @@ def overlay(base: Data, top: Data) -> Data:
         if value is None:
             merged.pop(key, None)
         elif isinstance(value, dict):
-            merged[key] = overlay(below if isinstance(below, dict) else {}, value)
+            merged[key] = _overlay(below if isinstance(below, dict) else {}, value)
         else:
             merged[key] = value
     return merged
@@ -71,7 +86,7 @@ def _forget_models(earlier: Data, later: Data) -> None:
         for key in earlier.keys() - _SHARED_BY_MODELS:
             del earlier[key]
     for key, value in later.items():
-        if isinstance(value, dict) and isinstance(earlier.get(key), dict):
+        if isinstance(value, dict) and isinstance(earlier.get(key), dict) and key != "options":
             _forget_models(earlier[key], value)
 
 

@@ -10,7 +10,7 @@ from irsnet.mobility.track import Track
 from irsnet.protocol.network import Member, Plan
 from irsnet.protocol.ranks import RANKS
 from irsnet.protocol.settings import Access, Flow
-from irsnet.scenario import management, timing, traffic
+from irsnet.scenario import management, needs, plugins, timing, traffic
 from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.feasibility import blaming, check_size
@@ -21,7 +21,7 @@ from irsnet.traffic import merge, sources
 
 
 def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
-    scenario = on_one_clock(scenario)
+    scenario, custom = on_one_clock(scenario), needs.with_plugin(scenario, custom)
     streams, site = Streams(scenario.seed, replication), build_site(scenario)
     tracks, blockers = user_tracks(scenario, streams, custom), blocker_tracks(scenario, streams)
     groups = {user: user.partition("/")[0] for user in tracks}
@@ -57,6 +57,7 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         watch=management.watch_settings(scenario, custom),
         routes=site.routes,
         manager=management.build_manager(scenario, site, streams, custom),
+        strict=plugins.is_managed(scenario.training.scheme),
         oracle_period_ns=management.oracle_period_ns(scenario),
         rank=custom.scheduler or RANKS[scenario.mac.scheduler],
         members=members,

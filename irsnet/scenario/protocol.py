@@ -1,11 +1,12 @@
 """The tables that describe the protocol: links, training, retraining, tracking and the MAC."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, JsonValue, model_validator
 
 from irsnet.common import limits
 from irsnet.radio.codebook import AxisName
+from irsnet.scenario import plugins
 from irsnet.scenario.radio import one_of
 from irsnet.scenario.table import Micros, Millis, Table
 
@@ -56,14 +57,20 @@ class Feedback(MessageLink):
 
     symbols: Symbols = Field(0, description="Air that a beam report takes. 0: it takes none.")
     message_bits: Count = Field(32, description="Size of a report, request or acknowledgement.")
+    value_bits: Count = Field(
+        8, description="What each further number adds to a report for your own manager."
+    )
 
 
 class Training(Table):
     """How beams are found. A key that the scheme does not use is allowed."""
 
-    scheme: Literal[
-        "multi_beam", "single_beam", "random_hash", "hierarchical", "compressive", "oracle"
-    ] = Field("multi_beam", description="Which codewords are shown.")
+    scheme: Annotated[str, AfterValidator(plugins.check_name)] = Field(
+        "multi_beam",
+        description="Which codewords are shown, or the name of your own manager or scheme.",
+        json_schema_extra={"anyOf": [{"enum": [*plugins.BUILT_IN]}, {"type": "string"}]},
+    )
+    options: dict[str, JsonValue] = Field({}, description="Arguments for your own, by name.")
     subarrays: Count = Field(4, description="The paper's M, for `multi_beam` and `random_hash`.")
     probes: int = Field(32, ge=1, le=100_000, description="Symbols of a `compressive` sweep.")
     decoder: Literal["threshold", "pattern"] = Field(
@@ -71,6 +78,9 @@ class Training(Table):
         description="The scheme's own rule, or a match of all powers against signatures.",
     )
     pilot_samples: int = Field(1, ge=1, le=10**9, description="Coherent gain of a training symbol.")
+    coherent: bool = Field(
+        False, description="Users also measure each symbol's phase, which your own manager can use."
+    )
     burst_symbols: Count | None = Field(None, description="Split training into bursts this long.")
     burst_gap_symbols: Symbols = Field(
         14, description="Room for data between bursts, in symbols that each follow a switch."
@@ -93,6 +103,11 @@ class Training(Table):
         le=limits.COORDINATE_M,
         description="Nearest range that a decoder tries under spherical wavefronts.",
     )
+
+    @model_validator(mode="after")
+    def _known_options(self) -> Self:
+        plugins.check_options(self.scheme, self.options)
+        return self
 
 
 class Retraining(Table):

@@ -12,14 +12,16 @@ from irsnet.radio.codebook import AxisName, Coverage
 from irsnet.radio.route import Route
 from irsnet.radio.site import Site
 from irsnet.scenario.model import Scenario
+from irsnet.scenario.plugins import BUILT_IN, is_managed
 from irsnet.scenario.site import surface_key
 from irsnet.training import hierarchical, joint, multi_beam
 from irsnet.training.compressive import Compressive
 from irsnet.training.folding import RouteAxis
+from irsnet.training.own_scheme import CustomSweep, Scheme
 from irsnet.training.pattern import PatternDecoder, candidate_count
 from irsnet.training.random_hash import RandomHash
 from irsnet.training.single_beam import SingleBeam
-from irsnet.training.sweep import CustomSweep, Scheme, Sweep
+from irsnet.training.sweep import Sweep
 
 SchemeClass = Callable[[Axis, np.random.Generator], Scheme]
 
@@ -60,7 +62,7 @@ def _subarrays(scenario: Scenario, route: Route, name: Coverage) -> tuple[str, i
 def symbol_count(scenario: Scenario, route: Route, name: Coverage) -> int:
     """The most symbols that one user hears in that stage."""
     scheme = scenario.training.scheme
-    if scheme == "oracle":
+    if scheme == "oracle" or scheme not in BUILT_IN:
         return 0
     if scheme == "compressive":
         return scenario.training.probes
@@ -74,7 +76,7 @@ def symbol_count(scenario: Scenario, route: Route, name: Coverage) -> int:
 
 
 def check(scenario: Scenario, site: Site, route: Route) -> None:
-    if scenario.training.scheme == "oracle":
+    if scenario.training.scheme == "oracle" or is_managed(scenario.training.scheme):
         return
     for name in route.trained:
         if route.axes[name].elements < 2:
@@ -82,7 +84,7 @@ def check(scenario: Scenario, site: Site, route: Route) -> None:
                 f"training.axes: {_elements_key(scenario, route, name)} is 1, so there is no "
                 f"{name} beam to train. Raise it."
             )
-    for stage in stages(scenario, site, route):
+    for stage in stages(scenario, site, route) if scenario.training.scheme in BUILT_IN else ():
         if stage == "panel":
             _check_joint(scenario, route)
         else:
@@ -182,7 +184,8 @@ def build_sweep(
     axis = RouteAxis.of(route, name)
     nearest_m = training.min_range_m if training.decoder == "pattern" else None
     if custom is not None:
-        return _decoding(CustomSweep(axis, custom(axis, np.random.default_rng(seed))), nearest_m)
+        rng = np.random.default_rng(seed)
+        return _decoding(CustomSweep(axis, custom(axis, rng), rng), nearest_m)
     if training.scheme == "compressive":
         return _built_in("compressive", axis, training.probes, training.min_range_m, seed)
     seed = seed if training.scheme in RANDOM_SCHEMES else 0

@@ -29,8 +29,10 @@ def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
         margin_ns=ns_from_us(control.margin_us),
         command_ns=symbol_ns * control.symbols,
         feedback_bits=scenario.feedback.message_bits,
+        value_bits=scenario.feedback.value_bits,
         report_ns=symbol_ns * scenario.feedback.symbols,
         pilot_samples=training.pilot_samples,
+        coherent=training.coherent,
         burst_symbols=training.burst_symbols,
         burst_gap_symbols=training.burst_gap_symbols,
     )

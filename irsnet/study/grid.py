@@ -12,12 +12,13 @@ from pydantic import ValidationError
 from irsnet.common import limits
 from irsnet.common.errors import InputError, InputWarning, spelt, suggest, warn
 from irsnet.common.printable import printable
-from irsnet.scenario import files, problems
+from irsnet.scenario import files, needs, problems
 from irsnet.scenario.advice import Advice
+from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.overlay import RIVALS, clashes, nested, split_key
 from irsnet.scenario.study import Study, dotted
-from irsnet.study.identity import point_key
+from irsnet.study.identity import code_key, point_key
 from irsnet.study.values import Plain, described, plain
 
 VARIANT = "variant"
@@ -126,8 +127,16 @@ def _is_set(base: Scenario, key: str) -> bool:
 class Grid:
     """`points` can run. `left_out` holds the others, each with its cause."""
 
-    def __init__(self, base: Scenario, axes: Axes) -> None:
-        self.base, self.axes = base, axes
+    def __init__(self, base: Scenario, axes: Axes, custom: Custom = NOTHING_CUSTOM) -> None:
+        needs.check(base, custom)
+        if custom.scheme is not None and "training.scheme" in axes:
+            raise InputError(
+                "custom: its scheme would run at every value of training.scheme. Name it with "
+                "irsnet.scheme, and list that name among the values."
+            )
+        self.base, self.axes, self.custom = base, axes, custom
+        self.code_keys: dict[str, str | None] = {}  # by scheme
+        self.plugins: list[dict[str, str]] = []
         self.points: list[Point] = []
         self.left_out: list[dict[str, Any]] = []
         self.required = False  # whether any point has a `requirement.miss_ratio`
@@ -212,13 +221,19 @@ class Grid:
         if group not in known:
             raise InputError(f"vary: {key}: there is no group '{group}'. {suggest(group, known)}")
 
+    def _code_key(self, scenario: Scenario) -> str | None:
+        if (scheme := scenario.training.scheme) not in self.code_keys:
+            self.code_keys[scheme] = code_key(scenario, self.custom)
+            self.plugins += filter(None, [needs.used(scenario, self.custom)["plugin"]])
+        return self.code_keys[scheme]
+
     def _add(self, changes: dict[str, Any]) -> None:
         try:
             scenario = self.scenario(changes)
             with warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("always", InputWarning)
-                advice = Advice(scenario).warnings()
-            point = Point(changes, point_key(scenario))
+                advice = Advice(scenario, self.custom).warnings()
+            point = Point(changes, point_key(scenario, self._code_key(scenario)))
         except InputError as error:
             _raise_if_miswritten(error)
             cause = str(error).removeprefix(origin(self.base).label).lstrip(":, ")

@@ -13,6 +13,7 @@ from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import with_replications
 from irsnet.experiment.workers import check_jobs
 from irsnet.results.tally import Summary
+from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.study import Study
 from irsnet.study import layout, wording
@@ -40,6 +41,7 @@ def run_study(
     jobs: int = 1,
     scheduler: str | None = None,
     executor: Executor | None = None,
+    custom: Custom = NOTHING_CUSTOM,
 ) -> StudyResult:
     """Run every point of a grid, and name the best. Runs that `out` already holds are reused.
 
@@ -51,7 +53,7 @@ def run_study(
     base, place = with_replications(scenario, replications), expanded(out)
     goal = {"optimize": optimize, "largest": largest, "smallest": smallest}
     study = question(base, vary=vary, limits=limits, for_each=for_each, **goal)
-    summary, _, _ = conduct(base, study, place, jobs, scheduler, executor)
+    summary, _, _ = conduct(base, study, place, jobs, scheduler, executor, custom=custom)
     for line in wording.failures(summary):
         warn(line)
     return open_study(place)
@@ -65,12 +67,13 @@ def conduct(
     scheduler: str | None = None,
     executor: Executor | None = None,
     bar: Bar = lambda title: nullcontext(lambda share: None),
+    custom: Custom = NOTHING_CUSTOM,
 ) -> tuple[Summary, list[Row], dict[str, int]]:
     """Gives `study.json`, the rows of `results.csv`, and how many runs were made or reused."""
     check_jobs(jobs)
     if scheduler is not None and executor is not None:
         raise InputError("give a scheduler or an executor, not both.")
-    grid = Grid(base, study.vary)
+    grid = Grid(base, study.vary, custom)
     key = sought(study)
     if key is not None and not (study.limits or grid.always_required):
         limit = spelt("--limit deadline_miss_ratio=X", "`limits`")

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from irsnet.common.errors import InputError
 from irsnet.common.printable import printable
 from irsnet.experiment.replication import Progress
+from irsnet.scenario import shipping
+from irsnet.scenario.model import Scenario
 from irsnet.study.engines import Engine
 from irsnet.study.grid import Grid, Point
 from irsnet.study.store import Store
@@ -17,6 +19,7 @@ class Runner:
     def __init__(self, grid: Grid, store: Store, engine: Engine) -> None:
         self._grid, self._store, self._engine = grid, store, engine
         self.failures: dict[str, dict[int, str]] = {}
+        self._codes: dict[str, bytes | None] = {}
         self.counts = {"ran": 0, "reused": 0, "failed": 0}
 
     def complete(self, points: Sequence[Point], numbers: range, progress: Progress) -> None:
@@ -32,7 +35,8 @@ class Runner:
         def tasks() -> Iterator[Task]:
             for key, point in distinct.items():
                 if missing[key]:
-                    task = pack(self._grid.scenario(point.changes), key, self._engine.remote)
+                    scenario = self._grid.scenario(point.changes)
+                    task = pack(scenario, key, self._engine.remote) | self._code(scenario)
                     yield from (task | {"replication": number} for number in missing[key])
 
         def receive(task: Task, answer: Answer) -> None:
@@ -43,6 +47,14 @@ class Runner:
 
         if total:
             self._engine.run(tasks(), receive)
+
+    def _code(self, scenario: Scenario) -> Task:
+        """Every run unpacks its own copy, so none can leave state for the next."""
+        if (scheme := scenario.training.scheme) not in self._codes:
+            self._codes[scheme] = shipping.pack(
+                scenario, self._grid.custom, remote=self._engine.remote
+            )
+        return {"code": self._codes[scheme], "code_key": self._grid.code_keys[scheme]}
 
     def _keep(self, key: str, number: int, answer: Answer) -> None:
         if "refused" in answer:

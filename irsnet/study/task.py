@@ -18,7 +18,7 @@ from irsnet.common import version
 from irsnet.common.errors import InputError, InputWarning
 from irsnet.experiment.replication import Progress, simulate
 from irsnet.reading.file_cache import stamp
-from irsnet.scenario import files
+from irsnet.scenario import files, shipping
 from irsnet.scenario.model import Scenario
 from irsnet.study import store
 from irsnet.study.identity import point_key
@@ -36,7 +36,7 @@ def build() -> str:
 
 
 def pack(scenario: Scenario, key: str, with_files: bool) -> Task:
-    """A point's task, which lacks only its `replication`."""
+    """A point's task, which lacks only its `replication` and any code."""
     data = files.dump(scenario)
     contents: dict[str, dict[str, bytes]] = {}
 
@@ -58,11 +58,16 @@ def perform(task: Task, progress: Progress | None = None) -> Answer:
     if task["build"] != build():
         return {"refused": refusal(f"a worker on {socket.gethostname()}", build(), task["build"])}
     try:
-        with _ONE_AT_A_TIME, warnings.catch_warnings(), _unpacked(task) as scenario:
+        with (
+            _ONE_AT_A_TIME,
+            warnings.catch_warnings(),
+            shipping.unpacked(task.get("code")) as custom,
+            _unpacked(task) as scenario,
+        ):
             warnings.simplefilter("ignore", InputWarning)  # the study has given them already
-            _check_unchanged(scenario, task["key"])
-            tally = simulate(scenario, task["replication"], progress=progress)
-            _check_unchanged(scenario, task["key"])
+            _check_unchanged(scenario, task)
+            tally = simulate(scenario, task["replication"], custom, progress=progress)
+            _check_unchanged(scenario, task)
         return {"stored": store.encode(task["key"], task["replication"], tally)}
     except Exception as error:
         return failure(error)
@@ -77,9 +82,9 @@ def failure(error: BaseException) -> Answer:
     return {"failed": f"{kind}{error}".removesuffix(": ")}
 
 
-def _check_unchanged(scenario: Scenario, key: str) -> None:
+def _check_unchanged(scenario: Scenario, task: Task) -> None:
     """Or the results of a file's new content would be stored under the key of its old."""
-    if point_key(scenario) != key:
+    if point_key(scenario, task.get("code_key")) != task["key"]:
         raise InputError("an input file changed during the study. Run the study again.")
 
 

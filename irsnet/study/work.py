@@ -12,7 +12,7 @@ from irsnet.results.intervals import TAIL
 from irsnet.results.pool import MISS_RATIO, Pool
 from irsnet.results.tally import Summary
 from irsnet.results.wording import flattened
-from irsnet.scenario import files
+from irsnet.scenario import files, needs
 from irsnet.scenario.model import origin
 from irsnet.scenario.study import Study
 from irsnet.study import layout, tables
@@ -163,6 +163,8 @@ class Work:
             "name": printable(Path(origin(base).label).name),
             "seed": base.seed,
             "replications": base.replications,
+            "custom": needs.used(base, grid.custom)["custom"],
+            "plugins": grid.plugins,
             "vary": self._axes,
             "optimize": None if sought(self._study) else self._objective,
             "largest": self._study.largest,

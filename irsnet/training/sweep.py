@@ -1,15 +1,12 @@
 """The interface between a scheme and those who run it, in time or in the static experiment."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from irsnet.common.arrays import Complexes, Floats
-from irsnet.common.errors import InputError
 from irsnet.radio.axis import Axis, focused
 from irsnet.radio.codebook import Beam, Codebook
 from irsnet.training.finding import Finding, Flags, above_noise, aimed, stands_out
@@ -114,40 +111,3 @@ class Sweep:
     @cached_property
     def _versions(self) -> Complexes:
         return versions(self.axis, self.asked(), self.asked().size)
-
-
-class Scheme(Protocol):
-    """A training scheme of your own. Pass the class, which is built as `cls(axis, rng)`."""
-
-    def rounds(self) -> Sequence[ArrayLike]:
-        """The codewords of each round, as complex (symbols, axis.elements) with |w| <= 1."""
-        ...
-
-    def decide(self, powers: Floats) -> ArrayLike:
-        """One direction for each row of powers (users, symbols), given in units of the noise."""
-        ...
-
-
-class CustomSweep(Sweep):
-    """Runs a user's scheme, and checks what it returns."""
-
-    def __init__(self, axis: Axis, scheme: Scheme) -> None:
-        rounds = [np.asarray(round_, dtype=complex) for round_ in scheme.rounds()]
-        if not rounds or any(r.shape[1:] != (axis.elements,) or not len(r) for r in rounds):
-            raise InputError(
-                f"scheme: rounds() must return arrays of shape (symbols, {axis.elements}), "
-                f"not {[r.shape for r in rounds]}."
-            )
-        weights = np.concatenate(rounds)
-        if not (np.abs(weights) <= 1 + 1e-6).all():
-            raise InputError(
-                "scheme: a passive surface cannot amplify, so keep every |weight| <= 1."
-            )
-        super().__init__(axis, Codebook(weights, [len(round_) for round_ in rounds]))
-        self._scheme = scheme
-
-    def identify(self, powers: Floats) -> Decision:
-        directions = np.asarray(self._scheme.decide(powers), dtype=float)
-        if directions.shape != powers.shape[:1] or not np.isfinite(directions).all():
-            raise InputError("scheme: decide() must return one finite direction for each user.")
-        return Decision.far(directions)

@@ -1,22 +1,33 @@
 """All that beam management may know and ask of the AP. The built-in managers have no more."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any, get_args
 
 import numpy as np
 import simpy
 
 from irsnet.common.arrays import Floats
-from irsnet.protocol.ap.news import Kind
+from irsnet.common.errors import InputError, suggest
+from irsnet.protocol.ap.news import Kind, News
 from irsnet.protocol.ap.node import AccessPoint
 from irsnet.protocol.ap.probing import OnReport, Probe
-from irsnet.protocol.ap.station import Course, Spare
-from irsnet.protocol.messages import Aim, Reduce, Showing
+from irsnet.protocol.ap.routes import KnownRoute
+from irsnet.protocol.ap.station import Course, Spare, Station, checked_aim
+from irsnet.protocol.messages import Aim, Heard, ReduceAll, Showing
 from irsnet.protocol.ports import TrainingListener
+from irsnet.protocol.settings import AirSettings
+from irsnet.protocol.strict import StrictEnvironment
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.codebook import Beam, Pattern
+from irsnet.radio.route import Route
 
 __all__ = ["Ap", "Spare"]
+
+_PROBE_STEPS = 100  # each makes the calendar longer, so far fewer are allowed at one instant
 
 
 class Ap:
@@ -26,32 +37,46 @@ class Ap:
         self,
         env: simpy.Environment,
         node: AccessPoint,
+        air: AirSettings,
+        routes: Sequence[Route],
         rng: np.random.Generator,
         listener: TrainingListener,
     ) -> None:
         self.env = env
         self.rng = rng
+        self.routes = {route.name: KnownRoute(route, len(routes) > 1) for route in routes}
+        self.symbol_ns, self.pilot_samples = air.symbol_ns, air.pilot_samples
         self._node = node
         self._listener = listener
         self._stations = {station.name: station for station in node.stations}
+        self._commanders = dict(zip(self.routes, node.commanders, strict=True))
         self._numbers = itertools.count(1)
         self._triggers = itertools.count(1)
+        self._count = env.count if isinstance(env, StrictEnvironment) else lambda steps: None
 
     @property
     def users(self) -> list[str]:
         """The names of those who are present."""
+        self._count(1)
         return [name for name, station in self._stations.items() if station.present]
 
     def present(self, user: str) -> bool:
-        return self._stations[user].present
+        return self._station(user).present
+
+    def _station(self, user: str) -> Station:
+        if not isinstance(user, str) or user not in self._stations:
+            hint = suggest(str(user), self._stations)
+            raise InputError(f"there is no user {user!r}. Users go by name. {hint}")
+        return self._stations[user]
 
     def probe(
         self,
         users: Iterable[str],
-        beams: Pattern | Sequence[Beam],
+        beams: Pattern | Iterable[Beam],
         *,
-        reduce: Reduce | None = None,
+        reduce: Callable[[Heard], Any] | None = None,
         on_report: OnReport | None = None,
+        reduce_all: ReduceAll | None = None,
         earliest_ns: int = 0,
         sweep: int | None = None,
         level: int | None = None,
@@ -61,22 +86,27 @@ class Ap:
     ) -> Probe:
         """Show beams of one route to those users, a symbol each, and hear their reports.
 
-        `reduce` runs at the users: it takes their powers as (users, symbols), and gives each a
-        short value to report in place of them. A `Choice` is held against the truth in the
-        statistics. `on_report` is called as each report arrives, or with None once it cannot.
+        `reduce` runs at each user, and gives a short value to report in place of what it heard.
+        `on_report` is called as each report arrives, or with None once it cannot.
 
-        The rest ties a probe to a `sweep` of several. At a `level` above 0 users add the powers
-        to those of the levels before. Only a `final` probe restarts users' triggers, and the beam
-        that it gives ages from `since_ns`. `candidates` tells the trace how one user decides.
+        The rest serves the built-in managers. `reduce_all` is a quicker `reduce`, on the powers of
+        all users as rows, and a `Choice` that it gives is held against the truth. A `sweep` may
+        have several probes. At a `level` above 0 users add the powers to those of the levels
+        before. Only a `final` probe restarts users' triggers, and the beam that it gives ages from
+        `since_ns`. `candidates` tells the trace how one user decides.
         """
-        route = (beams.base if isinstance(beams, Pattern) else beams[0]).route
+        self._count(_PROBE_STEPS)
+        if not isinstance(beams, Pattern):
+            beams = _checked_beams(beams)
+        names = [users] if isinstance(users, str) else users
         showing = Showing(
             number=self.new_number() if sweep is None else sweep,
-            route=route,
-            users=tuple(self._stations[user].number for user in users),
+            route=(beams.base if isinstance(beams, Pattern) else beams[0]).route,
+            users=tuple({self._station(user).number: None for user in names}),
             beams=beams,
             in_sweep=sweep is not None,
             reduce=reduce,
+            reduce_all=reduce_all,
             level=level,
             final=final,
             since_ns=since_ns,
@@ -84,9 +114,11 @@ class Ap:
         )
         return self._node.prober.show(showing, earliest_ns, on_report)
 
-    def lead_ns(self, route: int, symbols: int) -> int:
+    def lead_ns(self, route: str, symbols: int) -> int:
         """How long from now a probe of that many symbols could start, on idle air."""
-        return self._node.commanders[route].training_ready_ns(symbols) - now_ns(self.env)
+        if route not in self._commanders:
+            raise InputError(f"there is no route {route!r}. {suggest(str(route), self.routes)}")
+        return self._commanders[route].training_ready_ns(symbols) - now_ns(self.env)
 
     def steer(
         self,
@@ -94,25 +126,50 @@ class Ap:
         beam: Aim | Course | None,
         *,
         snr: float | None = None,
-        source: int = 0,
+        source: int | None = None,
         reason: str = "manager",
     ) -> None:
         """Data uses that beam from now on. It may be a function of the time, or None for no data.
 
         `snr` starts link adaptation afresh. The trace shows `source`, the number of the probe
-        behind the beam, and the `reason` if the route changes.
+        behind the beam, and the `reason` if the route changes. With no source, the statistics
+        take this for the user's choice, from its latest report.
         """
-        if (station := self._stations[user]).present:
-            self._node.steer(station, beam, snr, source, reason)
+        self._count(1)
+        station = self._station(user)
+        if snr is not None and not (isinstance(snr, Real) and 0 <= snr < math.inf):
+            raise InputError(f"ap.steer: snr is a ratio of powers, not dB, and cannot be {snr!r}.")
+        if beam is not None and not callable(beam):
+            checked_aim(beam)
+        if not station.present:
+            return
+        trained_by = station.reported_on if source is None else source
+        self._node.steer(station, beam, snr and float(snr), trained_by, reason)
+        if source is None and isinstance(station.beam, Beam):
+            self._listener.steered(station.number, station.beam, trained_by)
 
-    def reserve(self, user: str, spares: Iterable[Spare]) -> None:
+    def reserve(self, user: str, spares: Iterable[Aim | Course | Spare]) -> None:
         """Beams on other routes, the best first, for retransmissions as `routing.retry` says."""
-        if (station := self._stations[user]).present:
-            station.spares = tuple(spares)
+        if (station := self._station(user)).present:
+            new = partial(Spare, snr=None, source=station.reported_on)
+            station.spares = [own if isinstance(own, Spare) else new(own) for own in spares]
+            for spare in station.spares:
+                if not callable(spare.beam):
+                    checked_aim(spare.beam)
 
     def listen(self, *kinds: Kind) -> simpy.Store:
-        """A store that receives those kinds of news from now on: `news = yield store.get()`."""
-        return self._node.newsroom.subscribe(kinds)
+        """A store that receives those kinds of news from now on: `news = yield store.get()`.
+
+        Users who are already present count as having just joined.
+        """
+        for kind in kinds or ("",):
+            if kind not in get_args(Kind):
+                hint = suggest(str(kind), get_args(Kind))
+                raise InputError(f"ap.listen: there is no news of the kind {kind!r}. {hint}")
+        store = self._node.newsroom.subscribe(kinds)
+        for user in self.users if "joined" in kinds else ():
+            store.put(News("joined", user))
+        return store
 
     # The statistics and the trace show what a manager says here. Nothing else depends on it.
 
@@ -132,3 +189,15 @@ class Ap:
 
     def end_sweep(self, number: int) -> None:
         self._listener.sweep_ended(number)
+
+
+def _checked_beams(given: Any) -> list[Beam]:
+    """A copy, as the manager may change its list before the symbols are on the air."""
+    beams = list(given) if isinstance(given, Iterable) else []
+    if not beams or not all(isinstance(beam, Beam) for beam in beams):
+        raise InputError(
+            "ap.probe: give a list of one or more beams, each from route.beam or route.codeword."
+        )
+    if len({beam.route for beam in beams}) > 1:
+        raise InputError("ap.probe: these beams are of several routes. Probe each on its own.")
+    return beams

@@ -17,7 +17,7 @@ class News:
     reason: str = ""  # of a request
     served: bool = False  # of a request: whether any data got through since the user last trained
     sweeps: Mapping[int, int] = field(default_factory=dict)  # the last it heard, by route
-    route: int = 0  # of a failure, or the one that a user who asks is on
+    route: str = ""  # of a failure, or the one that a user who asks is on
     speed_mps: float = 0.0
     version: int = 0  # of the user's last report before a notice of speed
 

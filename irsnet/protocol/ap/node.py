@@ -13,7 +13,7 @@ from irsnet.protocol.ap.probing import Prober
 from irsnet.protocol.ap.scheduler import Scheduler
 from irsnet.protocol.ap.sender import Sender
 from irsnet.protocol.ap.sizing import Sizing
-from irsnet.protocol.ap.station import Course, Station
+from irsnet.protocol.ap.station import Course, Station, checked_aim
 from irsnet.protocol.messages import (
     ANY_PACKET,
     Aim,
@@ -76,6 +76,7 @@ class AccessPoint:
         self.newsroom = Newsroom(env)
         self._env = env
         self._mac = mac
+        self._routes = [route.name for route in air.routes]
         self._notices, self._listener = ports.notices, ports.packet_listener
         self._tells_outcomes = tells_outcomes
         calendar = Calendar(air.routes, air.slot_ns)
@@ -119,6 +120,7 @@ class AccessPoint:
                     self._hear_answer(station, message.transmission, message.snr, message.decoded)
                 case Report():
                     station.version = max(station.version, message.version)
+                    station.reported_on = message.showing.number
                     report = message if station.present else None
                     self.prober.hear(message.showing, station.name, report)
                 case Silence(_, Showing() as showing):
@@ -128,7 +130,8 @@ class AccessPoint:
                 case AirRequest(_, packet):
                     self._hear_request(station, packet)
                 case TrainingRequest(_, reason, sweeps, served, route) if station.present:
-                    self.newsroom.tell(News("request", station.name, reason, served, sweeps, route))
+                    about = reason, served, sweeps, self._routes[route]
+                    self.newsroom.tell(News("request", station.name, *about))
                 case SpeedNotice(_, version, speed_mps) if station.present:
                     news = News("speed", station.name, speed_mps=speed_mps, version=version)
                     self.newsroom.tell(news)
@@ -148,7 +151,7 @@ class AccessPoint:
         if decoded or packet is ANY_PACKET:
             return
         if self.newsroom.wanted("failure"):
-            self.newsroom.tell(News("failure", station.name, route=sent.beam.route))
+            self.newsroom.tell(News("failure", station.name, route=self._routes[sent.beam.route]))
         if (tries := packet.tries + 1) < self._mac.max_transmissions:
             again = Packet(*packet[:5], tries, sent.symbols, sent.beam.route)
             self._scheduler.retry(again)
@@ -171,9 +174,8 @@ class AccessPoint:
     ) -> None:
         """Data uses that beam from now on, or waits if there is none."""
         station.course = aim if callable(aim) else None
-        beam = aim(now_ns(self._env)) if callable(aim) else aim
-        if beam != station.beam:
-            station.beam = beam
+        beam = checked_aim(aim(now_ns(self._env)), aim) if callable(aim) else aim
+        station.take(beam)
         station.trained_by = trained_by
         if snr is not None:
             station.snr = snr * station.flow.power_ratio
@@ -198,6 +200,6 @@ class AccessPoint:
         station.present = False
         self._scheduler.forget(station)
         self.grants.close(station)
-        station.beam = station.course = station.snr = None
+        station.beam = station.given = station.course = station.snr = None
         station.spares = ()
         self.newsroom.tell(News("left", station.name))

@@ -127,11 +127,13 @@ class Prober:
         gathering = self._gatherings.pop(showing)
         gathering.probe.succeed(gathering.reports)
 
-    def book_report(self, user: int) -> int:
+    def book_report(self, user: int, bits: int) -> int:
         """Take the air for one copy of a report, and give its end."""
         at_ns = now_ns(self._env)
         self._calendar.advance(at_ns)
-        booking = self._calendar.find(NO_ROUTE, None, self._settings.report_ns, at_ns)
+        settings = self._settings
+        symbols = -(-settings.report_ns * bits // (settings.feedback_bits * settings.symbol_ns))
+        booking = self._calendar.find(NO_ROUTE, None, symbols * settings.symbol_ns, at_ns)
         self._calendar.book(booking)
         self._air_listener.report(user, booking.start_ns, booking.end_ns)
         return booking.end_ns

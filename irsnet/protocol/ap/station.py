@@ -2,13 +2,26 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from irsnet.protocol.messages import Aim, Packet
+from irsnet.common.errors import InputError
+from irsnet.common.own_code import defined_at
+from irsnet.protocol.messages import Aim, Packet, Perfect
 from irsnet.protocol.settings import Flow
+from irsnet.radio.codebook import Beam
 
 Course = Callable[[int], Aim]  # a beam for each time, in nanoseconds
+
+NO_REPORT = -1
+
+
+def checked_aim(aim: object, course: Course | None = None) -> Aim:
+    if not isinstance(aim, Beam | Perfect):
+        what = f"{defined_at(course)}: it gave" if course else "it takes a beam, not"
+        raise InputError(f"{what} {type(aim).__name__}. Make a beam with route.beam or .codeword.")
+    return aim
 
 
 class Spare(NamedTuple):
@@ -19,7 +32,7 @@ class Spare(NamedTuple):
     source: int = 0
 
     def at(self, t_ns: int) -> Aim:
-        return self.beam(t_ns) if callable(self.beam) else self.beam
+        return copy(checked_aim(self.beam(t_ns), self.beam) if callable(self.beam) else self.beam)
 
 
 @dataclass(slots=True, eq=False)
@@ -32,11 +45,13 @@ class Station:
     present: bool = False
 
     beam: Aim | None = None
+    given: Aim | None = None  # what that is a copy of
     course: Course | None = None  # moves that beam
     trained_by: int = 0  # the sweep or probe that it came from
     spares: Sequence[Spare] = ()  # the best first
     turned_ns: int = 0  # when the surface was last turned to it with no packet to send
     version: int = 0  # of the user's latest report
+    reported_on: int = NO_REPORT  # the sweep or probe of that report
 
     snr: float | None = None  # of its data, filtered
     margin: float = 1.0  # what the outer loop has added
@@ -64,10 +79,14 @@ class Station:
         return -self.misses / turns, -self.waited_ns / turns
 
     def beam_at(self, t_ns: int) -> Aim:
-        """The same object for as long as the beam stays, so that the surface need not turn."""
-        if self.course is not None:
-            beam = self.course(t_ns)
-            if beam is not self.beam and beam != self.beam:
-                self.beam = beam
+        if self.course is not None and (given := self.course(t_ns)) is not self.given:
+            self.take(checked_aim(given, self.course))
         assert self.beam is not None
         return self.beam
+
+    def take(self, given: Aim | None) -> None:
+        """The surface turns whenever a beam is not the very object that it shows. So a user keeps
+        its object for as long as the beam stays equal, and shares it with nobody."""
+        self.given = given
+        if given != self.beam:
+            self.beam = copy(given)

@@ -52,12 +52,13 @@ class Router:
             Keeper(ap, own, partial(self._found, number), partial(self._lost, number))
             for number, own in enumerate(routes)
         ]
+        self._numbers = {name: number for number, name in enumerate(ap.routes)}
         self._users: dict[str, _Served] = {}
         self._fruitless = Backoff()
 
     def hear(self, news: News) -> None:
         if news.kind == "failure":
-            self._fail(news.user, news.route)
+            self._fail(news.user, self._numbers[news.route])
             return
         if news.kind == "joined":
             self._users[news.user] = _Served(set(range(len(self._keepers))))
@@ -65,7 +66,7 @@ class Router:
             self._users.pop(news.user, None)
         # Motion ages every beam. Any other request is about the route that the user is on.
         alone = news.kind == "request" and news.reason != "moved"
-        for keeper in [self._keepers[news.route]] if alone else self._keepers:
+        for keeper in [self._keepers[self._numbers[news.route]]] if alone else self._keepers:
             keeper.hear(news)
 
     def _found(

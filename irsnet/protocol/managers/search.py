@@ -68,7 +68,7 @@ class Search:
             probe = self._ap.probe(
                 group,
                 Pattern(stage.axis, sweep.codebook, base),
-                reduce=partial(self._decide, sweep, base),
+                reduce_all=partial(self._decide, sweep, base),
                 on_report=partial(self._hear, sweep) if final else None,
                 earliest_ns=self._earliest_ns,
                 sweep=self.number,

@@ -58,7 +58,7 @@ class Sweeper:
             if not self._pending:
                 yield from self._alarm.sleep(NEVER_NS)
             # Even with no gap to keep, this lets the other triggers of the instant join.
-            yield until(env, earliest_ns - ap.lead_ns(settings.route.number, first_symbols))
+            yield until(env, earliest_ns - ap.lead_ns(settings.route.name, first_symbols))
             triggers, self._pending = self._pending, {}
             self._askers = askers = {user for _, user in triggers.values()}
             users = everyone = ap.users

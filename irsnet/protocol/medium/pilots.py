@@ -23,6 +23,7 @@ class Pilots:
         settings: AirSettings,
         channel: Channel,
         noises: Sequence[np.random.Generator],
+        phases: Callable[[int], float],
         audience: Inbox,
         listener: Callable[[Burst, Complexes], None] | None,
     ) -> None:
@@ -30,6 +31,7 @@ class Pilots:
         self._settings = settings
         self._channel = channel
         self._noises = noises
+        self._phases = phases  # draws a user's unknown phase, in turns
         self._audience = audience
         self._listener = listener
 
@@ -37,6 +39,7 @@ class Pilots:
         """Put a showing's bursts on the air. Its users have their samples as the last one ends."""
         env, showing = self._env, bursts[0].showing
         samples = np.empty((len(showing.users), bursts[-1].symbols.stop), complex)
+        phases_rad = np.empty(samples.shape) if self._settings.coherent else None
         for burst in bursts:
             yield until(env, burst.start_ns)
             if env.peek() == burst.start_ns:
@@ -44,11 +47,19 @@ class Pilots:
             if burst is bursts[0]:
                 self._draw_noise(showing.users, samples)
             part = samples[:, burst.symbols.start : burst.symbols.stop]
-            self._add_signal(burst, part)
+            amplitudes = self._amplitudes(burst)
+            # The noise is circular, so it may be drawn along the signal and across it.
+            part.real += math.sqrt(self._settings.pilot_samples) * np.abs(amplitudes)
+            if phases_rad is not None:
+                phases_rad[:, burst.symbols.start : burst.symbols.stop] = np.angle(amplitudes)
             if self._listener is not None:
                 self._listener(burst, part)
         yield until(env, bursts[-1].end_ns)
-        self._audience.put(Measurement(showing, bursts[0].start_ns, samples))
+        powers, coherent = samples.real**2 + samples.imag**2, None
+        if phases_rad is not None:
+            unknown = np.array([self._phases(user) for user in showing.users])[:, None]
+            coherent = samples * np.exp(1j * (phases_rad + 2 * np.pi * unknown))
+        self._audience.put(Measurement(showing, bursts[0].start_ns, powers, coherent))
 
     def _draw_noise(self, users: Sequence[int], samples: Complexes) -> None:
         noise = np.empty((len(users), 2, samples.shape[1]))
@@ -57,16 +68,14 @@ class Pilots:
         noise *= _HALF_POWER
         samples.real, samples.imag = noise[:, 0], noise[:, 1]
 
-    def _add_signal(self, burst: Burst, samples: Complexes) -> None:
+    def _amplitudes(self, burst: Burst) -> Complexes:
         """The channel is a function of time, so a whole burst can be worked out at its start."""
         settings, route = self._settings, burst.showing.route
         switch_ns = settings.routes[route].switch_ns
         settled_ns = burst.start_ns + switch_ns
         shown = self._channel.shown(burst, route, settled_ns, settled_ns + 1)
-        if not len(samples):
-            return
+        if not burst.showing.users:
+            return np.zeros((0, len(burst.symbols)), complex)
         starts_ns = np.arange(settled_ns, burst.end_ns, switch_ns + settings.symbol_ns)
         times_s = (starts_ns + settings.symbol_ns / 2) / NS_PER_S
-        # The noise is circular, so it may be drawn along the signal and across it.
-        amplitudes = self._channel.amplitudes(burst, shown, times_s)
-        samples.real += math.sqrt(settings.pilot_samples) * np.abs(amplitudes)
+        return self._channel.amplitudes(burst, shown, times_s)

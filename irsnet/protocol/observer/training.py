@@ -186,6 +186,26 @@ class Training:
                 candidates=[[number + 1 for number in beams] for beams in candidates],
             )
 
+    def steered(self, user: int, beam: Beam, source: int) -> None:
+        """A user's own manager has chosen a beam. A free codeword has no direction to judge."""
+        at_ns, route = now_ns(self._env), self._routes[beam.route]
+        axes = [axis for axis in route.trained if getattr(beam, axis) is not None]
+        if beam.codeword is not None or not axes:
+            return
+        best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
+        if at_ns in self._airtime.span_ns:
+            self._airtime.users[user].decisions += 1
+            self._airtime.users[user].successes += all(
+                same_beam(getattr(beam, axis), getattr(best, axis), route.axes[axis].elements)
+                for axis in axes
+            )
+        if self._log.protocol:
+            axis = "horizontal" if "horizontal" in axes else axes[-1]
+            place = {"probe": source, "route": route.name, "axis": axis}
+            self._log.add(
+                at_ns, "beam.steered", "ap", **place, **self._beside(user, beam, best, axis)
+            )
+
     def _beside(self, user: int, beam: Beam, best: Beam, axis: AxisName) -> Event:
         """A chosen beam beside the best one."""
         channel, route, t_s = self._channel, self._routes[beam.route], self._env.now / NS_PER_S

@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 from irsnet.common.arrays import Floats
-from irsnet.protocol.messages import Choice, Measurement, Silence
+from irsnet.protocol.messages import Choice, Heard, Measurement, Silence
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.user.node import User
 from irsnet.protocol.waiting import Inbox, Process, now_ns
@@ -23,16 +23,15 @@ def audience(
     kept: dict[tuple[int, int], Floats] = {}  # by user and route: the powers of earlier levels
     while True:
         measurement: Measurement = yield inbox.next
-        showing, start_ns, samples = measurement
+        showing, start_ns, powers, samples = measurement
         if not showing.users:
             continue
-        powers = samples.real**2 + samples.imag**2
         if showing.level is not None:
             keys = [(user, showing.route) for user in showing.users]
             if showing.level:
                 powers = np.hstack([[kept[key] for key in keys], powers])
             kept.update(zip(keys, powers, strict=True))
-        values = None if showing.reduce is None else showing.reduce(powers)
+        values = None if showing.reduce_all is None else showing.reduce_all(powers)
         measured_ns = start_ns if showing.in_sweep else (start_ns + now_ns(env)) // 2
         if showing.since_ns is not None:
             measured_ns = showing.since_ns
@@ -40,9 +39,16 @@ def audience(
             if not users[number].present:
                 ap.put(Silence(number, showing))
                 continue
-            value = None if values is None else values[row]
+            heard = value = None
+            if values is not None:
+                value = values[row]
+            else:
+                own = Heard(powers[row], None if samples is None else samples[row])
+                if showing.reduce is None:
+                    heard = own
+                else:
+                    value = showing.reduce(own)
             if chosen := isinstance(value, Choice):
                 listener.chose(number, showing, value, powers[row])
             final = showing.final and (chosen or showing.level is None)
-            raw = powers[row] if values is None else None
-            users[number].report(showing, raw, value, measured_ns, final=final)
+            users[number].report(showing, heard, value, measured_ns, final=final)

@@ -9,10 +9,21 @@ from typing import Any
 
 import simpy
 
-from irsnet.common.arrays import Floats
-from irsnet.protocol.messages import Grant, Hold, Outcome, Reception, Report, Showing, Silence
+from irsnet.common.errors import InputError
+from irsnet.common.own_code import defined_at
+from irsnet.protocol.messages import (
+    Grant,
+    Heard,
+    Hold,
+    Outcome,
+    Reception,
+    Report,
+    Showing,
+    Silence,
+)
 from irsnet.protocol.ports import NewPacket, Odometer, PacketListener, SideLink, UserRadio
 from irsnet.protocol.settings import AirSettings, Flow, MacSettings, WatchSettings
+from irsnet.protocol.user.sizes import numbers_in
 from irsnet.protocol.user.uplink import Uplink
 from irsnet.protocol.user.watch import Watch
 from irsnet.protocol.waiting import Inbox, Process, now_ns
@@ -23,7 +34,7 @@ class UserPorts:
     inbox: Inbox
     radio: UserRadio
     feedback: SideLink
-    book_report: Callable[[int], int]  # asks for air for one copy of a report, and gives its end
+    book_report: Callable[[int, int], int]  # asks for air for a report of so many bits; its end
     odometer: Odometer
     new_packet: NewPacket
     listener: PacketListener
@@ -46,6 +57,7 @@ class User:
         self._number = number
         self._downlink = flow.access == "downlink"
         self._feedback, self._bits = ports.feedback, air.feedback_bits
+        self._value_bits = air.value_bits
         self._book_report = partial(ports.book_report, number) if air.report_ns else None
         self._watch = Watch(env, number, watch, ports.odometer, ports.feedback, air.feedback_bits)
         self._judges = bool(watch.triggers)
@@ -110,18 +122,20 @@ class User:
         return place < len(self._known_ns) and self._known_ns[place] == start_ns
 
     def report(
-        self, showing: Showing, powers: Floats | None, value: Any, measured_ns: int, *, final: bool
+        self, showing: Showing, heard: Heard | None, value: Any, measured_ns: int, *, final: bool
     ) -> None:
-        """Tell the AP what a showing gave."""
+        """Tell the AP what it heard of a showing, or else the value that it made of that."""
         watch = self._watch
         if final:
             watch.restart(showing, measured_ns)
-        speed_mps = watch.speed_mps()
-        report = Report(self._number, showing, powers, value, measured_ns, speed_mps, watch.version)
-        air = self._book_report
+        powers, samples = heard or (None, None)
+        state = measured_ns, watch.speed_mps(), watch.version
+        report = Report(self._number, showing, powers, samples, value, *state)
+        bits = self._bits + self._value_bits * max(0, _numbers(report) - 1)
+        air = None if self._book_report is None else partial(self._book_report, bits)
         sent = self._feedback.send(
             report,
-            self._bits,
+            bits,
             air() if air else 0,
             air=air,
             otherwise=Silence(self._number, showing) if self._feedback.lossy else None,
@@ -141,6 +155,18 @@ class User:
         self.present = False
         self._watch.stop()
         self.uplink.close()
+
+
+def _numbers(report: Report) -> int:
+    if report.powers is not None:
+        return len(report.powers) * (1 if report.samples is None else 2)
+    try:
+        return numbers_in(report.value)
+    except TypeError as error:
+        raise InputError(
+            f"{defined_at(report.showing.reduce)}: reduce gave {error}, whose size on the feedback "
+            "link is not known. Give numbers, arrays or beams, or a tuple or dict of those."
+        ) from None
 
 
 def answers_all(feedback: SideLink, mac: MacSettings) -> bool:

@@ -1,0 +1,157 @@
+"""A Gymnasium environment in which an agent decides when to probe or sweep, and for whom.
+
+Importing this registers it: `gymnasium.make("irsnet.rl:Retraining-v0", scenario="warehouse")`.
+"""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irsnet.common.errors import InputError, suggest
+from irsnet.common.records import LATE, LOST, ROW
+from irsnet.common.streams import Streams
+from irsnet.common.units import ns_from_ms
+from irsnet.experiment.replication import Replication
+from irsnet.experiment.run import new_pool
+from irsnet.protocol.ap.interface import Ap
+from irsnet.protocol.managers import orders
+from irsnet.protocol.managers.orders import PROBE, SWEEP, WAIT, Observation, Orders, Policy
+from irsnet.protocol.network import Manager
+from irsnet.protocol.waiting import Process, now_ns
+from irsnet.radio.site import Site
+from irsnet.scenario import files, management, needs, plugins
+from irsnet.scenario.custom import NOTHING_CUSTOM
+from irsnet.scenario.model import Scenario, unchecked
+from irsnet.scenario.paths import user_tracks
+from irsnet.scenario.plan import build_plan
+from irsnet.scenario.site import build_site
+
+try:
+    import gymnasium
+except ImportError:
+    raise ImportError("irsnet.rl needs Gymnasium. Install irsnet with its extra rl.") from None
+
+__all__ = ["FEATURES", "PROBE", "SWEEP", "WAIT", "manager"]
+
+FEATURES = tuple(orders.FEATURES)
+_SWEEPS = [name for name in plugins.BUILT_IN if name != "oracle"]
+
+
+class Retraining(gymnasium.Env[Observation, ArrayLike]):
+    """An episode is one replication. A step's reward is -(misses + `air_cost` × ms of training)."""
+
+    def __init__(
+        self,
+        scenario: str | os.PathLike[str] | Scenario = "warehouse",
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        step_ms: float = 5.0,
+        air_cost: float = 1.0,
+    ) -> None:
+        if not 0 <= air_cost < math.inf:
+            raise InputError(f"air_cost: give a number that is 0 or more, not {air_cost}.")
+        loaded = files.load(scenario, overrides)
+        needs.check(loaded, NOTHING_CUSTOM)
+        self._scenario = _swept_by(loaded, loaded.training.scheme)
+        self._step_ns, self._air_cost = _step_ns(step_ms), air_cost
+        self.users = list(user_tracks(loaded, Streams(loaded.seed)))
+        ends = (np.tile(own, (len(self.users), 1)) for own in (orders.LOWS, orders.HIGHS))
+        self.observation_space = gymnasium.spaces.Box(next(ends), next(ends))
+        self.action_space = gymnasium.spaces.MultiDiscrete([3] * len(self.users))
+        self._run: Replication | None = None
+        self._seed, self._episode, self._spent = loaded.seed, -1, 0.0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """A `seed` replaces the scenario's. Without one, the next replication follows."""
+        super().reset(seed=seed)
+        self._seed, self._episode = (self._seed, self._episode + 1) if seed is None else (seed, 0)
+        scenario = unchecked(self._scenario, seed=self._seed)
+        site, streams = build_site(scenario), Streams(self._seed, self._episode)
+        make = _orders(scenario, site, streams)
+
+        def listen(ap: Ap) -> Process:
+            self._orders = make(ap)
+            return self._orders.listen()
+
+        plan = build_plan(scenario, self._episode, NOTHING_CUSTOM)
+        self._plan = replace(plan, manager=listen, watch=management.AGENT_WATCH)
+        self._run = Replication(scenario, self._episode, self._plan)
+        self._spent, self._misses = 0.0, 0
+        clock = self._run.network.env
+        while clock.peek() == 0:
+            clock.step()
+        return self._orders.observe(), {}
+
+    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if (run := self._run) is None:
+            raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
+        network, plan = run.network, self._plan
+        self._orders.give(action)
+        network.env.run(until=min(plan.end_ns, now_ns(network.env) + self._step_ns))
+        observation, info = self._orders.observe(), {}
+        if over := network.env.now == plan.end_ns:
+            pool, self._run = new_pool(self._scenario), None
+            pool.add(run.finish())
+            self._misses, info["summary"] = pool.tally.total.missed, pool.summary()
+        elif network.rows:
+            rows = np.frombuffer(bytes(network.rows), ROW)
+            missed = (rows["outcome"] == LATE) | (rows["outcome"] == LOST)
+            self._misses += int(np.count_nonzero(missed & (rows["arrival_ns"] >= plan.warmup_ns)))
+            run.drain()
+        air_ms = (network.counters.training_ns + network.counters.feedback_ns) / 1e6
+        before, self._spent = self._spent, self._misses + self._air_cost * air_ms
+        return observation, before - self._spent, False, over, info
+
+
+def manager(name: str, policy: Policy, *, scheme: str, step_ms: float = 5.0) -> None:
+    """Name `policy(observation) -> action` as a manager, for `training.scheme`.
+
+    Give the `scheme` of its sweeps and the `step_ms` that it was trained with.
+    """
+    _check_scheme(scheme)
+    builder = partial(_follow, policy, scheme, _step_ns(step_ms))
+    plugins.register(name, "builder", builder, policy)
+
+
+def _follow(
+    policy: Policy, scheme: str, step_ns: int, scenario: Scenario, site: Site, streams: Streams
+) -> Manager:
+    make = _orders(_swept_by(scenario, scheme), site, streams)
+    return lambda ap: make(ap).follow(policy, step_ns)
+
+
+def _orders(scenario: Scenario, site: Site, streams: Streams) -> Callable[[Ap], Orders]:
+    training = management.training_settings(scenario, site, site.routes[0], streams, NOTHING_CUSTOM)
+    assert training.tracking is not None
+    users = list(user_tracks(scenario, streams))
+    return partial(Orders, training=training, tracking=training.tracking, users=users)
+
+
+def _swept_by(scenario: Scenario, scheme: str) -> Scenario:
+    """With that scheme, and with probes even if it has no `[tracking]`."""
+    _check_scheme(scheme)
+    if len(build_site(scenario).routes) > 1:
+        raise InputError("scenario: an agent keeps to one route, and this has several.")
+    return files.derive(scenario, {"training.scheme": scheme, "tracking": {}})
+
+
+def _check_scheme(scheme: str) -> None:
+    if scheme not in _SWEEPS:
+        raise InputError(f"scheme: an agent cannot sweep by '{scheme}'. {suggest(scheme, _SWEEPS)}")
+
+
+def _step_ns(step_ms: float) -> int:
+    if not 1e-3 <= step_ms < math.inf:
+        raise InputError(f"step_ms: give a time of 0.001 or more, not {step_ms}.")
+    return ns_from_ms(step_ms)
+
+
+gymnasium.register("Retraining-v0", f"{__name__}:Retraining")

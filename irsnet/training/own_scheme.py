@@ -1,0 +1,96 @@
+"""Runs a user's scheme, and checks that it keeps to what a scheme can do."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from copy import deepcopy
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irsnet.common.arrays import Floats
+from irsnet.common.errors import InputError
+from irsnet.common.fingerprint import fingerprint
+from irsnet.common.own_code import defined_at
+from irsnet.radio.axis import Axis
+from irsnet.radio.codebook import Codebook
+from irsnet.training.sweep import Decision, Sweep
+
+_MANAGER = "To adapt to feedback, write a manager: see irsnet.manager."
+
+
+class Scheme(Protocol):
+    """A training scheme of your own. Pass the class, which is built as `cls(axis, rng)`."""
+
+    def rounds(self) -> Sequence[ArrayLike]:
+        """The codewords of each round, as complex (symbols, axis.elements) with |w| <= 1."""
+        ...
+
+    def decide(self, powers: Floats) -> ArrayLike:
+        """One direction for each row of powers (users, symbols), given in units of the noise."""
+        ...
+
+
+class CustomSweep(Sweep):
+    def __init__(self, axis: Axis, scheme: Scheme, rng: np.random.Generator) -> None:
+        given, where = scheme.rounds(), defined_at(scheme.rounds)
+        if inspect.isgeneratorfunction(scheme.rounds):
+            raise InputError(
+                f"{where}: rounds() is a generator, but all rounds are fixed before any is heard. "
+                f"Return a list. {_MANAGER}"
+            )
+        rounds = [np.asarray(round_, dtype=complex) for round_ in given]
+        if not rounds or any(r.shape[1:] != (axis.elements,) or not len(r) for r in rounds):
+            raise InputError(
+                f"{where}: rounds() must return arrays of shape (symbols, {axis.elements}), "
+                f"not {[r.shape for r in rounds]}."
+            )
+        weights = np.concatenate(rounds)
+        if not (np.abs(weights) <= 1 + 1e-6).all():
+            raise InputError(
+                f"{where}: a passive surface cannot amplify, so keep every |weight| <= 1."
+            )
+        super().__init__(axis, Codebook(weights, [len(round_) for round_ in rounds]))
+        self._scheme, self._rng = scheme, rng
+        self._decisions = 0
+        self._unused: Scheme | None = None
+        with suppress(Exception):  # one that cannot be copied goes unchecked
+            self._unused = self._copy(scheme, rng)
+
+    def identify(self, powers: Floats) -> Decision:
+        directions = np.asarray(self._scheme.decide(powers), dtype=float)
+        if directions.shape != powers.shape[:1] or not np.isfinite(directions).all():
+            raise InputError(
+                f"{defined_at(self._scheme.decide)}: decide() must return one finite direction "
+                "for each user."
+            )
+        self._decisions += 1
+        if self._unused is not None and self._decisions.bit_count() == 1:
+            self._refuse_memory(self._unused, powers)
+        return Decision.far(directions)
+
+    def _copy(self, scheme: Scheme, rng: np.random.Generator) -> Scheme:
+        return deepcopy(scheme, {id(self._rng): rng, id(self.axis): self.axis})
+
+    def _refuse_memory(self, unused: Scheme, powers: Floats) -> None:
+        """A scheme may keep a count or a log. It may not act on what earlier sweeps gave, as its
+        rounds are fixed and the rows of its powers name no users."""
+        if fingerprint(unused) == fingerprint(self._scheme):
+            return
+
+        def differs(ask: Callable[[Scheme], Any]) -> bool:
+            first, again, used = (
+                fingerprint(ask(self._copy(scheme, deepcopy(self._rng))))
+                for scheme in (unused, unused, self._scheme)
+            )
+            return first == again != used
+
+        others = np.roll(powers, powers.shape[1] // 3, axis=1)
+        if differs(lambda scheme: [np.asarray(own) for own in scheme.rounds()]):
+            fault = "changes what rounds() would return, but that is called only once"
+        elif differs(lambda scheme: [np.asarray(scheme.decide(p)) for p in (others, powers)]):
+            fault = "depends on earlier sweeps, but cannot tell which user a row is"
+        else:
+            return
+        raise InputError(f"{defined_at(self._scheme.decide)}: decide() {fault}. {_MANAGER}")
