@@ -1,7 +1,7 @@
 """A training scheme of your own: lay the N beams out in a square, and find the user's cell.
 
 The first round shows all beams of one column at a time, and the second those of one row, so about
-2√N symbols name one beam. Run it with: python own_scheme.py
+2√N symbols name one beam. Run it with `python own_scheme.py`, or give it to --plugin.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 import irsnet
 
 
+@irsnet.scheme("row_and_column")
 class RowAndColumn:
     def __init__(self, axis, rng):
         count = axis.elements

@@ -49,18 +49,19 @@ def blaming_own_code() -> Iterator[None]:
             frames = traceback.extract_tb(cause.__traceback__)
             if own := [frame for frame in frames if is_own(frame.filename)]:
                 raise InputError(_located(cause, own[-1])) from cause
-        if isinstance(error, RuntimeError) and str(error).startswith("Invalid yield"):
+        if isinstance(error, RuntimeError) and "Invalid yield" in str(error):
             advice = "Yield only events, such as ap.probe(…), and call a generator by `yield from`."
             raise InputError(f"{str(error).strip()}\n{advice}") from error
         raise
 
 
 def _chain(error: BaseException) -> Iterator[BaseException]:
+    """It stops at an error that a user's code has raised in place of another."""
     yield error
-    frames = traceback.extract_tb(error.__traceback__)
-    earlier = error.__cause__ or error.__context__
-    if earlier is not None and not any(is_own(frame.filename) for frame in frames):
-        yield from _chain(earlier)
+    if (earlier := error.__cause__ or error.__context__) is not None:
+        frames = traceback.extract_tb(error.__traceback__)
+        if type(earlier) is type(error) or not any(is_own(frame.filename) for frame in frames):
+            yield from _chain(earlier)
 
 
 def _located(error: BaseException, frame: traceback.FrameSummary) -> str:

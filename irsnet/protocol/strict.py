@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 import simpy
 from simpy.events import NORMAL, EventPriority
@@ -35,6 +36,8 @@ class StrictEnvironment(simpy.Environment):
             if delay != delay:
                 raise InputError("a delay is NaN.")
             delay = round(float(min(delay, NEVER_NS)))
+        if event.triggered and not event.ok and isinstance(event, simpy.Process):
+            _raise_unless_copyable(event.value)
         self.count(1)
         super().schedule(event, priority, delay)
 
@@ -74,6 +77,14 @@ class StrictEnvironment(simpy.Environment):
                 f"time has stood still at {self.now:,} ns for {_TICK_S * _TICKS:.0f} s. {_ADVICE} "
                 "Do any long computation before the run."
             )
+
+
+def _raise_unless_copyable(error: Any) -> None:
+    """SimPy passes on a copy of a process's error, and one that it cannot make hides the cause."""
+    try:
+        type(error)(*error.args)
+    except TypeError:
+        raise error from None
 
 
 def _in_own_code(frame: FrameType | None) -> bool:

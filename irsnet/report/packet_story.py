@@ -26,7 +26,7 @@ CAUSES = {
     "departed": "The user left before it could be delivered.",
 }
 _LOSSES = {
-    "deadline": "Dropped: it can no longer meet its deadline.",
+    "deadline": "Dropped: the first air that it could get is too late for its deadline.",
     "transmissions": "Lost: it has no tries left.",
     "overflow": "Dropped: the queue is full.",
     "request": "Lost: the AP never heard the request for air.",

@@ -37,6 +37,9 @@ def test_examples_run_in_order(page, tmp_path):
     for language, text in blocks(page, "sh", "python"):
         script = tmp_path / ("example.sh" if language == "sh" else "example.py")
         script.write_text(text, encoding="utf-8")
+        if name := re.match(r"# (\w+\.py)\n", text):  # the reader is told to save it
+            (tmp_path / name[1]).write_text(text, encoding="utf-8")
+            continue
         command = ["bash", "-e", script] if language == "sh" else [sys.executable, script]
         environment = os.environ | {"PATH": path}
         done = subprocess.run(

@@ -62,3 +62,56 @@ def test_a_faulty_scheme_is_told_why(method, fault, message):
         irsnet.accuracy(still(), [30], 2, scheme=scheme)
     with pytest.raises(irsnet.InputError, match=message):
         irsnet.run(still(), custom=irsnet.Custom(scheme=scheme))
+
+
+class Adapts(Exhaustive):
+    def rounds(self):
+        powers = yield self.beams[::2]
+        yield self.beams[1::2] if powers is None else self.beams[:1]
+
+
+class Narrows(Exhaustive):
+    last = None
+
+    def rounds(self):
+        return [self.beams if self.last is None else self.beams[self.last - 2 : self.last + 3]]
+
+    def decide(self, powers):
+        self.last = int(powers[0].argmax())
+        return super().decide(powers)
+
+
+class Smooths(Exhaustive):
+    mean = 0
+
+    def decide(self, powers):
+        self.mean = 0.9 * self.mean + 0.1 * powers
+        return super().decide(self.mean)
+
+
+class Counts(Exhaustive):
+    """It keeps a count, and draws afresh each time, which is harmless."""
+
+    def __init__(self, axis, rng):
+        super().__init__(axis, rng)
+        self.rng, self.calls = rng, 0
+
+    def rounds(self):
+        return [self.beams * np.exp(2j * np.pi * self.rng.random())]
+
+    def decide(self, powers):
+        self.calls += 1
+        return super().decide(powers) + 1e-6 * self.rng.random()
+
+
+@pytest.mark.parametrize("scheme", [Adapts, Narrows, Smooths, Counts])
+def test_a_scheme_that_tries_to_adapt_is_pointed_to_managers(scheme):
+    scenario, custom = (
+        still({"duration_s": 0.05, "retraining.period_ms": 5}),
+        irsnet.Custom(scheme=scheme),
+    )
+    if scheme is Counts:
+        assert irsnet.run(scenario, custom=custom).summary["training"]["success_ratio"] == 1
+        return
+    with pytest.raises(irsnet.InputError, match=r"test_own_scheme.py, line \d+: .*irsnet.manager"):
+        irsnet.run(scenario, custom=custom)
