@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, JsonValue, model_validator
+from pydantic import AfterValidator, Field, JsonValue, WithJsonSchema, model_validator
 
 from irsnet.common import limits
 from irsnet.radio.codebook import AxisName
@@ -70,7 +70,9 @@ class Training(Table):
         description="Which codewords are shown, or the name of your own manager or scheme.",
         json_schema_extra={"anyOf": [{"enum": [*plugins.BUILT_IN]}, {"type": "string"}]},
     )
-    options: dict[str, JsonValue] = Field({}, description="Arguments for your own, by name.")
+    options: Annotated[dict[str, JsonValue], WithJsonSchema({"type": "object"})] = Field(
+        {}, description="Arguments for your own, by name."
+    )
     subarrays: Count = Field(4, description="The paper's M, for `multi_beam` and `random_hash`.")
     probes: int = Field(32, ge=1, le=100_000, description="Symbols of a `compressive` sweep.")
     decoder: Literal["threshold", "pattern"] = Field(

@@ -66,7 +66,7 @@ def perform(task: Task, progress: Progress | None = None) -> Answer:
         ):
             warnings.simplefilter("ignore", InputWarning)  # the study has given them already
             _check_unchanged(scenario, task)
-            tally = simulate(scenario, task["replication"], custom, progress=progress)
+            tally = simulate(scenario, task["replication"], custom=custom, progress=progress)
             _check_unchanged(scenario, task)
         return {"stored": store.encode(task["key"], task["replication"], tally)}
     except Exception as error:

@@ -1,6 +1,7 @@
 """Replications, comparisons and the folders that they are saved in."""
 
 import shutil
+import threading
 
 import pytest
 from support import still
@@ -141,6 +142,7 @@ def test_a_refused_run_leaves_its_folder_free(tmp_path):
 
 
 def test_parts_that_cannot_reach_a_worker_are_named():
-    custom = irsnet.Custom(scheduler=lambda *_: 0)
-    with pytest.raises(irsnet.InputError, match="top level of a module"):
+    lock = threading.Lock()
+    custom = irsnet.Custom(scheduler=lambda *_: lock.locked())
+    with pytest.raises(irsnet.InputError, match="custom: it cannot be copied"):
         irsnet.run(still(), replications=2, jobs=2, custom=custom)

@@ -11,6 +11,7 @@ from support import ROOT, named, traced
 
 import irsnet
 from irsnet.results.events import EVENTS, FIELDS
+from irsnet.scenario import plugins
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 each_case = pytest.mark.parametrize("case", CASES)
@@ -82,8 +83,10 @@ def test_results_are_the_same_at_every_level(runs, case):
 
 def test_real_events_carry_exactly_the_defined_fields(runs):
     seen = {}
-    for folder in runs.values():
-        events = events_in(folder)
+    with plugins.using():
+        irsnet.load_plugin(ROOT / "docs/examples/kalman.py")
+        managed = traced(busy(**{"training.scheme": "kalman"}))[1]
+    for events in (managed, *map(events_in, runs.values())):
         assert [e["t_ns"] for e in events] == sorted(e["t_ns"] for e in events)
         for event in events:
             kind = EVENTS[event["event"]]
