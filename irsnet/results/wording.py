@@ -7,7 +7,7 @@ from typing import Any
 from irsnet.common.errors import spelt
 
 ABSENT = "–"
-TRIGGERS = "training.triggers."
+NAMED = ("training.triggers.", "routes.")  # figures that only some runs have; 0 in the others
 _NOT_FIGURES = ("intervals", "assumptions")
 
 
@@ -82,3 +82,11 @@ def verdict(summary: dict[str, Any]) -> str | None:
         f"{text} About {requirement['packets_needed']:,} packets should settle it: "
         f"{spelt('--replications ', 'replications=')}{requirement['replications_needed']}."
     )
+
+
+def handovers(summary: dict[str, Any]) -> str:
+    text, gaps = f"{summary['handovers']:,}", summary["interruptions"]
+    if not gaps["count"]:
+        return text
+    times = f"{number(gaps['mean_ms'])} ms on average and {number(gaps['max_ms'])} ms at most"
+    return f"{text}, with {gaps['count']:,} interruption{'s' * (gaps['count'] != 1)} of {times}"

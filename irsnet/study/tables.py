@@ -9,7 +9,7 @@ from typing import Any
 
 from irsnet.common.printable import spreadsheet_text
 from irsnet.results.tally import Summary, Tally
-from irsnet.results.wording import TRIGGERS, flattened
+from irsnet.results.wording import NAMED, flattened
 from irsnet.scenario.study import HEADLINES
 from irsnet.study.values import Plain, shown
 
@@ -34,13 +34,13 @@ def blank() -> Row:
 
 
 def filled(row: Row, columns: Iterable[str]) -> Row:
-    """A trigger that never fired has a count of 0, in a row that has figures."""
+    """In a row that has figures, a trigger that never fired or a route that was absent has 0."""
     zero = None if row.get("packets.offered") is None else 0
-    return {name: row.get(name, zero if name.startswith(TRIGGERS) else None) for name in columns}
+    return {name: row.get(name, zero if name.startswith(NAMED) else None) for name in columns}
 
 
-def triggers(rows: Iterable[Row]) -> list[str]:
-    return sorted({name for row in rows for name in row if name.startswith(TRIGGERS)})
+def named(rows: Iterable[Row]) -> list[str]:
+    return sorted({name for row in rows for name in row if name.startswith(NAMED)})
 
 
 def column_types(rows: Sequence[Row], axes: Mapping[str, Sequence[Plain]]) -> dict[str, type]:

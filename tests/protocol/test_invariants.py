@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from protocol.drawing import SCENARIOS, busy_spans_ns
+from protocol.drawing import any_scenario, busy_spans_ns
 from support import named, still, traced
 
 import irsnet
@@ -20,7 +20,7 @@ PARTS = ["training_ns", "control_ns", "queue_ns", "air_ns", "retry_ns"]
 
 @pytest.mark.parametrize("seed", range(150))
 def test_any_scenario_keeps_its_books(seed):
-    scenario = still(SCENARIOS(random.Random(seed)))
+    scenario = still(any_scenario(random.Random(seed)))
     result, events = traced(scenario)
     summary, rows = result.summary, result.packets.to_pylist()
     warmup_ns, end_ns = round(scenario.warmup_s * 1e9), 30_000_000
@@ -46,6 +46,12 @@ def test_any_scenario_keeps_its_books(seed):
     counts = Counter(row["outcome"] for row in rows)
     assert +Counter(summary["packets"]) == +Counter(counts, offered=len(rows))
     assert sum(summary["misses"].values()) == counts["late"] + counts["lost"]
+    assert all((row["route"] is None) == (row["transmissions"] == 0) for row in rows)
+    by_route = Counter(row["route"] for row in rows if row["latency_ns"] is not None)
+    for route, share in summary["routes"].items():
+        assert share == (by_route[route] / by_route.total() if by_route else None)
+    changes = [e for e in named(events, "route.changed") if e["t_ns"] >= warmup_ns]
+    assert summary["handovers"] == len(changes) >= summary["interruptions"]["count"]
     assert not (scenario.mac.drop_late and counts["late"])
 
     assert all(a["t_ns"] <= b["t_ns"] for a, b in pairwise(events))
@@ -58,7 +64,7 @@ def test_any_scenario_keeps_its_books(seed):
     # The switch for a packet that starts after the end is in no event.
     untraced_ns = round((1 - airtime["idle"]) * (end_ns - warmup_ns)) - busy_ns
     room_ns = max(0, end_ns - max((b for _, b in spans), default=0))
-    assert 0 <= untraced_ns <= min(1e3 * scenario.irs.switch_us, room_ns)
+    assert 0 <= untraced_ns <= min(25_000, room_ns)
     if not scenario.control.loss and not scenario.feedback.loss:
         assert all(event["on_beam"] for event in named(events, "packet.failed"))
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 import pytest
-from protocol.drawing import SCENARIOS, busy_spans_ns
+from protocol.drawing import any_scenario, busy_spans_ns
 from support import still, traced
 
 import irsnet
@@ -20,7 +20,7 @@ DIRECTIONS = [{}, {"direction": "uplink"}, {"direction": "uplink", "access": "gr
 def drawn(seed, purpose, *without):
     """A random scenario as data, less those dotted keys, and the stream that drew it."""
     rng = random.Random(f"{purpose} {seed}")
-    data = copy.deepcopy(SCENARIOS(rng))
+    data = copy.deepcopy(any_scenario(rng))
     for key in without:
         table, _, name = key.rpartition(".")
         (data.get(table, {}) if table else data).pop(name, None)
@@ -29,7 +29,8 @@ def drawn(seed, purpose, *without):
 
 def sure(data):
     """With strong, still signals and lossless links, nothing is left to chance."""
-    data["ap"], data["channel"] = {"power_dbm": 60}, {"fading": "none"}
+    data["ap"] = {"power_dbm": 60}
+    data["channel"] = {"fading": "none", "direct": data["channel"].get("direct", False)}
     data["irs"].pop("phase_bits", None)
     for link in ("control", "feedback"):
         data[link]["loss"] = 0
@@ -58,8 +59,8 @@ def test_like_users_fare_alike(seed):
     traffic |= rng.choice(DIRECTIONS)
     if traffic["model"] == "periodic":
         traffic["deadline_ms"] = rng.choice([0.03, 0.08, 0.8])
-    if traffic["model"] == "saturated" and "access" not in traffic:
-        # A gap with no room for a command goes to the user whom the surface faces, time after time.
+    if traffic.get("period_ms") != 0.37 and "access" not in traffic:
+        # On full air, each gap with no room for a command goes to the user whom the surface faces.
         data["control"]["symbols"] = 0
     data["users"] = {"u": group(0.5, traffic, rng.choice([2, 3, 5]))}
     data["mac"]["symbols_per_packet"] = rng.choice([1, 3])
@@ -137,8 +138,9 @@ def test_no_air_idles_while_a_packet_that_fits_is_ready(seed):
     _, events = traced(scenario)
     spans = busy_spans_ns(events)
     gaps = [(a[1], b[0]) for a, b in pairwise(spans) if b[0] > a[1]]
-    control, feedback, irs = scenario.control, scenario.feedback, scenario.irs
-    switch_ns = round(1e3 * irs.switch_us) * irs.enabled
+    control, feedback = scenario.control, scenario.feedback
+    surfaces = scenario.surfaces.values() or [scenario.irs]
+    switch_ns = max(round(1e3 * own.switch_us) * own.enabled for own in surfaces)
     command_ns = round(1e3 * (control.latency_us + control.jitter_us + control.margin_us))
     grant_ns = round(1e3 * (feedback.latency_us + feedback.jitter_us))
 
