@@ -74,7 +74,9 @@ class Probes:
     ) -> None:
         self.axes = axes
         self._route = route
-        self._strays = strays and route.has_surface  # the AP's own probes turn all routes alike
+        # The AP's own probes turn all routes alike, and cannot focus a surface.
+        on_surface = route.has_surface and axes != ("ap",)
+        self._strays, self._focuses = strays and on_surface, route.spherical and on_surface
         elements = np.array([route.axes[name].elements for name in axes])
         widths, per_beam = 2 / elements, _STEPS_PER_BEAM[len(axes)]
         self.steps: list[float] = (widths / per_beam).tolist()
@@ -94,7 +96,7 @@ class Probes:
         self._ideal = _normalised(gains)
 
         self._patch: Patch | None = None
-        if not route.hardware.ideal and axes != ("ap",):
+        if on_surface and not route.hardware.ideal:
             own = [line if name in axes else np.zeros(1) for name in ("horizontal", "vertical")]
             self._patch = Patch(route, *own)
             usual = np.stack(np.meshgrid(*[[-0.25, 0, 0.25]] * len(axes)), axis=-1)
@@ -121,7 +123,7 @@ class Probes:
                 signatures, norms = _normalised(
                     np.hstack([gains, self._gains(ring, centre, hidden)])
                 )
-        if focus:
+        if focus and self._focuses:
             step_per_m = _FOCUS_PROBE_RAD * radian_of_focus_per_m(self._route)
             beams += [
                 replace(centre, focus_per_m=centre.focus_per_m + s * step_per_m) for s in (-1, 1)

@@ -72,3 +72,17 @@ def test_the_range_that_is_taken_from_an_snr_allows_for_rounding(bits):
     half_step_rad = math.pi / 2**bits
     sinc = math.sin(half_step_rad) / half_step_rad
     assert efficiency(Hardware(bits)) == pytest.approx(sinc**2, rel=1e-4)  # a sum of 1,024 terms
+
+
+@pytest.mark.parametrize("axis", ["vertical", "ap"])
+def test_the_only_trained_axis_is_followed_and_traced(axis):
+    training = {"scheme": "single_beam", "axes": [axis]}
+    changes = BELOW | {
+        "irs.rows": 16,
+        "irs.phase_bits": 2,
+        "training": training,
+        "duration_s": 0.03,
+    }
+    updates = named(traced(still(changes | {"tracking.probes": 3}), "protocol")[1], "track.updated")
+    # The sweep's grid leaves up to 3.9 dB, and the probes' own grid under 0.1 dB.
+    assert updates[-1]["snr_db"] == pytest.approx(updates[-1]["best_snr_db"], abs=0.2)

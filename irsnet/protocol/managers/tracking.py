@@ -148,8 +148,7 @@ class Tracker:
         """Show probes around the predicted beam, and hear the user's offset from it."""
         ap, route, settings = self._ap, self._training.route, self._settings
         centre = course(now_ns(self._env) + ap.lead_ns(route.number, settings.probes))
-        every = settings.focus_every if route.spherical and route.has_surface else None
-        focus = every is not None and track.probes % every == 0
+        focus = settings.focus_every is not None and track.probes % settings.focus_every == 0
         round_ = self._probes.around(centre, track.hidden, focus=focus, paired=track.stray)
         read = partial(self._read, round_, track.level * settings.lost_drop)
         probe = ap.probe([user], round_.shown, reduce=read)

@@ -154,7 +154,8 @@ class Training:
         route = self._routes[showing.route]
         best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
         if not showing.in_sweep:
-            truth = self._beside(user, beam, best, "horizontal")
+            own = "horizontal" if "horizontal" in route.trained else route.trained[-1]
+            truth = self._beside(user, beam, best, own)
             self._log.add(
                 at_ns, "track.updated", name, **self._place(showing), lost=choice.lost, **truth
             )
