@@ -68,6 +68,7 @@ class Beam:
             tables.NO_AXIS if self.codeword is None else tables.AXIS_CODES[self.codeword.axis],
             0.0,
             0.0,
+            0.0,
         )
 
 

@@ -21,8 +21,8 @@ _ONE, _TWO = np.float32(1), np.float32(2)
 
 
 @inner
-def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
-    """A ray's phasor at each element, against that at the middle, and perhaps times the weights."""
+def _shape(array: Record, ray: Record, grid: Singles) -> None:
+    """A ray's phase and size at each element, against those at the middle."""
     own, count = array.number, array.columns * array.rows
     along, up = np.float32(ray.along * array.spacing), np.float32(ray.up * array.spacing)
     focus = np.float32(ray.focus_per_m * array.wavelength_m)
@@ -44,7 +44,12 @@ def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
     for n in range(count if odd_taper else 0):
         grid[own, t.SIZE, n] = grid[own, t.SIZE, n] ** np.float32(-ray.taper)
 
-    share = np.float32(weighted)
+
+@inner
+def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
+    """A ray's phasor at each element, and perhaps times the weights."""
+    _shape(array, ray, grid)
+    own, count, share = array.number, array.columns * array.rows, np.float32(weighted)
     for n in range(count):
         cosine, sine = phasor_single(grid[own, t.TURNS, n] + share * grid[own, t.WEIGHT_TURNS, n])
         size = grid[own, t.SIZE, n] * (share * grid[own, t.WEIGHT_SIZE, n] + (_ONE - share))
@@ -110,6 +115,27 @@ def _gather(array: Record, grid: Singles) -> complex:
         real, imag = grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n]
         re += real * grid[own, t.LIT_RE, n] - imag * grid[own, t.LIT_IM, n]
         im += real * grid[own, t.LIT_IM, n] + imag * grid[own, t.LIT_RE, n]
+    return complex(np.float64(re), np.float64(im))
+
+
+@inner
+def _pass_on(array: Record, arriving: Record, leaving: Record, grid: Singles) -> complex:
+    """The sum for one pair of rays, with one phasor an element. The arriving ray never moves."""
+    own, count = array.number, array.columns * array.rows
+    if not array.field_kept:
+        _shape(array, arriving, grid)
+        for n in range(count):
+            turns = grid[own, t.TURNS, n]
+            grid[own, t.FIELD_TURNS, n] = turns - np.rint(turns)
+            grid[own, t.FIELD_SIZE, n] = grid[own, t.SIZE, n]
+        array.field_kept = 1
+    _shape(array, leaving, grid)
+    re, im = np.float32(0), np.float32(0)
+    for n in range(count):
+        turns = grid[own, t.FIELD_TURNS, n] + grid[own, t.WEIGHT_TURNS, n] + grid[own, t.TURNS, n]
+        size = grid[own, t.FIELD_SIZE, n] * grid[own, t.WEIGHT_SIZE, n] * grid[own, t.SIZE, n]
+        cosine, sine = phasor_single(turns)
+        re, im = re + cosine * size, im + sine * size
     return complex(np.float64(re), np.float64(im))
 
 
@@ -194,10 +220,18 @@ def reflect(
         if array.replays_in:
             _light_by_field(array, rays, ins, grid)
             arriving, dark = 0, False
+        single = (arriving == 1) & ((first_in.fades_by_element | first_out.fades_by_element) == 0)
+        if single:
+            arriving, dark = 0, first_in.amplitude == 0
         for number in range(arriving + outs[1] - outs[0]):
             inward = number < arriving
             ray = rays[ins[0] + number if inward else outs[0] + number - arriving]
             if (ray.amplitude != 0) & (inward | (not dark)):
+                if single:
+                    total += (
+                        first_in.amplitude * ray.amplitude * _pass_on(array, first_in, ray, grid)
+                    )
+                    continue
                 wave(array, ray, grid, inward)
                 if ray.fades_by_element:
                     _fade(array, ray, grid, fades, place)

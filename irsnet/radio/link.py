@@ -9,12 +9,12 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.streams import Streams
 from irsnet.radio import tables
-from irsnet.radio.codebook import NO_WORDS, Beam, Beams, Pattern, pack_aim
+from irsnet.radio.codebook import Beam, Beams, Pattern, pack_aim
 from irsnet.radio.fading import Fading, sampling
 from irsnet.radio.obstacles import Outage, Path
 from irsnet.radio.scene import BEST_BEAM, Fader, Scene, Shown
 
-_DARK = pack_aim(0, 0, 0, 0, tables.DARK, 0, 0)
+_DARK = pack_aim(0, 0, 0, 0, tables.DARK, 0, 0, 0)
 
 
 class Link:
@@ -55,7 +55,7 @@ class Link:
         self._bundle = tables.Bundle(*scene.tables(outages, name), legs, self._clock, no_fades)
 
         # A packet asks for one instant, and must not pay for new arrays.
-        self._routes = len(site.routes)
+        self._routes, self._held = len(site.routes), scene.held
         self._aims = np.zeros((1 + self._routes, tables.PARTS + 1))
         self._time_s, self._found = np.zeros(1), np.zeros(1, complex)
         self._aim_bytes = self._aims.data.cast("B")
@@ -64,22 +64,17 @@ class Link:
         self, beam: Beam, t_s: float, blockage: bool = True, shown: Shown | None = None
     ) -> float:
         """The SNR of a data symbol."""
-        if beam.codeword is None:
-            if shown is None or (self._routes == 1 and shown[0] is beam):
-                return self._instant(beam.aim, t_s, beam.route, 0, blockage)
-            aims = [
-                _DARK if other is None else other.aim
-                for other in shown
-                if other is None or other.codeword is None
-            ]
-            if len(aims) == self._routes:
-                return self._instant(beam.aim + b"".join(aims), t_s, beam.route, 1, blockage)
-        aimed, found = (
-            self._scene.aims([beam], beam.route, shown, swept=False),
-            np.empty(1, complex),
-        )
-        self._fill(aimed, np.array([t_s], float), found, beam.route, blockage)
-        return float(abs(found.item()) ** 2)
+        aims = beam.aim if beam.codeword is None else self._held.aim(beam, self._routes)
+        if shown is None or (self._routes == 1 and shown[0] is beam):
+            return self._instant(aims, t_s, beam.route, 0, blockage)
+        if len(shown) != self._routes:
+            shown = [*shown, *[None] * self._routes][: self._routes]
+        for route, other in enumerate(shown):
+            if other is None:
+                aims += _DARK
+            else:
+                aims += other.aim if other.codeword is None else self._held.aim(other, route)
+        return self._instant(aims, t_s, beam.route, 1, blockage)
 
     def best_snr(self, t_s: float, blockage: bool = True, route: int = 0) -> float:
         """The SNR on `best_beam`."""
@@ -114,7 +109,7 @@ class Link:
             route = (beams.base if isinstance(beams, Pattern) else beams[0]).route
             if not isinstance(beams, Pattern) and any(beam.route != route for beam in beams):
                 raise ValueError("the beams must all be of one route")
-            aims = links[0]._scene.aims(beams, route, shown, swept=True)
+            aims = links[0]._scene.aims(beams, route, shown)
             for link, own in zip(links, found, strict=True):
                 link._fill(aims, times_s, own, route, True)
         return found
@@ -123,9 +118,9 @@ class Link:
         if not 0 <= route < self._routes:
             raise IndexError(f"there is no route {route}")
         self._aim_bytes[: len(aims)] = aims
-        self._time_s[0], found = t_s, self._found
+        self._time_s[0], found, words = t_s, self._found, self._held.words
         while not self._scene.receive(
-            self._bundle.index, self._aims, NO_WORDS, self._time_s, found, route, shown, blockage
+            self._bundle.index, self._aims, words, self._time_s, found, route, shown, blockage
         ):
             self._load_fading()
         size: float = abs(found.item())

@@ -1,4 +1,4 @@
-"""Sines and cosines as polynomials, which the compiler can run on many elements at once."""
+"""Sines, cosines and roots as polynomials, which the compiler can run on many elements at once."""
 
 import math
 from typing import Any
@@ -14,6 +14,9 @@ _SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for
 _COSINE = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(9))[::-1]
 _SINE_SINGLE = tuple(map(np.float32, _SINE[3:]))
 _COSINE_SINGLE = tuple(map(np.float32, _COSINE[3:]))
+# That of (√(1 + e) - 1) / e, for |e| up to this.
+SMALL = 0.2
+_ROOT = tuple((-1) ** k * math.comb(2 * k, k) / (k + 1) / 2 ** (2 * k + 1) for k in range(13))[::-1]
 
 
 @inlined
@@ -49,3 +52,10 @@ def phasor_single(turns: np.float32) -> tuple[np.float32, np.float32]:
     sine, cosine = t * _series(_SINE_SINGLE, t * t), _series(_COSINE_SINGLE, t * t)
     twice = sine + sine
     return np.float32(1) - twice * sine, twice * cosine
+
+
+@inlined
+def root_slope(e: float) -> float:
+    """(√(1 + e) - 1) / e for a SMALL e, within 1e-11. A root and a division take thrice as long."""
+    slope: float = _series(_ROOT, e)
+    return slope

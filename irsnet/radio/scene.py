@@ -13,6 +13,7 @@ from irsnet.common.streams import Streams
 from irsnet.radio import tables
 from irsnet.radio.codebook import Beam, Beams
 from irsnet.radio.fading import rician
+from irsnet.radio.held import HeldCodewords
 from irsnet.radio.obstacles import Blocker, Outage, obstacle_row, obstacle_tables
 from irsnet.radio.route import DIRECT, Budget, Route, array_tables
 from irsnet.radio.site import Site
@@ -48,6 +49,7 @@ class Scene:
             routes.append(
                 Route(len(routes), DIRECT, site.wavelength_m, site.ap, None, Budget(0, 0, 0))
             )
+        self.held = HeldCodewords(site.routes)
         self._arrays, self._grid, self._exact = array_tables(routes)
         self._obstacles, self._legs = obstacle_tables(site.walls, site.racks, blockers)
         self._with_outages: dict[tuple[Outage, ...], Records] = {(): self._obstacles}
@@ -166,10 +168,8 @@ class Scene:
         best: tuple[float, float, float, float] = self._best.item(route)
         return best
 
-    def aims(
-        self, beams: Beams, route: int, shown: Shown | None, swept: bool
-    ) -> tuple[Floats, Floats, int]:
-        """The kernel's `aims`, `words` and `shown`. A `swept` surface shows the beams."""
+    def aims(self, beams: Beams, route: int, shown: Shown | None) -> tuple[Floats, Floats, int]:
+        """The kernel's `aims`, `words` and `shown`. That route's surface shows the beams."""
         if not 0 <= route < len(self.site.routes):
             raise IndexError(f"there is no route {route}")
         aims, words = self.site.routes[route].aims(beams)
@@ -178,13 +178,12 @@ class Scene:
         rows = np.zeros((len(self._arrays), aims.shape[1]))
         rows[:, tables.AXIS] = tables.DARK
         for other, beam in zip(self.site.routes, shown, strict=False):
-            if beam is not None and other.has_surface and not (swept and other.number == route):
+            if beam is not None and other.has_surface and other.number != route:
                 rows[other.number], more = other.aims([beam])
                 if len(more):
                     rows[other.number, tables.WORD] = len(words)
                     words = np.concatenate([words, more])
-        if swept:
-            rows[route, tables.AXIS] = tables.MEANT
+        rows[route, tables.AXIS] = tables.MEANT
         return np.concatenate([aims, rows]), words, len(aims)
 
     def first_hops(self, streams: Streams) -> dict[Fader, Complexes]:

@@ -15,8 +15,9 @@ Singles = NDArray[np.float32]
 Fades = NDArray[np.complex64]  # (samples, gains)
 
 # An aim is a Beam as a row of numbers. AXIS says what its codeword covers, WORD where that starts
-# among the words, and PARTS how many sub-arrays it has if each is a plain beam.
-HORIZONTAL, VERTICAL, AP, FOCUS, AXIS, WORD, PARTS = range(7)
+# among the words, and PARTS how many sub-arrays it has if each is a plain beam. Two codewords with
+# the same STAMP, other than 0, are the same.
+HORIZONTAL, VERTICAL, AP, FOCUS, AXIS, WORD, STAMP, PARTS = range(8)
 PANEL, NO_AXIS = 3, -1
 AXIS_CODES = {"horizontal": HORIZONTAL, "vertical": VERTICAL, "ap": AP, "panel": PANEL}
 UNSET = math.nan  # a direction of None
@@ -26,9 +27,11 @@ DARK, MEANT = -2, -3  # as AXIS: the surface reflects nothing, or shows what the
 # What one axis of an array is asked to do.
 STEERED, WIDE, ALIGNED, GIVEN = range(4)
 
-# The grid is (arrays, these rows, elements). All but the first two rows are scratch.
+# The grid is (arrays, these rows, elements). All but the first two rows are worked out.
 COLUMN, ROW, WEIGHT_TURNS, WEIGHT_SIZE, TURNS, SIZE, WAVE_RE, WAVE_IM, LIT_RE, LIT_IM = range(10)
-FIELD_RE, FIELD_IM, GRID_ROWS = range(10, 13)  # the sum of a traced first hop, before any weights
+# What arrives is kept, before any weights: as the sum of a file's rays, or as one ray's wave.
+FIELD_RE, FIELD_IM, GRID_ROWS = range(10, 13)
+FIELD_TURNS, FIELD_SIZE = FIELD_RE, FIELD_IM
 # The rows of its double-precision twin: rounding to a phase state must not hang on noise.
 FEED_TURNS, ASKED_TURNS = range(2)
 
@@ -48,7 +51,7 @@ ARRAY = _fields(
     "number columns rows states ideal spherical trained_h trained_v trained_ap"
     " first_departure first_in first_out end_out traced"  # its rays
     " replays_in replays_out crowded field_kept"  # 1 for a file's hop, or 2 if it has several steps
-    " mode_h mode_v panel_word word parts weighed",  # what it shows now
+    " mode_h mode_v panel_word word parts stamp weighed",  # what it shows now
 )
 
 # One way from end to end of a hop, as an array sees it. `along` and `up` are direction cosines,

@@ -7,6 +7,7 @@ import numpy as np
 from irsnet.common.arrays import Floats
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, inner, merged
+from irsnet.radio.phasors import SMALL, root_slope
 from irsnet.radio.tables import Record, Singles
 
 
@@ -29,12 +30,16 @@ def _direction(mode: int, asked: float, best: float, broadside: float) -> float:
 
 
 @inlined
-def _set(array: Record, mode_h: int, mode_v: int, h: float, v: float, focus_per_m: float) -> None:
-    """Plain weights are kept for as long as the aim stands."""
+def _set(
+    array: Record, mode_h: int, mode_v: int, h: float, v: float, focus_per_m: float, stamp: float
+) -> None:
+    """Weights are kept for as long as the aim stands, unless they follow the user."""
     same = array.aim_h == h and array.aim_v == v and array.aim_focus_per_m == focus_per_m
-    plain = mode_h <= t.WIDE and (mode_v <= t.WIDE or (mode_v == t.ALIGNED and array.rows == 1))
-    if not (same and plain and array.mode_h == mode_h and array.mode_v == mode_v):
+    follows = mode_h == t.ALIGNED or (mode_v == t.ALIGNED and array.rows > 1)
+    unknown = (mode_h == t.GIVEN or mode_v == t.GIVEN) and (stamp == 0 or stamp != array.stamp)
+    if follows or unknown or not (same and array.mode_h == mode_h and array.mode_v == mode_v):
         array.weighed = 0
+    array.stamp = stamp
     array.mode_h, array.mode_v = mode_h, mode_v
     array.aim_h, array.aim_v, array.aim_focus_per_m = h, v, focus_per_m
 
@@ -53,6 +58,7 @@ def point(array: Record, aims: Floats, row: int) -> None:
         _direction(mode_h, h, array.best_h, array.broadside_h),
         _direction(mode_v, v, array.best_v, array.broadside_v),
         array.best_focus_per_m if focus_per_m == t.BEST else focus_per_m,
+        aims[row, t.STAMP],
     )
     array.panel_word = axis == t.PANEL
     array.word, array.parts = aims[row, t.WORD], aims[row, t.PARTS]
@@ -64,7 +70,7 @@ def point_ap(ap: Record, surface: Record, aims: Floats, row: int) -> None:
     asked = aims[row, t.AP]
     mode = _mode(asked, surface.trained_ap, aims[row, t.AXIS] == t.AP)
     direction = _direction(mode, asked, surface.best_ap, 0.0)
-    _set(ap, t.STEERED if mode == t.ALIGNED else mode, t.STEERED, direction, 0.0, 0.0)
+    _set(ap, t.STEERED if mode == t.ALIGNED else mode, t.STEERED, direction, 0.0, 0.0, 0.0)
     ap.panel_word, ap.word, ap.parts = 0, aims[row, t.WORD], aims[row, t.PARTS]
 
 
@@ -106,12 +112,17 @@ def _add_curvature(array: Record, grid: Singles, exact: Floats) -> None:
         cos_h = min(1.0, max(-1.0, cosine(h, array.broadside_h, array.spacing)))
         cos_v = min(1.0, max(-1.0, cosine(v, array.broadside_v, array.spacing)))
         step_h, step_v = array.spacing * across, array.spacing * up
+        reach = 0.5 * array.spacing * math.hypot(array.columns, array.rows) * abs(focus)
+        far = reach * (reach + 2 * math.hypot(cos_h, cos_v)) <= SMALL
         for n in range(array.columns * array.rows):
             x, z = grid[own, t.COLUMN, n] * step_h, grid[own, t.ROW, n] * step_v
             nearer = x * cos_h + z * cos_v
             # distance(element) - distance(middle), in a form that is exact as the focus goes to 0.
             square = (x * x + z * z) * focus - 2 * nearer
-            farther = square / (math.sqrt(abs(1 + square * focus)) + 1)
+            if far:
+                farther = square * root_slope(square * focus)
+            else:
+                farther = square / (math.sqrt(abs(1 + square * focus)) + 1)
             exact[own, t.ASKED_TURNS, n] += sign * (farther + nearer)
 
 

@@ -1,6 +1,7 @@
 """How time and memory grow with the work. Run: python tests/benchmarks/growth.py (POSIX only)
 
-Each case is the `irsnet run` command in a process of its own.
+Each case is the `irsnet run` command in a process of its own. Any words after the script's name
+choose the cases whose names hold one of them.
 """
 
 import json
@@ -14,6 +15,26 @@ from pathlib import Path
 COMMAND = [sys.executable, "-m", "irsnet"]
 PAIR = "--set", "users.vehicle.traffic.rate_pps=5"
 LARGE = "--set", "irs.columns=1024", "--set", "irs.rows=64"
+ONE_BIT = "--set=irs.columns=32", "--set=irs.spacing_wavelengths=0.5", "--set=irs.phase_bits=1"
+
+
+def surfaces(count):
+    """One-bit panels side by side, all of which reflect."""
+    places = (f"--set=surfaces.s{n}.position_m=[{0.5 * n}, 0]" for n in range(count))
+    return *ONE_BIT, "--set=irs.rows=32", *places
+
+
+def obstacles(count):
+    """Half of them racks and half walkers, among the users. They weaken rays, but cut none."""
+    words = [
+        f"--set=racks.r{n}={{area_m = [[{x}, 2], [{x + 0.05}, 2.5]], loss_db = 0.1}}"
+        for n in range(count // 2)
+        for x in [16 * n / count - 4]
+    ]
+    walk = '{model = "random_waypoint", area_m = [[-4, 1], [4, 8]], speed_mps = 1}'
+    return *words, f"--set=blockers.b={{count = {count // 2}, loss_db = 0.1, mobility = {walk}}}"
+
+
 CASES = {
     "start-up only": ("--set", "duration_s=0.06"),
     "warehouse, 10 s": (),
@@ -23,6 +44,11 @@ CASES = {
     "1,000 users, same load": ("--set", "users.vehicle.count=1000", *PAIR),
     "1,024 × 64": LARGE,
     "1,000 users and 1,024 × 64": ("--set", "users.vehicle.count=1000", *PAIR, *LARGE),
+    "one bit, 32 × 32": (*ONE_BIT, "--set=irs.rows=32"),
+    "one bit, 10 × elements": (*ONE_BIT, "--set=irs.rows=320"),
+    "one bit, 10 surfaces": surfaces(10),
+    "10 obstacles": obstacles(10),
+    "100 obstacles": obstacles(100),
     "100 s, saved": ("--set", "duration_s=100", "--out", "{out}"),
     "100 s, saved, packet trace": (
         "--set",
@@ -71,6 +97,8 @@ def main():
     print(f"--help: {sorted(waits_s)[4]:.2f} s")
     print(f"{'':28}{'packets':>12}{'user-symbols':>14}{'CPU s':>8}{'peak MB':>9}")
     for name, words in CASES.items():
+        if sys.argv[1:] and not any(word in name for word in sys.argv[1:]):
+            continue
         with tempfile.TemporaryDirectory() as out:
             extra = ["--variant", "best"] if name.startswith("2,001") else []
             words = [

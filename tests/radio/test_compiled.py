@@ -22,6 +22,8 @@ def test_reading_a_scenario_does_not_load_numba():
 
 
 def test_the_polynomials_are_as_close_as_they_claim():
+    for e in np.linspace(-phasors.SMALL, phasors.SMALL, 21):
+        assert phasors.root_slope(e) == pytest.approx(1 / (1 + (1 + e) ** 0.5), abs=1e-11)
     for turns in np.random.default_rng(1).uniform(-3, 3, 300):
         exact, single = np.exp(2j * np.pi * turns), np.float32(turns)
         assert phasors.phasor(turns) == pytest.approx(exact, abs=1e-11)

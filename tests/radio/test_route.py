@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from radio.bench import links
 from radio.geometry import Room, u
 from support import still
 
 import irsnet
 from irsnet.radio.codebook import Beam, Codebook, Codeword, Pattern
+from irsnet.radio.link import Link
 from irsnet.scenario.site import build_site
 
 SKEWED = {
@@ -59,3 +61,21 @@ def test_a_codeword_of_the_wrong_size_is_refused():
     (route,) = build_site(still(SKEWED)).routes
     with pytest.raises(irsnet.InputError, match="takes 192 weights, not 24"):
         route.real(Beam(codeword=Codeword("panel", np.ones(24, complex))))
+
+
+def test_a_held_codeword_is_never_taken_for_another():
+    """Weights are kept while a codeword stands. A sweep works them out anew for each symbol."""
+    surfaces = {"a": {"position_m": [0, 0]}, "b": {"position_m": [1, 0]}}
+    (link,) = links({"surfaces": surfaces, "irs.columns": 8, "irs.phase_bits": 2, "ap.antennas": 2})
+    rng = np.random.default_rng(0)
+
+    def drawn(route):
+        weights = np.exp(2j * np.pi * rng.random(8))
+        return Beam(ap=0.0, route=route, codeword=Codeword("horizontal", weights))
+
+    served, idle = [drawn(0) for _ in range(2)], [drawn(1) for _ in range(2)]
+    asked = [(served[i], idle[k]) for i, k in rng.integers(0, 2, (20, 2))]
+    found = [link.snr(beam, 0.1, shown=[beam, other]) for beam, other in asked]
+    swept = [Link.amplitudes([link], [beam], [0.1], [None, other]) for beam, other in asked]
+    assert found == pytest.approx(np.abs(swept).ravel() ** 2)
+    assert len(set(found)) == 4
