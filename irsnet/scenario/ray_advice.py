@@ -86,7 +86,7 @@ def ray_notes(scenario: Scenario, site: Site) -> Iterator[str]:
     placed = {user.partition("/")[0] for user in file.users if file.path(user)}
     usual = Group.model_validate({}).mobility
     if moved := [name for name in placed if scenario.users[name].mobility != usual]:
-        yield f"The users of {_some(sorted(moved))} take their paths from the ray file."
+        yield f"The ray file's paths replace the mobility of users.{_some(sorted(moved))}."
     if lost := [user for user in file.users if not file.path(user)]:
         yield (
             f"The ray file does not say where {_some(lost)} is. Its mobility still drives plots, "

@@ -106,7 +106,7 @@ def main():
                 "warehouse",
                 "--json",
                 *extra,
-                *(word.format(out=out) for word in words),
+                *(word.replace("{out}", out) for word in words),
             ]
             summary, cpu_s, peak_mb = measure(words)
             training = summary["training"]
