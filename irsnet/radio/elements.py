@@ -119,23 +119,31 @@ def _gather(array: Record, grid: Singles) -> complex:
 
 
 @inner
-def _pass_on(array: Record, arriving: Record, leaving: Record, grid: Singles) -> complex:
-    """The sum for one pair of rays, with one phasor an element. The arriving ray never moves."""
+def _lone_wave(array: Record, ray: Record, grid: Singles) -> None:
+    """As a weighted `wave`, for a first hop of one ray. That never moves, so its shape is kept."""
     own, count = array.number, array.columns * array.rows
     if not array.field_kept:
-        _shape(array, arriving, grid)
+        _shape(array, ray, grid)
         for n in range(count):
-            turns = grid[own, t.TURNS, n]
-            grid[own, t.FIELD_TURNS, n] = turns - np.rint(turns)
+            grid[own, t.FIELD_TURNS, n] = grid[own, t.TURNS, n]
             grid[own, t.FIELD_SIZE, n] = grid[own, t.SIZE, n]
         array.field_kept = 1
-    _shape(array, leaving, grid)
-    re, im = np.float32(0), np.float32(0)
     for n in range(count):
-        turns = grid[own, t.FIELD_TURNS, n] + grid[own, t.WEIGHT_TURNS, n] + grid[own, t.TURNS, n]
-        size = grid[own, t.FIELD_SIZE, n] * grid[own, t.WEIGHT_SIZE, n] * grid[own, t.SIZE, n]
-        cosine, sine = phasor_single(turns)
-        re, im = re + cosine * size, im + sine * size
+        cosine, sine = phasor_single(grid[own, t.FIELD_TURNS, n] + grid[own, t.WEIGHT_TURNS, n])
+        size = grid[own, t.FIELD_SIZE, n] * grid[own, t.WEIGHT_SIZE, n]
+        grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n] = cosine * size, sine * size
+
+
+@inner
+def _send(array: Record, ray: Record, grid: Singles) -> complex:
+    """`wave` and `_gather` in one pass, which counts where a file's hop has many rays."""
+    _shape(array, ray, grid)
+    own, re, im = array.number, np.float32(0), np.float32(0)
+    for n in range(array.columns * array.rows):
+        real, imag = phasor_single(grid[own, t.TURNS, n])
+        size = grid[own, t.SIZE, n]
+        re += size * (real * grid[own, t.LIT_RE, n] - imag * grid[own, t.LIT_IM, n])
+        im += size * (real * grid[own, t.LIT_IM, n] + imag * grid[own, t.LIT_RE, n])
     return complex(np.float64(re), np.float64(im))
 
 
@@ -220,19 +228,17 @@ def reflect(
         if array.replays_in:
             _light_by_field(array, rays, ins, grid)
             arriving, dark = 0, False
-        single = (arriving == 1) & ((first_in.fades_by_element | first_out.fades_by_element) == 0)
-        if single:
-            arriving, dark = 0, first_in.amplitude == 0
         for number in range(arriving + outs[1] - outs[0]):
             inward = number < arriving
             ray = rays[ins[0] + number if inward else outs[0] + number - arriving]
             if (ray.amplitude != 0) & (inward | (not dark)):
-                if single:
-                    total += (
-                        first_in.amplitude * ray.amplitude * _pass_on(array, first_in, ray, grid)
-                    )
+                if (array.replays_out != 0) & (not inward):
+                    total += ray.amplitude * _send(array, ray, grid)
                     continue
-                wave(array, ray, grid, inward)
+                if inward & (arriving == 1):
+                    _lone_wave(array, ray, grid)
+                else:
+                    wave(array, ray, grid, inward)
                 if ray.fades_by_element:
                     _fade(array, ray, grid, fades, place)
                 if inward:
