@@ -23,7 +23,7 @@ from irsnet.study.result import StudyResult, rows_of
 
 __all__ = [
     *("airtime", "beam", "curves", "floor", "front", "heat_map", "latency_tail"),
-    *("miss_ratio", "misses", "snr", "timeline"),
+    *("miss_ratio", "misses", "routes", "snr", "timeline"),
 ]
 
 _MAKERS = {Result: "run", Comparison: "compare", StudyResult: "run_study"}
@@ -65,6 +65,11 @@ def miss_ratio(comparison: Comparison) -> Figure:
 def floor(result: Result) -> Figure:
     """Obstacles, paths and the places of misses, in the worst packet's replication."""
     return _close_up(result, "floor")
+
+
+def routes(result: Result) -> Figure:
+    """Which route served where, in the worst packet's replication. It needs several routes."""
+    return _close_up(result, "routes")
 
 
 def timeline(result: Result) -> Figure:
@@ -135,15 +140,15 @@ def _close_up(result: Result, name: str) -> Figure:
         run = SavedRun(place)
         near = run_page.close_up(run)
         charts: Iterable[Chart] = (*near.timeline, *near.course)
-        if name == "floor":
-            charts = run_page.floor(run, near.replication)
+        if floor := {"floor": run_page.floor, "routes": run_page.routes}.get(name):
+            charts = floor(run, near.replication)
         for note in near.notes:
             warn(note)
         for chart in charts:
             if chart.name == name:
                 return _finished(chart)
         why = f"it cannot be replayed, as {run.obstacle}" if run.obstacle else "nothing would show"
-        advice = ' Run it with out and trace="packet".' * bool(run.obstacle and name != "floor")
+        advice = ' Run it with out and trace="packet".' * bool(run.obstacle and not floor)
         raise InputError(f"result: this run has no {name} figure: {why}.{advice}")
 
 

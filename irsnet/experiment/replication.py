@@ -4,7 +4,10 @@ import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from functools import cache
+from typing import Any, BinaryIO
+
+from threadpoolctl import ThreadpoolController
 
 from irsnet.common.records import EventLog
 from irsnet.common.units import ns_from_ms
@@ -19,7 +22,7 @@ from irsnet.scenario.model import Scenario
 from irsnet.scenario.plan import build_plan
 
 Progress = Callable[[float], None]  # takes the share that is done
-RowSink = Callable[[Rows, list[str]], None]  # takes rows, and the names that `user` indexes
+RowSink = Callable[[Rows, list[str], list[str]], None]  # and the names of users and routes
 
 _SLICE_S = 0.02  # of wall time between emptying the buffers; it has no effect on results
 _LEAST_SLICES = 1000  # a slice is at most this part of the run, lest a sudden load fill memory
@@ -38,20 +41,21 @@ def simulate(
     plan = build_plan(scenario, replication, custom)
     warmup_ns, end_ns = plan.warmup_ns, plan.end_ns
     names = [member.name for member in plan.members]
+    routes = [route.name for route in plan.routes]
     log = EventLog(trace.level if trace else "off")
     writer = None
     if trace is not None and log.protocol:
         header = {"format": FORMAT, "version": VERSION, "seed": scenario.seed}
         span = {"duration_ns": end_ns, "warmup_ns": warmup_ns}
-        header |= {"replication": replication, **span, "users": names}
+        header |= {"replication": replication, **span, "users": names, "routes": routes}
         writer = TraceWriter(trace, log, trace_file, header)
     survival_ns = ns_from_ms(scenario.requirement.survival_ms)
     stays_ns = {member.name: member.stays for member in plan.members}
-    sink = None if rows is None else lambda block: rows(block, names)
-    collector = Collector(stays_ns, survival_ns, warmup_ns, end_ns, sink)
+    sink = None if rows is None else lambda block: rows(block, names, routes)
+    collector = Collector(stays_ns, routes, survival_ns, warmup_ns, end_ns, sink)
 
     network = Network(plan, log)
-    with _rare_collections():
+    with _rare_collections(), _thread_pools().limit(limits=1, user_api="blas"):
         for now_ns in _slices(end_ns):
             network.env.run(until=now_ns)
             collector.take(network.rows)
@@ -75,6 +79,12 @@ def _slices(end_ns: int) -> Iterator[int]:
         yield now_ns
         factor = min(2.0, _SLICE_S / max(1e-6, time.perf_counter() - began_s))
         step_ns = max(1000, min(round(step_ns * factor), max(10**8, end_ns // _LEAST_SLICES)))
+
+
+@cache
+def _thread_pools() -> Any:
+    """A run's matrices are small. On a busy machine, threads make them many times slower."""
+    return ThreadpoolController()
 
 
 @contextmanager

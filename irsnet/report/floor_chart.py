@@ -1,7 +1,7 @@
 """The floor from above: the AP, the surfaces, obstacles, paths, and where packets missed."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import cycle, groupby
 from pathlib import Path
 from typing import Any
 
@@ -47,24 +47,29 @@ def floor_figure(
     scenario: Scenario,
     replication: int,
     size_in: tuple[float, float],
-    misses: Sequence[Mapping[str, Any]] = (),
+    packets: Sequence[Mapping[str, Any]] = (),
     close_up: bool = False,
 ) -> Figure:
-    """`misses` are rows of the packet table. Each is drawn where its user was as it arrived."""
+    """`packets` are rows of the packet table, each with its `cause` or else its `route`. Each is
+    drawn where its user was as it arrived."""
     figure, axes = panel(size_in)
     streams, end_s = Streams(scenario.seed, replication), scenario.duration_s
     users, blockers = user_tracks(scenario, streams), blocker_tracks(scenario, streams)
     points = _PATH_POINTS // max(1, len(users) + len(blockers))
     _furniture(axes, scenario)
     _paths(axes, list(blockers.values()), end_s, points, "blockers", GREY, ":")
-    if misses or len(scenario.users) > len(COLOURS):
+    if packets or len(scenario.users) > len(COLOURS):
         _paths(axes, list(users.values()), end_s, points, "users", _QUIET, "-")
     else:
         groups = groupby(users.items(), lambda item: item[0].partition("/")[0])
         for colour, (group, own) in zip(COLOURS, groups, strict=False):
             _paths(axes, [track for _, track in own], end_s, points, short(group), colour, "-")
-    if misses:
-        _misses(axes, misses, users)
+    if packets and "cause" in packets[0]:
+        labels = {cause: cause.replace("_", " ") for cause in CAUSE_COLOURS}
+        _packets(axes, packets, users, "cause", CAUSE_COLOURS, labels)
+    elif packets:
+        labels = {route.name: short(route.name) for route in build_site(scenario).routes}
+        _packets(axes, packets, users, "route", dict(zip(labels, cycle(COLOURS))), labels)
     _radios(axes, scenario, close_up)
     axes.set(xlabel="x, m", ylabel="y, m")
     axes.margins(0.07)
@@ -72,15 +77,21 @@ def floor_figure(
     return figure
 
 
-def _misses(axes: Axes, rows: Sequence[Mapping[str, Any]], users: dict[str, Track]) -> None:
-    """In their random order: a cause drawn last would look commoner than it is."""
+def _packets(
+    axes: Axes,
+    rows: Sequence[Mapping[str, Any]],
+    users: dict[str, Track],
+    key: str,
+    palette: Mapping[str, str],
+    labels: Mapping[str, str],
+) -> None:
+    """In their random order: a kind drawn last would look commoner than it is."""
     x, y = np.array([users[row["user"]].state(row["arrival_ns"] / 1e9)[:2] for row in rows]).T
-    colours = [CAUSE_COLOURS[row["cause"]] for row in rows]
+    colours = [palette[row[key]] for row in rows]
     size = 36 if len(rows) < 100 else 10 if len(rows) < 1000 else 5
     axes.scatter(x, y, size, colours, linewidths=0, zorder=3, rasterized=len(rows) > 300)
-    for cause, colour in CAUSE_COLOURS.items():
-        if colour in colours:
-            axes.plot([], [], "o", color=colour, ms=5, label=cause.replace("_", " "))
+    for kind in filter({row[key] for row in rows}.__contains__, palette):
+        axes.plot([], [], "o", color=palette[kind], ms=5, label=labels[kind])
 
 
 def draw_site(axes: Axes, scenario: Scenario, paths: bool) -> None:

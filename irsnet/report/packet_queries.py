@@ -20,6 +20,7 @@ Row = dict[str, Any]
 
 _BATCH_ROWS = 1 << 17
 _DISTINCT_LATENCIES = 100_000
+_LATER = {"route"}  # columns that older tables lack
 
 
 def _tables(
@@ -29,9 +30,9 @@ def _tables(
     try:
         with path.open("rb") as raw, pq.ParquetFile(raw, pre_buffer=False) as file:
             whole = file.metadata.num_rows == run.summary["packets"]["offered"]
-            if not (whole and set(SCHEMA.names) <= set(file.schema_arrow.names)):
+            if not (whole and set(SCHEMA.names) - _LATER <= set(file.schema_arrow.names)):
                 raise InputError(f"{path} is not the table that the summary counts. Run it again.")
-            names = list(dict.fromkeys([*columns, "replication"]))
+            names = [name for name in file.schema_arrow.names if name in (*columns, "replication")]
             for batch in file.iter_batches(_BATCH_ROWS, columns=names):
                 table = pa.table(batch)
                 if replication is not None:
@@ -91,10 +92,21 @@ def latencies(run: SavedRun) -> Latencies:
 
 def misses(run: SavedRun, replication: int, most: int) -> tuple[list[Row], int]:
     """A uniform sample of one replication's misses, and how many there are in all."""
+    return _sample(run, replication, most, ["late", "lost"], "cause")
+
+
+def deliveries(run: SavedRun, replication: int, most: int) -> list[Row]:
+    """A uniform sample of one replication's delivered packets, with their routes."""
+    return _sample(run, replication, most, ["on_time", "late"], "route")[0]
+
+
+def _sample(
+    run: SavedRun, replication: int, most: int, outcomes: list[str], column: str
+) -> tuple[list[Row], int]:
     rng, total = np.random.default_rng(0), 0
     kept: list[pa.Table] = []
-    columns = "user", "arrival_ns", "outcome", "cause"
-    for table in _tables(run, columns, pc.field("outcome").isin(["late", "lost"]), replication):
+    columns = "user", "arrival_ns", "outcome", column
+    for table in _tables(run, columns, pc.field("outcome").isin(outcomes), replication):
         total += len(table)
         keys = pa.array(rng.random(len(table)))
         both = pa.concat_tables([*kept, table.append_column("key", keys)])

@@ -50,6 +50,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         overview = [
             tail_chart({"": run}),
             *floor(run, closeup.replication),
+            *routes(run, closeup.replication),
             bar_charts.causes_chart(summary),
             bar_charts.airtime_chart(summary),
         ]
@@ -104,10 +105,15 @@ def close_up(run: SavedRun) -> Closeup:
     if user is not None:
         who = user + (f" in replication {replication}" if run.summary["replications"] > 1 else "")
         end_s = run.summary["duration_s"]
-        best = None if truth is None else time_charts.best_course(truth, user, end_s)
+        # Each route numbers its beams in its own way, so one is shown: that of the worst packet.
+        names = list(run.summary.get("routes", ()))
+        route = (row and row.get("route")) or next(iter(names), None)
+        decisions = [event for event in decisions if event.get("route", route) == route]
+        whose = f"{who}, on route {route}" if len(names) > 1 else who
+        best = None if truth is None else time_charts.best_course(truth, user, end_s, route)
         packets = packet_queries.slices(run, user, replication, _SLICES)
         charts = (
-            time_charts.beam_chart(who, decisions, known_ns / 1e9, best, packets),
+            time_charts.beam_chart(whose, decisions, known_ns / 1e9, best, packets),
             time_charts.snr_chart(who, best, packets),
         )
         closeup.course = [chart for chart in charts if chart]
@@ -148,6 +154,22 @@ def floor(run: SavedRun, replication: int) -> list[Chart]:
         caption += f"Dots show where users were at {some}the misses ({count:,})."
     title = "The floor, and where packets missed" if count else "The floor"
     return [Chart("floor", title, figure, caption.strip())]
+
+
+def routes(run: SavedRun, replication: int) -> list[Chart]:
+    shares = run.summary.get("routes", {})
+    if len(shares) < 2 or not run.knows_paths or run.scenario is None:
+        return []
+    if not (packets := packet_queries.deliveries(run, replication, _MOST_DOTS)):
+        return []
+    figure = floor_chart.floor_figure(run.scenario, replication, HALF_IN, packets, close_up=True)
+    floor_chart.add_legend(figure)
+    listed = ", ".join(f"{name} {wording.percent(share)}" for name, share in shares.items())
+    caption = (
+        f"Dots show where users were at {len(packets):,} delivered packets, and the route of each. "
+        f"Shares of all: {listed}. Handovers: {wording.handovers(run.summary)}."
+    )
+    return [Chart("routes", "Which route served where", figure, caption)]
 
 
 def _scenario_text(run: SavedRun) -> str | None:
