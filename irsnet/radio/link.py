@@ -56,6 +56,7 @@ class Link:
 
         # A packet asks for one instant, and must not pay for new arrays.
         self._routes, self._held = len(site.routes), scene.held
+        self._words = scene.held.words
         self._aims = np.zeros((1 + self._routes, tables.PARTS + 1))
         self._time_s, self._found = np.zeros(1), np.zeros(1, complex)
         self._aim_bytes = self._aims.data.cast("B")
@@ -118,7 +119,7 @@ class Link:
         if not 0 <= route < self._routes:
             raise IndexError(f"there is no route {route}")
         self._aim_bytes[: len(aims)] = aims
-        self._time_s[0], found, words = t_s, self._found, self._held.words
+        self._time_s[0], found, words = t_s, self._found, self._words
         while not self._scene.receive(
             self._bundle.index, self._aims, words, self._time_s, found, route, shown, blockage
         ):
