@@ -47,7 +47,7 @@ def test_with_an_aim_every_axis_stays_on_it(wavefront):
 
 
 def test_the_shares_of_the_paths_are_those_of_the_geometry(tmp_path):
-    found = coverage(scenario := still(ROOM))
+    found = coverage(scenario := still(ROOM | {"retraining.period_ms": 100}))
     paths = found.to_data()["paths"]
     assert paths["covered"] == pytest.approx(1)
     assert paths["covered_by"] == pytest.approx({"a": 1, "$b$": 0, "direct": 0.75}, abs=0.001)
