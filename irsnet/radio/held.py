@@ -23,7 +23,7 @@ class HeldCodewords:
         self._stamp = 0
 
     def aim(self, beam: Beam, place: int) -> bytes:
-        """The beam's aim, which points to its codeword in `words` until that place is used again."""
+        """The beam's aim, which points to its codeword in `words` until that place is reused."""
         held, aim = self._held[place]
         if held is not beam:
             route = place if place < len(self._routes) else beam.route
