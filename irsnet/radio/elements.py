@@ -21,8 +21,8 @@ _ONE, _TWO = np.float32(1), np.float32(2)
 
 
 @inner
-def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
-    """A ray's phasor at each element, against that at the middle, and perhaps times the weights."""
+def _shape(array: Record, ray: Record, grid: Singles) -> None:
+    """A ray's phase and size at each element, against those at the middle."""
     own, count = array.number, array.columns * array.rows
     along, up = np.float32(ray.along * array.spacing), np.float32(ray.up * array.spacing)
     focus = np.float32(ray.focus_per_m * array.wavelength_m)
@@ -44,7 +44,12 @@ def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
     for n in range(count if odd_taper else 0):
         grid[own, t.SIZE, n] = grid[own, t.SIZE, n] ** np.float32(-ray.taper)
 
-    share = np.float32(weighted)
+
+@inner
+def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
+    """A ray's phasor at each element, and perhaps times the weights."""
+    _shape(array, ray, grid)
+    own, count, share = array.number, array.columns * array.rows, np.float32(weighted)
     for n in range(count):
         cosine, sine = phasor_single(grid[own, t.TURNS, n] + share * grid[own, t.WEIGHT_TURNS, n])
         size = grid[own, t.SIZE, n] * (share * grid[own, t.WEIGHT_SIZE, n] + (_ONE - share))
@@ -110,6 +115,35 @@ def _gather(array: Record, grid: Singles) -> complex:
         real, imag = grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n]
         re += real * grid[own, t.LIT_RE, n] - imag * grid[own, t.LIT_IM, n]
         im += real * grid[own, t.LIT_IM, n] + imag * grid[own, t.LIT_RE, n]
+    return complex(np.float64(re), np.float64(im))
+
+
+@inner
+def _lone_wave(array: Record, ray: Record, grid: Singles) -> None:
+    """As a weighted `wave`, for a first hop of one ray. That never moves, so its shape is kept."""
+    own, count = array.number, array.columns * array.rows
+    if not array.field_kept:
+        _shape(array, ray, grid)
+        for n in range(count):
+            grid[own, t.FIELD_TURNS, n] = grid[own, t.TURNS, n]
+            grid[own, t.FIELD_SIZE, n] = grid[own, t.SIZE, n]
+        array.field_kept = 1
+    for n in range(count):
+        cosine, sine = phasor_single(grid[own, t.FIELD_TURNS, n] + grid[own, t.WEIGHT_TURNS, n])
+        size = grid[own, t.FIELD_SIZE, n] * grid[own, t.WEIGHT_SIZE, n]
+        grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n] = cosine * size, sine * size
+
+
+@inner
+def _send(array: Record, ray: Record, grid: Singles) -> complex:
+    """`wave` and `_gather` in one pass, which counts where a file's hop has many rays."""
+    _shape(array, ray, grid)
+    own, re, im = array.number, np.float32(0), np.float32(0)
+    for n in range(array.columns * array.rows):
+        real, imag = phasor_single(grid[own, t.TURNS, n])
+        size = grid[own, t.SIZE, n]
+        re += size * (real * grid[own, t.LIT_RE, n] - imag * grid[own, t.LIT_IM, n])
+        im += size * (real * grid[own, t.LIT_IM, n] + imag * grid[own, t.LIT_RE, n])
     return complex(np.float64(re), np.float64(im))
 
 
@@ -198,7 +232,13 @@ def reflect(
             inward = number < arriving
             ray = rays[ins[0] + number if inward else outs[0] + number - arriving]
             if (ray.amplitude != 0) & (inward | (not dark)):
-                wave(array, ray, grid, inward)
+                if (array.replays_out != 0) & (not inward):
+                    total += ray.amplitude * _send(array, ray, grid)
+                    continue
+                if inward & (arriving == 1):
+                    _lone_wave(array, ray, grid)
+                else:
+                    wave(array, ray, grid, inward)
                 if ray.fades_by_element:
                     _fade(array, ray, grid, fades, place)
                 if inward:
