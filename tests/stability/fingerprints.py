@@ -13,8 +13,22 @@ from irsnet.scenario import bundled
 PATH = Path(__file__).with_suffix(".json")
 
 
-def fingerprint(name, variant):
-    result = irsnet.run(irsnet.load(name, {"duration_s": 0.5}, variant=variant), replications=1)
+def cases():
+    """Each as `scenario` or `scenario/variant`."""
+    return [
+        f"{name}/{variant}" if variant else name
+        for name in bundled.paths()
+        for variant in (None, *irsnet.load(name).variants)
+    ]
+
+
+def load(case):
+    name, _, variant = case.partition("/")
+    return irsnet.load(name, {"duration_s": 0.5}, variant=variant or None)
+
+
+def fingerprint(scenario):
+    result = irsnet.run(scenario, replications=1)
     packets, summary = result.packets, result.summary
     sums = (sum(packets[key].drop_null().to_pylist()) for key in ("latency_ns", "transmissions"))
     snr_db = round(sum(packets["snr_db"].drop_null().to_pylist()))
@@ -22,13 +36,6 @@ def fingerprint(name, variant):
     return " ".join(map(str, (*counts, summary["training"]["symbols"], *sums, snr_db)))
 
 
-def fingerprints():
-    found = {"model": MODEL}
-    for name in bundled.paths():
-        for variant in (None, *irsnet.load(name).variants):
-            found[f"{name}/{variant}" if variant else name] = fingerprint(name, variant)
-    return found
-
-
 if __name__ == "__main__":
-    PATH.write_text(json.dumps(fingerprints(), indent=1) + "\n")
+    found = {"model": MODEL} | {case: fingerprint(load(case)) for case in cases()}
+    PATH.write_text(json.dumps(found, indent=1) + "\n")
