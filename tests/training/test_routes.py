@@ -12,7 +12,7 @@ from irsnet.protocol.managers.keeper import Keeper
 from irsnet.protocol.managers.search import Search
 from irsnet.protocol.network import Network
 from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.management import _training
+from irsnet.scenario.management import training_settings
 from irsnet.scenario.plan import build_plan
 from irsnet.scenario.site import build_site
 
@@ -34,7 +34,9 @@ def managed(changes, manager):
     """Runs `manager(ap, routes, link)`, with the settings of each route and the true channel."""
     scenario = still(ROOM | changes)
     site, plan = build_site(scenario), build_plan(scenario, 0, NOTHING_CUSTOM)
-    routes = [_training(scenario, site, own, Streams(1), NOTHING_CUSTOM) for own in site.routes]
+    routes = [
+        training_settings(scenario, site, own, Streams(1), NOTHING_CUSTOM) for own in site.routes
+    ]
     plan = replace(plan, manager=lambda ap: manager(ap, routes, plan.members[0].link))
     Network(plan, EventLog("off")).env.run(until=plan.end_ns)
 
@@ -114,7 +116,9 @@ def test_each_route_has_probes_of_its_own_and_the_first_keeps_its():
     def codebooks(changes):
         scenario = still(ROOM | JOINT | changes)
         site = build_site(scenario)
-        own = [_training(scenario, site, r, Streams(1), NOTHING_CUSTOM) for r in site.routes]
+        own = [
+            training_settings(scenario, site, r, Streams(1), NOTHING_CUSTOM) for r in site.routes
+        ]
         return [settings.stages[-1].sweep.codebook.weights for settings in own]
 
     two = {"surfaces": {"a": {}, "b": {"position_m": [3, 0, 3]}}}
