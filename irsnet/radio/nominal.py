@@ -16,11 +16,17 @@ from irsnet.radio.weights import ask, cosine, point, realise
 
 
 @inlined
+def suppose(array: Record, ray: Record, h: float, v: float, focus_per_m: float) -> None:
+    """Have the ray leave toward that point."""
+    array.best_h, array.best_v = h, v
+    array.best_focus_per_m = ray.focus_per_m = focus_per_m
+    ray.along = cosine(h, array.broadside_h, array.spacing)
+    ray.up = cosine(v, array.broadside_v, array.spacing)
+
+
+@inlined
 def _suppose(array: Record, ray: Record, points: Floats, row: int) -> None:
-    array.best_h, array.best_v = points[row, 0], points[row, 1]
-    array.best_focus_per_m = ray.focus_per_m = points[row, 2]
-    ray.along = cosine(array.best_h, array.broadside_h, array.spacing)
-    ray.up = cosine(array.best_v, array.broadside_v, array.spacing)
+    suppose(array, ray, points[row, 0], points[row, 1], points[row, 2])
 
 
 @kernel

@@ -229,21 +229,27 @@ class Route:
 
     @cached_property
     def _tables(self) -> tuple[Records, Records, Singles, Floats]:
-        arrays, grid, exact = array_tables([self])
-        rays = np.zeros(2, tables.RAY)
-        rays["amplitude"] = 1
-        if self.surface is not None:
-            along_m, front_m, up_m = self.surface.local(self.ap.position_m)
-            range_m = math.hypot(along_m, front_m, up_m)
-            rays["along"][0], rays["up"][0] = along_m / range_m, up_m / range_m
-            rays["focus_per_m"][0] = arrays["feed_focus_per_m"][0]
-        rays["taper"] = self.budget.tapers
-        return arrays, rays, grid, exact
+        return nominal_tables(self)
 
 
-def _points(*coordinates: ArrayLike) -> Floats:
-    columns = np.broadcast_arrays(*(np.asarray(values, dtype=float) for values in coordinates))
-    return np.stack(columns, axis=-1).reshape(-1, 3)
+def _points(horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike) -> Floats:
+    points = np.empty((*np.broadcast(horizontal, vertical, focus_per_m).shape, 3))
+    points[..., 0], points[..., 1], points[..., 2] = horizontal, vertical, focus_per_m
+    return points.reshape(-1, 3)
+
+
+def nominal_tables(route: Route) -> tuple[Records, Records, Singles, Floats]:
+    """A route alone, as `nominal` reads it: its array, its two rays and its two grids."""
+    arrays, grid, exact = array_tables([route])
+    rays = np.zeros(2, tables.RAY)
+    rays["amplitude"] = 1
+    if route.surface is not None:
+        along_m, front_m, up_m = route.surface.local(route.ap.position_m)
+        range_m = math.hypot(along_m, front_m, up_m)
+        rays["along"][0], rays["up"][0] = along_m / range_m, up_m / range_m
+        rays["focus_per_m"][0] = arrays["feed_focus_per_m"][0]
+    rays["taper"] = route.budget.tapers
+    return arrays, rays, grid, exact
 
 
 def array_tables(routes: Sequence[Route]) -> tuple[Records, Singles, Floats]:

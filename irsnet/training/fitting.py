@@ -8,19 +8,13 @@ smoothly as the user moves.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from irsnet.common.arrays import Complexes, Floats
-from irsnet.radio.route import Route
+from irsnet.common.arrays import Floats
+from irsnet.radio.route import Route, nominal_tables
 from irsnet.training.patch import Singles, radian_of_focus_per_m
 
-_STEPS = 5
-_LONGEST_STEP = 0.4  # in beams, and in radians of focus
-_NUDGE = 0.02  # of the same units, for derivatives
-_DAMPING = 1.01
-# Few users stand near, and without a pull to the far field a blurred focus would fit the noise.
-# At the nearest range it weighs as much as an error of this size in one amplitude.
-_PULL = 3.0
-_NOISE_LIFT = 0.6  # noise raises a mean amplitude a to about √(a² + this)
+Planes = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -33,74 +27,48 @@ class Fit:
 def drift_terms(times: Floats, count: int) -> Floats:
     """(count, symbols): orthonormal polynomials of time, from a constant upward."""
     scaled = (times - times.mean()) / (np.ptp(times) + 1e-12)
-    return np.asarray(np.linalg.qr(np.vander(scaled, count, increasing=True))[0].T)
+    return np.ascontiguousarray(np.linalg.qr(np.vander(scaled, count, increasing=True))[0].T)
+
+
+def planes_of(real: Singles) -> Planes:
+    """Each symbol's weights as a row of real parts, and after all those, as one of imaginary parts.
+
+    One-bit elements have none, which halves a fit's work.
+    """
+    real = real.reshape(len(real), -1)
+    parts = [real.real, real.imag] if np.abs(real.imag).max() > 1e-9 else [real.real]
+    return np.ascontiguousarray(np.concatenate(parts), np.float32)
 
 
 class Fitter:
-    """Gauss-Newton steps from several starts at once."""
+    """Gauss-Newton steps from several starts."""
 
     def __init__(self, route: Route, nearest_m: float) -> None:
-        self._route = route
-        self._most_focus_per_m = 1 / nearest_m
-        self._pull_m = _PULL * nearest_m
+        self._nearest_m = float(nearest_m)
         units = [2 / route.columns, 2 / route.rows, radian_of_focus_per_m(route)]
-        self._units = np.diag(units)[: 2 + route.spherical]
-        self._nudges = np.vstack([np.zeros(3), _NUDGE * self._units])
+        self._units = np.array(units[: 2 + route.spherical])
+        self._tables = nominal_tables(route)[:3]
+        # A plane wave along the normal is the same at all elements, which leaves the AP's wave.
+        feed = route.responses(route.axes["horizontal"].broadside, route.axes["vertical"].broadside)
+        self._feed = np.concatenate([feed.real, feed.imag])
+        self._waves = np.zeros((8, self._tables[2].shape[-1]), np.float32)
 
     def numbers(self, drift: Floats) -> int:
         """How many are fitted."""
         return len(self._units) + 1 + 2 * len(drift)
 
-    def best(self, real: Singles, amplitudes: Floats, starts: Floats, drift: Floats) -> Fit:
+    def best(self, planes: Planes, amplitudes: Floats, starts: Floats, drift: Floats) -> Fit:
         """`drift` holds the terms of the stray signal, and none where there is no other route."""
-        weights, points, free = real.reshape(len(real), -1).T, starts.copy(), len(self._units)
-        for step in range(_STEPS + 1):
-            nudged = (points[:, None] + self._nudges).reshape(-1, 3)
-            given = (self._route.responses(*nudged.T) @ weights).reshape(len(points), free + 1, -1)
-            if step == 0:
-                gains, stray = _first_guess(given[:, 0].astype(complex), amplitudes, drift)
-            given = given * gains[:, None, None]
-            field = given[:, 0] + stray @ drift
-            expected = np.sqrt(field.real**2 + field.imag**2 + _NOISE_LIFT)
-            errors = np.hstack([amplitudes - expected, -self._pull_m * points[:, 2:]])
-            if step == _STEPS:
-                break
-            given[:, 1:] = (given[:, 1:] - given[:, :1]) / _NUDGE
-            turn = (field.conj() / expected)[:, None]
-            slopes = np.hstack([(turn * given).real, turn.real * drift, -turn.imag * drift])
-            slopes = np.dstack([slopes, np.zeros(slopes.shape[:2])])
-            slopes[:, 1 : free + 1, -1] = self._pull_m * self._units[:, 2]
-            moves = _solve(slopes, errors)
-            gains = gains * (1 + np.clip(moves[:, 0], -0.5, 0.5))
-            points += np.clip(moves[:, 1 : free + 1], -_LONGEST_STEP, _LONGEST_STEP) @ self._units
-            points[:, 2] = np.clip(points[:, 2], 0, self._most_focus_per_m)
-            real_part, imaginary_part = np.split(moves[:, free + 1 :], 2, axis=1)
-            stray = stray + real_part + 1j * imaginary_part
-        misfits = (errors**2).sum(axis=1)
+        from irsnet.training.descent import descend
+
+        symbols, rows = len(amplitudes), 5 + 2 * len(drift)
+        if len(planes) not in (symbols, 2 * symbols) or drift.shape[1] != symbols:
+            raise ValueError(f"{symbols} powers are not those of this sweep")  # no bounds in there
+        numbers, misfits = np.zeros((len(starts), rows - 1)), np.empty(len(starts))
+        numbers[:, :3] = starts
+        given, terms = np.empty((4, symbols), complex), np.empty((rows, symbols + 1))
+        work = self._feed, self._waves, given, terms, np.empty((rows, rows))
+        problem = planes, np.ascontiguousarray(amplitudes, float), drift
+        descend(self._tables, work, self._units, self._nearest_m, *problem, numbers, misfits)
         best = int(misfits.argmin())
-        return Fit(points[best], float(gains[best]), float(misfits[best]))
-
-
-def _solve(terms: Floats, values: Floats) -> Floats:
-    """Damped least squares for each start: terms are (starts, unknowns, symbols)."""
-    normal = terms @ terms.swapaxes(1, 2)
-    diagonal = np.arange(terms.shape[1])
-    normal[:, diagonal, diagonal] = normal[:, diagonal, diagonal] * _DAMPING + 1e-30
-    return np.asarray(np.linalg.solve(normal, terms @ values[..., None])[..., 0], float)
-
-
-def _first_guess(given: Complexes, amplitudes: Floats, drift: Floats) -> tuple[Floats, Complexes]:
-    """Each start's gain and stray signal."""
-    sizes, stray = np.abs(given), np.zeros((len(given), len(drift)), complex)
-    if not len(drift):
-        return sizes @ amplitudes / ((sizes**2).sum(axis=1) + 1e-30), stray
-    # Powers are linear in gain² and in gain × stray. Their mean then leaves two ways to share it.
-    smooth = np.broadcast_to(drift, (len(given), *drift.shape))
-    terms = np.hstack([np.stack([sizes**2, given.real, given.imag], axis=1), smooth])
-    found = _solve(terms, amplitudes**2)
-    cross = (found[:, 1] + 1j * found[:, 2]) / 2
-    own, total = (sizes**2).mean(axis=1) + 1e-30, (amplitudes**2).mean()
-    gap = np.sqrt(np.maximum(total**2 - 4 * own * np.abs(cross) ** 2, 0))
-    gains = np.sqrt((total + np.where(found[:, 0] * own > total / 2, gap, -gap)) / (2 * own) + 1e-9)
-    stray[:, 0] = cross / gains / drift[0, 0]
-    return gains, stray
+        return Fit(numbers[best, :3], numbers.item(best, 3), misfits.item(best))

@@ -5,9 +5,12 @@ the grid. That gives both directions and the range, without a table of all their
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.axis import beam_directions, centred
@@ -22,7 +25,7 @@ from irsnet.training.finding import (
     evidence_nats,
     stands_out,
 )
-from irsnet.training.fitting import Fit, Fitter, drift_terms
+from irsnet.training.fitting import Fit, Fitter, Planes, drift_terms, planes_of
 from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
 from irsnet.training.sweep import Decision, Sweep
 
@@ -35,6 +38,7 @@ _DRIFT_TERMS = 3
 _SYMBOLS_PER_DRIFT_TERM = 12
 _NEIGHBOURS = 49  # of the strongest beam of a grid: 7 × 7
 _STARTS = 4
+_SCORES_AT_ONCE = 1 << 20
 
 
 def _focus_grid(route: Route, nearest_m: float) -> Floats:
@@ -77,12 +81,12 @@ class JointSweep(Sweep):
         self._fitter = Fitter(route, nearest_m)
         self._focus_grid = _focus_grid(route, nearest_m)
 
-    def _locate(self, powers: Floats) -> tuple[Fit, bool]:
-        """One user's best point, and whether it can be trusted."""
+    def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
+        """Each user's best point, and whether it can be trusted."""
         raise NotImplementedError
 
     def identify(self, powers: Floats) -> Decision:
-        points = np.array([self._locate(own)[0].point for own in powers]).reshape(-1, 3)
+        points = np.array([fit.point for fit, _ in self._locate(powers)]).reshape(-1, 3)
         return Decision(wrap(points[:, 0]), points[:, 2], wrap(points[:, 1]))
 
     def beams(self, decision: Decision, base: Beam) -> list[Beam]:
@@ -91,15 +95,14 @@ class JointSweep(Sweep):
         return [_aimed(base, point) for point in np.transpose(columns)]
 
     def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
-        return [self._find(own, base) for own in powers]
+        return [self._finding(fit, heard, base) for fit, heard in self._locate(powers)]
 
-    def _find(self, powers: Floats, base: Beam) -> Finding:
-        fit, heard = self._locate(powers)
+    def _finding(self, fit: Fit, heard: bool, base: Beam) -> Finding:
         beam = _aimed(base, fit.point)
         snr = fit.gain**2 * self._route.gains([beam], *fit.point).item()
         return Finding(beam, snr, snr, heard)
 
-    def _or_mirror(self, fit: Fit, real: Singles, amplitudes: Floats, drift: Floats) -> Fit:
+    def _or_mirror(self, fit: Fit, planes: Planes, amplitudes: Floats, drift: Floats) -> Fit:
         """One-bit patterns are the same at (-horizontal, -vertical), but for the focus.
 
         Only the true point fits with a wavefront that curves the right way.
@@ -109,7 +112,7 @@ class JointSweep(Sweep):
             return fit
         if not _visible(route, mirror, 0.5).item():
             return fit
-        return _better(fit, self._fitter.best(real, amplitudes, mirror, drift))
+        return _better(fit, self._fitter.best(planes, amplitudes, mirror, drift))
 
 
 def _aimed(base: Beam, point: Floats) -> Beam:
@@ -137,10 +140,12 @@ class JointCompressive(JointSweep):
         self._drift = drift_terms(times, terms)
         self._trend = drift_terms(times, max(1, terms))
         self._points, given = self._coarse()
-        # What a stray signal makes of a probe follows its amplitude with its phase.
-        self._beats = _unit(given) if terms else None
+        self._planes = planes_of(self._real)
         sizes = np.abs(given)
-        self._signatures = _unit(sizes - sizes.mean(axis=1, keepdims=True) if terms else sizes)
+        signatures = [_unit(sizes - sizes.mean(axis=1, keepdims=True) if terms else sizes)]
+        if terms:  # what a stray signal makes of a probe follows its amplitude with its phase
+            signatures += [(beats := _unit(given)).real, beats.imag]
+        self._signatures = np.ascontiguousarray(np.concatenate(signatures).T)
 
     def _coarse(self) -> tuple[Floats, Singles]:
         """The grid as (points, 3), and what each probe gives there as (points, symbols)."""
@@ -158,16 +163,26 @@ class JointCompressive(JointSweep):
                 given.append(patch.amplitudes(self._real, tuple(centre)).T[seen])
         return np.concatenate(points), np.concatenate(given)
 
-    def _locate(self, powers: Floats) -> tuple[Fit, bool]:
+    def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
+        # The signatures take longer to read than to use, so several users share one pass.
+        at_once = max(1, _SCORES_AT_ONCE // self._signatures.shape[1])
+        for first in range(0, len(powers), at_once):
+            amplitudes = np.sqrt(some := powers[first : first + at_once])
+            ripples = amplitudes - amplitudes @ self._trend.T @ self._trend
+            spreads = (ripples**2).sum(axis=1)
+            scores = self._scores(ripples if len(self._drift) else amplitudes)
+            yield from map(self._fit, some, spreads.tolist(), scores)
+
+    def _scores(self, signals: Floats) -> NDArray[np.float32]:
+        """(users, points): how well each point of the coarse grid matches."""
+        scores = _unit(signals).astype(np.float32) @ self._signatures
+        if not len(self._drift):
+            return scores
+        sizes, real, imag = np.split(scores, 3, axis=1)
+        return np.asarray(np.maximum(sizes, 0) ** 2 + 2 * (real**2 + imag**2))
+
+    def _fit(self, powers: Floats, spread: float, scores: NDArray[np.float32]) -> tuple[Fit, bool]:
         amplitudes = np.sqrt(powers)
-        ripple = amplitudes - self._trend @ amplitudes @ self._trend
-        spread = float(ripple @ ripple)
-        if self._beats is None:
-            scores = self._signatures @ (amplitudes / (amplitudes.max() + 1e-30)).astype(np.float32)
-        else:
-            single = (ripple / (math.sqrt(spread) + 1e-30)).astype(np.float32)
-            scores = np.maximum(self._signatures @ single, 0) ** 2
-            scores += 2 * np.abs(self._beats @ single) ** 2
         if not above_noise(powers):
             return Fit(self._points[scores.argmax()], 0.0, spread), False
         best = np.argpartition(-scores, min(_TRIES[-1], len(scores) - 1))[: _TRIES[-1]]
@@ -176,14 +191,14 @@ class JointCompressive(JointSweep):
         freedom = len(powers) - self._fitter.numbers(self._drift)
         for some in np.split(starts, _TRIES[:-1]):
             if len(some):
-                fit = _better(fit, self._fitter.best(self._real, amplitudes, some, self._drift))
+                fit = _better(fit, self._fitter.best(self._planes, amplitudes, some, self._drift))
             heard = float(evidence_nats(fit.misfit, spread, freedom, len(scores))) > SURE_NATS
             if heard and fit.misfit < _CONVINCING * spread + len(powers):
                 break
-        return self._or_mirror(fit, self._real, amplitudes, self._drift), heard
+        return self._or_mirror(fit, self._planes, amplitudes, self._drift), heard
 
 
-def _unit(rows: Singles) -> Singles:
+def _unit(rows: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + np.float32(1e-30)))
 
 
@@ -198,7 +213,10 @@ class JointSingleBeam(JointSweep):
         offsets_beams = centred(21) / 4
         self._patch = Patch(route, offsets_beams, offsets_beams)
 
-    def _locate(self, powers: Floats) -> tuple[Fit, bool]:
+    def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
+        return map(self._fit, powers)
+
+    def _fit(self, powers: Floats) -> tuple[Fit, bool]:
         """Only the beams round the strongest count, as fading moves on during so long a sweep."""
         route, strongest = self._route, self._directions[powers.argmax()]
         heard = above_noise(powers)
@@ -215,5 +233,6 @@ class JointSingleBeam(JointSweep):
             # A beam on the grid hardly tells its two sides apart, so a few points are tried.
             best = np.argsort(-(_unit(np.abs(given).T) @ signal))[:_STARTS]
             starts += [[*(strongest + offset), focus_per_m] for offset in self._patch.offsets[best]]
-        fit = self._fitter.best(real, amplitudes, np.array(starts), no_drift)
-        return self._or_mirror(fit, real, amplitudes, no_drift), bool(heard)
+        planes = planes_of(real)
+        fit = self._fitter.best(planes, amplitudes, np.array(starts), no_drift)
+        return self._or_mirror(fit, planes, amplitudes, no_drift), bool(heard)

@@ -1,0 +1,180 @@
+"""Compiled: the Gauss-Newton steps of a fit. See `fitting` for the model.
+
+A start's numbers are its point, its gain, and the real and then the imaginary parts of the stray
+signal's terms. `given` holds the amplitudes at the point, and then at a nudge along each unit.
+"""
+
+import math
+
+import numpy as np
+
+from irsnet.common.arrays import Complexes, Floats
+from irsnet.radio import tables as t
+from irsnet.radio.compiled import inlined, inner, kernel, merged
+from irsnet.radio.elements import wave
+from irsnet.radio.nominal import suppose
+from irsnet.radio.tables import Records, Singles
+
+_STEPS = 5
+_LONGEST_STEP = 0.4  # in beams, and in radians of focus
+_NUDGE = 0.02  # of the same units, for derivatives
+_DAMPING = 1.01
+# Few users stand near, and without a pull to the far field a blurred focus would fit the noise.
+# At the nearest range it weighs as much as an error of this size in one amplitude.
+_PULL = 3.0
+_NOISE_LIFT = 0.6  # noise raises a mean amplitude a to about √(a² + this)
+_FOCUS, _GAIN, _STRAY = 2, 3, 4
+
+
+@inlined
+def _clip(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+@inner
+def _through(grid: Singles, feed: Singles, waves: Singles, place: int) -> None:
+    """Keep the wave in the grid, times the AP's, as two rows of `waves`."""
+    for n in range(feed.shape[1]):
+        real, imag = grid[0, t.WAVE_RE, n], grid[0, t.WAVE_IM, n]
+        waves[2 * place, n] = real * feed[0, n] - imag * feed[1, n]
+        waves[2 * place + 1, n] = real * feed[1, n] + imag * feed[0, n]
+
+
+@inner
+def _sum(planes: Singles, waves: Singles, given: Complexes) -> None:
+    """Four waves at once, as reading the weights takes longer than the products."""
+    symbols = given.shape[1]
+    for row in range(len(planes)):
+        a = b = c = d = e = f = g = h = np.float32(0)
+        for n in range(planes.shape[1]):
+            weight = planes[row, n]
+            a, b = a + weight * waves[0, n], b + weight * waves[1, n]
+            c, d = c + weight * waves[2, n], d + weight * waves[3, n]
+            e, f = e + weight * waves[4, n], f + weight * waves[5, n]
+            g, h = g + weight * waves[6, n], h + weight * waves[7, n]
+        for place, (real, imag) in enumerate(((a, b), (c, d), (e, f), (g, h))):
+            if row < symbols:
+                given[place, row] = complex(real, imag)
+            else:
+                given[place, row - symbols] += complex(-imag, real)
+
+
+@inner
+def _solve(terms: Floats, count: int, normal: Floats) -> None:
+    """Damped least squares for that many rows of terms, with the values in the next row.
+
+    The answer is left in column `count` of `normal`. Damping makes pivoting needless.
+    """
+    for i in range(count):
+        for j in range(i, count + 1):
+            total = 0.0
+            for k in range(terms.shape[1]):
+                total += terms[i, k] * terms[j, k]
+            normal[i, j] = normal[j, i] = total
+        normal[i, i] = normal[i, i] * _DAMPING + 1e-30
+    for i in range(count):
+        for other in range(count):
+            share = normal[other, i] / normal[i, i] if other != i else 0.0
+            for j in range(i, count + 1):
+                normal[other, j] -= share * normal[i, j]
+    for i in range(count):
+        normal[i, count] /= normal[i, i]
+
+
+@merged
+def _first_guess(
+    own: Floats, given: Complexes, amplitudes: Floats, drift: Floats, terms: Floats, normal: Floats
+) -> None:
+    """Set a start's gain and stray signal."""
+    symbols, count = len(amplitudes), 3 + len(drift)
+    match, power, total = 0.0, 0.0, 0.0
+    for k in range(symbols):
+        real, imag = given[0, k].real, given[0, k].imag
+        terms[0, k], terms[1, k], terms[2, k] = real * real + imag * imag, real, imag
+        for term in range(len(drift)):
+            terms[3 + term, k] = drift[term, k]
+        terms[count, k] = amplitudes[k] * amplitudes[k]
+        match += math.sqrt(terms[0, k]) * amplitudes[k]
+        power, total = power + terms[0, k], total + terms[count, k] / symbols
+    own[_GAIN] = match / (power + 1e-30)
+    if len(drift):
+        # Powers are linear in gain² and in gain × stray. Their mean leaves two ways to share it.
+        for row in range(count + 1):
+            terms[row, symbols] = 0
+        _solve(terms, count, normal)
+        real, imag, power = normal[1, count] / 2, normal[2, count] / 2, power / symbols + 1e-30
+        gap = math.sqrt(_clip(total * total - 4 * power * (real * real + imag * imag), 0, math.inf))
+        gap = gap if normal[0, count] * power > total / 2 else -gap
+        own[_GAIN] = math.sqrt((total + gap) / (2 * power) + 1e-9)
+        own[_STRAY] = real / own[_GAIN] / drift[0, 0]
+        own[_STRAY + len(drift)] = imag / own[_GAIN] / drift[0, 0]
+
+
+@merged
+def _linearise(
+    own: Floats, free: int, given: Complexes, amplitudes: Floats, drift: Floats, terms: Floats
+) -> float:
+    """Fill `terms` with each amplitude's slopes and then its error, and give the sum of squares."""
+    strays, gain, misfit = len(drift), own[_GAIN], 0.0
+    for k in range(len(amplitudes)):
+        real, imag = gain * given[0, k].real, gain * given[0, k].imag
+        for term in range(strays):
+            real += own[_STRAY + term] * drift[term, k]
+            imag += own[_STRAY + strays + term] * drift[term, k]
+        expected = math.sqrt(real * real + imag * imag + _NOISE_LIFT)
+        real, imag = real / expected, imag / expected
+        for row in range(free + 1):
+            change = (given[row, k] - given[0, k]) * (1 / _NUDGE) if row else given[0, k]
+            terms[row, k] = gain * (real * change.real + imag * change.imag)
+        for term in range(strays):
+            terms[free + 1 + term, k] = real * drift[term, k]
+            terms[free + 1 + strays + term, k] = imag * drift[term, k]
+        terms[free + 1 + 2 * strays, k] = error = amplitudes[k] - expected
+        misfit += error * error
+    return misfit
+
+
+@kernel
+def descend(
+    tables: tuple[Records, Records, Singles],
+    work: tuple[Singles, Singles, Complexes, Floats, Floats],
+    units: Floats,
+    nearest_m: float,
+    planes: Singles,
+    amplitudes: Floats,
+    drift: Floats,
+    numbers: Floats,
+    misfits: Floats,
+) -> None:
+    """Move each row of `numbers` from its starting point to a fit, and fill in `misfits`."""
+    (arrays, rays, grid), (feed, waves, given, terms, normal) = tables, work
+    free, symbols, pull_m = len(units), len(amplitudes), _PULL * nearest_m
+    count = free + 1 + 2 * len(drift)
+    for start in range(len(numbers)):
+        own = numbers[start]
+        for step in range(_STEPS + 1):
+            for place in range(free + 1 if step < _STEPS else 1):
+                nudge = _NUDGE * units[place - 1]
+                h, v = own[0] + nudge * (place == 1), own[1] + nudge * (place == 2)
+                suppose(arrays[0], rays[1], h, v, own[_FOCUS] + nudge * (place == 3))
+                wave(arrays[0], rays[1], grid, place < 0)
+                _through(grid, feed, waves, place)
+            _sum(planes, waves, given)
+            if step == 0:
+                _first_guess(own, given, amplitudes, drift, terms, normal)
+            misfit = _linearise(own, free, given, amplitudes, drift, terms)
+            # The pull counts as one more symbol.
+            for row in range(count):
+                terms[row, symbols] = pull_m * units[free - 1] if row == 3 == free else 0.0
+            terms[count, symbols] = pulled = -pull_m * own[_FOCUS]
+            misfits[start] = misfit + pulled * pulled
+            if step == _STEPS:
+                break
+            _solve(terms, count, normal)
+            own[_GAIN] *= 1 + _clip(normal[0, count], -0.5, 0.5)
+            for axis in range(free):
+                move = _clip(normal[1 + axis, count], -_LONGEST_STEP, _LONGEST_STEP)
+                own[axis] += move * units[axis]
+            own[_FOCUS] = _clip(own[_FOCUS], 0.0, 1 / nearest_m)
+            for term in range(2 * len(drift)):
+                own[_STRAY + term] += normal[free + 1 + term, count]
