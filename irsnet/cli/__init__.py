@@ -1,5 +1,6 @@
 """Argument parsing and printing. Each command imports what it needs only when it runs."""
 
+import gc
 import os
 import sys
 
@@ -10,6 +11,8 @@ def main() -> None:
     # The matrices are small, so threads only get in the way of --jobs.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Imports make many objects and free few, so looking for cycles among them is wasted.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -17,7 +20,11 @@ def main() -> None:
         from irsnet.cli.app import app
     except KeyboardInterrupt:
         sys.exit(130)
-    app(args=_spread(sys.argv[1:]), prog_name="irsnet")
+    try:
+        app(args=_spread(sys.argv[1:]), prog_name="irsnet")
+    finally:
+        gc.collect()  # closes what a user's own code left open
+        gc.freeze()  # Python would look through the rest several times as it exits
 
 
 def _spread(words: list[str]) -> list[str]:

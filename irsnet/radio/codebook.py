@@ -57,6 +57,12 @@ class Beam:
     def turned(self, horizontal: float) -> "Beam":
         return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
 
+    def __copy__(self) -> "Beam":
+        """A tracked beam is copied at each step, and the general way takes five times as long."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     @cached_property
     def aim(self) -> bytes:
         """As the kernels read it."""

@@ -119,19 +119,27 @@ def _gather(array: Record, grid: Singles) -> complex:
 
 
 @inner
-def _lone_wave(array: Record, ray: Record, grid: Singles) -> None:
-    """As a weighted `wave`, for a first hop of one ray. That never moves, so its shape is kept."""
+def _pass_on(array: Record, arriving: Record, leaving: Record, grid: Singles) -> complex:
+    """From a first hop's only ray to a leaving one. Their phases add, so one phasor serves both.
+
+    The first never moves, so its shape is kept.
+    """
     own, count = array.number, array.columns * array.rows
     if not array.field_kept:
-        _shape(array, ray, grid)
+        _shape(array, arriving, grid)
         for n in range(count):
-            grid[own, t.FIELD_TURNS, n] = grid[own, t.TURNS, n]
+            turns = grid[own, t.TURNS, n]
+            grid[own, t.FIELD_TURNS, n] = turns - np.rint(turns)
             grid[own, t.FIELD_SIZE, n] = grid[own, t.SIZE, n]
         array.field_kept = 1
+    _shape(array, leaving, grid)
+    re, im = np.float32(0), np.float32(0)
     for n in range(count):
-        cosine, sine = phasor_single(grid[own, t.FIELD_TURNS, n] + grid[own, t.WEIGHT_TURNS, n])
-        size = grid[own, t.FIELD_SIZE, n] * grid[own, t.WEIGHT_SIZE, n]
-        grid[own, t.WAVE_RE, n], grid[own, t.WAVE_IM, n] = cosine * size, sine * size
+        turns = grid[own, t.FIELD_TURNS, n] + grid[own, t.WEIGHT_TURNS, n] + grid[own, t.TURNS, n]
+        real, imag = phasor_single(turns)
+        size = grid[own, t.FIELD_SIZE, n] * grid[own, t.WEIGHT_SIZE, n] * grid[own, t.SIZE, n]
+        re, im = re + size * real, im + size * imag
+    return complex(np.float64(re), np.float64(im))
 
 
 @inner
@@ -216,29 +224,32 @@ def reflect(
     """The amplitude through the array as it is pointed. `place` is the row of the fading table."""
     first_in, first_out = rays[ins[0]], rays[outs[0]]
     curved = (array.aim_focus_per_m != 0) | (first_in.focus_per_m + first_out.focus_per_m != 0)
-    uneven = (
-        first_in.fades_by_element | first_out.fades_by_element | array.panel_word | array.crowded
-    )
+    by_element = first_in.fades_by_element | first_out.fades_by_element
+    uneven = by_element | array.panel_word | array.crowded
     total = 0j
     if curved | (uneven != 0) | (array.ideal == 0):
         if not array.weighed:
             ask(array, words, grid, exact)
             realise(array, grid, exact)
         arriving, dark = ins[1] - ins[0], ins[1] > ins[0]
-        if array.replays_in:
+        lone = (arriving == 1) & (by_element == 0) & (array.replays_in == 0)
+        if lone:
+            arriving, dark = 0, first_in.amplitude == 0
+        elif array.replays_in:
             _light_by_field(array, rays, ins, grid)
             arriving, dark = 0, False
         for number in range(arriving + outs[1] - outs[0]):
             inward = number < arriving
             ray = rays[ins[0] + number if inward else outs[0] + number - arriving]
             if (ray.amplitude != 0) & (inward | (not dark)):
+                if lone:
+                    passed = _pass_on(array, first_in, ray, grid)
+                    total += first_in.amplitude * ray.amplitude * passed
+                    continue
                 if (array.replays_out != 0) & (not inward):
                     total += ray.amplitude * _send(array, ray, grid)
                     continue
-                if inward & (arriving == 1):
-                    _lone_wave(array, ray, grid)
-                else:
-                    wave(array, ray, grid, inward)
+                wave(array, ray, grid, inward)
                 if ray.fades_by_element:
                     _fade(array, ray, grid, fades, place)
                 if inward:

@@ -140,14 +140,18 @@ def _lay_out(array: Record, words: Floats, grid: Singles, exact: Floats) -> None
         steered = start + i * (chirp_h * i - slope_h) + k * (chirp_v * k - slope_v)
         exact[own, t.ASKED_TURNS, n] = steered + feed * exact[own, t.FEED_TURNS, n]
         grid[own, t.WEIGHT_SIZE, n] = 1
-    if mode_h == t.GIVEN or mode_v == t.GIVEN:
-        per_column = int(mode_h == t.GIVEN)
-        per_row = array.columns if array.panel_word else 1 - per_column
-        length = count if array.panel_word else array.columns if per_column else array.rows
-        columns, first = array.columns, array.word + array.parts
+    first = array.word + array.parts
+    if array.panel_word:
+        phases, sizes = np.uint64(first), np.uint64(first + count)  # unsigned, for vector loads
+        for n in range(count):
+            exact[own, t.ASKED_TURNS, n] += words[phases + np.uint64(n)]
+            grid[own, t.WEIGHT_SIZE, n] = words[sizes + np.uint64(n)]
+    elif mode_h == t.GIVEN or mode_v == t.GIVEN:
+        columns, across = array.columns, mode_h == t.GIVEN
+        length = columns if across else array.rows
         for row in range(array.rows):
             for column in range(columns):
-                n, word = row * columns + column, first + row * per_row + column * per_column
+                n, word = row * columns + column, first + (column if across else row)
                 exact[own, t.ASKED_TURNS, n] += words[word]
                 grid[own, t.WEIGHT_SIZE, n] = words[word + length]
 

@@ -10,7 +10,6 @@ from operator import itemgetter
 from typing import Any, BinaryIO
 
 import orjson
-import structlog
 
 from irsnet.common.errors import InputError, suggest
 from irsnet.common.records import TRACE_LEVELS, Event, EventLog, TraceLevel
@@ -81,6 +80,8 @@ class TraceWriter:
     """Passes on a log's events once the clock has gone by them."""
 
     def __init__(self, trace: Trace, log: EventLog, file: BinaryIO | None, header: Event) -> None:
+        import structlog  # slow to import, and most runs have no trace
+
         self._trace = trace
         self._log = log
         self._file = file
