@@ -58,6 +58,7 @@ class UserCounters:
     unrecovered: int = 0
     handovers: int = 0
     interruptions: int = 0
+    unended: int = 0
     interruption_ns: int = 0
     longest_interruption_ns: int = 0
 

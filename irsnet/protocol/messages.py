@@ -1,7 +1,7 @@
 """What the nodes send each other. All are immutable, and name users and routes by number."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ class Perfect:
 
     user: int
     route: int
+    snr: float = field(default=0.0, compare=False)  # as the user came onto that route
 
 
 Aim = Beam | Perfect
@@ -174,9 +175,9 @@ class Report(NamedTuple):
 class TrainingRequest(NamedTuple):
     user: int
     reason: str
-    sweeps: Mapping[int, int]  # the last one that it heard on each route, to expose a crossing
+    sweep: int  # the last one that it heard on that route, to expose a crossing
     served: bool  # whether any data has got through since it last trained
-    route: int  # that it is on
+    route: int
 
 
 class SpeedNotice(NamedTuple):

@@ -15,16 +15,24 @@ def oracle(ap: Ap, channel: Channel, names: Sequence[str], period_ns: int | None
     numbers = {name: number for number, name in enumerate(names)}
 
     def steer(user: str) -> None:
-        beams = [Perfect(numbers[user], route) for route in range(channel.routes)]
+        number = numbers[user]
 
-        def snr(beam: Perfect, t_ns: float) -> float:
-            return channel.best_snr(beam.user, beam.route, t_ns / NS_PER_S)
+        def least_snr(route: int, t_ns: float) -> float:
+            """The try starts then, or once a command has turned the surface."""
+            known = list(ap.routes.values())[route]
+            turned_ns = ap.env.now + ap.lead_ns(known.name, 1) + known.switch_ns
+            times_ns = {t_ns, max(t_ns, turned_ns)}
+            return min(channel.best_snr(number, route, own / NS_PER_S) for own in times_ns)
 
         def best(t_ns: float) -> Perfect:
-            return max(beams, key=lambda beam: snr(beam, t_ns))
+            beams = [Perfect(number, own, least_snr(own, t_ns)) for own in range(channel.routes)]
+            return max(beams, key=lambda beam: beam.snr)
 
-        at_ns = ap.env.now
-        ap.steer(user, beams[0] if len(beams) == 1 else best, snr=snr(best(at_ns), at_ns), source=0)
+        if channel.routes > 1:
+            ap.steer(user, best, snr=best(ap.env.now).snr, source=0)
+        else:
+            snr = channel.best_snr(number, 0, ap.env.now / NS_PER_S)
+            ap.steer(user, Perfect(number, 0), snr=snr, source=0)
 
     def refresh(period_ns: int) -> Process:
         while True:

@@ -58,6 +58,7 @@ class Route:
     hardware: Hardware = field(default_factory=Hardware)
     switch_ns: int = 0
     spherical: bool = False
+    stream: tuple[str, ...] = ()  # what it adds to the names of its random streams
 
     @property
     def has_surface(self) -> bool:

@@ -33,7 +33,7 @@ class Fader:
 
     route: int
     first_hop: bool
-    name: tuple[str, ...]  # of its random stream: none for the first route's straight rays
+    name: tuple[str, ...]  # of its random stream: none for the straight rays of `irs`
     k_db: float
     gains: int
 
@@ -111,7 +111,7 @@ class Scene:
             if fades:
                 each = site.fading == "element" and not label
                 ray.update(fade=sum(fader.gains for fader in self.faders), fades_by_element=each)
-                name = (route.name, *label) if route.number else label
+                name = (*route.stream, *label)
                 gains = route.columns * route.rows if each else 1
                 self.faders.append(Fader(route.number, first_hop, name, k_db, gains))
         return list(rays.values())

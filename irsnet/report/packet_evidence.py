@@ -44,6 +44,7 @@ class Evidence:
     seen_until_ns: int = 0
     first_try_ns: int | None = None
     end_ns: int | None = None
+    until_ns: int = 0  # its end; or its deadline, if it was dropped untried as the air was booked
     _last_air: Event | None = None
 
     def named(self, *names: str) -> list[Event]:
@@ -51,7 +52,7 @@ class Evidence:
 
     @property
     def margin_ns(self) -> int:
-        return round(_MARGIN * ((self.end_ns or 0) - int(self.row["arrival_ns"])))
+        return round(_MARGIN * (self.until_ns - int(self.row["arrival_ns"])))
 
     def matches_row(self) -> bool:
         """Whether these events tell of the very packet that was saved."""
@@ -85,7 +86,7 @@ class Evidence:
                 spans[-1][1] = t_ns + event["duration_ns"]
             else:
                 spans.append([start_ns, t_ns + event["duration_ns"]])
-        if self.first_try_ns is None and self.end_ns is None:
+        if self.first_try_ns is None and (self.end_ns is None or t_ns < self.until_ns):
             self.count_wait(t_ns)
             if event.get("packet") == self.row["id"]:
                 self.first_try_ns = t_ns
@@ -104,9 +105,11 @@ class Evidence:
             if event["event"] == "sweep.round":
                 self.sweeps[event["sweep"]] = event["reasons"]
 
-    def finish(self, t_ns: int) -> None:
-        self.count_wait(t_ns)
-        self.end_ns = t_ns
+    def finish(self, event: Event) -> None:
+        self.end_ns = self.until_ns = event["t_ns"]
+        if event.get("why") == "deadline" and self.first_try_ns is None:
+            deadlines_ns = [arrival["deadline_ns"] for arrival in self.named("packet.arrived")]
+            self.until_ns = max([self.until_ns, *deadlines_ns])
 
 
 class Witness:
@@ -158,9 +161,10 @@ class Witness:
                 self._note(evidence, event)
             elif name in ON_AIR:
                 evidence.see_air(event, self._reasons.get(event.get("route"), []))
-            if (end_ns := evidence.end_ns) is not None:
-                evidence.seen_until_ns = min(t_ns, end_ns + evidence.margin_ns)
+            if evidence.end_ns is not None:
+                evidence.seen_until_ns = min(t_ns, evidence.until_ns + evidence.margin_ns)
                 if t_ns > evidence.seen_until_ns or name == "trace.end":
+                    evidence.count_wait(min(t_ns, evidence.until_ns))
                     self._watched.remove(evidence)
 
     def _watch(self, evidence: Evidence) -> None:
@@ -175,11 +179,11 @@ class Witness:
         if name in ON_AIR:
             evidence.see_air(event, self._reasons.get(event.get("route"), []))
         if name == "trace.end":
-            evidence.finish(event["t_ns"])
+            evidence.finish(event)
         elif event.get("packet") == evidence.row["id"]:
             evidence.own.append(event)
             if name in ("packet.delivered", "packet.lost"):
-                evidence.finish(event["t_ns"])
+                evidence.finish(event)
             elif name == "packet.sent":
                 for decision in self._decisions[user]:
                     if decision.get("sweep", decision.get("probe")) == event["trained_by"]:

@@ -176,11 +176,14 @@ def _steps(evidence: Evidence, truth: Truth | None) -> Iterator[tuple[int, str]]
 
 
 def _wait(evidence: Evidence) -> str | None:
-    until_ns = evidence.end_ns if evidence.first_try_ns is None else evidence.first_try_ns
-    if not (wait_ns := (until_ns or 0) - evidence.row["arrival_ns"]):
+    until_ns = evidence.until_ns if evidence.first_try_ns is None else evidence.first_try_ns
+    if not (wait_ns := until_ns - evidence.row["arrival_ns"]):
         return None
+    opening = f"Waits {span(wait_ns)}"
+    if evidence.until_ns > (evidence.end_ns or 0):
+        opening = f"It would wait in vain for {span(wait_ns)}"
     if not evidence.waited_ns:
-        return f"Waits {span(wait_ns)}, with nothing else on the air."
+        return f"{opening}, with nothing else on the air."
     sweeps = _count(len(evidence.sweeps), "sweep")
     if len(evidence.sweeps) == 1:
         [(number, reasons)] = evidence.sweeps.items()
@@ -195,7 +198,7 @@ def _wait(evidence: Evidence) -> str | None:
         "grant.unused": "empty grants",
     }
     parts = [f"{uses[name]} for {span(t_ns)}" for name, t_ns in evidence.waited_ns.most_common()]
-    return f"Waits {span(wait_ns)}, while the air carries {_listed(parts)}."
+    return f"{opening}, while the air carries {_listed(parts)}."
 
 
 def _listed(parts: Sequence[str]) -> str:

@@ -131,6 +131,7 @@ class Share:
             "handovers": counters.handovers,
             "interruptions": {
                 "count": counters.interruptions,
+                "unended": counters.unended,
                 "mean_ms": ratio(counters.interruption_ns / 1e6, counters.interruptions),
                 "max_ms": counters.longest_interruption_ns / 1e6 or None,
             },

@@ -86,6 +86,8 @@ def verdict(summary: dict[str, Any]) -> str | None:
 
 def handovers(summary: dict[str, Any]) -> str:
     text, gaps = f"{summary['handovers']:,}", summary["interruptions"]
+    if gaps["unended"]:
+        text += f" ({gaps['unended']:,} left a user cut off to the end)"
     if not gaps["count"]:
         return text
     times = f"{number(gaps['mean_ms'])} ms on average and {number(gaps['max_ms'])} ms at most"

@@ -197,6 +197,13 @@ class Advice:
         sweeps = training.scheme != "oracle" and not is_managed(training.scheme)
         if training.options and training.scheme in BUILT_IN and training.scheme != "oracle":
             yield f"training.options has no effect on '{training.scheme}', which is built in."
+        flows = [group.traffic for group in scenario.users.values() if group.traffic]
+        grants = any((own.direction, own.access) == ("uplink", "grant") for own in flows)
+        if grants and len(self._site.routes) > 1 and sweeps and not scenario.retraining.failures:
+            yield (
+                "The AP takes a configured grant in a deep shadow for an empty one, and hands "
+                "nobody over. With retraining.failures, the user tells it."
+            )
         if period_ms is None and len(self._site.routes) > 1 and sweeps:
             yield (
                 "With no retraining.period_ms, a route that comes into a user's sight is found "

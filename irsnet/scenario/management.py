@@ -100,15 +100,13 @@ def training_settings(
     scenario: Scenario, site: Site, route: Route, streams: Streams, custom: Custom
 ) -> TrainingSettings:
     again, several = scenario.retraining, len(site.routes) > 1
-    own = (route.name,) if route.number else ()  # so that more routes leave the first as it was
     names = schemes.stages(scenario, site, route, custom.scheme)
     stages = [
         Stage(name, schemes.build_sweep(scenario, site, route, name, seed, custom.scheme))
         for name in names
-        for seed in [streams.key("codebook", name, *own)]
+        for seed in [streams.key("codebook", name, *route.stream)]
     ]
     installed = "ap" in route.trained and "ap" not in names
-    surfaces = [] if route.has_surface else [other for other in site.routes if other.has_surface]
     uses_snr = _wants_speed(scenario) or scenario.tracking or scenario.mac.target_bler
     return TrainingSettings(
         route=route,
@@ -116,7 +114,6 @@ def training_settings(
         pilot_samples=scenario.training.pilot_samples,
         base=Beam(ap=route.ap_direction if installed else None, route=route.number),
         stray=several,
-        decoys=tuple(other.ap_direction for other in surfaces),
         wants_snr=bool(uses_snr) or len(stages) > 1 or several,
         period_ns=None if again.period_ms is None else ns_from_ms(again.period_ms),
         coherence_fraction=again.coherence_fraction,

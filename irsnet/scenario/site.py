@@ -99,13 +99,15 @@ def _routes(scenario: Scenario, file: RayFile | None) -> tuple[Route, ...]:
                 hardware=Hardware(irs.phase_bits, *dip),
                 switch_ns=ns_from_us(irs.switch_us),
                 spherical=spherical,
+                stream=() if name == "irs" else (name,),
             )
             routes.append(route)
     if scenario.channel.direct or not routes:
         budget = _budget(scenario, None, wavelength_m)
-        routes.append(
-            Route(len(routes), DIRECT, wavelength_m, ap, None, budget, spherical=spherical)
-        )
+        # Without `channel.direct`, the AP takes the surface's place, and its random streams.
+        stream = (DIRECT,) if scenario.channel.direct else ()
+        where = len(routes), DIRECT, wavelength_m, ap, None
+        routes.append(Route(*where, budget, spherical=spherical, stream=stream))
     return tuple(routes)
 
 

@@ -14,6 +14,7 @@ Flags = NDArray[np.bool_]
 
 # A test is passed by chance about once in e^9 = 8,000 times.
 SURE_NATS = 9.0
+_JUMP = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +39,13 @@ def aimed(beam: Beam, directions: Mapping[AxisName, float], focus_per_m: float) 
 def stands_out(powers: Floats) -> Flags:
     """Whether each row's strongest symbol holds more than noise would."""
     return np.asarray(powers.max(axis=-1) - math.log(powers.shape[-1]) > SURE_NATS)
+
+
+def jumps(powers: Floats) -> Flags:
+    """Whether each row changes from symbol to symbol by more than noise, and by a good part of its
+    size. Another route's signal only drifts."""
+    steps = (np.diff(np.sqrt(powers)) ** 2).sum(axis=-1) / max(1, powers.shape[-1] - 1)
+    return np.asarray(steps > SURE_NATS + _JUMP * powers.mean(axis=-1))
 
 
 def above_noise(powers: Floats) -> Flags:

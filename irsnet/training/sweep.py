@@ -9,7 +9,7 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.axis import Axis, focused
 from irsnet.radio.codebook import Beam, Codebook
-from irsnet.training.finding import Finding, Flags, above_noise, aimed, stands_out
+from irsnet.training.finding import Finding, Flags, above_noise, aimed, jumps, stands_out
 from irsnet.training.folding import RouteAxis, hidden_directions, real_weights, versions
 
 
@@ -80,7 +80,11 @@ class Sweep:
         axis, decision = self.axis, self.decide(powers)
         chosen = focused(axis, decision.directions, decision.focus_per_m)
         stray = stray and self.peaked
-        floors = np.maximum(np.quantile(powers, 0.25, axis=1, keepdims=True), 1) if stray else 1
+        floors = np.ones((len(powers), 1))
+        if stray:
+            floors = np.maximum(np.quantile(powers, 0.25, axis=1, keepdims=True), 1)
+            # In a short sweep, or one of wide beams, that floor is the codebook's own side lobes.
+            floors[jumps(powers) & ~stands_out(powers / floors)] = 1
         signal = np.sqrt(np.maximum(powers - floors, 0))
         expected, hidden = self._best_versions(chosen, signal)
         full = np.empty(len(powers))

@@ -65,6 +65,8 @@ def test_like_users_fare_alike(seed):
     data["users"] = {"u": group(0.5, traffic, rng.choice([2, 3, 5]))}
     data["mac"]["symbols_per_packet"] = rng.choice([1, 3])
     data["mac"].pop("target_bler", None)
+    if data["mac"].get("queue_packets") == 1:  # luck then comes in runs, and needs far longer
+        data["mac"]["queue_packets"] = 5
     data["training"]["scheme"] = rng.choice(["oracle", "single_beam"])
     data["retraining"] = {"period_ms": 5}
     data |= {"warmup_s": 0.02, "duration_s": 0.07}
@@ -168,9 +170,9 @@ def test_no_air_idles_while_a_packet_that_fits_is_ready(seed):
             checked += 1
         if name == "packet.sent" or (name == "packet.lost" and user in head_ns):
             head_ns[user] = t_ns
-    # Only training without a pause, or grants alone, leave nothing to check.
-    asking = [g for g in scenario.users.values() if g.traffic.access != "grant"]
-    assert checked or len(asking) < 2 or scenario.retraining.period_ms == 0.1
+    # Only training without a pause, or an uplink with no time for its grants, leaves no case.
+    downlink = any(g.traffic.direction == "downlink" for g in scenario.users.values())
+    assert checked or not downlink or scenario.retraining.period_ms == 0.1 or command_ns >= 300_000
 
 
 @each_seed
@@ -178,6 +180,8 @@ def test_nobody_acts_on_what_it_has_not_been_told(seed):
     """Two worlds part at one instant. All is the same until then, and in the downlink the AP
     goes on as before until word of it can have come over the feedback link."""
     data, rng = drawn(seed, "peek")
+    if data["training"]["scheme"] == "oracle" and "surfaces" in data:  # it does see what is to come
+        data["training"]["scheme"] = "single_beam"
     part_ns = rng.randrange(5, 25) * 1_000_000 + 123
     other = copy.deepcopy(data)
     other["outages"] = {"cut": {"start_s": part_ns / 1e9, "end_s": 1, "loss_db": 60}}

@@ -64,7 +64,12 @@ def test_an_interruption_is_the_sum_of_its_messages_and_symbols(direction, sum_u
     assert (changed["previous"], changed["route"], changed["reason"]) == ("near", "far", "failure")
     assert restored["interrupted_ns"] == 1000 * sum_us
     gap_ms = pytest.approx(sum_us / 1000, abs=1e-9)
-    assert result.summary["interruptions"] == {"count": 1, "mean_ms": gap_ms, "max_ms": gap_ms}
+    assert result.summary["interruptions"] == {
+        "count": 1,
+        "unended": 0,
+        "mean_ms": gap_ms,
+        "max_ms": gap_ms,
+    }
     assert column(result, "route") == ["near"] * 40 + ["far"] * 50
     assert result.summary["deadline_miss_ratio"] == 0
 

@@ -171,3 +171,11 @@ def test_bad_input(tmp_path):
     assert "cannot read" in command("explain", tmp_path, "--worst", 1, code=2).stderr
     (tmp_path / "summary.json").write_text(json.dumps({"format": 1}))
     assert "damaged" in command("report", tmp_path, code=2).stderr
+
+
+def test_a_packet_that_is_dropped_on_arrival_says_what_has_the_air(tmp_path):
+    traffic = {"model": "periodic", "period_ms": 10, "offset_ms": 0.1, "deadline_ms": 0.5}
+    changes = {"duration_s": 0.015, "retraining.period_ms": 10, "users.u.traffic": traffic}
+    text = told(saved(tmp_path, still(changes)), "--packet", 1)
+    assert "in vain for 500 µs, while the air carries sweep 2 (trigger: period) for 500 µs" in text
+    assert "+0 µs Dropped" in text

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import still
 
+import irsnet
 from irsnet.common.records import EventLog
 from irsnet.common.streams import Streams
 from irsnet.protocol.managers.keeper import Keeper
@@ -79,8 +80,10 @@ def test_a_hidden_surface_is_lost_although_the_ap_is_heard(scheme):
 @SCHEMES
 def test_a_beam_that_arrives_by_way_of_a_surface_is_no_direct_route(scheme):
     """The surface still shows the last symbol of its own sweep, which the user hears well."""
-    found = swept(scheme | hidden("ap_user") | {"ap.power_dbm": 60})
-    assert [choice.lost for choice, *_ in found] == [False, True]
+    changes = scheme | hidden("ap_user") | {"ap.power_dbm": 60, "duration_s": 0.05}
+    changes |= {"retraining.period_ms": 10, "routing": {"margin_db": 0, "hold_ms": 0}}
+    summary = irsnet.run(still(ROOM | changes)).summary
+    assert (summary["routes"]["irs"], summary["handovers"]) == (1, 0)
 
 
 @pytest.mark.parametrize(("route", "joint"), [(SURFACE, True), (SURFACE, False), (DIRECT, True)])
@@ -121,7 +124,7 @@ def test_each_route_has_probes_of_its_own_and_the_first_keeps_its():
         ]
         return [settings.stages[-1].sweep.codebook.weights for settings in own]
 
-    two = {"surfaces": {"a": {}, "b": {"position_m": [3, 0, 3]}}}
+    two = {"surfaces": {"irs": {}, "b": {"position_m": [3, 0, 3]}}}
     (alone,), (first, second, _) = codebooks({"channel.direct": False}), codebooks(two)
     assert np.array_equal(alone, first)
     assert not np.allclose(first, second)

@@ -5,8 +5,8 @@ and cannot start to switch until its previous booking ends. So it may switch whi
 has the air. Anything may be booked into any gap that holds it.
 """
 
-from bisect import bisect_right, insort
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 
 from irsnet.common.records import NO_ROUTE
@@ -26,6 +26,7 @@ class Booking:
         "begin_ns",
         "displaces",
         "end_ns",
+        "firm_ns",
         "leaves",
         "route",
         "start_ns",
@@ -48,13 +49,23 @@ class Booking:
         self.beam = self.leaves = beam  # what it needs, and what the surface is known to keep
         self.after_ns = after_ns  # the end of the booking before it
         self.begin_ns, self.start_ns, self.end_ns = begin_ns, start_ns, end_ns
+        self.firm_ns = begin_ns  # from when no other route can have the air
         self.turns = turns  # whether the surface is commanded for it
         self.displaces = displaces  # a later booking, for which the surface must then turn back
         self.user = -1
 
 
 class Calendar:
-    def __init__(self, routes: Sequence[RouteSettings], slot_ns: int) -> None:
+    """`hidden` is told of a booking's user and start, and of where its wait for a switch began
+    before and now, when another booking takes that air."""
+
+    def __init__(
+        self,
+        routes: Sequence[RouteSettings],
+        slot_ns: int,
+        hidden: Callable[[int, int, int, int], None],
+    ) -> None:
+        self._hidden = hidden
         self._routes = routes
         self._slot_ns = slot_ns
         self._ahead: list[Booking] = []  # in time order; none has ended
@@ -75,7 +86,7 @@ class Calendar:
         self.advance(now_ns)
         free_ns = now_ns
         for booking in self._ahead:
-            if free_ns + duration_ns <= booking.begin_ns:
+            if free_ns + duration_ns <= booking.firm_ns:
                 break
             free_ns = booking.end_ns
         return free_ns
@@ -108,7 +119,7 @@ class Calendar:
             last = next((booking for booking in earlier if booking.route == route), last)
         count = len(ahead)
         while True:
-            if place == count or free_ns + duration_ns <= ahead[place].begin_ns:
+            if place == count or free_ns + duration_ns <= ahead[place].firm_ns:
                 start_ns = free_ns if free_ns > earliest_ns else earliest_ns
                 later = self._next_on(route, place) if surface and place < count else None
                 turns, displaces = surface and (beam is None or beam is not last.leaves), None
@@ -122,7 +133,7 @@ class Calendar:
                 if slot_ns:
                     start_ns += -start_ns % slot_ns
                 end_ns = start_ns + duration_ns
-                fits = place == count or end_ns <= ahead[place].begin_ns
+                fits = place == count or end_ns <= ahead[place].firm_ns
                 if fits and later is not None and (turns or later.turns):
                     fits = end_ns + switch_ns <= later.start_ns
                 if fits:
@@ -139,19 +150,25 @@ class Calendar:
         ahead = self._ahead
         return next((ahead[n] for n in range(place, len(ahead)) if ahead[n].route == route), None)
 
-    def book(self, booking: Booking) -> None:
-        """Take a place that `find` has just given."""
+    def book(self, booking: Booking, *, data: bool = False) -> None:
+        """Take a place that `find` has just given. The switch before `data` stays on offer."""
         ahead = self._ahead
-        if ahead and ahead[-1].end_ns > booking.start_ns:
-            insort(ahead, booking, key=_span)
-        else:
+        if data and len(self._routes) > 1:
+            booking.firm_ns = booking.start_ns
+        if not ahead or ahead[-1].end_ns <= booking.start_ns:
             ahead.append(booking)
+            return
+        ahead.insert(place := bisect_right(ahead, _span(booking), key=_span), booking)
+        if place + 1 < len(ahead) and (later := ahead[place + 1]).begin_ns < booking.end_ns:
+            self._hidden(later.user, later.start_ns, later.begin_ns, booking.end_ns)
+            later.begin_ns = booking.end_ns
 
     def turn_back(self, booking: Booking) -> None:
         """Give a booking that another has displaced a switch of its own."""
         before = self._ahead[self._ahead.index(booking) - 1]
         switch_ns = self._routes[booking.route].switch_ns
         booking.begin_ns, booking.turns = max(before.end_ns, booking.start_ns - switch_ns), True
+        booking.firm_ns = booking.begin_ns
 
     def doubt(self, route: int, beam: object) -> None:
         """A command for that beam may not have arrived, so the next booking sends another."""

@@ -55,7 +55,7 @@ class Commander:
     def book(self, booking: Booking, user: int, packet: Packet | None) -> None:
         """Take air for data, and command the surface if it must turn."""
         booking.user = user
-        self._calendar.book(booking)
+        self._calendar.book(booking, data=packet is not None)
         if booking.turns and booking.beam is not None:
             steps: list[tuple[int, Setting]] = [(booking.start_ns - self.switch_ns, booking.beam)]
             if booking.displaces is not None:

@@ -1,8 +1,7 @@
 """What the AP learns, as a manager hears of it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import simpy
@@ -16,8 +15,9 @@ class News:
     user: str
     reason: str = ""  # of a request
     served: bool = False  # of a request: whether any data got through since the user last trained
-    sweeps: Mapping[int, int] = field(default_factory=dict)  # the last it heard, by route
-    route: str = ""  # of a failure, or the one that a user who asks is on
+    sweep: int = 0  # of a request: the last that the user heard
+    route: str = ""  # of a failure or a request
+    in_a_row: int = 0  # of a failure: how many of the user's tries have now failed
     speed_mps: float = 0.0
     version: int = 0  # of the user's last report before a notice of speed
 

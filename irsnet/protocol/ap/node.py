@@ -79,7 +79,7 @@ class AccessPoint:
         self._routes = [route.name for route in air.routes]
         self._notices, self._listener = ports.notices, ports.packet_listener
         self._tells_outcomes = tells_outcomes
-        calendar = Calendar(air.routes, air.slot_ns)
+        calendar = Calendar(air.routes, air.slot_ns, ports.packet_listener.switch_hidden)
         self.commanders = commanders = [
             Commander(env, air, route, calendar, link, ports.air_listener)
             for route, link in enumerate(ports.controls)
@@ -129,8 +129,8 @@ class AccessPoint:
                     self._hear_answer(station, transmission, None, decoded=False)
                 case AirRequest(_, packet):
                     self._hear_request(station, packet)
-                case TrainingRequest(_, reason, sweeps, served, route) if station.present:
-                    about = reason, served, sweeps, self._routes[route]
+                case TrainingRequest(_, reason, sweep, served, route) if station.present:
+                    about = reason, served, sweep, self._routes[route]
                     self.newsroom.tell(News("request", station.name, *about))
                 case SpeedNotice(_, version, speed_mps) if station.present:
                     news = News("speed", station.name, speed_mps=speed_mps, version=version)
@@ -151,7 +151,8 @@ class AccessPoint:
         if decoded or packet is ANY_PACKET:
             return
         if self.newsroom.wanted("failure"):
-            self.newsroom.tell(News("failure", station.name, route=self._routes[sent.beam.route]))
+            route, count = self._routes[sent.beam.route], station.count_failure()
+            self.newsroom.tell(News("failure", station.name, route=route, in_a_row=count))
         if (tries := packet.tries + 1) < self._mac.max_transmissions:
             again = Packet(*packet[:5], tries, sent.symbols, sent.beam.route)
             self._scheduler.retry(again)

@@ -7,7 +7,7 @@ from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.sizing import Sizing
 from irsnet.protocol.ap.station import Spare, Station
-from irsnet.protocol.messages import Aim, Grant, Packet, Transmission
+from irsnet.protocol.messages import Aim, Grant, Packet, Perfect, Transmission
 from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
 
@@ -62,9 +62,9 @@ class Sender:
     def offer_from(
         self, station: Station, packet: Packet, now_ns: int, earliest_ns: int, lead_ns: int = 0
     ) -> Offer:
-        mac, beam, snr, trained_by = self._mac, station.beam, station.snr, station.trained_by
-        if beam is None or station.course is not None:
+        if (beam := station.beam) is None or station.course is not None:
             beam = self._follow(station, now_ns, earliest_ns)
+        mac, snr, trained_by = self._mac, station.snr, station.trained_by
         if packet.tries and (spare := self._spare(station, beam, packet, earliest_ns)):
             beam, trained_by = spare.at(earliest_ns), spare.source
             snr = spare.snr and spare.snr * station.flow.power_ratio
@@ -92,6 +92,8 @@ class Sender:
         )
         if before is not None and beam.route != before.route:
             self._listener.steered(station.number, beam, "manager")
+            if isinstance(beam, Perfect):  # as a real handover would bring a reported one
+                station.snr = beam.snr * station.flow.power_ratio
         return beam
 
     def _spare(self, station: Station, beam: Aim, packet: Packet, t_ns: int) -> Spare | None:
@@ -128,6 +130,7 @@ class Sender:
     def book(self, station: Station, packet: Packet, offer: Offer, symbols: int) -> Transmission:
         booking, beam, trained_by, wanted_symbols, signalling_ns, _, _ = offer
         user, start_ns = station.number, booking.start_ns
+        station.tries += 1
         self._commanders[beam.route].book(booking, user, packet)
         transmission = Transmission(
             user, packet, beam, start_ns, booking.end_ns, symbols, wanted_symbols, station.version

@@ -56,6 +56,8 @@ class Station:
     snr: float | None = None  # of its data, filtered
     margin: float = 1.0  # what the outer loop has added
     silences: int = 0  # transmissions in a row that brought no answer
+    tries: int = 0  # since the last that failed
+    failures: int = 0  # in a row
     drops: int = 0  # packets dropped for lack of time since it was last served
 
     queue: deque[Packet] = field(default_factory=deque)
@@ -69,6 +71,11 @@ class Station:
         self.turns += 1
         self.misses += missed
         self.waited_ns += waited_ns
+
+    def count_failure(self) -> int:
+        """How many tries in a row have now failed. Tries that overlap make it an estimate."""
+        self.failures, self.tries = self.failures + 1 if self.tries <= 1 else 1, 0
+        return self.failures
 
     def hardship(self) -> tuple[float, float]:
         """Least for the user who has fared worst. Of those who come at once, that one goes first.

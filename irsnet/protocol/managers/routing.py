@@ -7,14 +7,19 @@ from functools import partial
 from irsnet.protocol.ap.interface import Ap, Spare
 from irsnet.protocol.ap.news import News
 from irsnet.protocol.managers.backoff import Backoff
-from irsnet.protocol.managers.keeper import Keeper
+from irsnet.protocol.managers.keeper import Keeper, Rivals
 from irsnet.protocol.managers.settings import RoutingSettings, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.codebook import Beam
+from irsnet.radio.steering import wrap
 from irsnet.training.course import Course
 
 _CALM_NS = 1_000_000_000  # without a search, after which the next one goes at once
+_FAILURES = 4  # in a row, after which no route is taken to work
+_DECOY_BEAMS = 0.6  # a beam of a grid lies up to half a beam from what it found
+_DECOY_RATIO = 4.0  # a surface may give this much more than it reported, off a grid or a fade
+_LOUD_SNR = 20.0  # of a training symbol: a guess as strong is no mere noise
 
 
 @dataclass(slots=True)
@@ -24,12 +29,13 @@ class _Way:
     beam: Beam | Course
     snr: float
     source: int
-    lost: bool = False  # training has since failed to find the user there
-    trouble_ns: int = -1  # of the last failure or loss since that beam came
+    lost: bool = False  # training has not found the user there, or not for certain
+    guess: bool = False  # and never did with this beam
+    failed_ns: int = -1  # when a try last failed on it
 
     def standing(self) -> tuple[bool, int, float]:
-        """Least for the best. Of those in trouble, the one that has had most time to mend."""
-        return self.lost, self.trouble_ns, -self.snr
+        """Least for the best. Of those that have failed, the one that has had most time to mend."""
+        return self.lost, -1 if self.lost else self.failed_ns, -self.snr
 
 
 @dataclass(slots=True)
@@ -38,7 +44,7 @@ class _Served:
     ways: dict[int, _Way] = field(default_factory=dict)
     route: int | None = None
     since_ns: int = 0
-    searched_ns: int = 0
+    searched_ns: int = 0  # when its last search was due
 
 
 class Router:
@@ -48,24 +54,29 @@ class Router:
         self, ap: Ap, routes: Sequence[TrainingSettings], settings: RoutingSettings
     ) -> None:
         self._ap, self._settings = ap, settings
+        self._routes = [own.route for own in routes]
         self._keepers = [
-            Keeper(ap, own, partial(self._found, number), partial(self._lost, number))
+            Keeper(ap, own, partial(self._found, number), self._rivals(number))
             for number, own in enumerate(routes)
         ]
         self._numbers = {name: number for number, name in enumerate(ap.routes)}
         self._users: dict[str, _Served] = {}
         self._fruitless = Backoff()
 
+    def _rivals(self, route: int) -> Rivals:
+        return Rivals(
+            partial(self._decoy, route), partial(self._lost, route), partial(self._guessed, route)
+        )
+
     def hear(self, news: News) -> None:
         if news.kind == "failure":
-            self._fail(news.user, self._numbers[news.route])
+            self._fail(news.user, self._numbers[news.route], news.in_a_row)
             return
         if news.kind == "joined":
             self._users[news.user] = _Served(set(range(len(self._keepers))))
         elif news.kind == "left":
             self._users.pop(news.user, None)
-        # Motion ages every beam. Any other request is about the route that the user is on.
-        alone = news.kind == "request" and news.reason != "moved"
+        alone = news.kind == "request"
         for keeper in [self._keepers[self._numbers[news.route]]] if alone else self._keepers:
             keeper.hear(news)
 
@@ -77,25 +88,49 @@ class Router:
             served.awaited.discard(route)
             self._decide(user, served, renewed=route)
 
+    def _decoy(self, route: int, user: str, choice: Choice) -> bool:
+        """A direct beam that points at a surface may reach the user only by way of that surface."""
+        served, direct = self._users.get(user), self._routes[route]
+        if served is None or direct.has_surface:
+            return False
+        return any(
+            abs(wrap((choice.beam.horizontal or 0) - self._routes[other].ap_direction))
+            < _DECOY_BEAMS * 2 / direct.columns
+            and choice.snr < _DECOY_RATIO * way.snr
+            for other, way in served.ways.items()
+            if other != route and not way.lost
+        )
+
+    def _guessed(self, route: int, user: str, report: Report, choice: Choice) -> None:
+        """A doubtful beam is a last resort. One that may be mere noise displaces no earlier one."""
+        if (served := self._users.get(user)) is not None:
+            way, loud = served.ways.get(route), choice.snr * self._ap.pilot_samples > _LOUD_SNR
+            if way is None or way.guess or (loud and way.lost):
+                served.ways[route] = _Way(
+                    choice.beam, choice.snr, report.showing.number, guess=True
+                )
+            self._lost(route, user)
+
     def _lost(self, route: int, user: str) -> None:
         if (served := self._users.get(user)) is not None:
             if (way := served.ways.get(route)) is not None:
-                way.lost, way.trouble_ns = True, now_ns(self._ap.env)
+                way.lost = True
             served.awaited.discard(route)
-            self._decide(user, served)
+            self._decide(user, served, renewed=route if way is not None and way.guess else None)
             if not served.awaited and all(way.lost for way in served.ways.values()):
-                self._search(user, served, "no_beam" if served.route is None else "track_lost")
+                self._search(user, served)
 
-    def _fail(self, user: str, route: int) -> None:
+    def _fail(self, user: str, route: int, in_a_row: int) -> None:
         if (served := self._users.get(user)) is None or route not in served.ways:
             return
-        served.ways[route].trouble_ns = now_ns(self._ap.env)
+        served.ways[route].failed_ns = now_ns(self._ap.env)
         best = min(served.ways, key=lambda own: served.ways[own].standing())
-        if self._settings.on_failure and route == served.route and route != best:
-            self._move(user, served, best, "failure")
+        if self._settings.on_failure:
+            if route == served.route != best and not served.ways[best].lost:
+                self._move(user, served, best, "failure")
+            if in_a_row >= _FAILURES and served.ways[best].failed_ns >= 0:
+                self._search(user, served)
         self._reserve(user, served)
-        if self._settings.on_failure and served.ways[best].trouble_ns >= 0:
-            self._search(user, served, "no_route")
 
     def _decide(self, user: str, served: _Served, renewed: int | None = None) -> None:
         ways, settings = served.ways, self._settings
@@ -106,10 +141,10 @@ class Router:
             self._move(user, served, best, "first")
             for route, keeper in enumerate(self._keepers):
                 keeper.pace(user, 1 if route == best else settings.spare_slowdown)
-        elif ways[served.route].lost and not ways[best].lost:
+        elif ways[served.route].lost and best != served.route:
             self._move(user, served, best, "lost")
         elif (
-            ways[best].trouble_ns < 0
+            ways[best].failed_ns < 0
             and ways[best].snr > ways[served.route].snr * settings.margin
             and self._ap.env.now >= served.since_ns + settings.hold_ns
         ):
@@ -131,19 +166,15 @@ class Router:
         others.sort(key=_Way.standing)
         self._ap.reserve(user, [Spare(way.beam, way.snr, way.source) for way in others])
 
-    def _search(self, user: str, served: _Served, reason: str) -> None:
-        """No route is known to work, so sweep those on which the user has no beam."""
-        keepers = [
-            keeper
-            for route, keeper in enumerate(self._keepers)
-            if route not in served.ways or served.ways[route].lost
-        ]
-        if not keepers or any(keeper.sweeper.searching(user) for keeper in keepers):
+    def _search(self, user: str, served: _Served) -> None:
+        """No route is known to work, so look on all of them, ever less often."""
+        keepers, at_ns = self._keepers, now_ns(self._ap.env)
+        if any(keeper.sweeper.searching(user) for keeper in keepers):
             return
-        at_ns = now_ns(self._ap.env)
         if at_ns > served.searched_ns + _CALM_NS:
             self._fruitless.reset(user)
-        served.searched_ns = at_ns
-        wait_ns = self._fruitless.wait_ns(user, sum(own.sweeper.air_ns for own in keepers))
+        if at_ns >= served.searched_ns:
+            air_ns = sum(keeper.sweeper.air_ns for keeper in keepers)
+            served.searched_ns = at_ns + self._fruitless.wait_ns(user, air_ns)
         for keeper in keepers:
-            keeper.sweeper.later(wait_ns, reason, user)
+            keeper.look(user, served.searched_ns - at_ns, "no_route")

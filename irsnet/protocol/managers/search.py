@@ -9,12 +9,10 @@ from irsnet.protocol.managers.settings import Stage, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Process, Steps
 from irsnet.radio.codebook import Beam, Pattern
-from irsnet.radio.steering import wrap
 from irsnet.training.finding import Finding
 from irsnet.training.sweep import Sweep
 
 _EDGE = 2.47  # (π/2)²: the most that the right beam of a grid can lose
-_DECOY_BEAMS = 0.6  # a beam of a grid lies up to half a beam from what it found
 
 
 class Search:
@@ -98,12 +96,9 @@ class Search:
         return [self._choice(found) for found in sweep.find(powers, base, self._settings.stray)]
 
     def _choice(self, found: Finding) -> Choice:
-        """An AP beam that points at a surface may reach the user only by way of that surface."""
-        settings, beam = self._settings, found.beam
-        near = _DECOY_BEAMS * 2 / settings.route.columns
-        decoy = any(abs(wrap((beam.horizontal or 0) - own)) < near for own in settings.decoys)
-        snrs = found.snr / settings.pilot_samples, found.aligned_snr / settings.pilot_samples
-        return Choice(beam, *snrs, decoy or not found.heard, found.hidden)
+        samples = self._settings.pilot_samples
+        snrs = found.snr / samples, found.aligned_snr / samples
+        return Choice(found.beam, *snrs, not found.heard, found.hidden)
 
     def _gather(
         self, stage: Stage, sweep: Sweep, group: list[str], reports: dict[str, Report]

@@ -36,7 +36,6 @@ class TrainingSettings:
     pilot_samples: int
     base: Beam  # what a sweep starts from
     stray: bool  # whether users hear other routes too
-    decoys: tuple[float, ...]  # on the direct route: the directions in which surfaces stand
     wants_snr: bool  # whether anything uses a sweep's SNR or doubt, which take time to work out
     period_ns: int | None
     coherence_fraction: float | None

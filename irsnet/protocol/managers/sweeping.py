@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from irsnet.common.units import NEVER_NS, ns_from_s
 from irsnet.protocol.ap.interface import Ap
@@ -17,6 +18,7 @@ class _Known:
     """What sweeps have told of one user."""
 
     invited: int = 0  # the latest sweep that included it
+    answered: int = 0  # the latest that has told of it, or failed to
     heard: bool = False  # whether any has given a beam in this stay
     speed_mps: float = 0.0
     aligned_snr: float = 0.0
@@ -70,7 +72,9 @@ class Sweeper:
             for user in users:
                 self._of(user).invited = number
             ap.begin_sweep(number, {trigger: reason for trigger, (reason, _) in triggers.items()})
-            search = Search(ap, settings, number, earliest_ns, self._hear, self._miss)
+            search = Search(
+                ap, settings, number, earliest_ns, self._hear, partial(self._miss, number)
+            )
             self._active = search
             yield from search.run(users)
             ap.end_sweep(number)
@@ -107,7 +111,8 @@ class Sweeper:
         return self._of(user).invited > heard_sweep
 
     def searching(self, user: str) -> bool:
-        return self._active is not None and self._active.number == self._of(user).invited
+        """Whether a sweep that includes the user has yet to tell of it."""
+        return self._of(user).invited > self._of(user).answered
 
     def merge(self, reason: str, user: str) -> None:
         """Count a trigger that the user's latest sweep already serves."""
@@ -124,6 +129,7 @@ class Sweeper:
 
     def _hear(self, user: str, report: Report, choice: Choice) -> None:
         known = self._of(user)
+        known.answered = max(known.answered, report.showing.number)
         self._unheard.reset(user)
         version, speed_mps = known.notice  # it may have overtaken the report
         known.speed_mps = speed_mps if version >= report.version else report.speed_mps
@@ -131,14 +137,15 @@ class Sweeper:
         self._found(user, report, choice, known.speed_mps)
         self._expire_after(user, report.measured_ns)
 
-    def _miss(self, user: str, again: bool) -> None:
+    def _miss(self, sweep: int, user: str, again: bool) -> None:
         """A sweep gave nothing for that user. It is repeated if told so, or if the user needs it.
 
         Repeating a broadcast for every lost report would never end, as each brings new losses.
         """
+        known = self._of(user)
+        known.answered = max(known.answered, sweep)
         if not self._ap.present(user):
             return
-        known = self._of(user)
         if again or not known.heard or user in self._askers:
             air_ns = self.air_ns if self._active is None else self._active.air_ns
             wait_ns = self._unheard.wait_ns(user, air_ns)

@@ -44,6 +44,15 @@ class Channel:
     def best_snr(self, user: int, route: int, t_s: float, blockage: bool = True) -> float:
         return self.links[user].best_snr(t_s, blockage, route)
 
+    def best_snr_amid(self, user: int, route: int, t_ns: float, blockage: bool) -> float:
+        """As `best_snr`, while the other surfaces reflect what they now show."""
+        link, t_s = self.links[user], t_ns * 1e-9
+        if self.routes == 1:
+            return link.best_snr(t_s, blockage, route)
+        everywhere = self._elsewhere(route, int(t_ns))
+        everywhere[route] = best = link.best_beam(t_s, blockage, route)
+        return link.snr(best, t_s, blockage, everywhere)
+
     def amplitudes(self, burst: Burst, shown: Setting | None, times_s: Floats) -> Complexes:
         """What each user of a burst receives of each symbol, as (users, symbols)."""
         showing, symbols = burst.showing, burst.symbols

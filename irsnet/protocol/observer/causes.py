@@ -85,8 +85,8 @@ class Causes:
         )
 
     def _best_snr(self, sent: Transmission, blockage: bool) -> float:
-        t_s = (sent.start_ns + sent.end_ns) * 0.5e-9
-        snr = self._channel.best_snr(sent.user, sent.beam.route, t_s, blockage)
+        t_ns = (sent.start_ns + sent.end_ns) * 0.5
+        snr = self._channel.best_snr_amid(sent.user, sent.beam.route, t_ns, blockage)
         return snr * self._flows[sent.user].power_ratio
 
     def _passes(self, sent: Transmission, failure: Failure, snr: float, symbols: int) -> bool:

@@ -52,4 +52,9 @@ class Handovers:
     def left(self, user: int) -> None:
         self._routes.pop(user, None)
         self.failing_ns.pop(user, None)
+        self._airtime.users[user].unended += user in self._interrupted
         self._interrupted.discard(user)
+
+    def close(self) -> None:
+        for user in list(self._interrupted):
+            self.left(user)

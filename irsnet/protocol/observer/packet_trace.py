@@ -63,6 +63,15 @@ class PacketTrace:
             }
         )
 
+    def switch_hidden(self, start_ns: int, switch_ns: int) -> None:
+        """That transmission is still to come, so its event has not been written."""
+        if start_ns in self._grants:
+            grant, _, trained_by = self._grants[start_ns]
+            self._grants[start_ns] = grant, switch_ns, trained_by
+            return
+        sent = (e for e in reversed(self._log.events) if e["event"] == "packet.sent")
+        next(event for event in sent if event["t_ns"] == start_ns)["switch_ns"] = switch_ns
+
     def filled(self, sent: Transmission) -> None:
         grant, switch_ns, trained_by = self._grants.pop(sent.start_ns)
         self.booked(sent, switch_ns, trained_by)

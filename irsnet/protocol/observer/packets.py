@@ -82,6 +82,12 @@ class Packets:
         if self._trace is not None:
             self._trace.booked(transmission, switch_ns, trained_by)
 
+    def switch_hidden(self, user: int, start_ns: int, was_ns: int, from_ns: int) -> None:
+        """Another route has taken air in which a surface switches for a later transmission."""
+        self._airtime.users[user].switching_ns -= self._airtime.counted_ns(was_ns, from_ns)
+        if self._trace is not None:
+            self._trace.switch_hidden(start_ns, start_ns - from_ns)
+
     def filled(self, transmission: Transmission) -> None:
         """A user has put a packet in a configured grant."""
         self._count_try(transmission, 0)
@@ -203,6 +209,7 @@ class Packets:
         end_ns = now_ns(self._env)
         for user in list(self._recoveries.since_ns):
             self._recoveries.stop(user)
+        self._handovers.close()
         for life in list(self._lives.values()):
             if life.tries and life.last_start_ns >= end_ns:
                 life.tries, life.route = life.tries - 1, life.earlier_route  # only booked

@@ -1,5 +1,7 @@
 """A user's watch over its beam: it asks for training when its own rules say so."""
 
+from dataclasses import dataclass
+
 import simpy
 
 from irsnet.common.units import NEVER_NS, NS_PER_S, ns_from_s, to_db
@@ -10,6 +12,17 @@ from irsnet.protocol.triggers import Trigger
 from irsnet.protocol.waiting import Alarm, Process, now_ns
 
 _SPEED_NOTICE_RATIO = 1.5  # a user says so when it gets this much faster than it last reported
+
+
+@dataclass(slots=True)
+class _Rules:
+    """The state of a user's rules on one route, since its last training there."""
+
+    triggers: list[Trigger]
+    version: int  # the oldest version of the beam that they judge
+    moved_ns: int
+    asked: bool = False
+    served: bool = False
 
 
 class Watch:
@@ -29,12 +42,8 @@ class Watch:
         self._odometer = odometer
         self._feedback, self._bits = feedback, bits
         self._sweeps: dict[int, int] = {}
-        self._triggers: list[Trigger] = []
-        self._watched = 0  # the oldest version of the beam that the triggers judge
-        self._route: int | None = None  # of its last first try; only that route's beam is judged
-        self._request: TrainingRequest | None = None  # until training answers it
-        self._served = False
-        self._moved_ns = self._faster_ns = NEVER_NS
+        self._rules: dict[int, _Rules] = {}  # by route
+        self._faster_ns = NEVER_NS
         self._alarm = Alarm(env)
         if settings.moved_m is not None or settings.speed:
             env.process(self._follow_odometer())
@@ -45,60 +54,52 @@ class Watch:
         if showing.in_sweep:
             self._sweeps[showing.route] = showing.number
         self.version += 1
-        if self._route not in (None, showing.route):
-            return
-        self._watched = self.version
-        self._judge_afresh()
+        moved_ns = NEVER_NS
         if settings.moved_m is not None:
             reading_m = odometer.odometer_m(measured_ns / NS_PER_S) + settings.moved_m
-            self._moved_ns = self._just_after(odometer.time_at_odometer(reading_m))
+            moved_ns = self._just_after(odometer.time_at_odometer(reading_m))
+        triggers = [make() for make in settings.triggers]
+        self._rules[showing.route] = _Rules(triggers, self.version, moved_ns)
         if settings.speed:
             self._watch_speed()
         self._alarm.ring()
 
-    def _judge_afresh(self) -> None:
-        self._triggers = [make() for make in self._settings.triggers]
-        self._request, self._served = None, False
-
     def unheard(self, report: Report) -> None:
         """The AP may still be on the old beam, and may not know that the user moves."""
-        self._watched = 0
+        if (rules := self._rules.get(report.showing.route)) is not None:
+            rules.version = 0
         if self._settings.speed and report.speed_mps and report.version == self.version:
             self._faster_ns = min(self._faster_ns, now_ns(self._env) + PAUSE_NS)
             self._alarm.ring()
 
     def stop(self) -> None:
         self.version += 1
-        self._triggers, self._route, self._request = [], None, None
-        self._moved_ns = self._faster_ns = NEVER_NS
+        self._rules, self._faster_ns = {}, NEVER_NS
 
     def speed_mps(self) -> float:
         return self._odometer.speed_mps(self._env.now / NS_PER_S)
 
     def judge(self, sent: Transmission, snr: float, decoded: bool) -> None:
-        """Put one transmission to the triggers."""
-        if sent.beam.route != self._route:
-            if self._route is not None:
-                if sent.packet.tries:
-                    return
-                self._judge_afresh()
-            self._route = sent.beam.route
-        if sent.version < self._watched:
+        """Put one transmission to the triggers of its route."""
+        rules = self._rules.get(route := sent.beam.route)
+        if rules is None or sent.version < rules.version:
             return
-        self._served = self._served or decoded
+        rules.served = rules.served or decoded
         t_s = self._env.now / NS_PER_S
         odometer_m, snr_db = self._odometer.odometer_m(t_s), to_db(snr)
-        for trigger in self._triggers:
+        for trigger in rules.triggers:
             if trigger.fires(t_s, odometer_m, snr_db, decoded):
-                self._ask(trigger.name, served=self._served)
+                self._ask(route, trigger.name, served=rules.served)
 
     def _follow_odometer(self) -> Process:
         env = self._env
         while True:
-            yield from self._alarm.sleep(min(self._moved_ns, self._faster_ns))
-            if self._moved_ns <= env.now:
-                self._moved_ns = NEVER_NS
-                self._ask("moved", served=True)  # motion sets its pace, not the link
+            marks_ns = [rules.moved_ns for rules in self._rules.values()]
+            yield from self._alarm.sleep(min([self._faster_ns, *marks_ns]))
+            for route, rules in self._rules.items():
+                if rules.moved_ns <= env.now:
+                    rules.moved_ns = NEVER_NS
+                    self._ask(route, "moved", served=True)  # motion sets its pace, not the link
             if self._faster_ns <= env.now:
                 env.process(self._tell_speed(self.version))
                 self._watch_speed()
@@ -111,15 +112,16 @@ class Watch:
     def _just_after(self, t_s: float) -> int:
         return max(now_ns(self._env), ns_from_s(t_s)) + 1
 
-    def _ask(self, reason: str, *, served: bool) -> None:
-        if self._request is None:
-            sweeps, route = dict(self._sweeps), self._route or 0
-            self._request = TrainingRequest(self._user, reason, sweeps, served, route)
-            self._env.process(self._insist(self._request))
+    def _ask(self, route: int, reason: str, *, served: bool) -> None:
+        if not (rules := self._rules[route]).asked:
+            rules.asked = True
+            request = TrainingRequest(self._user, reason, self._sweeps.get(route, 0), served, route)
+            self._env.process(self._insist(request, rules))
 
-    def _insist(self, request: TrainingRequest) -> Process:
+    def _insist(self, request: TrainingRequest, rules: _Rules) -> Process:
         """Until the AP has heard it, or training has made it needless."""
-        while request is self._request and not (yield self._feedback.send(request, self._bits)):
+        send = self._feedback.send
+        while rules is self._rules.get(request.route) and not (yield send(request, self._bits)):
             yield self._env.timeout(PAUSE_NS)
 
     def _tell_speed(self, version: int) -> Process:
