@@ -33,7 +33,7 @@ class Fader:
 
     route: int
     first_hop: bool
-    name: tuple[str, ...]  # of its random stream: none for the straight rays of `irs`
+    name: tuple[str, ...]  # of its random stream: none for the first surface's straight rays
     k_db: float
     gains: int
 

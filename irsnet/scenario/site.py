@@ -99,7 +99,7 @@ def _routes(scenario: Scenario, file: RayFile | None) -> tuple[Route, ...]:
                 hardware=Hardware(irs.phase_bits, *dip),
                 switch_ns=ns_from_us(irs.switch_us),
                 spherical=spherical,
-                stream=() if name == "irs" else (name,),
+                stream=() if name == next(iter(surfaces)) else (name,),
             )
             routes.append(route)
     if scenario.channel.direct or not routes:

@@ -161,7 +161,7 @@ def test_it_hears_news_and_hands_users_over():
             item = yield news.get()
             heard.append((item.kind, item.route))
             if item.kind == "joined":
-                yield ap.probe([item.user], [by_surface])
+                yield ap.probe([item.user], [direct])
                 ap.steer(item.user, direct)
                 ap.reserve(item.user, [by_surface])
             elif item.kind == "request":

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 from report.cases import command
-from support import still
+from support import ROOT, still
 
 import irsnet
 from irsnet.study.cluster import Cluster
@@ -93,7 +93,13 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path, one_job):
                 doomed.kill()
                 assert len(stored(out)) < RUNS - 4
                 assert study.wait(120) == 0
+            # The worker that is left has never seen the plugin.
+            own = "--plugin", ROOT / "docs/examples/kalman.py", "--set", "training.scheme=kalman"
+            own += "--set", "duration_s=0.1", "--vary", "training.options.period_ms=5,10"
+            command("study", "warehouse", *own, "--out", tmp_path / "far", "--scheduler", address)
     assert tables(out) == one_job
+    command("study", "warehouse", *own, "--out", tmp_path / "here", "--jobs", 1)
+    assert tables(tmp_path / "far") == tables(tmp_path / "here")
 
 
 def test_dask_gets_a_file_once(tmp_path, monkeypatch):
