@@ -14,7 +14,6 @@ from irsnet.common.records import EventLog
 from irsnet.common.units import ns_from_ms
 from irsnet.common.version import FORMAT, VERSION
 from irsnet.protocol.network import Network, Plan
-from irsnet.protocol.strict import StrictEnvironment
 from irsnet.results.collector import Collector
 from irsnet.results.service import Rows
 from irsnet.results.tally import Tally
@@ -88,8 +87,8 @@ def simulate(
     with blame():
         plan = build_plan(scenario, replication, custom)
     run = Replication(scenario, replication, plan, rows, trace, trace_file)
-    env = run.network.env
-    watch = env.watched() if isinstance(env, StrictEnvironment) else nullcontext()
+    env, guard = run.network.env, run.network.guard
+    watch = nullcontext() if guard is None else guard.watched()
     with _rare_collections(), _thread_pools().limit(limits=1, user_api="blas"), watch:
         for now_ns in _slices(plan.end_ns):
             with blame():

@@ -11,6 +11,7 @@ from irsnet.common.streams import Streams
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.ap.node import AccessPoint, ApPorts
+from irsnet.protocol.guard import Guard
 from irsnet.protocol.medium.air import Air, Terminal
 from irsnet.protocol.medium.channel import Channel, Surface
 from irsnet.protocol.medium.links import MessageLink
@@ -27,7 +28,6 @@ from irsnet.protocol.oracle import oracle
 from irsnet.protocol.ports import Odometer
 from irsnet.protocol.ranks import Rank
 from irsnet.protocol.settings import AirSettings, Flow, LinkSettings, MacSettings, WatchSettings
-from irsnet.protocol.strict import StrictEnvironment
 from irsnet.protocol.surface.controller import Controller
 from irsnet.protocol.user.audience import audience
 from irsnet.protocol.user.node import User, UserPorts, answers_all
@@ -62,7 +62,7 @@ class Plan:
     watch: WatchSettings
     routes: Sequence[Route]
     manager: Manager | None  # None for the oracle
-    strict: bool  # whether a user wrote that
+    guarded: bool  # whether a user wrote that
     oracle_period_ns: int | None
     rank: Rank
     members: Sequence[Member]
@@ -75,8 +75,8 @@ class Network:
     """Run `env` in any way, and call `finish` at the plan's end."""
 
     def __init__(self, plan: Plan, log: EventLog) -> None:
-        env = StrictEnvironment(len(plan.members)) if plan.strict else simpy.Environment()
-        self.env = env
+        self.env = env = simpy.Environment()
+        self.guard = Guard(env, len(plan.members)) if plan.guarded else None
         self._plan = plan
         self._names = names = [member.name for member in plan.members]
         self._flows = flows = {member.name: member.flow for member in plan.members}
@@ -126,7 +126,8 @@ class Network:
         self._users = [self._user(number) for number in range(len(names))]
         env.process(audience(env, audience_inbox, self._users, self._ap_inbox, training))
 
-        ap = Ap(env, self._ap, plan.air, plan.routes, plan.streams.generator("manager"), training)
+        rng = plan.streams.generator("manager")
+        ap = Ap(env, self._ap, plan.air, plan.routes, rng, training, self.guard)
         manager = plan.manager or partial(
             oracle, channel=channel, names=names, period_ns=plan.oracle_period_ns
         )

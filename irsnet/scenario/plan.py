@@ -57,7 +57,7 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         watch=management.watch_settings(scenario, custom),
         routes=site.routes,
         manager=management.build_manager(scenario, site, streams, custom),
-        strict=plugins.is_managed(scenario.training.scheme),
+        guarded=plugins.is_managed(scenario.training.scheme),
         oracle_period_ns=management.oracle_period_ns(scenario),
         rank=custom.scheduler or RANKS[scenario.mac.scheduler],
         members=members,

@@ -8,7 +8,7 @@ import pytest
 from support import named, still, traced
 
 import irsnet
-from irsnet.protocol import strict
+from irsnet.protocol import guard
 from irsnet.scenario import plugins
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -299,7 +299,7 @@ def spins(ap):
 )
 def test_a_mistake_is_shown_at_its_own_line(manager, words, monkeypatch):
     if manager is spins:
-        monkeypatch.setattr(strict, "_TICK_S", 0.01)
+        monkeypatch.setattr(guard, "_TICK_S", 0.01)
     lines, first = inspect.getsourcelines(manager)
     line = first + next(n for n, text in enumerate(lines) if "# here" in text)
     with pytest.raises(

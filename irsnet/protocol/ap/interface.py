@@ -17,10 +17,10 @@ from irsnet.protocol.ap.node import AccessPoint
 from irsnet.protocol.ap.probing import OnReport, Probe
 from irsnet.protocol.ap.routes import KnownRoute
 from irsnet.protocol.ap.station import Course, Spare, Station, checked_aim
+from irsnet.protocol.guard import Guard
 from irsnet.protocol.messages import Aim, Heard, ReduceAll, Showing
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.settings import AirSettings
-from irsnet.protocol.strict import StrictEnvironment
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.codebook import Beam, Pattern
 from irsnet.radio.route import Route
@@ -41,6 +41,7 @@ class Ap:
         routes: Sequence[Route],
         rng: np.random.Generator,
         listener: TrainingListener,
+        guard: Guard | None,
     ) -> None:
         self.env = env
         self.rng = rng
@@ -52,7 +53,7 @@ class Ap:
         self._commanders = dict(zip(self.routes, node.commanders, strict=True))
         self._numbers = itertools.count(1)
         self._triggers = itertools.count(1)
-        self._count = env.count if isinstance(env, StrictEnvironment) else lambda steps: None
+        self._count = guard.count if guard is not None else lambda steps: None
 
     @property
     def users(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The environment of a user's own manager, whose slips would bend the clock or stall it."""
+"""Guards the clock against the slips of a user's own manager, which would bend it or stall it."""
 
 import inspect
 import signal
@@ -21,15 +21,19 @@ _TICK_S, _TICKS = 2.0, 10  # of CPU time at one instant
 _ADVICE = "Each turn of a loop must yield something that takes time, such as ap.env.timeout(…)."
 
 
-class StrictEnvironment(simpy.Environment):
-    """Rounds delays to whole nanoseconds, and stops a loop that lets no time pass."""
+class Guard:
+    """Rounds delays to whole nanoseconds, and stops a loop that lets no time pass.
 
-    def __init__(self, users: int) -> None:
-        super().__init__()
+    It wraps a public method of the environment, as SimPy's guide to monitoring does.
+    """
+
+    def __init__(self, env: simpy.Environment, users: int) -> None:
+        self._env, self._pass_on = env, env.schedule
         self._most_steps = _STEPS + _STEPS_PER_USER * users
-        self._instant_ns, self._steps, self._ticks = self.now, 0, 0
+        self._instant_ns, self._steps, self._ticks = env.now, 0, 0
+        vars(env)["schedule"] = self._schedule
 
-    def schedule(
+    def _schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:
         if type(delay) is not int:
@@ -39,18 +43,18 @@ class StrictEnvironment(simpy.Environment):
         if event.triggered and not event.ok and isinstance(event, simpy.Process):
             _raise_unless_copyable(event.value)
         self.count(1)
-        super().schedule(event, priority, delay)
+        self._pass_on(event, priority, delay)
 
     def count(self, steps: int) -> None:
         """Work has been asked for at this instant."""
-        if self.now != self._instant_ns:
-            self._instant_ns, self._steps, self._ticks = self.now, 0, 0
+        if self._env.now != self._instant_ns:
+            self._instant_ns, self._steps, self._ticks = self._env.now, 0, 0
         self._steps += steps
         if self._steps > self._most_steps and (
             _in_own_code(inspect.currentframe()) or self._steps > 2 * self._most_steps
         ):
             self._steps = 0  # SimPy needs an event to report it
-            raise InputError(f"time stands still at {self.now:,} ns. {_ADVICE}")
+            raise InputError(f"time stands still at {self._env.now:,} ns. {_ADVICE}")
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -74,8 +78,8 @@ class StrictEnvironment(simpy.Environment):
         self._ticks += _in_own_code(frame)
         if self._ticks > _TICKS:
             raise InputError(
-                f"time has stood still at {self.now:,} ns for {_TICK_S * _TICKS:.0f} s. {_ADVICE} "
-                "Do any long computation before the run."
+                f"time has stood still at {self._env.now:,} ns for {_TICK_S * _TICKS:.0f} s. "
+                f"{_ADVICE} Do any long computation before the run."
             )
 
 
