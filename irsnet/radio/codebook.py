@@ -58,7 +58,7 @@ class Beam:
         return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
 
     def __copy__(self) -> "Beam":
-        """A tracked beam is copied at each step, and the general way takes five times as long."""
+        """A tracked beam is copied at each step, and the general way is slow."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin

@@ -175,7 +175,7 @@ class JointCompressive(JointSweep):
 
     def _scores(self, signals: Floats) -> NDArray[np.float32]:
         """(users, points): how well each point of the coarse grid matches."""
-        scores = _unit(signals).astype(np.float32) @ self._signatures
+        scores: NDArray[np.float32] = _unit(signals).astype(np.float32) @ self._signatures
         if not len(self._drift):
             return scores
         sizes, real, imag = np.split(scores, 3, axis=1)
