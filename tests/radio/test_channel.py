@@ -94,7 +94,8 @@ class Bench:
         def gain(first_hop, ray):
             if channel.fading == "none":
                 return 1
-            coarse, name = channel.fading == "element", (room.name, *ray) if route else ray
+            named = route or (channel.direct and not room.irs)
+            coarse, name = channel.fading == "element", (room.name, *ray) if named else ray
             shape = room.panel.shape if coarse and not ray else ()
             if first_hop:
                 return rician(self.streams.generator("first hop", *name), 5, shape)
