@@ -34,6 +34,7 @@ _FOCUS_STEP_RAD = 1.5
 _TILE_BEAMS = 8
 _TRIES = (1, 4, 16)  # the best points of the coarse grid fitted so far, until one is convincing
 _CONVINCING = 0.05  # the share of the amplitudes' spread that such a fit leaves unexplained
+_LEAST_NOISE = 0.35  # noise leaves 0.5 a symbol unexplained, and seldom less than this
 _DRIFT_TERMS = 3
 _SYMBOLS_PER_DRIFT_TERM = 12
 _NEIGHBOURS = 49  # of the strongest beam of a grid: 7 × 7
@@ -189,10 +190,15 @@ class JointCompressive(JointSweep):
         starts = self._points[best[np.argsort(-scores[best], kind="stable")]]
         fit = Fit(starts[0], 0.0, math.inf)
         freedom = len(powers) - self._fitter.numbers(self._drift)
+        # Where another route's signal is all that there is, not even the true point would be heard.
+        at_best_nats = evidence_nats(_LEAST_NOISE * freedom, spread, freedom, len(scores))
+        faint = len(self._drift) > 0 and at_best_nats < SURE_NATS
         for some in np.split(starts, _TRIES[:-1]):
             if len(some):
                 fit = _better(fit, self._fitter.best(self._planes, amplitudes, some, self._drift))
             heard = float(evidence_nats(fit.misfit, spread, freedom, len(scores))) > SURE_NATS
+            if faint and not heard:
+                return fit, False
             if heard and fit.misfit < _CONVINCING * spread + len(powers):
                 break
         return self._or_mirror(fit, self._planes, amplitudes, self._drift), heard
