@@ -9,12 +9,14 @@ import random
 import statistics
 import time
 from functools import partial
+from unittest import mock
 
 import simpy
 
 import irsnet
+from irsnet.radio.link import Link
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def bare_timeouts(count=300_000):
@@ -49,6 +51,12 @@ def simulate(scenario):
     return irsnet.run(scenario).summary["packets"]["offered"]
 
 
+def protocol_alone():
+    """The warehouse with one sweep only, and a channel that is always good and costs nothing."""
+    with mock.patch.object(Link, "snr", lambda *_: 1e6):
+        return simulate(irsnet.load("warehouse", {"retraining.period_ms": "off"}))
+
+
 def cost_us(work):
     began_s = time.process_time()
     count = work()
@@ -60,7 +68,11 @@ def main():
         "irsnet, warehouse": partial(simulate, irsnet.load("warehouse")),
         "  variant best": partial(simulate, irsnet.load("warehouse", variant="best")),
         "  oracle": partial(simulate, irsnet.load("warehouse", {"training.scheme": "oracle"})),
+        "  protocol alone": protocol_alone,
         "panel, variant best": partial(simulate, irsnet.load("panel", variant="best")),
+        "hall, variant best": partial(
+            simulate, irsnet.load("hall", {"duration_s": 10}, variant="best")
+        ),
     }
     if importlib.util.find_spec("ns"):
         cases["ns.py, no radio"] = ns_py
