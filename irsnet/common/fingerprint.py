@@ -7,12 +7,13 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from irsnet.common.own_code import is_own
+from irsnet.common.own_code import imported_by, is_own, is_own_module, sources_of
 
 _PLAIN = type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis)
 _METHODS = "__init__", "__call__", "__post_init__", "__iter__", "__next__", "__getitem__"
@@ -52,19 +53,19 @@ def _contents(value: Any) -> tuple[Any, ...]:
     if isinstance(value, CodeType):
         return value.co_code, value.co_consts, value.co_names, value.co_varnames
     if isinstance(value, ModuleType):
-        return _public(value) if is_own(getattr(value, "__file__", None)) else (value.__name__,)
+        return _public(value) if is_own_module(value) else (value.__name__,)
     if isinstance(value, FunctionType):
         return _function(value)
     if inspect.isclass(value):
         home = sys.modules.get(value.__module__)
-        own = value.__module__ == "__main__" or is_own(getattr(home, "__file__", None))
+        own = value.__module__ == "__main__" or is_own_module(home)
         return (value.__bases__, _public(value)) if own else (value.__module__, value.__qualname__)
     if isinstance(value, staticmethod | classmethod):
         return (value.__func__,)
     if isinstance(value, property):
         return (value.fget,)
-    if isinstance(compiled := getattr(value, "py_func", None), FunctionType):  # by Numba
-        return (compiled,)
+    if callable(value) and isinstance(inner := getattr(value, "__wrapped__", None), FunctionType):
+        return (inner,)  # such as one that is cached or compiled, and would give only its name
     try:
         recipe = value.__reduce_ex__(4)
     except Exception:  # such as a lock or an open file, which holds no setting
@@ -84,7 +85,19 @@ def _function(function: FunctionType) -> tuple[Any, ...]:
         return function.__module__, function.__qualname__, cells
     names = [name for name in _names(function.__code__) if name in function.__globals__]
     used = tuple((name, function.__globals__[name]) for name in dict.fromkeys(names))
-    return function.__code__, function.__defaults__, function.__kwdefaults__, cells, used
+    defaults = function.__defaults__, function.__kwdefaults__
+    return function.__code__, defaults, cells, used, tuple(_imported(function.__code__, set()))
+
+
+def _imported(code: CodeType, seen: set[str]) -> Iterator[bytes]:
+    """The source of a user's modules that are imported only as the code runs."""
+    for name in imported_by(code):
+        if name not in seen:
+            seen.add(name)
+            for path in sources_of(name):
+                yield (source := path.read_bytes())
+                with suppress(SyntaxError, ValueError):
+                    yield from _imported(compile(source, path, "exec"), seen)
 
 
 def _names(code: CodeType) -> Iterator[str]:

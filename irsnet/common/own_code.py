@@ -1,5 +1,7 @@
 """Tells a user's code from irsnet's and the libraries', and points errors at its lines."""
 
+import dis
+import importlib.util
 import inspect
 import linecache
 import sys
@@ -9,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from irsnet.common.errors import InputError
@@ -25,9 +28,38 @@ def is_own(file: str | None) -> bool:
     return not (installed or any(map(path.is_relative_to, homes)))
 
 
+def is_own_module(module: Any) -> bool:
+    """A folder with no `__init__.py` has a path, and no file."""
+    known = vars(module) if inspect.ismodule(module) else {}
+    if known.get("__file__"):
+        return is_own(known["__file__"])
+    return any(map(is_own, known.get("__path__") or ()))
+
+
 def own_modules() -> list[Any]:
-    modules = list(sys.modules.values())
-    return [m for m in modules if inspect.ismodule(m) and is_own(vars(m).get("__file__"))]
+    return [module for module in list(sys.modules.values()) if is_own_module(module)]
+
+
+def imported_by(code: CodeType) -> Iterator[str]:
+    """The top-level names that some code imports, in its functions too."""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME" and step.argval:
+            yield step.argval.partition(".")[0]
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from imported_by(inner)
+
+
+def sources_of(name: str) -> list[Path]:
+    """The files of the module or package that a top-level name imports, if it is a user's."""
+    try:
+        spec = importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        return []
+    if spec is not None and spec.submodule_search_locations is not None:
+        folders = filter(is_own, spec.submodule_search_locations)
+        return sorted(path for folder in folders for path in Path(folder).rglob("*.py"))
+    return [Path(spec.origin or "")] if spec and spec.has_location and is_own(spec.origin) else []
 
 
 def defined_at(function: Any) -> str:

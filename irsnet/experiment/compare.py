@@ -21,7 +21,7 @@ from irsnet.scenario import files, needs
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario, origin, unchecked, with_origin
 from irsnet.scenario.overlay import clashes
-from irsnet.scenario.plugins import BUILT_IN
+from irsnet.scenario.plugins import BUILT_IN, is_managed
 from irsnet.scenario.protocol import Training
 
 ORACLE, AS_WRITTEN, CUSTOM = "oracle", "as_written", "custom"
@@ -96,6 +96,7 @@ def _overall(progress: Progress, number: int, count: int, share: float) -> None:
 
 def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
     found, plain = {ORACLE: _oracle_of(scenario)}, _without_plugin(scenario)
+    own, known = scenario.training.scheme, (*BUILT_IN, *scenario.variants)
     for name in names or scenario.variants:
         if name == AS_WRITTEN and not scenario.variants:
             found[name] = scenario
@@ -107,6 +108,11 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
             raise InputError(f"{origin(scenario).label}: the variant '{ORACLE}' trains. Rename it.")
         if keys := clashes(origin(base).overrides, files.variants_of(scenario)[name]):
             warn(f"variant {name} runs with the {', '.join(keys)} that was set, not with its own.")
+        if is_managed(scheme := found[name].training.scheme) and _sets_built_in(scenario, name):
+            warn(
+                f"variant {name} names no scheme, so it runs '{scheme}', which ignores its "
+                "settings of sweeps and tracking. Give it a training.scheme."
+            )
     if not (names or scenario.variants):
         sweeps = files.PAPER_VARIANTS.values()
         if keys := sorted({key for top in sweeps for key in clashes(origin(plain).overrides, top)}):
@@ -120,9 +126,17 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
             except InputError as error:
                 warn(f"{name} is left out. {error}")
         found[AS_WRITTEN] = scenario
-    elif plain is not scenario and AS_WRITTEN not in names:
-        found[_free_name(scenario.training.scheme, found)] = scenario
+    elif AS_WRITTEN not in names and (plain is not scenario or (own not in known and not names)):
+        found[_free_name(own, found)] = scenario
     return found
+
+
+def _sets_built_in(scenario: Scenario, variant: str) -> bool:
+    changes = files.variants_of(scenario)[variant]
+    training = changes.get("training", {})
+    sweeps = training.keys() & {"subarrays", "probes", "decoder", "joint"}
+    periods = changes.get("retraining", {}).keys() & {"period_ms", "coherence_fraction"}
+    return "scheme" not in training and bool(sweeps or periods or "tracking" in changes)
 
 
 def _without_plugin(scenario: Scenario) -> Scenario:

@@ -87,10 +87,11 @@ def run(
     from irsnet.results.packets import SCHEMA
 
     batches: list[pa.RecordBatch] = []
+    as_run = needs.stamped(scenario, custom)
     pool = execute(scenario, effort, custom, trace, keep=batches.append)
     summary = summarise(scenario, pool, custom)
     packets = partial(pa.Table.from_batches, batches, SCHEMA)
-    return Result(summary, packets, partial(_save_later, scenario, summary, batches))
+    return Result(summary, packets, partial(_save_later, as_run, summary, batches))
 
 
 def _save_later(
@@ -98,7 +99,7 @@ def _save_later(
 ) -> None:
     from irsnet.results.packets import parquet_writer
 
-    files.save(needs.stamped(scenario, summary["custom"]), place)
+    files.save(scenario, place)
     with parquet_writer(place / folder.PACKETS) as writer:
         for batch in batches:
             writer.write_batch(batch)
@@ -141,8 +142,7 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
 def save(place: Path, scenario: Scenario, summary: Summary) -> None:
     """Finish a folder that `execute` has filled. The summary comes last, and marks it as whole."""
     if summary["replications"] != scenario.replications:
-        whole = with_replications(scenario, summary["replications"])
-        files.save(needs.stamped(whole, summary["custom"]), place)
+        files.recount(place, summary["replications"])
     folder.write_atomically(place / folder.SUMMARY, folder.to_json(summary))
 
 
@@ -171,7 +171,7 @@ def execute(
         if place is not None:
             from irsnet.results.packets import parquet_writer
 
-            files.save(needs.stamped(scenario, needs.used(scenario, custom)["custom"]), place)
+            files.save(needs.stamped(scenario, custom), place)
             keep = stack.enter_context(parquet_writer(place / folder.PACKETS)).write_batch
             if tracing and trace is not None:
                 name = folder.TRACE + (".gz" if trace.gzip else "")

@@ -241,6 +241,13 @@ def save(scenario: Scenario, folder: Path) -> None:
             shutil.copyfile(path, place / path.name)
 
 
+def recount(folder: Path, replications: int) -> None:
+    """Put the number of replications that were run into a saved scenario."""
+    data = tomllib.loads((folder / SCENARIO).read_text(encoding="utf-8"))
+    text = SAVED_MARK + tomli_w.dumps(data | {"replications": replications})
+    write_atomically(folder / SCENARIO, text.encode())
+
+
 def copy_bundled(name: str, target: Path, force: bool) -> list[Path]:
     """Copy a bundled scenario as it is written, with the files that it reads."""
     known = bundled.paths()

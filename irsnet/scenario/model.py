@@ -64,6 +64,9 @@ class Needs(Table):
     custom: list[str] = Field([], description="The parts that were passed from Python.")
     plugin: str | None = Field(None, description="The name of your manager or scheme.")
     sha256: str | None = Field(None, description="The hash of its source.")
+    values: str | None = Field(
+        None, description="A version of Python, and a hash of all that the code used under it."
+    )
 
 
 class Scenario(Table):

@@ -1,13 +1,17 @@
 """The code that a run used. A saved scenario lists it, and refuses to run without it."""
 
+import sys
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from irsnet.common.errors import InputError, spelt
+from irsnet.common.errors import InputError, spelt, warn
+from irsnet.common.fingerprint import fingerprint
 from irsnet.scenario import plugins
-from irsnet.scenario.custom import Custom
+from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Needs, Scenario, origin, unchecked
+
+_PYTHON = f"{sys.implementation.cache_tag} "  # the hash covers bytecode, which differs between them
 
 
 def with_plugin(scenario: Scenario, custom: Custom) -> Custom:
@@ -31,13 +35,22 @@ def used(scenario: Scenario, custom: Custom) -> dict[str, Any]:
     }
 
 
-def stamped(scenario: Scenario, parts: list[str]) -> Scenario:
-    """For saving."""
+def code_key(scenario: Scenario, custom: Custom) -> str | None:
+    """A hash of the user's code and of every value that it uses; None if a run needs no code."""
     plugin = plugins.find(scenario.training.scheme)
-    if plugin is None and not parts:
+    if plugin is None and custom == NOTHING_CUSTOM:
+        return None
+    return fingerprint((vars(custom), plugin and (plugin.source, plugin.code)))
+
+
+def stamped(scenario: Scenario, custom: Custom) -> Scenario:
+    """For saving. Take it before the run, which may change what the code holds."""
+    if (key := code_key(scenario, custom)) is None:
         return unchecked(scenario, needs=None)
-    own = {} if plugin is None else {"plugin": plugin.name, "sha256": plugin.sha256}
-    return unchecked(scenario, needs=Needs.model_validate({"custom": parts, **own}))
+    needs = {"custom": used(scenario, custom)["custom"], "values": f"{_PYTHON}{key}"}
+    if (plugin := plugins.find(scenario.training.scheme)) is not None:
+        needs |= {"plugin": plugin.name, "sha256": plugin.sha256}
+    return unchecked(scenario, needs=Needs.model_validate(needs))
 
 
 def check(scenario: Scenario, custom: Custom) -> None:
@@ -54,6 +67,14 @@ def check(scenario: Scenario, custom: Custom) -> None:
     if plugin is not None and plugin.name == needs.plugin and plugin.sha256 != needs.sha256:
         raise InputError(
             f"{label}: the source of '{plugin.name}' has changed since this run, so it would be "
-            "another experiment. Use the copy in scenario-inputs/plugin, or load it with "
-            f"{instead}."
+            "another experiment. scenario-inputs/plugin has the source as it was. To run it "
+            f"anyway, load it with {instead}."
+        )
+    same_parts = (plugin and plugin.name) == needs.plugin
+    comparable = same_parts and (needs.values or "").startswith(_PYTHON)
+    if comparable and needs.values != f"{_PYTHON}{code_key(scenario, custom)}":
+        # Only a warning, as a log that the code keeps changes the hash too.
+        warn(
+            f"{label}: your code, or a value that it uses, is not what this run had. The results "
+            "may be those of another experiment."
         )

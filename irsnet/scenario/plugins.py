@@ -1,6 +1,7 @@
 """Users' own managers and schemes, under the names that `training.scheme` can then take."""
 
 import hashlib
+import importlib
 import inspect
 import linecache
 import os
@@ -9,14 +10,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, Literal, TypeVar, get_args
 
 import cloudpickle
 
 from irsnet.common.errors import InputError, spelt, suggest
 from irsnet.common.home import expanded
-from irsnet.common.own_code import blaming_own_code, is_own
+from irsnet.common.own_code import blaming_own_code, imported_by, is_own, sources_of
 
 BuiltIn = Literal[
     "multi_beam", "single_beam", "random_hash", "hierarchical", "compressive", "oracle"
@@ -111,12 +112,26 @@ def load_plugin(file: str | os.PathLike[str]) -> list[str]:
     cloudpickle.register_pickle_by_value(module)  # no other process could import it
     if str(path.parent) not in sys.path:  # so that it can import the files beside it
         sys.path.append(str(path.parent))
+    _refuse_namesakes(path, compiled)
     with blaming_own_code():
         exec(compiled, vars(module))
     names = [name for name, plugin in _known.items() if plugin is not before.get(name)]
     if not names:
         raise InputError(f'{path} names nothing. Put @irsnet.manager("NAME") above your manager.')
     return names
+
+
+def _refuse_namesakes(path: Path, code: CodeType) -> None:
+    """Python has one module of a name, so two plugins would silently share the first's."""
+    importlib.invalidate_caches()
+    for name in imported_by(code):
+        if (beside := path.with_name(f"{name}.py")).is_file() and beside != path:
+            found = sources_of(name)
+            if found and not found[0].samefile(beside):
+                raise InputError(
+                    f"{path} imports {name}, which would be {found[0]} and not the file beside it. "
+                    "Rename one of the two."
+                )
 
 
 def find(name: str) -> Plugin | None:

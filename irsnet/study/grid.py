@@ -18,7 +18,7 @@ from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.overlay import RIVALS, clashes, nested, split_key
 from irsnet.scenario.study import Study, dotted
-from irsnet.study.identity import code_key, point_key
+from irsnet.study.identity import point_key
 from irsnet.study.values import Plain, described, plain
 
 VARIANT = "variant"
@@ -223,7 +223,7 @@ class Grid:
 
     def _code_key(self, scenario: Scenario) -> str | None:
         if (scheme := scenario.training.scheme) not in self.code_keys:
-            self.code_keys[scheme] = code_key(scenario, self.custom)
+            self.code_keys[scheme] = needs.code_key(scenario, self.custom)
             self.plugins += filter(None, [needs.used(scenario, self.custom)["plugin"]])
         return self.code_keys[scheme]
 

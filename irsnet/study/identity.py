@@ -10,12 +10,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from irsnet.common.errors import InputError
-from irsnet.common.fingerprint import fingerprint
 from irsnet.common.version import MODEL
 from irsnet.rays.files import is_qd
 from irsnet.reading.file_cache import stamp
-from irsnet.scenario import files, plugins
-from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario import files
 from irsnet.scenario.model import Scenario
 
 # These say how many runs to make and how to judge them, and change none.
@@ -30,14 +28,6 @@ def point_key(scenario: Scenario, code: str | None = None) -> str:
     model's version."""
     text = json.dumps([MODEL, _canonical(scenario), *filter(None, [code])], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
-
-
-def code_key(scenario: Scenario, custom: Custom) -> str | None:
-    """None if a run needs no code of the user's."""
-    plugin = plugins.find(scenario.training.scheme)
-    if plugin is None and custom == NOTHING_CUSTOM:
-        return None
-    return fingerprint((vars(custom), plugin and (plugin.source, plugin.code)))
 
 
 def _canonical(value: Any) -> Any:

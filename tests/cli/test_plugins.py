@@ -14,7 +14,7 @@ from support import ROOT, still
 
 import irsnet
 from irsnet.common.fingerprint import fingerprint
-from irsnet.scenario import plugins, shipping
+from irsnet.scenario import needs, plugins, shipping
 from irsnet.scenario.custom import NOTHING_CUSTOM
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -116,6 +116,61 @@ def test_a_study_runs_again_when_the_source_or_what_it_read_has_changed(mine, tm
     assert keys[0] == keys[1]
     assert len({own["coarse"] for own in keys}) == 3
     assert len({own["compressive"] for own in keys}) == 1
+
+
+@pytest.mark.parametrize(
+    ("top", "inside", "helper"),
+    [
+        ("import {0}", "{0}.period()", "import functools\n@functools.cache\n"),
+        ("import {0}.inner", "{0}.inner.period()", None),
+        ("", "later()", ""),
+    ],
+    ids=["cached", "no_init", "late"],
+)
+def test_a_change_in_a_helper_shows(tmp_path, monkeypatch, request, top, inside, helper):
+    name = f"helper_{request.node.callspec.id}"
+    path = tmp_path / (f"{name}/inner.py" if helper is None else f"{name}.py")
+    path.parent.mkdir(exist_ok=True)
+    later = f"def later():\n    import {name}\n    return {name}.period()\n"
+    body = f"@irsnet.manager('m')\ndef m(ap):\n    yield ap.env.timeout({inside.format(name)})\n"
+    (tmp_path / "mine.py").write_text(
+        f"import irsnet\n{top.format(name)}\n{later * (not top)}{body}"
+    )
+    monkeypatch.setattr("sys.path", list(sys.path))
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+
+    def load(period):
+        for module in (name, f"{name}.inner"):
+            sys.modules.pop(module, None)
+        path.write_text(f"{helper or ''}def period():\n    return {period}\n")
+        irsnet.load_plugin(tmp_path / "mine.py")
+        return needs.code_key(still({"training.scheme": "m"}), NOTHING_CUSTOM)
+
+    first = load(5)
+    irsnet.run(still({"training.scheme": "m", "duration_s": 0.01}), out=tmp_path / "out")
+    assert load(5) == first != load(20)
+    with pytest.warns(irsnet.InputWarning, match="not what this run had"):
+        irsnet.run(irsnet.load(tmp_path / "out"))
+
+
+def test_two_plugins_cannot_share_a_helper_by_accident(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "namesake.py").write_text("")
+        text = f"import irsnet, namesake\nirsnet.manager('{name}')(lambda ap: None)"
+        (tmp_path / name / "mine.py").write_text(text)
+    irsnet.load_plugin(tmp_path / "a/mine.py")
+    with pytest.raises(irsnet.InputError, match="not the file beside it"):
+        irsnet.load_plugin(tmp_path / "b/mine.py")
+
+
+def test_compare_says_when_a_variant_of_the_built_in_manager_runs_the_file_s_own(mine):
+    irsnet.load_plugin(mine)
+    changes = {"training.scheme": "coarse", "variants.m_8.training.subarrays": 8}
+    with pytest.warns(irsnet.InputWarning, match="m_8 names no scheme, so it runs 'coarse'"):
+        found = irsnet.compare(still(changes | {"duration_s": 0.01}))
+    assert list(found) == ["oracle", "m_8", "coarse"]
 
 
 def test_a_fingerprint_sees_values_and_not_addresses():

@@ -178,6 +178,17 @@ def test_it_hears_news_and_hands_users_over():
     assert [event["route"] for event in named(events, "beam.steered")] == ["direct", "irs"]
 
 
+def test_on_report_is_called_even_if_the_command_is_lost():
+    calls = []
+
+    def ask(ap):
+        for _ in range(50):
+            yield ap.probe(ap.users, grid(ap)[:1], on_report=lambda _, report: calls.append(report))
+
+    irsnet.run(managed(ask, {"control": {"loss": 0.3, "retries": 0}}))
+    assert len(calls) == 50 > calls.count(None) > 0
+
+
 def test_a_delay_is_rounded_so_that_the_clock_stays_whole():
     def odd(ap):
         yield ap.env.timeout(np.float32(1000.4))

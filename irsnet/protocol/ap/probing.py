@@ -114,11 +114,11 @@ class Prober:
         if gathering.trusted is None:
             gathering.early.append((name, report))
             return
-        if gathering.trusted:
-            if report is not None:
-                gathering.reports[name] = report
-            if gathering.on_report is not None:
-                gathering.on_report(name, report)
+        if gathering.trusted and report is not None:
+            gathering.reports[name] = report
+        # A void sweep is made again as a whole, which its manager learns from `shown`.
+        if gathering.on_report is not None and (gathering.trusted or not showing.in_sweep):
+            gathering.on_report(name, gathering.reports.get(name))
         gathering.missing -= 1
         if not gathering.missing:
             self._finish(showing)
