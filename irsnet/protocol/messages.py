@@ -46,6 +46,7 @@ class Transmission(NamedTuple):
     symbols: int
     wanted_symbols: int  # more than `symbols` if a deadline cut it short
     version: int  # of the user's latest report that the AP had
+    follows_ns: int  # the start of the user's previous transmission
 
 
 # Stands in the transmission of a configured grant, which the user fills as it likes.

@@ -129,11 +129,6 @@ class Grid:
 
     def __init__(self, base: Scenario, axes: Axes, custom: Custom = NOTHING_CUSTOM) -> None:
         needs.check(base, custom)
-        if custom.scheme is not None and "training.scheme" in axes:
-            raise InputError(
-                "custom: its scheme would run at every value of training.scheme. Name it with "
-                "irsnet.scheme, and list that name among the values."
-            )
         self.base, self.axes, self.custom = base, axes, custom
         self.code_keys: dict[str, str | None] = {}  # by scheme
         self.plugins: list[dict[str, str]] = []
@@ -147,6 +142,11 @@ class Grid:
             self._check_axis(key)
         for values in itertools.product(*axes.values()):
             self._add(dict(zip(axes, values, strict=True)))
+        if custom.scheme is not None and ("training.scheme" in axes or len(self.code_keys) > 1):
+            raise InputError(
+                "custom: its scheme would run in place of every training.scheme of the grid. Name "
+                "it with irsnet.scheme, and list that name among the values."
+            )
         if not self.points:
             first = self.left_out[0]
             raise InputError(

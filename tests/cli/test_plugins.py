@@ -219,6 +219,9 @@ def test_custom_parts_work_in_compare_and_in_a_study(tmp_path):
         study = irsnet.run_study(scenario, vary, out=tmp_path, custom=custom, executor=executor)
     assert study.results["airtime.training"].to_pylist() == pytest.approx([0.013, 0.026])
     assert study.summary["custom"] == ["scheme", "traffic"]
+    rivals = irsnet.load(scenario, {"variants.fast.training.scheme": "compressive"})
+    with pytest.raises(irsnet.InputError, match="in place of every training"):
+        irsnet.run_study(rivals, {"variant": ["slow", "fast"]}, out=tmp_path, custom=custom)
 
 
 def test_a_named_scheme_runs_in_accuracy_and_a_manager_is_told_why_not(mine):

@@ -88,11 +88,30 @@ def test_a_doubtful_beam_serves_a_user_who_has_no_other():
     assert result.summary["deadline_miss_ratio"] < 0.5
 
 
-@pytest.mark.parametrize("rules", [{}, {"retraining.failures": 3}])
-def test_stale_beams_on_every_route_bring_a_search(rules):
+@pytest.mark.parametrize(
+    ("rules", "lost"),
+    [
+        ({}, 2),
+        ({"retraining.failures": 3}, 2),
+        ({"routing.on_failure": False}, 2),
+        ({"mac.max_transmissions": 1}, 4),
+    ],
+)
+@pytest.mark.parametrize("together", [1, 2])
+def test_stale_beams_on_every_route_bring_a_search_after_four_tries(rules, lost, together):
     jump = {"model": "waypoints", "points": [[0.05, -2.5, 2], [0.05, 0, 3]]}
-    summary = irsnet.run(two(rules | {"users.u.mobility": jump, "ap.power_dbm": 8})).summary
-    assert summary["packets"]["lost"] == 2  # four tries
+    times_s = [(5 * (n // together) + 2) / 1e3 for n in range(20 * together)]
+    scenario = two(rules | {"users.u.mobility": jump, "ap.power_dbm": 8})
+    custom = irsnet.Custom(traffic={"u": lambda rng: times_s})
+    if together == 2 and scenario.routing.on_failure:
+        lost = 4  # a pair uses up its tries on one route, and the other deserves a try too
+    assert irsnet.run(scenario, custom=custom).summary["packets"]["lost"] == lost
+
+
+def test_a_surface_that_still_shows_a_user_s_beam_needs_no_command_when_the_user_returns():
+    changes = {"training.scheme": "oracle", "outages.o": cut("near", 0.05, 0.06)}
+    latencies_ns = column(irsnet.run(two(changes)), "latency_ns")
+    assert [t_ns for t_ns in latencies_ns if t_ns > 10_000] == [20_000 + 5000 + 10_000]
 
 
 def test_each_route_keeps_its_own_odometer():

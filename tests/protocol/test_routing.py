@@ -94,9 +94,9 @@ def test_with_a_retry_on_the_other_route_misses_are_the_product_of_the_outages(o
         if states[slot % len(states)]
     }
     routing = {"retry": "other", "on_failure": on_failure}
-    summary = irsnet.run(two({"outages": outages, "routing": routing, "duration_s": 0.09})).summary
-    assert summary["deadline_miss_ratio"] == pytest.approx(2 / 5 * 1 / 4)
-    assert (summary["handovers"] > 0) == on_failure
+    result, events = traced(two({"outages": outages, "routing": routing, "duration_s": 0.09}))
+    assert result.summary["deadline_miss_ratio"] == pytest.approx(2 / 5 * 1 / 4)
+    assert ("failure" in {e["reason"] for e in named(events, "route.changed")}) == on_failure
 
 
 def walk(margin_db):
@@ -150,15 +150,15 @@ def test_a_user_with_no_route_left_is_searched_for_but_does_not_fill_the_air():
 
 
 def test_a_spare_s_probes_do_not_restart_the_triggers_of_the_route_in_use():
-    changes = {"tracking.period_ms": 1000, "retraining.failures": 5, "routing.on_failure": False}
-    changes |= {"outages.cut": cut("near", 0.7, 1), "mac.max_transmissions": 1, "duration_s": 0.8}
+    changes = {"tracking.period_ms": 1000, "retraining.failures": 3, "routing.on_failure": False}
+    changes |= {"outages.cut": cut("near", 0.72, 1), "mac.max_transmissions": 1, "duration_s": 0.8}
     changes |= {"users.u.traffic.period_ms": 20, "routing.spare_slowdown": 1.5}
     _, events = traced(two(changes))
     spare_ns = [e["t_ns"] for e in named(events, "track.probe") if e["route"] == "far"]
     failed_ns = [e["t_ns"] for e in named(events, "packet.failed")]
     asked = [e for e in named(events, "retrain.trigger") if e["reason"] == "failures"]
-    assert any(failed_ns[0] < t_ns < failed_ns[4] for t_ns in spare_ns)
-    assert [event["t_ns"] for event in asked] == [failed_ns[4] + 3 * 50_000]
+    assert any(failed_ns[0] < t_ns < failed_ns[2] for t_ns in spare_ns)
+    assert [event["t_ns"] for event in asked] == [failed_ns[2] + 3 * 50_000]
 
 
 def test_one_surface_switches_while_the_other_carries_data():

@@ -151,7 +151,7 @@ class AccessPoint:
         if decoded or packet is ANY_PACKET:
             return
         if self.newsroom.wanted("failure"):
-            route, count = self._routes[sent.beam.route], station.count_failure()
+            route, count = self._routes[sent.beam.route], station.count_failure(sent)
             self.newsroom.tell(News("failure", station.name, route=route, in_a_row=count))
         if (tries := packet.tries + 1) < self._mac.max_transmissions:
             again = Packet(*packet[:5], tries, sent.symbols, sent.beam.route)
@@ -202,5 +202,5 @@ class AccessPoint:
         self._scheduler.forget(station)
         self.grants.close(station)
         station.beam = station.given = station.course = station.snr = None
-        station.spares = ()
+        station.spares, station.copies = (), {}
         self.newsroom.tell(News("left", station.name))

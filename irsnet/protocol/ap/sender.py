@@ -66,7 +66,7 @@ class Sender:
             beam = self._follow(station, now_ns, earliest_ns)
         mac, snr, trained_by = self._mac, station.snr, station.trained_by
         if packet.tries and (spare := self._spare(station, beam, packet, earliest_ns)):
-            beam, trained_by = spare.at(earliest_ns), spare.source
+            beam, trained_by = station.own(spare.at(earliest_ns)), spare.source
             snr = spare.snr and spare.snr * station.flow.power_ratio
         symbols = mac.symbols or self._sizing.symbols(station, packet, snr)
         commander = self._commanders[beam.route]
@@ -92,8 +92,8 @@ class Sender:
         )
         if before is not None and beam.route != before.route:
             self._listener.steered(station.number, beam, "manager")
-            if isinstance(beam, Perfect):  # as a real handover would bring a reported one
-                station.snr = beam.snr * station.flow.power_ratio
+            if isinstance(station.given, Perfect):  # as a real handover would bring a reported one
+                station.snr = station.given.snr * station.flow.power_ratio
         return beam
 
     def _spare(self, station: Station, beam: Aim, packet: Packet, t_ns: int) -> Spare | None:
@@ -130,10 +130,18 @@ class Sender:
     def book(self, station: Station, packet: Packet, offer: Offer, symbols: int) -> Transmission:
         booking, beam, trained_by, wanted_symbols, signalling_ns, _, _ = offer
         user, start_ns = station.number, booking.start_ns
-        station.tries += 1
+        follows_ns, station.sent_ns = station.sent_ns, start_ns
         self._commanders[beam.route].book(booking, user, packet)
         transmission = Transmission(
-            user, packet, beam, start_ns, booking.end_ns, symbols, wanted_symbols, station.version
+            user,
+            packet,
+            beam,
+            start_ns,
+            booking.end_ns,
+            symbols,
+            wanted_symbols,
+            station.version,
+            follows_ns,
         )
         switch_ns = start_ns - booking.begin_ns
         self._listener.booked(transmission, switch_ns, signalling_ns, trained_by)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from irsnet.common.errors import InputError
 from irsnet.common.own_code import defined_at
-from irsnet.protocol.messages import Aim, Packet, Perfect
+from irsnet.protocol.messages import Aim, Packet, Perfect, Transmission
 from irsnet.protocol.settings import Flow
 from irsnet.radio.codebook import Beam
 
@@ -32,7 +32,7 @@ class Spare(NamedTuple):
     source: int = 0
 
     def at(self, t_ns: int) -> Aim:
-        return copy(checked_aim(self.beam(t_ns), self.beam) if callable(self.beam) else self.beam)
+        return checked_aim(self.beam(t_ns), self.beam) if callable(self.beam) else self.beam
 
 
 @dataclass(slots=True, eq=False)
@@ -46,6 +46,7 @@ class Station:
 
     beam: Aim | None = None
     given: Aim | None = None  # what that is a copy of
+    copies: dict[int, Aim] = field(default_factory=dict)  # its latest on each route
     course: Course | None = None  # moves that beam
     trained_by: int = 0  # the sweep or probe that it came from
     spares: Sequence[Spare] = ()  # the best first
@@ -56,7 +57,8 @@ class Station:
     snr: float | None = None  # of its data, filtered
     margin: float = 1.0  # what the outer loop has added
     silences: int = 0  # transmissions in a row that brought no answer
-    tries: int = 0  # since the last that failed
+    sent_ns: int = -1  # the start of its last transmission
+    failed_ns: int = -1  # and of the last that failed
     failures: int = 0  # in a row
     drops: int = 0  # packets dropped for lack of time since it was last served
 
@@ -72,9 +74,10 @@ class Station:
         self.misses += missed
         self.waited_ns += waited_ns
 
-    def count_failure(self) -> int:
-        """How many tries in a row have now failed. Tries that overlap make it an estimate."""
-        self.failures, self.tries = self.failures + 1 if self.tries <= 1 else 1, 0
+    def count_failure(self, sent: Transmission) -> int:
+        """How many tries in a row have now failed."""
+        self.failures = 1 + self.failures * (sent.follows_ns == self.failed_ns)
+        self.failed_ns = sent.start_ns
         return self.failures
 
     def hardship(self) -> tuple[float, float]:
@@ -92,8 +95,11 @@ class Station:
         return self.beam
 
     def take(self, given: Aim | None) -> None:
-        """The surface turns whenever a beam is not the very object that it shows. So a user keeps
+        self.given, self.beam = given, None if given is None else self.own(given)
+
+    def own(self, beam: Aim) -> Aim:
+        """A surface turns whenever a beam is not the very object that it shows. So a user keeps
         its object for as long as the beam stays equal, and shares it with nobody."""
-        self.given = given
-        if given != self.beam:
-            self.beam = copy(given)
+        if beam != self.copies.get(beam.route):
+            self.copies[beam.route] = copy(beam)
+        return self.copies[beam.route]

@@ -125,11 +125,11 @@ class Router:
             return
         served.ways[route].failed_ns = now_ns(self._ap.env)
         best = min(served.ways, key=lambda own: served.ways[own].standing())
-        if self._settings.on_failure:
-            if route == served.route != best and not served.ways[best].lost:
-                self._move(user, served, best, "failure")
-            if in_a_row >= _FAILURES and served.ways[best].failed_ns >= 0:
-                self._search(user, served)
+        way, moves = served.ways[best], self._settings.on_failure
+        if moves and route == served.route != best and not way.lost:
+            self._move(user, served, best, "failure")
+        if in_a_row >= _FAILURES and (way.failed_ns >= 0 or not moves):
+            self._search(user, served)
         self._reserve(user, served)
 
     def _decide(self, user: str, served: _Served, renewed: int | None = None) -> None:

@@ -128,7 +128,7 @@ class Air:
 
     def _receive(self, transmission: Transmission) -> tuple[float | None, bool]:
         """The SNR that the receiver measures, unless it notices nothing, and if it decodes."""
-        user, packet, beam, start_ns, end_ns, symbols, _, _ = transmission
+        user, packet, beam, start_ns, end_ns, symbols, _, _, _ = transmission
         shown = self._channel.shown(beam, beam.route, start_ns, end_ns)
         if packet.arrival_ns < self.since_ns[user]:
             self._listener.dropped(packet, "departed")
