@@ -129,7 +129,9 @@ class Calendar:
                     ready_ns = switch_from_ns
                     if later is not None and not later.turns:
                         displaces, ready_ns = later, ready_ns + second_step_ns
-                    start_ns = max(start_ns, idle_ns + switch_ns, ready_ns + switch_ns)
+                    settled_ns = (idle_ns if idle_ns > ready_ns else ready_ns) + switch_ns
+                    if settled_ns > start_ns:
+                        start_ns = settled_ns
                 if slot_ns:
                     start_ns += -start_ns % slot_ns
                 end_ns = start_ns + duration_ns
@@ -137,7 +139,9 @@ class Calendar:
                 if fits and later is not None and (turns or later.turns):
                     fits = end_ns + switch_ns <= later.start_ns
                 if fits:
-                    begin_ns = max(free_ns, start_ns - switch_ns) if turns else start_ns
+                    begin_ns = start_ns - switch_ns if turns else start_ns
+                    if begin_ns < free_ns:
+                        begin_ns = free_ns
                     return Booking(
                         route, beam, free_ns, begin_ns, start_ns, end_ns, turns, displaces
                     )

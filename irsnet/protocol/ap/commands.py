@@ -57,12 +57,11 @@ class Commander:
         booking.user = user
         self._calendar.book(booking, data=packet is not None)
         if booking.turns and booking.beam is not None:
-            steps: list[tuple[int, Setting]] = [(booking.start_ns - self.switch_ns, booking.beam)]
-            if booking.displaces is not None:
-                steps.append(self._turn_back(booking.displaces))
-            self._send(
-                Command(user, packet, tuple(steps)), self._bits * len(steps), self._leave_ns()
-            )
+            step = booking.start_ns - self.switch_ns, booking.beam
+            later = booking.displaces
+            steps = (step,) if later is None else (step, self._turn_back(later))
+            leave_ns = self._leave_ns() if self._air_ns else 0
+            self._send(Command(user, packet, steps), self._bits * len(steps), leave_ns)
 
     def turn(self, booking: Booking, user: int) -> None:
         """Turn the surface with no data to follow."""

@@ -1,7 +1,7 @@
 """Finds the air for one packet, and then sends it, grants it or drops it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.ap.commands import Commander
@@ -12,7 +12,8 @@ from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
 
 
-class Offer(NamedTuple):
+@dataclass(slots=True)
+class Offer:
     """The first place for a packet, as the calendar stands."""
 
     booking: Booking
@@ -87,9 +88,8 @@ class Sender:
     def _follow(self, station: Station, now_ns: int, earliest_ns: int) -> Aim:
         """The beam of a user's course when its packet could start. It may be on another route."""
         before = station.beam
-        beam = station.beam_at(
-            max(earliest_ns, self._calendar.opening_ns(now_ns, self.shortest_ns))
-        )
+        opening_ns = self._calendar.opening_ns(now_ns, self.shortest_ns)
+        beam = station.beam_at(opening_ns if opening_ns > earliest_ns else earliest_ns)
         if before is not None and beam.route != before.route:
             self._listener.steered(station.number, beam, "manager")
             if isinstance(station.given, Perfect):  # as a real handover would bring a reported one
@@ -110,7 +110,8 @@ class Sender:
         """Take the offer, or drop the packet if it would be late. Tells whether it was sent."""
         booking, symbols = offer.booking, offer.symbols
         late = booking.end_ns > packet.deadline_ns
-        station.count(min(booking.start_ns, packet.deadline_ns) - packet.arrival_ns, late)
+        waited_until_ns = min(booking.start_ns, packet.deadline_ns) if late else booking.start_ns
+        station.count(waited_until_ns - packet.arrival_ns, late)
         if late and self._mac.drop_late:
             symbols = self._sizing.cut_short(station, packet, booking.start_ns, alone=alone)
             if not symbols:
@@ -128,7 +129,7 @@ class Sender:
         return True
 
     def book(self, station: Station, packet: Packet, offer: Offer, symbols: int) -> Transmission:
-        booking, beam, trained_by, wanted_symbols, signalling_ns, _, _ = offer
+        booking, beam = offer.booking, offer.beam
         user, start_ns = station.number, booking.start_ns
         follows_ns, station.sent_ns = station.sent_ns, start_ns
         self._commanders[beam.route].book(booking, user, packet)
@@ -139,12 +140,12 @@ class Sender:
             start_ns,
             booking.end_ns,
             symbols,
-            wanted_symbols,
+            offer.symbols,
             station.version,
             follows_ns,
         )
         switch_ns = start_ns - booking.begin_ns
-        self._listener.booked(transmission, switch_ns, signalling_ns, trained_by)
+        self._listener.booked(transmission, switch_ns, offer.signalling_ns, offer.trained_by)
         return transmission
 
     def _drop(self, station: Station, packet: Packet, offer: Offer) -> None:

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import simpy
@@ -32,7 +33,8 @@ class DataListener(Protocol):
     def dropped(self, packet: Packet, why: str) -> None: ...
 
 
-class Terminal(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Terminal:
     """A user, as the air knows it."""
 
     inbox: Inbox

@@ -1,5 +1,7 @@
 """Gives each packet its one outcome, its cause if it missed, and the parts of its latency."""
 
+from dataclasses import dataclass
+
 import simpy
 
 from irsnet.common.records import LATE, LOST, NO_CAUSE, NO_ROUTE, ON_TIME, PENDING, Cause, pack_row
@@ -14,18 +16,21 @@ from irsnet.protocol.observer.recoveries import Recoveries
 from irsnet.protocol.waiting import now_ns
 
 
+@dataclass(slots=True)
 class _Life:
-    """A packet that is under way. Most never need more than these defaults and a few fields."""
+    """A packet that is under way."""
 
-    tries = 0
-    route = earlier_route = NO_ROUTE  # of its last try, and of the one before
-    cause = NO_CAUSE  # of its first failed transmission
-    snr = -1.0  # none measured yet
-    requested = False
-    control_ns = training_ns = first_start_ns = last_start_ns = 0
-
-    def __init__(self, packet: Packet) -> None:
-        self.packet = packet
+    packet: Packet
+    tries: int = 0
+    route: int = NO_ROUTE  # of its last try
+    earlier_route: int = NO_ROUTE  # and of the one before
+    cause: int = NO_CAUSE  # of its first failed transmission
+    snr: float = -1.0  # none measured yet
+    requested: bool = False
+    control_ns: int = 0
+    training_ns: int = 0
+    first_start_ns: int = 0
+    last_start_ns: int = 0
 
 
 class Packets:
