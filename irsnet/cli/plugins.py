@@ -31,7 +31,8 @@ def with_plugins(command: Callable[..., None]) -> Callable[..., None]:
                         raise InputError(
                             f"{homes[name]} and {file} both name '{name}'. Rename one."
                         )
-            return command(*args, **options)
+            with plugins.remarking_if_unused(homes):
+                return command(*args, **options)
 
     signature = inspect.signature(command)
     option = inspect.Parameter(

@@ -25,6 +25,7 @@ def check(
     from irsnet.results.wording import number, percent
     from irsnet.scenario import inputs
     from irsnet.scenario.model import origin
+    from irsnet.scenario.plugins import BUILT_IN
 
     scenario = options.load(source, settings, variant, seed)
     found = survey(scenario)
@@ -40,10 +41,11 @@ def check(
     if found["snr_db"] is not None:
         snr = "{:.1f} to {:.1f} dB on an aligned beam, before fading".format(*found["snr_db"])
     terminal.print_text(f"{origin(scenario).label} is valid.")
+    sweep = f"{found['sweep_symbols']:,} symbols, {number(found['sweep_us'])} µs"
     rows = [
         ("Users", f"{found['users']:,}"),
         *(route_rows(found["routes"]) if len(found["routes"]) > 1 else [("SNR", snr)]),
-        ("Sweep", f"{found['sweep_symbols']:,} symbols, {number(found['sweep_us'])} µs"),
+        ("Sweep", sweep if scenario.training.scheme in BUILT_IN else "as your own code makes it"),
         ("Traffic", f"{percent(found['load'])} of the air, besides any that is saturated"),
         ("Variants", ", ".join(scenario.variants) or "none"),
     ]

@@ -5,6 +5,7 @@ Source alone would not do: two policies may differ only in the weights that they
 
 import hashlib
 import inspect
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,9 +21,13 @@ _METHODS = "__init__", "__call__", "__post_init__", "__iter__", "__next__", "__g
 
 
 def fingerprint(value: Any) -> str:
+    """A value that nests too deeply to be read gets a new one each time, and so matches none."""
     digest = hashlib.sha256()
-    for part in _parts(value, {}):
-        digest.update(len(part).to_bytes(8) + part)
+    try:
+        for part in _parts(value, {}):
+            digest.update(len(part).to_bytes(8) + part)
+    except RecursionError:
+        digest.update(os.urandom(16))
     return digest.hexdigest()
 
 
@@ -80,7 +85,10 @@ def _public(namespace: Any) -> tuple[Any, ...]:
 
 
 def _function(function: FunctionType) -> tuple[Any, ...]:
-    cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
+    cells = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # its variable has not been set
+            cells.append(cell.cell_contents)
     if not is_own(function.__code__.co_filename):
         return function.__module__, function.__qualname__, cells
     names = [name for name in _names(function.__code__) if name in function.__globals__]

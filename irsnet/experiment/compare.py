@@ -17,11 +17,11 @@ from irsnet.results.pool import Pool, versus
 from irsnet.results.result import Comparison
 from irsnet.results.tally import Summary
 from irsnet.results.trace import Trace
-from irsnet.scenario import files, needs
+from irsnet.scenario import files, needs, shipping
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario, origin, unchecked, with_origin
 from irsnet.scenario.overlay import clashes
-from irsnet.scenario.plugins import BUILT_IN, is_managed
+from irsnet.scenario.plugins import BUILT_IN
 from irsnet.scenario.protocol import Training
 
 ORACLE, AS_WRITTEN, CUSTOM = "oracle", "as_written", "custom"
@@ -71,14 +71,17 @@ def compare_variants(
             if place is not None:
                 place.mkdir(parents=True)
             report = progress and partial(_overall, progress, number, len(variants))
-            parts = custom if custom.scheme is not None and name == own else shared
-            pool = execute(variant, effort, parts, trace=trace, place=place, progress=report)
-            # A variant that changes more than training is held against an oracle of its own.
             twin = _oracle_of(variant)
+            parts = custom if custom.scheme is not None and name == own else shared
+            # Each row gets a copy, so that no part carries its state to the next.
+            with shipping.unpacked(shipping.pack(variant, parts)) as fresh:
+                pool = execute(variant, effort, fresh, trace=trace, place=place, progress=report)
+            # A variant that changes more than training is held against an oracle of its own.
             key = repr(files.dump(twin))
             if key not in oracles:
                 is_oracle = variant.training.scheme == ORACLE and parts.scheme is None
-                oracles[key] = pool if is_oracle else execute(twin, effort, shared)
+                with shipping.unpacked(shipping.pack(twin, shared)) as fresh:
+                    oracles[key] = pool if is_oracle else execute(twin, effort, fresh)
             summary = summaries[name] = summarise(variant, pool, parts)
             summary["versus_oracle"], intervals = versus(pool, oracles[key])
             summary["intervals"] |= intervals
@@ -101,17 +104,18 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
         if name == AS_WRITTEN and not scenario.variants:
             found[name] = scenario
             continue
-        training = files.variants_of(scenario).get(name, {}).get("training", {})
+        changes = files.variants_of(scenario).get(name, {})
+        training = changes.get("training", {})
         base = scenario if "options" in training and "scheme" not in training else plain
         found[name] = files.derive(base, variant=name)
         if name == ORACLE and found[name].training.scheme != ORACLE:
             raise InputError(f"{origin(scenario).label}: the variant '{ORACLE}' trains. Rename it.")
-        if keys := clashes(origin(base).overrides, files.variants_of(scenario)[name]):
+        if keys := clashes(origin(base).overrides, changes):
             warn(f"variant {name} runs with the {', '.join(keys)} that was set, not with its own.")
-        if is_managed(scheme := found[name].training.scheme) and _sets_built_in(scenario, name):
+        if "scheme" not in training and (keys := needs.ignored(found[name], changes)):
             warn(
-                f"variant {name} names no scheme, so it runs '{scheme}', which ignores its "
-                "settings of sweeps and tracking. Give it a training.scheme."
+                f"variant {name} names no scheme, so it runs '{own}', which ignores {keys[0]}. "
+                "Give it a training.scheme."
             )
     if not (names or scenario.variants):
         sweeps = files.PAPER_VARIANTS.values()
@@ -129,14 +133,6 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
     elif AS_WRITTEN not in names and (plain is not scenario or (own not in known and not names)):
         found[_free_name(own, found)] = scenario
     return found
-
-
-def _sets_built_in(scenario: Scenario, variant: str) -> bool:
-    changes = files.variants_of(scenario)[variant]
-    training = changes.get("training", {})
-    sweeps = training.keys() & {"subarrays", "probes", "decoder", "joint"}
-    periods = changes.get("retraining", {}).keys() & {"period_ms", "coherence_fraction"}
-    return "scheme" not in training and bool(sweeps or periods or "tracking" in changes)
 
 
 def _without_plugin(scenario: Scenario) -> Scenario:

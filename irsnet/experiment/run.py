@@ -165,7 +165,7 @@ def execute(
     advice = Advice(scenario, custom).warnings()
     for message in advice:
         warn(message)
-    pool = new_pool(scenario)
+    pool, code_key = new_pool(scenario), needs.code_key(scenario, custom)
     with ExitStack() as stack:
         trace_file = None
         if place is not None:
@@ -204,6 +204,11 @@ def execute(
         while not _enough(scenario, pool, effort, began_s) and (tally := next(tallies, None)):
             pool.add(tally)
             report(0)
+    if pool.replications > 1 and code_key != needs.code_key(scenario, custom):
+        warn(
+            "Your code has kept something from one replication to the next. If it acts on that, "
+            "they are not independent, and results depend on the number of jobs."
+        )
     share = pool.tally.training_ns / pool.tally.counted_ns
     if share > _CROWDED_TRAINING and not advice:
         managed = is_managed(scenario.training.scheme)

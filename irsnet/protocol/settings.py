@@ -40,8 +40,8 @@ class AirSettings:
     margin_ns: int  # how much earlier than needed a data command is sent
     command_ns: int  # air that a command takes
     feedback_bits: int
-    value_bits: int  # what a report spends on each number after its first
-    report_ns: int  # air that a report of one number takes
+    value_bits: int  # what a report spends on each number after its second
+    report_ns: int  # air that a report of `feedback_bits` takes
     pilot_samples: int
     coherent: bool
     burst_symbols: int | None

@@ -39,7 +39,8 @@ class Inbox:
         self._timeout(delay_ns, message).callbacks.append(self._hand_over)
 
     def _hand_over(self, arrival: simpy.Event) -> None:
-        self.next.callbacks.pop()(arrival)
+        if waiting := self.next.callbacks:  # unless it has failed, which SimPy is about to raise
+            waiting.pop()(arrival)
 
 
 class Alarm:

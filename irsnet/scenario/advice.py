@@ -13,10 +13,10 @@ from irsnet.mobility.track import Track
 from irsnet.radio.blocks import required_snr
 from irsnet.radio.near_field import near_field_loss_db
 from irsnet.radio.site import Site
-from irsnet.scenario import schemes, timing
+from irsnet.scenario import needs, schemes, timing
 from irsnet.scenario.clock import on_one_clock
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.paths import sampled_positions_m, user_tracks
 from irsnet.scenario.plugins import BUILT_IN, is_managed
 from irsnet.scenario.radio_advice import radio_notes, radio_warnings
@@ -69,6 +69,8 @@ class Advice:
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
         found = [*self._timing(), *self._crowded_beams()]
+        for key in needs.ignored(self._scenario, origin(self._scenario).overrides):
+            found.append(f"{key} does nothing for your own manager. Set its training.options.")
         tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
         found += radio_warnings(self._scenario, self._site, tracks)
         for crowd in self._crowds:

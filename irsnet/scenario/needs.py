@@ -1,6 +1,7 @@
 """The code that a run used. A saved scenario lists it, and refuses to run without it."""
 
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,8 +11,15 @@ from irsnet.common.fingerprint import fingerprint
 from irsnet.scenario import plugins
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Needs, Scenario, origin, unchecked
+from irsnet.scenario.table import OFF_WORDS
 
 _PYTHON = f"{sys.implementation.cache_tag} "  # the hash covers bytecode, which differs between them
+_BUILT_IN_ONLY = {
+    "training": ("subarrays", "probes", "decoder", "joint"),
+    "retraining": ("period_ms", "coherence_fraction", "min_gap_ms"),
+    "routing": ("margin_db", "hold_ms", "on_failure", "spare_slowdown"),
+    "tracking": None,
+}
 
 
 def with_plugin(scenario: Scenario, custom: Custom) -> Custom:
@@ -78,3 +86,15 @@ def check(scenario: Scenario, custom: Custom) -> None:
             f"{label}: your code, or a value that it uses, is not what this run had. The results "
             "may be those of another experiment."
         )
+
+
+def ignored(scenario: Scenario, changes: Mapping[str, Any]) -> list[str]:
+    """The keys among those changes that do nothing, as the scenario names a user's manager."""
+    if (plugin := plugins.find(scenario.training.scheme)) is None or plugin.kind != "manager":
+        return []
+    return [
+        f"{table}.{key}"
+        for table, keys in _BUILT_IN_ONLY.items()
+        for key, value in (changes[table] if isinstance(changes.get(table), dict) else {}).items()
+        if (keys is None or key in keys) and value not in (None, *OFF_WORDS)
+    ]

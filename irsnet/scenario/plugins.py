@@ -6,7 +6,7 @@ import inspect
 import linecache
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 import cloudpickle
 
-from irsnet.common.errors import InputError, spelt, suggest
+from irsnet.common.errors import InputError, spelt, suggest, warn
 from irsnet.common.home import expanded
 from irsnet.common.own_code import blaming_own_code, imported_by, is_own, sources_of
 
@@ -44,6 +44,7 @@ class Plugin:
 
 
 _known: dict[str, Plugin] = {}
+_sought: set[str] = set()
 
 
 def manager(name: str) -> Callable[[Code], Code]:
@@ -135,7 +136,17 @@ def _refuse_namesakes(path: Path, code: CodeType) -> None:
 
 
 def find(name: str) -> Plugin | None:
+    _sought.add(name)
     return _known.get(name)
+
+
+@contextmanager
+def remarking_if_unused(names: Collection[str]) -> Iterator[None]:
+    """Otherwise the built-in manager's results could pass for those of the plugin."""
+    _sought.clear()
+    yield
+    if _sought.isdisjoint(names):
+        warn(f"No plugin was used. Name one, as in --set training.scheme={next(iter(names))}.")
 
 
 def is_managed(name: str) -> bool:

@@ -184,8 +184,7 @@ def build_sweep(
     axis = RouteAxis.of(route, name)
     nearest_m = training.min_range_m if training.decoder == "pattern" else None
     if custom is not None:
-        rng = np.random.default_rng(seed)
-        return _decoding(CustomSweep(axis, custom(axis, rng), rng), nearest_m)
+        return _decoding(CustomSweep(axis, custom(axis, np.random.default_rng(seed))), nearest_m)
     if training.scheme == "compressive":
         return _built_in("compressive", axis, training.probes, training.min_range_m, seed)
     seed = seed if training.scheme in RANDOM_SCHEMES else 0

@@ -202,6 +202,10 @@ class Grid:
                     raise InputError(
                         f"{origin(self.base).label}: there is no variant '{name}'. {hint}"
                     )
+                if keys := clashes(origin(self.base).overrides, known[name]):
+                    warn(
+                        f"variant {name} runs with the {', '.join(keys)} that was set, not its own."
+                    )
         if parts[0] == "users" and len(parts) > 2:
             self._check_group(key, parts[1])
         # Each value once now, so that a slip in the last need not wait for the whole grid.

@@ -1,6 +1,7 @@
 """Runs a user's scheme, and checks that it keeps to what a scheme can do."""
 
 import inspect
+import random
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import deepcopy
@@ -33,7 +34,7 @@ class Scheme(Protocol):
 
 
 class CustomSweep(Sweep):
-    def __init__(self, axis: Axis, scheme: Scheme, rng: np.random.Generator) -> None:
+    def __init__(self, axis: Axis, scheme: Scheme) -> None:
         given, where = scheme.rounds(), defined_at(scheme.rounds)
         if inspect.isgeneratorfunction(scheme.rounds):
             raise InputError(
@@ -52,11 +53,11 @@ class CustomSweep(Sweep):
                 f"{where}: a passive surface cannot amplify, so keep every |weight| <= 1."
             )
         super().__init__(axis, Codebook(weights, [len(round_) for round_ in rounds]))
-        self._scheme, self._rng = scheme, rng
+        self._scheme = scheme
         self._decisions = 0
         self._unused: Scheme | None = None
         with suppress(Exception):  # one that cannot be copied goes unchecked
-            self._unused = self._copy(scheme, rng)
+            self._unused = self._copy(scheme)
 
     def identify(self, powers: Floats) -> Decision:
         directions = np.asarray(self._scheme.decide(powers), dtype=float)
@@ -70,19 +71,29 @@ class CustomSweep(Sweep):
             self._refuse_memory(self._unused, powers)
         return Decision.far(directions)
 
-    def _copy(self, scheme: Scheme, rng: np.random.Generator) -> Scheme:
-        return deepcopy(scheme, {id(self._rng): rng, id(self.axis): self.axis})
+    def _copy(self, scheme: Scheme) -> Scheme:
+        """Its generators all start afresh, as drawing numbers is no memory of a sweep."""
+        copies: dict[int, Any] = {id(self.axis): self.axis}
+        copy = deepcopy(scheme, copies)
+        for part in copies.values():
+            if isinstance(part, np.random.Generator):
+                part.bit_generator.state = type(part.bit_generator)(0).state
+            elif isinstance(part, random.Random | np.random.RandomState):
+                part.seed(0)
+        return copy
 
     def _refuse_memory(self, unused: Scheme, powers: Floats) -> None:
         """A scheme may keep a count or a log. It may not act on what earlier sweeps gave, as its
         rounds are fixed and the rows of its powers name no users."""
-        if fingerprint(unused) == fingerprint(self._scheme):
+        try:
+            if fingerprint(unused) == fingerprint(self._copy(self._scheme)):
+                return
+        except TypeError:  # it has since opened a file, or the like
             return
 
         def differs(ask: Callable[[Scheme], Any]) -> bool:
             first, again, used = (
-                fingerprint(ask(self._copy(scheme, deepcopy(self._rng))))
-                for scheme in (unused, unused, self._scheme)
+                fingerprint(ask(self._copy(scheme))) for scheme in (unused, unused, self._scheme)
             )
             return first == again != used
 

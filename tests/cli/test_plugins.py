@@ -173,6 +173,33 @@ def test_compare_says_when_a_variant_of_the_built_in_manager_runs_the_file_s_own
     assert list(found) == ["oracle", "m_8", "coarse"]
 
 
+class LeastServed:
+    def __init__(self):
+        self.turns = {}
+
+    def __call__(self, user, arrival_ns, deadline_ns, now_ns):
+        self.turns[user] = self.turns.get(user, 0) + 1
+        return self.turns[user]
+
+
+def test_a_part_s_state_stays_in_its_row_of_a_comparison_and_is_warned_of_in_a_run():
+    custom, scenario = irsnet.Custom(scheduler=LeastServed()), still({"duration_s": 0.05})
+    irsnet.compare(irsnet.load(scenario, {"variants.a": {}}), custom=custom)
+    assert custom.scheduler.turns == {}
+    with pytest.warns(irsnet.InputWarning, match="from one replication to the next"):
+        irsnet.run(scenario, custom=custom, replications=2)
+
+
+def test_what_does_nothing_is_said(mine, tmp_path):
+    given = "warehouse", "--set", "duration_s=0.06", "--plugin", mine
+    assert "No plugin was used" in command("run", *given).stderr
+    vary = "--vary", "variant=single_beam", "--vary", "retraining.period_ms=5"
+    said = command("study", *given, *COARSE, *vary, "--jobs", 1, "--out", tmp_path / "s").stderr
+    assert "single_beam runs with the training.scheme that was set" in said
+    assert "retraining.period_ms does nothing for your own manager" in said
+    assert "No plugin" not in said
+
+
 def test_a_fingerprint_sees_values_and_not_addresses():
     def closing_over(value):
         return lambda: value

@@ -60,11 +60,11 @@ def test_a_copy_of_the_single_beam_sweep_matches_the_built_in_one(changes):
     ("changes", "reduce", "report_us"),
     [
         ({}, None, 0),
-        ({"feedback.rate_mbps": 1}, None, 32 + 9 * 8),
-        ({"feedback.rate_mbps": 1, "training.coherent": True}, None, 32 + 19 * 8),
+        ({"feedback.rate_mbps": 1}, None, 32 + 8 * 8),
+        ({"feedback.rate_mbps": 1, "training.coherent": True}, None, 32 + 18 * 8),
         ({"feedback.rate_mbps": 1}, lambda heard: heard.powers.argmax(), 32),
-        ({"feedback.rate_mbps": 1}, lambda heard: {"a": heard.powers[:2], "b": 1j}, 32 + 3 * 8),
-        ({"feedback.symbols": 2}, None, 70),  # 104 bits are 6.5 symbols
+        ({"feedback.rate_mbps": 1}, lambda heard: {"a": heard.powers[:2], "b": 1j}, 32 + 2 * 8),
+        ({"feedback": {"symbols": 2, "value_bits": 9}}, None, 70),  # 104 bits are 6.5 symbols
     ],
 )
 def test_airtime_and_round_trips_are_sums_by_hand(changes, reduce, report_us):
@@ -251,6 +251,10 @@ def bad_reduce(ap):
     yield ap.probe(ap.users, grid(ap), reduce=lambda heard: heard[5])  # here
 
 
+def bad_on_report(ap):
+    yield ap.probe(ap.users, grid(ap), on_report=lambda user, report: 1 / 0)  # here
+
+
 def unsized_report(ap):
     yield ap.probe(ap.users, grid(ap), reduce=lambda heard: "text")  # here
 
@@ -277,7 +281,7 @@ def forgets_to_yield(ap):
 
 def waits_for_nobody(ap):
     while True:
-        for user in ap.users[1:]:  # here
+        for user in ap.users[3:]:  # here
             yield ap.probe([user], grid(ap))
 
 
@@ -299,6 +303,7 @@ def spins(ap):
         (decibels, "not dB"),
         (bad_course, "gave NoneType"),
         (bad_reduce, "IndexError"),
+        (bad_on_report, "ZeroDivisionError"),
         (unsized_report, "reduce gave a str"),
         (yields_a_number, "Yield only events"),
         (never_yields, "never yields"),
@@ -316,4 +321,4 @@ def test_a_mistake_is_shown_at_its_own_line(manager, words, monkeypatch):
     with pytest.raises(
         irsnet.InputError, match=f"(?s)test_own_manager.py.?, line {line}\\b.*{words}"
     ):
-        irsnet.run(managed(manager, {"users.u.traffic.rate_pps": 1000}))
+        irsnet.run(managed(manager, {"users.u.traffic.rate_pps": 1000, "users.v.count": 2}))

@@ -114,6 +114,13 @@ def test_a_surface_that_still_shows_a_user_s_beam_needs_no_command_when_the_user
     assert [t_ns for t_ns in latencies_ns if t_ns > 10_000] == [20_000 + 5000 + 10_000]
 
 
+def test_a_dead_route_does_not_outrank_a_weak_one_that_works():
+    changes = {"duration_s": 0.5, "warmup_s": 0.1, "training.pilot_samples": 1}
+    changes |= {"retraining.period_ms": 50, "mac.symbols_per_packet": 4}
+    changes |= {"outages": {"weak": cut("far", 0, 9) | {"loss_db": 2}, "o": cut("near", 0.05, 9)}}
+    assert set(column(irsnet.run(two(changes)), "route")) == {"far"}
+
+
 def test_each_route_keeps_its_own_odometer():
     path = {"model": "waypoints", "points": [[0, -2.5, 3], [1, 2.5, 3]]}
     changes = {"users.u.mobility": path, "duration_s": 1, "training.burst_symbols": 8}

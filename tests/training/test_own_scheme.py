@@ -94,7 +94,7 @@ class Counts(Exhaustive):
 
     def __init__(self, axis, rng):
         super().__init__(axis, rng)
-        self.rng, self.calls = rng, 0
+        self.rng, self.calls = rng.spawn(1)[0], 0
 
     def rounds(self):
         return [self.beams * np.exp(2j * np.pi * self.rng.random())]

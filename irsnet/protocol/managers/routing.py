@@ -109,6 +109,8 @@ class Router:
                 served.ways[route] = _Way(
                     choice.beam, choice.snr, report.showing.number, guess=True
                 )
+            else:
+                way.snr = choice.snr
             self._lost(route, user)
 
     def _lost(self, route: int, user: str) -> None:

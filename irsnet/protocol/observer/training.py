@@ -196,7 +196,7 @@ class Training:
         best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
         if at_ns in self._airtime.span_ns:
             self._airtime.users[user].decisions += 1
-            self._airtime.users[user].successes += all(
+            self._airtime.users[user].successes += len(axes) == len(route.trained) and all(
                 same_beam(getattr(beam, axis), getattr(best, axis), route.axes[axis].elements)
                 for axis in axes
             )

@@ -28,6 +28,8 @@ from irsnet.protocol.user.uplink import Uplink
 from irsnet.protocol.user.watch import Watch
 from irsnet.protocol.waiting import Inbox, Process, now_ns
 
+_BASIC_NUMBERS = 2  # that a plain message holds: a beam and its SNR
+
 
 @dataclass(frozen=True)
 class UserPorts:
@@ -131,7 +133,7 @@ class User:
         powers, samples = heard or (None, None)
         state = measured_ns, watch.speed_mps(), watch.version
         report = Report(self._number, showing, powers, samples, value, *state)
-        bits = self._bits + self._value_bits * max(0, _numbers(report) - 1)
+        bits = self._bits + self._value_bits * max(0, _numbers(report) - _BASIC_NUMBERS)
         air = None if self._book_report is None else partial(self._book_report, bits)
         sent = self._feedback.send(
             report,

@@ -13,7 +13,9 @@ from irsnet.training.sweep import Sweep
 
 def numbers_in(value: Any) -> int:
     """A complex number is two. The name of a beam is one, as it is an index in a codebook."""
-    if isinstance(value, Choice | Sweep) or value is None:
+    if isinstance(value, Choice):  # a beam and its SNR
+        return 2
+    if isinstance(value, Sweep) or value is None:
         return 1
     if isinstance(value, Beam):
         return 1 if value.codeword is None else numbers_in(value.codeword.weights)
