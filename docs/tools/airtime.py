@@ -3,8 +3,7 @@
 Run: python docs/tools/airtime.py. It writes docs/figures/airtime.csv and .png, and prints the
 table of docs/airtime.md. With --draw it only redraws from the CSV.
 
-Each scheme's settings are chosen on one seed, and those on its front are measured again on another,
-so that the choice does not flatter the figures.
+Each scheme climbs a ladder of settings, from the least air to the most, until one meets TARGET.
 """
 
 import os
@@ -16,77 +15,60 @@ import itertools
 import json
 import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 import irsnet
 from irsnet.report.style import COLOURS, styled
-from irsnet.results.wording import number, percent
 
 FIGURES = Path(__file__).resolve().parents[1] / "figures"
-NONE_SEEN = 1.6e-6  # where a point with no misses is drawn
-SEARCH = {"seed": 11, "duration_s": 1.05, "replications": 8}
-CONFIRM = {"seed": 12, "duration_s": 1.05, "replications": 32}
+TARGET = 1e-3
+RUN = {"seed": 13, "duration_s": 0.65, "training.min_range_m": 3}
+FEW, MANY = 8, 40  # replications; the many are spent only where the few leave TARGET in doubt
 CHANNELS = {
     "planar": {},
     "spherical": {"channel.wavefront": "spherical"},
     "element fading": {"channel.fading": "element"},
     "planar, weak pilots": {"training.pilot_samples": 8},
 }
-MOST_AIRTIME = 0.2
-PERIODS = {"retraining.period_ms": [5, 10, 15, 20, 30, 40]}
-SLOW_PERIODS = {"retraining.period_ms": [20, 25, 30, 40, 60]}  # for sweeps that cost misses
-SPLIT = {"training.burst_symbols": [20]}
+SINGLE, PAIRS = {"training.scheme": "single_beam"}, {"training.subarrays": 2}
+SPLIT = {"training.burst_symbols": 20}
+PATTERN = {"training.decoder": "pattern"}
+
+
+def ladder(settings, *periods_ms):
+    return [settings | {"retraining.period_ms": period_ms} for period_ms in periods_ms]
+
+
 SCHEMES = {
-    "single beam": {"training.scheme": ["single_beam"], **SLOW_PERIODS},
-    "single beam, split": {"training.scheme": ["single_beam"], **SPLIT, **PERIODS},
-    "multi-beam": {"training.subarrays": [2, 4], **SLOW_PERIODS},
-    "multi-beam, split": {"training.subarrays": [2, 4], **SPLIT, **PERIODS},
-    "random hash, split": {
-        "training.scheme": ["random_hash"],
-        "training.subarrays": [2, 4],
-        **SPLIT,
-        **PERIODS,
-    },
-    "hierarchical": {
-        "training.scheme": ["hierarchical"],
-        "training.decoder": ["threshold", "pattern"],
-        **PERIODS,
-    },
-    "multi-beam, pattern, split": {
-        "training.decoder": ["pattern"],
-        "training.subarrays": [4, 16],
-        **SPLIT,
-        **PERIODS,
-    },
-    "compressive, split": {
-        "training.scheme": ["compressive"],
-        "training.probes": [32, 64],
-        **SPLIT,
-        **PERIODS,
-    },
-    "tracking": {
-        "variant": ["best"],
-        "tracking.period_ms": [5, 10.5, 20],
-        "tracking.probes": [2, 3],
-    },
+    "single beam": ladder(SINGLE, 60, 30),
+    "single beam, split": ladder(SINGLE | SPLIT, 40, 30, 15),
+    "multi-beam": ladder(PAIRS, 60, 25),
+    "multi-beam, split": ladder(PAIRS | SPLIT, 40, 20, 10),
+    "random hash, split": ladder({"training.scheme": "random_hash"} | SPLIT, 40, 10),
+    "hierarchical": ladder({"training.scheme": "hierarchical"} | PATTERN, 40, 15),
+    "multi-beam, pattern, split": ladder(PATTERN | SPLIT, 40, 30, 10),
+    "compressive, split": ladder(
+        {"training.scheme": "compressive", "training.probes": 64} | SPLIT, 40, 30, 10
+    ),
+    "tracking": [{"variant": "best", "tracking.period_ms": period_ms} for period_ms in (20, 10)],
 }
 
 
-def measure(channel, scheme, settings, effort):
-    changes = {"training.min_range_m": 3, **CHANNELS[channel], **settings, **effort}
+def measure(channel, scheme, settings, replications):
+    changes = {**RUN, **CHANNELS[channel], **settings, "replications": replications}
     variant = changes.pop("variant", None)
     warnings.simplefilter("ignore", irsnet.InputWarning)
     summary = irsnet.run(irsnet.load("warehouse", changes, variant=variant)).summary
     low, high = summary["intervals"]["deadline_miss_ratio"]
-    figures = {"airtime": summary["airtime"]["training"], "miss": summary["deadline_miss_ratio"]}
     return {
         "channel": channel,
         "scheme": scheme,
         "settings": json.dumps(settings),
-        **figures,
+        "packets": summary["packets"]["offered"],
+        "airtime": summary["airtime"]["training"],
+        "miss": summary["deadline_miss_ratio"],
         "low": low,
         "high": high,
     }
@@ -96,89 +78,61 @@ def grouped(rows):
     return itertools.groupby(rows, key=lambda row: (row["channel"], row["scheme"]))
 
 
-def front(rows):
-    """Settings that no cheaper one beats. Too few misses to tell counts as not beaten."""
-    kept = []
-    for row in sorted(rows, key=lambda row: row["airtime"]):
-        better = not kept or row["miss"] < kept[-1]["miss"] or row["miss"] == 0
-        if better and row["airtime"] <= MOST_AIRTIME:
-            kept.append(row)
-    return kept
-
-
 def collect():
-    grid = [
-        (channel, scheme, dict(zip(keys, values, strict=True)), SEARCH)
-        for channel in CHANNELS
-        for scheme, keys in SCHEMES.items()
-        for values in itertools.product(*keys.values())
-    ]
-    with ProcessPoolExecutor(2) as pool:
-        tried = list(pool.map(measure, *zip(*grid, strict=True)))
-        chosen = [
-            (*key, json.loads(row["settings"]), CONFIRM)
-            for key, rows in grouped(tried)
-            for row in front(rows)
-        ]
-        return list(pool.map(measure, *zip(*chosen, strict=True)))
+    for channel, scheme in itertools.product(CHANNELS, SCHEMES):
+        for settings in SCHEMES[scheme]:
+            row = measure(channel, scheme, settings, FEW)
+            if row["miss"] <= TARGET:
+                row = measure(channel, scheme, settings, MANY)
+            yield row
+            if row["high"] <= TARGET:
+                break
 
 
 def draw(rows):
-    figure = Figure(figsize=(10, 8.5))
-    panels = dict(zip(CHANNELS, figure.subplots(2, 2).flat, strict=True))
+    figure = Figure(figsize=(9, 7.5))
+    panels = dict(zip(CHANNELS, figure.subplots(2, 2, sharey=True).flat, strict=True))
     for (channel, scheme), own in grouped(rows):
         own, place, axes = list(own), list(SCHEMES).index(scheme), panels[channel]
         colour, marker = (*COLOURS, "black")[place], "osD^P<>X*"[place]
-        seen = [row for row in own if row["miss"]]
-        axes.errorbar(
-            [100 * row["airtime"] for row in seen],
-            [row["miss"] for row in seen],
-            [
-                [row["miss"] - row["low"] for row in seen],
-                [row["high"] - row["miss"] for row in seen],
-            ],
-            color=colour,
-            marker=marker,
-            markersize=5,
-            elinewidth=0.5,
-            label=scheme if channel == "planar" else None,
-        )
-        none = [100 * row["airtime"] for row in own if not row["miss"]]
-        axes.plot(none, [NONE_SEEN] * len(none), marker, color=colour, fillstyle="none")
-        axes.set(
-            xscale="log",
-            yscale="log",
-            title=channel,
-            xlabel="training airtime, %",
-            xlim=(0.4, 110 * MOST_AIRTIME),
-            ylim=(1e-6, 1),
-        )
+        x = [100 * row["airtime"] for row in own]
+        y = [row["high" if row["high"] <= TARGET else "miss"] for row in own]
+        label = scheme if channel == "planar" else None
+        axes.plot(x, y, color=colour, marker=marker, markersize=6, label=label)
+        for airtime, row in zip(x, own, strict=True):
+            if row["high"] <= TARGET:
+                axes.plot(airtime, row["high"], marker, color=colour, mfc="white", markersize=7)
+            else:
+                axes.vlines(airtime, row["low"], row["high"], color=colour, linewidth=0.6)
+    for channel, axes in panels.items():
+        axes.axhline(TARGET, color="grey", linestyle="--", linewidth=0.8)
+        axes.set(xscale="log", yscale="log", xlim=(0.4, 16), ylim=(2e-4, 0.5))
+        axes.set(title=channel, xlabel="training airtime, %")
         axes.set_xticks([0.5, 1, 2, 5, 10], ["0.5", "1", "2", "5", "10"])
-        axes.set_yticks(
-            [NONE_SEEN, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1],
-            ["none seen", "1e-5", "1e-4", "1e-3", "0.01", "0.1", "1"],
-        )
         axes.minorticks_off()
-    figure.supylabel("deadline miss ratio, with 95% intervals", fontsize=11)
-    figure.legend(loc="outside lower center", ncols=5)
+    figure.supylabel("miss ratio; a hollow mark is an upper limit", fontsize=11)
+    figure.legend(loc="outside lower center", ncols=4)
     figure.savefig(FIGURES / "airtime.png", dpi=110)
 
 
+def cell(rows):
+    if rows[-1]["high"] <= TARGET:
+        return f"**{100 * rows[-1]['airtime']:.2g}%**"
+    best = min(rows, key=lambda row: row["miss"])
+    return f"{'no' if best['low'] > TARGET else 'undecided'} ({best['miss']:.1g})"
+
+
 def table(rows):
-    best = {key: min(own, key=lambda row: row["miss"]) for key, own in grouped(rows)}
+    cells = {key: cell(list(own)) for key, own in grouped(rows)}
     print("| scheme | " + " | ".join(CHANNELS) + " |\n" + "|---" * (1 + len(CHANNELS)) + "|")
     for scheme in SCHEMES:
-        cells = (
-            f"{number(row['miss']) if row['miss'] else 'none seen'} at {percent(row['airtime'])}"
-            for row in (best[channel, scheme] for channel in CHANNELS)
-        )
-        print(f"| {scheme} | " + " | ".join(cells) + " |")
+        print(f"| {scheme} | " + " | ".join(cells[channel, scheme] for channel in CHANNELS) + " |")
 
 
 def main():
     path = FIGURES / "airtime.csv"
     if "--draw" not in sys.argv:
-        rows = collect()
+        rows = list(collect())
         with path.open("w", newline="") as file:
             writer = csv.DictWriter(file, rows[0], lineterminator="\n")
             writer.writeheader()

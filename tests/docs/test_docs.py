@@ -1,13 +1,14 @@
 """The manual's examples run, its links lead somewhere, and its reference matches the model."""
 
 import json
-import os
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from subprocess import PIPE
 
 import jsonschema
 import pytest
@@ -31,27 +32,78 @@ def having(*languages):
     return pytest.mark.parametrize("page", pages, ids=[page.name for page in pages])
 
 
+@pytest.fixture(scope="module")
+def reader():
+    command = [sys.executable, Path(__file__).with_name("reader.py")]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as process:
+
+        def run(folder, *words):
+            print(json.dumps([str(folder), *words]), file=process.stdin, flush=True)
+            code = int(process.stdout.readline())
+            assert code == 0, f"{shlex.join(words)}\n{(folder / 'stderr').read_text('utf-8')}"
+            return (folder / "stdout").read_text("utf-8")
+
+        yield run
+
+
+def commands(text):
+    """Each command of a shell block: its words, and the pipe or redirection that follows."""
+    for line in text.replace("\\\n", " ").splitlines():
+        command, *rest = re.split(r"(?= [|>] )", line, maxsplit=1)
+        if words := shlex.split(command, comments=True):
+            yield words, "".join(rest)
+
+
+def shortened(words):
+    """A simulating command, cut to two replications of 0.2 s in one process."""
+    if words[1] not in ("run", "compare", "study") or words[2].endswith("/scenario.toml"):
+        return words
+    few = ["--replications", "2"] if "--replications" in words or words[1] == "study" else []
+    return [*words, *few, "--set", "duration_s=0.2", "--jobs", "1"]  # the last of each counts
+
+
 @having("sh", "python")
-def test_examples_run_in_order(page, tmp_path):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for language, text in blocks(page, "sh", "python"):
-        script = tmp_path / ("example.sh" if language == "sh" else "example.py")
-        script.write_text(text, encoding="utf-8")
-        if name := re.match(r"# (\w+\.py)\n", text):  # the reader is told to save it
+def test_examples_run_in_order(page, reader, tmp_path):
+    for language, text in blocks(page, "sh", "python", "toml"):
+        if name := re.match(r"# (\w+\.(py|toml))\n", text):  # the reader is told to save it
             (tmp_path / name[1]).write_text(text, encoding="utf-8")
+        elif name := re.match(r"# Add to (\w+\.toml)\n", text):
+            with (tmp_path / name[1]).open("a", encoding="utf-8") as file:
+                file.write(text)
+        elif language == "python":
+            (tmp_path / "example.py").write_text(text, encoding="utf-8")
+            reader(tmp_path, "example.py")
+        elif language == "sh":
+            for words, rest in commands(text):
+                if words[0] == "irsnet":
+                    reader(tmp_path, *shortened(words))
+                    words = ["cat", "stdout"]
+                subprocess.run(["bash", "-c", shlex.join(words) + rest], cwd=tmp_path, check=True)
+
+
+def test_the_tutorial_quotes_its_first_run_truly(reader, tmp_path):
+    """At full length, up to the first `compare`. If this fails, remeasure the whole tutorial."""
+    printed, quoted = "", []
+    for language, text in blocks(DOCS / "tutorial.md", "sh", "text"):
+        if "irsnet compare" in text:
+            break
+        if language == "text":
+            quoted += [line for line in text.splitlines() if line != "…"]
             continue
-        command = ["bash", "-e", script] if language == "sh" else [sys.executable, script]
-        environment = os.environ | {"PATH": path}
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{text}\n{done.stderr}"
+        for words, _ in commands(text):
+            printed += reader(tmp_path, *words) if words[1] != "report" else ""
+    assert quoted
+    assert [
+        line for line in quoted if " ".join(line.split()) not in " ".join(printed.split())
+    ] == []
 
 
 @having("toml")
 def test_fragments_are_valid(page):
     data = {"users": {"someone": {}}}
     for _, text in blocks(page, "toml"):
+        if re.match(r"# (Add to )?\w+\.toml\n", text):  # the page's commands run it
+            continue
         scenario = files.from_data(
             overlay(data, tomllib.loads(text)), page.name, str(bundled.folder())
         )
@@ -70,9 +122,24 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_the_readme_lists_every_page():
+def test_the_readme_and_the_site_list_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [page.name for page in PAGES if f"(docs/{page.name})" not in readme] == []
+    index = (DOCS / "index.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^(?:.* <)?([\w-]+)>?$", index, re.M)
+    assert [page.name for page in PAGES if page.stem not in ("index", *listed)] == []
+
+
+def test_the_readme_lists_every_command(reader, tmp_path):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    names = re.findall(r"^  (\w+)  ", reader(tmp_path, "irsnet", "--help"), re.M)
+    assert "run" in names
+    assert [name for name in names if not re.search(rf"^\|.*`{name}`", readme, re.M)] == []
+
+
+def test_the_citation_names_this_release():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {irsnet.__version__}" in lines
 
 
 def test_the_python_page_names_the_whole_api():
