@@ -25,7 +25,7 @@ from irsnet.report.style import COLOURS, styled
 FIGURES = Path(__file__).resolve().parents[1] / "figures"
 TARGET = 1e-3
 RUN = {"seed": 13, "duration_s": 0.65, "training.min_range_m": 3}
-FEW, MANY = 8, 40  # replications; the many are spent only where the few leave TARGET in doubt
+FEW, MANY = 8, 40  # replications; the many are for settings that may meet TARGET
 CHANNELS = {
     "planar": {},
     "spherical": {"channel.wavefront": "spherical"},
@@ -82,7 +82,8 @@ def collect():
     for channel, scheme in itertools.product(CHANNELS, SCHEMES):
         for settings in SCHEMES[scheme]:
             row = measure(channel, scheme, settings, FEW)
-            if row["miss"] <= TARGET:
+            last = settings is SCHEMES[scheme][-1]
+            if row["low" if last else "miss"] <= TARGET:
                 row = measure(channel, scheme, settings, MANY)
             yield row
             if row["high"] <= TARGET:
@@ -119,7 +120,7 @@ def cell(rows):
     if rows[-1]["high"] <= TARGET:
         return f"**{100 * rows[-1]['airtime']:.2g}%**"
     best = min(rows, key=lambda row: row["miss"])
-    return f"{'no' if best['low'] > TARGET else 'undecided'} ({best['miss']:.1g})"
+    return f"no ({best['miss']:.1g})" if best["low"] > TARGET else "–"
 
 
 def table(rows):
