@@ -203,9 +203,7 @@ class Grid:
                         f"{origin(self.base).label}: there is no variant '{name}'. {hint}"
                     )
                 if keys := clashes(origin(self.base).overrides, known[name]):
-                    warn(
-                        f"variant {name} runs with the {', '.join(keys)} that was set, not its own."
-                    )
+                    warn(f"variant {name} runs with the {keys[0]} that was set, not with its own.")
         if parts[0] == "users" and len(parts) > 2:
             self._check_group(key, parts[1])
         # Each value once now, so that a slip in the last need not wait for the whole grid.

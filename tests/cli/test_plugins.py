@@ -183,7 +183,8 @@ class LeastServed:
 
 
 def test_a_part_s_state_stays_in_its_row_of_a_comparison_and_is_warned_of_in_a_run():
-    custom, scenario = irsnet.Custom(scheduler=LeastServed()), still({"duration_s": 0.05})
+    saturated = {"duration_s": 0.005, "users.u.traffic": {"model": "saturated"}}
+    custom, scenario = irsnet.Custom(scheduler=LeastServed()), still(saturated)
     irsnet.compare(irsnet.load(scenario, {"variants.a": {}}), custom=custom)
     assert custom.scheduler.turns == {}
     with pytest.warns(irsnet.InputWarning, match="from one replication to the next"):

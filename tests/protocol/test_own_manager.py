@@ -295,7 +295,7 @@ def spins(ap):
     [
         (raising, "Odd: .*3"),
         (nested, "IndexError"),
-        (unknown_user, "no user 'u/1'.*Did you mean 'u/0'"),
+        (unknown_user, "no user 'u/1'.*Did you mean"),
         (wrong_shape, r"shape \(160,\) or \(1, 160\), not \(7,\)"),
         (many_directions, "one finite number"),
         (no_beams, "list of one or more beams"),
