@@ -11,3 +11,5 @@ smartquotes = False  # which would turn an option's two hyphens into a dash
 html_theme = "furo"
 html_title = "irsnet"
 html_copy_source = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
