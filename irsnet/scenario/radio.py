@@ -1,13 +1,12 @@
 """The tables that describe the radio: `[radio]`, `[ap]`, `[irs]` and `[channel]`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
     Field,
-    ModelWrapValidatorHandler,
     SerializerFunctionWrapHandler,
     model_serializer,
     model_validator,
@@ -180,7 +179,7 @@ class Surface(Irs, Following):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _off_is_given(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+    def _off_is_given(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
         """`phase_bits = "off"` must win over the bits of `[irs]`."""
         surface = validate(data)
         if isinstance(data, dict):
