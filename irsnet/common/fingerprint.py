@@ -21,14 +21,18 @@ _METHODS = "__init__", "__call__", "__post_init__", "__iter__", "__next__", "__g
 
 
 def fingerprint(value: Any) -> str:
-    """A value that nests too deeply to be read gets a new one each time, and so matches none."""
-    digest = hashlib.sha256()
+    """A value that cannot be read gets a new one each time, and so matches none."""
     try:
-        for part in _parts(value, {}):
-            digest.update(len(part).to_bytes(8) + part)
-    except RecursionError:
-        digest.update(os.urandom(16))
-    return digest.hexdigest()
+        return _digest(value, {}).hex()
+    except Exception:  # users' objects may nest without end, or raise anything when looked at
+        return os.urandom(32).hex()
+
+
+def _digest(value: Any, seen: dict[int, Any]) -> bytes:
+    digest = hashlib.sha256()
+    for part in _parts(value, seen):
+        digest.update(len(part).to_bytes(8) + part)
+    return digest.digest()
 
 
 def _parts(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:
@@ -37,8 +41,10 @@ def _parts(value: Any, seen: dict[int, Any]) -> Iterator[bytes]:
         yield repr(value).encode()
     elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         yield repr((value.shape, value.dtype)).encode() + value.tobytes()
-    elif isinstance(value, set | frozenset):  # their order differs from process to process
-        yield from sorted(fingerprint(item).encode() for item in value)
+    elif isinstance(value, set | frozenset):
+        # Their order differs between processes. Members that hold each other still show it, which
+        # at worst makes a study run again.
+        yield from sorted([_digest(item, seen) for item in value])
     elif isinstance(value, tuple):
         yield str(len(value)).encode()
         for item in value:
@@ -69,14 +75,16 @@ def _contents(value: Any) -> tuple[Any, ...]:
         return (value.__func__,)
     if isinstance(value, property):
         return (value.fget,)
-    if callable(value) and isinstance(inner := getattr(value, "__wrapped__", None), FunctionType):
-        return (inner,)  # such as one that is cached or compiled, and would give only its name
+    known = getattr(value, "__dict__", {})
+    if "py_func" in known:  # compiled by Numba
+        return (known["py_func"],)
     try:
         recipe = value.__reduce_ex__(4)
     except Exception:  # such as a lock or an open file, which holds no setting
         return ()
-    parts = recipe if isinstance(recipe, tuple) else (recipe,)
-    return tuple(tuple(part) if isinstance(part, Iterator) else part for part in parts)
+    if isinstance(recipe, str):  # only its name, as of a function that is cached
+        return recipe, known.get("__wrapped__")
+    return tuple(tuple(part) if isinstance(part, Iterator) else part for part in recipe)
 
 
 def _public(namespace: Any) -> tuple[Any, ...]:
@@ -93,7 +101,7 @@ def _function(function: FunctionType) -> tuple[Any, ...]:
         return function.__module__, function.__qualname__, cells
     names = [name for name in _names(function.__code__) if name in function.__globals__]
     used = tuple((name, function.__globals__[name]) for name in dict.fromkeys(names))
-    defaults = function.__defaults__, function.__kwdefaults__
+    defaults = function.__defaults__, function.__kwdefaults__, _public(function)
     return function.__code__, defaults, cells, used, tuple(_imported(function.__code__, set()))
 
 

@@ -112,7 +112,9 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
             raise InputError(f"{origin(scenario).label}: the variant '{ORACLE}' trains. Rename it.")
         if keys := clashes(origin(base).overrides, changes):
             warn(f"variant {name} runs with the {', '.join(keys)} that was set, not with its own.")
-        if "scheme" not in training and (keys := needs.ignored(found[name], changes)):
+        if "scheme" not in training and (
+            keys := needs.ignored(found[name], changes, NOTHING_CUSTOM)
+        ):
             warn(
                 f"variant {name} names no scheme, so it runs '{own}', which ignores {keys[0]}. "
                 "Give it a training.scheme."

@@ -69,8 +69,8 @@ class Advice:
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
         found = [*self._timing(), *self._crowded_beams()]
-        for key in needs.ignored(self._scenario, origin(self._scenario).overrides):
-            found.append(f"{key} does nothing for your own manager. Set its training.options.")
+        for key in needs.ignored(self._scenario, origin(self._scenario).overrides, self._custom):
+            found.append(f"{key} does nothing, as your own code takes its place.")
         tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
         found += radio_warnings(self._scenario, self._site, tracks)
         for crowd in self._crowds:

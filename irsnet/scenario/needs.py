@@ -14,7 +14,9 @@ from irsnet.scenario.model import Needs, Scenario, origin, unchecked
 from irsnet.scenario.table import OFF_WORDS
 
 _PYTHON = f"{sys.implementation.cache_tag} "  # the hash covers bytecode, which differs between them
-_BUILT_IN_ONLY = {
+_Keys = dict[str, tuple[str, ...] | None]  # by table; None for all
+_BUILT_IN_SCHEMES: _Keys = {"training": ("subarrays", "probes", "joint")}
+_BUILT_IN_MANAGER: _Keys = {
     "training": ("subarrays", "probes", "decoder", "joint"),
     "retraining": ("period_ms", "coherence_fraction", "min_gap_ms"),
     "routing": ("margin_db", "hold_ms", "on_failure", "spare_slowdown"),
@@ -88,13 +90,16 @@ def check(scenario: Scenario, custom: Custom) -> None:
         )
 
 
-def ignored(scenario: Scenario, changes: Mapping[str, Any]) -> list[str]:
-    """The keys among those changes that do nothing, as the scenario names a user's manager."""
-    if (plugin := plugins.find(scenario.training.scheme)) is None or plugin.kind != "manager":
-        return []
+def ignored(scenario: Scenario, changes: Mapping[str, Any], custom: Custom) -> list[str]:
+    """The keys among those changes that do nothing, as a user's own code takes their place."""
+    plugin, unread = plugins.find(scenario.training.scheme), {}
+    if plugin is not None and plugin.kind == "manager":
+        unread = _BUILT_IN_MANAGER
+    elif custom.scheme is not None or (plugin is not None and plugin.kind == "scheme"):
+        unread = _BUILT_IN_SCHEMES
     return [
         f"{table}.{key}"
-        for table, keys in _BUILT_IN_ONLY.items()
+        for table, keys in unread.items()
         for key, value in (changes[table] if isinstance(changes.get(table), dict) else {}).items()
         if (keys is None or key in keys) and value not in (None, *OFF_WORDS)
     ]

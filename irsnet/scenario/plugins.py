@@ -97,7 +97,7 @@ def _source(code: Any) -> tuple[str, str]:
 
 def load_plugin(file: str | os.PathLike[str]) -> list[str]:
     """Run a Python file, and give the names of the managers and schemes that it defines."""
-    path, before = expanded(file).absolute(), dict(_known)
+    path, before = expanded(file).resolve(), dict(_known)
     try:
         source = path.read_bytes()
     except OSError as error:
@@ -113,7 +113,8 @@ def load_plugin(file: str | os.PathLike[str]) -> list[str]:
     cloudpickle.register_pickle_by_value(module)  # no other process could import it
     if str(path.parent) not in sys.path:  # so that it can import the files beside it
         sys.path.append(str(path.parent))
-    _refuse_namesakes(path, compiled)
+    importlib.invalidate_caches()
+    _refuse_namesakes(path, compiled, set())
     with blaming_own_code():
         exec(compiled, vars(module))
     names = [name for name, plugin in _known.items() if plugin is not before.get(name)]
@@ -122,17 +123,20 @@ def load_plugin(file: str | os.PathLike[str]) -> list[str]:
     return names
 
 
-def _refuse_namesakes(path: Path, code: CodeType) -> None:
+def _refuse_namesakes(path: Path, code: CodeType, seen: set[str]) -> None:
     """Python has one module of a name, so two plugins would silently share the first's."""
-    importlib.invalidate_caches()
-    for name in imported_by(code):
-        if (beside := path.with_name(f"{name}.py")).is_file() and beside != path:
-            found = sources_of(name)
-            if found and not found[0].samefile(beside):
-                raise InputError(
-                    f"{path} imports {name}, which would be {found[0]} and not the file beside it. "
-                    "Rename one of the two."
-                )
+    for name in set(imported_by(code)) - seen:
+        seen.add(name)
+        found, beside = sources_of(name), (path.with_name(f"{name}.py"), path.with_name(name))
+        shadowed = [own for own in found if not any(map(own.resolve().is_relative_to, beside))]
+        if shadowed and (beside[0].is_file() or any(beside[1].glob("*.py"))):
+            raise InputError(
+                f"{path} imports {name}, which would be {shadowed[0]} and not the file beside it. "
+                "Rename one of the two."
+            )
+        for own in found:
+            with suppress(SyntaxError):  # its import will say so
+                _refuse_namesakes(path, compile(own.read_bytes(), own, "exec"), seen)
 
 
 def find(name: str) -> Plugin | None:

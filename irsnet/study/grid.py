@@ -235,6 +235,9 @@ class Grid:
             with warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("always", InputWarning)
                 advice = Advice(scenario, self.custom).warnings()
+            variant = self.base.variants.get(str(changes.get(VARIANT)), {})
+            for key in needs.ignored(scenario, variant, self.custom):
+                advice.append(f"its variant's {key} does nothing beside your own code.")
             point = Point(changes, point_key(scenario, self._code_key(scenario)))
         except InputError as error:
             _raise_if_miswritten(error)

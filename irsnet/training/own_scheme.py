@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irsnet.common.arrays import Floats
-from irsnet.common.errors import InputError
+from irsnet.common.errors import InputError, warn
 from irsnet.common.fingerprint import fingerprint
 from irsnet.common.own_code import defined_at
 from irsnet.radio.axis import Axis
@@ -83,8 +83,8 @@ class CustomSweep(Sweep):
         return copy
 
     def _refuse_memory(self, unused: Scheme, powers: Floats) -> None:
-        """A scheme may keep a count or a log. It may not act on what earlier sweeps gave, as its
-        rounds are fixed and the rows of its powers name no users."""
+        """A scheme may keep a count, or learn about all users together. It may not change its
+        rounds, which are fixed, or remember users by their rows, which name nobody."""
         try:
             if fingerprint(unused) == fingerprint(self._copy(self._scheme)):
                 return
@@ -97,11 +97,18 @@ class CustomSweep(Sweep):
             )
             return first == again != used
 
-        others = np.roll(powers, powers.shape[1] // 3, axis=1)
+        def rows_matter(scheme: Scheme) -> bool:
+            backward = np.asarray(self._copy(scheme).decide(powers[::-1]))[::-1]
+            return not np.allclose(backward, self._copy(scheme).decide(powers))
+
+        where = defined_at(self._scheme.decide)
         if differs(lambda scheme: [np.asarray(own) for own in scheme.rounds()]):
             fault = "changes what rounds() would return, but that is called only once"
-        elif differs(lambda scheme: [np.asarray(scheme.decide(p)) for p in (others, powers)]):
-            fault = "depends on earlier sweeps, but cannot tell which user a row is"
-        else:
-            return
-        raise InputError(f"{defined_at(self._scheme.decide)}: decide() {fault}. {_MANAGER}")
+            raise InputError(f"{where}: decide() {fault}. {_MANAGER}")
+        # Other powers, so that a memory of these cannot agree with them by chance.
+        powers = np.roll(powers, powers.shape[1] // 3, axis=1)
+        if differs(lambda scheme: np.asarray(scheme.decide(powers))):
+            if rows_matter(self._scheme) and not rows_matter(unused):
+                fault = "remembers users by their rows, which change from sweep to sweep"
+                raise InputError(f"{where}: decide() {fault}. {_MANAGER}")
+            warn(f"{where}: decide() depends on earlier sweeps, of any users. {_MANAGER}")

@@ -6,6 +6,7 @@ import runpy
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial, update_wrapper
 
 import numpy as np
 import pytest
@@ -153,12 +154,13 @@ def test_a_change_in_a_helper_shows(tmp_path, monkeypatch, request, top, inside,
         irsnet.run(irsnet.load(tmp_path / "out"))
 
 
-def test_two_plugins_cannot_share_a_helper_by_accident(tmp_path, monkeypatch):
+@pytest.mark.parametrize("module", ["namesake", "folder.namesake"])
+def test_two_plugins_cannot_share_a_module_by_accident(tmp_path, monkeypatch, module):
     monkeypatch.setattr("sys.path", list(sys.path))
     for name in "ab":
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "namesake.py").write_text("")
-        text = f"import irsnet, namesake\nirsnet.manager('{name}')(lambda ap: None)"
+        (path := tmp_path / name / f"{module.replace('.', '/')}.py").parent.mkdir(parents=True)
+        path.write_text("")
+        text = f"import irsnet, {module}\nirsnet.manager('{name}')(lambda ap: None)"
         (tmp_path / name / "mine.py").write_text(text)
     irsnet.load_plugin(tmp_path / "a/mine.py")
     with pytest.raises(irsnet.InputError, match="not the file beside it"):
@@ -197,7 +199,7 @@ def test_what_does_nothing_is_said(mine, tmp_path):
     vary = "--vary", "variant=single_beam", "--vary", "retraining.period_ms=5"
     said = command("study", *given, *COARSE, *vary, "--jobs", 1, "--out", tmp_path / "s").stderr
     assert "single_beam runs with the training.scheme that was set" in said
-    assert "retraining.period_ms does nothing for your own manager" in said
+    assert "retraining.period_ms does nothing, as your own code" in said
     assert "No plugin" not in said
 
 
@@ -212,6 +214,12 @@ def test_a_fingerprint_sees_values_and_not_addresses():
     for wrap in (closing_over, Holder, lambda value: {"a": [closing_over(Holder(value))]}):
         same, again, other = (fingerprint(wrap(np.full(3, x))) for x in (1.0, 1.0, 2.0))
         assert same == again != other
+    wrapped = [update_wrapper(partial(last_first, user), last_first) for user in "ab"]
+    assert fingerprint(wrapped[0]) != fingerprint(wrapped[1])
+    ring = [Holder(set()) for _ in range(30)]
+    for node in ring:
+        node.value.update(ring)
+    assert fingerprint(ring) == fingerprint(ring)
     assert fingerprint(lambda x: x + 1) != fingerprint(lambda x: x + 2)
 
 

@@ -108,6 +108,15 @@ def test_stale_beams_on_every_route_bring_a_search_after_four_tries(rules, lost,
     assert irsnet.run(scenario, custom=custom).summary["packets"]["lost"] == lost
 
 
+def test_empty_grants_between_failures_do_not_put_off_the_search():
+    jump = {"model": "waypoints", "points": [[0.05, -2.5, 2], [0.05, 0, 3]]}
+    traffic = {"direction": "uplink", "access": "grant", "grant_period_ms": 0.25}
+    changes = {"users.u": {"mobility": jump, "traffic": traffic, "power_dbm": 12}}
+    summary = irsnet.run(two(changes)).summary
+    assert summary["training"]["triggers"]["no_route"] > 0
+    assert summary["packets"]["lost"] <= 4
+
+
 def test_a_surface_that_still_shows_a_user_s_beam_needs_no_command_when_the_user_returns():
     changes = {"training.scheme": "oracle", "outages.o": cut("near", 0.05, 0.06)}
     latencies_ns = column(irsnet.run(two(changes)), "latency_ns")

@@ -104,14 +104,30 @@ class Counts(Exhaustive):
         return super().decide(powers) + 1e-6 * self.rng.random()
 
 
-@pytest.mark.parametrize("scheme", [Adapts, Narrows, Smooths, Counts])
+class Learns(Exhaustive):
+    """It prefers the beams where any user has been, and needs to know no rows for that."""
+
+    crowd = 0
+
+    def decide(self, powers):
+        directions = super().decide(powers + self.crowd)
+        self.crowd = 2 * powers.max(axis=0)
+        return directions
+
+
+def with_scheme(scheme):
+    changes = {"duration_s": 0.05, "retraining.period_ms": 5, "users.v.count": 1}
+    return irsnet.run(still(changes), custom=irsnet.Custom(scheme=scheme)).summary
+
+
+@pytest.mark.parametrize("scheme", [Adapts, Narrows, Smooths])
 def test_a_scheme_that_tries_to_adapt_is_pointed_to_managers(scheme):
-    scenario, custom = (
-        still({"duration_s": 0.05, "retraining.period_ms": 5}),
-        irsnet.Custom(scheme=scheme),
-    )
-    if scheme is Counts:
-        assert irsnet.run(scenario, custom=custom).summary["training"]["success_ratio"] == 1
-        return
     with pytest.raises(irsnet.InputError, match=r"test_own_scheme.py, line \d+: .*irsnet.manager"):
-        irsnet.run(scenario, custom=custom)
+        with_scheme(scheme)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_scheme_with_a_harmless_memory_still_runs():
+    assert with_scheme(Counts)["training"]["success_ratio"] == 1
+    with pytest.warns(irsnet.InputWarning, match="depends on earlier sweeps"):
+        assert with_scheme(Learns)["training"]["sweeps"] == 10

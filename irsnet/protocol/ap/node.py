@@ -148,6 +148,8 @@ class AccessPoint:
         self._sizing.learn(station, sent, snr, decoded)
         if self._tells_outcomes and (station.uplink or snr is None):
             self._notices.send_once(Outcome(station.number, sent, snr or 0.0, decoded), 0)
+        if packet is ANY_PACKET and sent.follows_ns == station.failed_ns:
+            station.failed_ns = sent.start_ns  # an empty grant ends no run of failures
         if decoded or packet is ANY_PACKET:
             return
         if self.newsroom.wanted("failure"):
