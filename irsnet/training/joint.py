@@ -39,6 +39,7 @@ _DRIFT_TERMS = 3
 _SYMBOLS_PER_DRIFT_TERM = 12
 _NEIGHBOURS = 49  # of the strongest beam of a grid: 7 × 7
 _STARTS = 4
+_LEAST_BURST = 12  # a true beam's own side lobes would fill a shorter one
 _SCORES_AT_ONCE = 1 << 20
 
 
@@ -211,8 +212,10 @@ def _unit(rows: NDArray[Any]) -> NDArray[Any]:
 class JointSingleBeam(JointSweep):
     """Every beam of the panel in turn: long, but each symbol has the panel's whole gain."""
 
-    def __init__(self, route: Route, nearest_m: float, stray: bool = False) -> None:
-        self._stray = stray
+    def __init__(
+        self, route: Route, nearest_m: float, stray: bool = False, burst_symbols: int | None = None
+    ) -> None:
+        self._stray, self._burst_symbols = stray, burst_symbols
         self._directions = grid_directions(route)
         asked = route.asked([Beam(*pair) for pair in self._directions.tolist()])
         super().__init__(route, asked.reshape(len(asked), -1), nearest_m)
@@ -222,13 +225,22 @@ class JointSingleBeam(JointSweep):
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
         return map(self._fit, powers)
 
+    def _floor_in_burst(self, powers: Floats) -> float:
+        """Data between bursts turns the other surfaces, which can lift one burst as a whole."""
+        if (size := self._burst_symbols) is None:
+            return 0.0
+        first = int(powers.argmax()) // size * size
+        burst = powers[first : first + size]
+        return float(np.quantile(burst, 0.25)) if len(burst) >= _LEAST_BURST else 0.0
+
     def _fit(self, powers: Floats) -> tuple[Fit, bool]:
         """Only the beams round the strongest count, as fading moves on during so long a sweep."""
         route, strongest = self._route, self._directions[powers.argmax()]
         heard = above_noise(powers)
         if self._stray:  # it lifts all symbols alike, and fades, so the peak must stand well out
             floor = max(1.0, float(np.median(powers)))
-            heard, powers = stands_out(powers / floor), np.maximum(powers - 2 * (floor - 1), 0)
+            heard = stands_out(powers / max(floor, self._floor_in_burst(powers)))
+            powers = np.maximum(powers - 2 * (floor - 1), 0)
         apart = wrap(self._directions - strongest) * [route.columns, route.rows]
         near = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_NEIGHBOURS]
         real, amplitudes = self._real[near], np.sqrt(powers[near])

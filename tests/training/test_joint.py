@@ -118,6 +118,17 @@ def test_it_copes_with_another_route_that_is_louder_than_the_probes(stray_db):
         assert snr_error_db(route, found, position_m, 500) < 0.5
 
 
+@pytest.mark.parametrize("burst", [12, 20, 64])
+def test_a_burst_that_another_surface_lifts_is_no_peak(burst):
+    rng, route = np.random.default_rng(5), panel()
+    sweep = JointSingleBeam(route, 1, True, burst)
+    stray = np.where(np.arange(sweep.codebook.symbols) // burst == 7, 30.0, 1.0)
+    assert not any(found.heard for found in sweep.find(noisy(np.tile(stray, (8, 1)), rng), Beam()))
+    for position_m in robots(rng, 10):
+        (found,) = sweep.find(sweep_powers(route, sweep, position_m, 3000, rng, stray), Beam())
+        assert found.heard
+
+
 def test_a_deaf_user_says_that_it_heard_nothing():
     rng, route = np.random.default_rng(3), panel()
     line = RouteAxis.of(route, "ap")
