@@ -166,6 +166,7 @@ def execute(
     for message in advice:
         warn(message)
     pool, code_key = new_pool(scenario), needs.code_key(scenario, custom)
+    kept_elsewhere: set[bool] = set()
     with ExitStack() as stack:
         trace_file = None
         if place is not None:
@@ -199,12 +200,15 @@ def execute(
                 if keep is None
                 else stack.enter_context(tempfile.TemporaryDirectory(None, folder.SPOOL, place))
             )
-            tallies = _elsewhere(scenario, custom, numbers, effort.jobs, spool, keep)
+            tallies = _elsewhere(
+                scenario, custom, numbers, effort.jobs, spool, keep, kept_elsewhere.add
+            )
         stack.enter_context(closing(tallies))
         while not _enough(scenario, pool, effort, began_s) and (tally := next(tallies, None)):
             pool.add(tally)
             report(0)
-    if pool.replications > 1 and code_key != needs.code_key(scenario, custom):
+    kept = any(kept_elsewhere) or code_key != needs.code_key(scenario, custom)
+    if pool.replications > 1 and kept:
         warn(
             "Your code has kept something from one replication to the next. If it acts on that, "
             "they are not independent, and results depend on the number of jobs."
@@ -250,15 +254,21 @@ def _replicate(
     )
 
 
-def _spooled(scenario: Scenario, code: bytes | None, number: int, spool: str | None) -> Tally:
-    """In a worker: packets wait in a file, so that memory stays flat however long the run."""
-    with shipping.unpacked(code) as custom:
-        if spool is None:
-            return _replicate(scenario, custom, number, None)
-        from irsnet.results.packets import parquet_writer
+def _spooled(
+    scenario: Scenario, code: bytes | None, number: int, spool: str | None
+) -> tuple[Tally, bool]:
+    """In a worker: the tally, and whether the user's code has kept anything from the run.
 
-        with parquet_writer(Path(spool, str(number))) as writer:
-            return _replicate(scenario, custom, number, writer.write_batch)
+    Packets wait in a file, so that memory stays flat however long the run.
+    """
+    with shipping.unpacked(code) as custom, ExitStack() as stack:
+        code_key, keep = needs.code_key(scenario, custom), None
+        if spool is not None:
+            from irsnet.results.packets import parquet_writer
+
+            keep = stack.enter_context(parquet_writer(Path(spool, str(number)))).write_batch
+        tally = _replicate(scenario, custom, number, keep)
+        return tally, code_key != needs.code_key(scenario, custom)
 
 
 def _elsewhere(
@@ -268,11 +278,13 @@ def _elsewhere(
     jobs: int,
     spool: str | None,
     keep: BatchSink | None,
+    note_kept: Callable[[bool], None],
 ) -> Generator[Tally, None, None]:
     code = shipping.pack(scenario, custom)
     tasks = (partial(_spooled, scenario, code, number, spool) for number in numbers)
     with closing(in_order(tasks, min(jobs, len(numbers)))) as tallies:
-        for number, tally in zip(numbers, tallies, strict=True):
+        for number, (tally, kept) in zip(numbers, tallies, strict=True):
+            note_kept(kept)
             if spool is not None and keep is not None:
                 from irsnet.results.packets import batches
 

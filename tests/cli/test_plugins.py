@@ -189,8 +189,9 @@ def test_a_part_s_state_stays_in_its_row_of_a_comparison_and_is_warned_of_in_a_r
     custom, scenario = irsnet.Custom(scheduler=LeastServed()), still(saturated)
     irsnet.compare(irsnet.load(scenario, {"variants.a": {}}), custom=custom)
     assert custom.scheduler.turns == {}
-    with pytest.warns(irsnet.InputWarning, match="from one replication to the next"):
-        irsnet.run(scenario, custom=custom, replications=2)
+    for jobs in (2, 1):
+        with pytest.warns(irsnet.InputWarning, match="from one replication to the next"):
+            irsnet.run(scenario, custom=custom, replications=2, jobs=jobs)
 
 
 def test_what_does_nothing_is_said(mine, tmp_path):
