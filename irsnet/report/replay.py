@@ -98,7 +98,7 @@ def decisions(
 
 def truth(run: SavedRun, replication: int, traced: Sequence[Event]) -> Truth | None:
     """The run's channel, if the saved scenario gives it and agrees with those decisions."""
-    if not run.knows_paths or run.scenario is None:
+    if not (run.is_current and run.knows_paths) or run.scenario is None:
         return None
     found = Truth(run.scenario, replication)
     if all(map(found.agrees, traced)):

@@ -127,9 +127,13 @@ class SavedRun:
 
     @property
     def knows_paths(self) -> bool:
-        """Whether the saved scenario says where the users were."""
-        same = self.summary["model"] == MODEL and "mobility" not in self.summary["custom"]
-        return same and self.scenario is not None
+        """Whether the saved scenario says where the users were. No model has changed that."""
+        known = self.summary["model"] in range(MODEL + 1)
+        return known and "mobility" not in self.summary["custom"] and self.scenario is not None
+
+    @property
+    def is_current(self) -> bool:
+        return bool(self.summary["model"] == MODEL)
 
     def trace(self, replication: int, *levels: str) -> TraceFile | None:
         """The saved trace, if it is of that replication, unfiltered and at one of those levels."""

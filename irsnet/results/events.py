@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+# This is the order of the CSV's columns, which scripts may count, so new fields go last.
 FIELDS = {
     "t_ns": "Simulated time, in nanoseconds.",
     "event": "The event's name.",
@@ -12,10 +13,6 @@ FIELDS = {
     "replication": "The replication that was traced, from 0.",
     "warmup_ns": "End of the warm-up. The trace includes it, and the statistics do not.",
     "users": "The names of all who are ever present.",
-    "routes": "The names of all routes.",
-    "route": "The route concerned: a surface's name, or `direct`. For the node `irs`, which one.",
-    "previous": "The route that the user was on.",
-    "interrupted_ns": "From the start of the first failed try to the end of this decoded one.",
     "level": "The trace level.",
     "filtered": "Whether filters left events out.",
     "user": "The user concerned; null or absent if it concerns all.",
@@ -61,13 +58,17 @@ FIELDS = {
     "queued": "Packets of that user that still wait for their first try.",
     "trained_by": "The sweep or probe that the beam came from; 0 for the oracle, -1 for none.",
     "on_beam": "Whether the surface showed the beam that the AP meant, and any grant arrived.",
-    "noticed": "Whether the receiver could tell that anything was sent.",
     "latency_ns": "From arrival to the end of the decoded transmission.",
     "outcome": "`on_time` or `late`.",
     "cause": "Why it missed, as in the packet table; null if it did not.",
     "why": "What ended it: its `deadline`, its last `transmissions`, a queue's `overflow`, an "
     "unheard `request`, a configured `grant` that had been called off, a first try in one that "
     "went `unnoticed`, a user who `departed`, or the run's `end`.",
+    "routes": "The names of all routes.",
+    "route": "The route concerned: a surface's name, or `direct`. For the node `irs`, which one.",
+    "previous": "The route that the user was on.",
+    "interrupted_ns": "From the start of the first failed try to the end of this decoded one.",
+    "noticed": "Whether the receiver could tell that anything was sent.",
 }
 
 

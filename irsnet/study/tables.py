@@ -16,6 +16,8 @@ from irsnet.study.values import Plain, shown
 Row = dict[str, Any]
 
 _BLOCK_ROWS = 256
+# Scripts may count columns, so those that the first release lacked go last.
+_LAST = "block_error_ratio", "handovers", "interruptions.", "airtime.control", "routes."
 
 
 def pooled(summary: Summary) -> Row:
@@ -64,6 +66,7 @@ def write(csv_path: Path, parquet_path: Path, types: dict[str, type], rows: Iter
         bool: pa.bool_(),
         str: pa.string(),
     }
+    types = dict(sorted(types.items(), key=lambda column: column[0].startswith(_LAST)))
     schema = pa.schema([(name, arrow[kind]) for name, kind in types.items()])
     with csv_path.open("w", encoding="utf-8", newline="") as text, parquet_path.open("wb") as file:
         sheet = csv.writer(text, lineterminator="\n")

@@ -58,11 +58,26 @@ def test_a_saved_run_opens_whole(saved):
     assert len(arrivals.splitlines()) == result.packets["replication"].to_pylist().count(0)
     assert "Packet 3" in cli("explain", run, "--packet", 3).stdout
     cli("report", run)
-    assert "visitor/a" in (run / "report.html").read_text()
+    page = (run / "report.html").read_text()
+    assert "visitor/a" in page
+    assert "The floor" in page
     again = irsnet.run(irsnet.load(run)).summary
     assert again["packets"]["offered"] > 0
     if result.summary["model"] == MODEL:
         assert again["packets"] == result.summary["packets"]
+
+
+def test_new_columns_come_after_the_old_ones(saved):
+    def columns(name):
+        return (saved / "study" / name).read_text().partition("\n")[0].split(",")
+
+    before = {name: columns(name) for name in ("results.csv", "replications.csv")}
+    words = "study", saved / "run", "--vary", "training.subarrays=2,4", "--jobs", 1
+    cli(*words, "--out", saved / "study")
+    for name, old in before.items():
+        assert columns(name)[: len(old)] == old
+    header = cli("trace", saved / "run", "--format", "csv").stdout.partition("\n")[0].split(",")
+    assert [header.index(name) for name in ("user", "snr_db", "why")] == [11, 33, 51]
 
 
 def test_a_saved_comparison_opens(saved):
