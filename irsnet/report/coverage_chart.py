@@ -29,9 +29,10 @@ def plot_coverage(
     """`found` is a map. White is where no route gives what a packet needs."""
     assert found.shape is not None
     several = len(found.names) > 1
-    height_in = min(6.5, max(2.5, 0.9 * _MAP_IN * found.shape[0] / found.shape[1]))
+    height_in = min(6.5, max(2.5, 1.05 * _MAP_IN * found.shape[0] / found.shape[1]))
     with styled():
-        figure = Figure(figsize=(_MAP_IN * (1 + several) + 1.6, height_in + 1.7))
+        size_in = _MAP_IN * (1 + several) + 1.6, height_in + 1.7
+        figure = Figure(figsize=size_in, layout="compressed")  # for maps of a fixed aspect
         maps = list(figure.subplots(1, 1 + several, squeeze=False, sharex=True, sharey=True)[0])
         if several:
             _best_routes(maps[0], found)
@@ -50,6 +51,7 @@ def plot_coverage(
         figure.suptitle(_title(found))
         entries = maps[0].get_legend_handles_labels()
         figure.legend(*entries, loc="outside lower center", ncols=5, fontsize=9)
+        figure.draw_without_rendering()  # one pass of the layout leaves tall maps under the title
         save(figure, path)
 
 
