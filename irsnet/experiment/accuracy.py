@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from irsnet.common import limits
 from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.common.errors import InputError, warn
-from irsnet.common.own_code import blaming_own_code
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
 from irsnet.radio.axis import focused, same_beam
@@ -22,7 +20,7 @@ from irsnet.scenario import needs, schemes
 from irsnet.scenario.custom import Custom
 from irsnet.scenario.model import Scenario, origin
 from irsnet.scenario.paths import sampled_positions_m
-from irsnet.scenario.plugins import BUILT_IN, is_managed
+from irsnet.scenario.plugins import blaming_plugin, is_managed
 from irsnet.scenario.site import build_site
 from irsnet.training.sweep import Sweep
 
@@ -49,8 +47,7 @@ def accuracy(
             f"training.scheme: '{scenario.training.scheme}' is a manager, which needs a clock, and "
             "accuracy has none. Use run, or write its sweep as an irsnet.scheme."
         )
-    blame = nullcontext if scenario.training.scheme in BUILT_IN else blaming_own_code
-    with blame():
+    with blaming_plugin(scenario.training.scheme):
         own = needs.with_plugin(scenario, Custom(scheme=scheme)).scheme
         return _measure(scenario, snr_db, trials, own)
 

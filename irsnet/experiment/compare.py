@@ -79,9 +79,11 @@ def compare_variants(
             # A variant that changes more than training is held against an oracle of its own.
             key = repr(files.dump(twin))
             if key not in oracles:
-                is_oracle = variant.training.scheme == ORACLE and parts.scheme is None
-                with shipping.unpacked(shipping.pack(twin, shared)) as fresh:
-                    oracles[key] = pool if is_oracle else execute(twin, effort, fresh)
+                if variant.training.scheme == ORACLE and parts.scheme is None:
+                    oracles[key] = pool
+                else:
+                    with shipping.unpacked(shipping.pack(twin, shared)) as fresh:
+                        oracles[key] = execute(twin, effort, fresh)
             summary = summaries[name] = summarise(variant, pool, parts)
             summary["versus_oracle"], intervals = versus(pool, oracles[key])
             summary["intervals"] |= intervals

@@ -9,7 +9,6 @@ from typing import Any, BinaryIO
 
 from threadpoolctl import ThreadpoolController
 
-from irsnet.common.own_code import blaming_own_code
 from irsnet.common.records import EventLog
 from irsnet.common.units import ns_from_ms
 from irsnet.common.version import FORMAT, VERSION
@@ -21,7 +20,7 @@ from irsnet.results.trace import Trace, TraceWriter
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.plan import build_plan
-from irsnet.scenario.plugins import BUILT_IN
+from irsnet.scenario.plugins import blaming_plugin
 
 Progress = Callable[[float], None]  # takes the share that is done
 RowSink = Callable[[Rows, list[str], list[str]], None]  # and the names of users and routes
@@ -83,15 +82,14 @@ def simulate(
     trace_file: BinaryIO | None = None,
     progress: Progress | None = None,
 ) -> Tally:
-    blame = nullcontext if scenario.training.scheme in BUILT_IN else blaming_own_code
-    with blame():
+    with blaming_plugin(scenario.training.scheme):
         plan = build_plan(scenario, replication, custom)
     run = Replication(scenario, replication, plan, rows, trace, trace_file)
     env, guard = run.network.env, run.network.guard
     watch = nullcontext() if guard is None else guard.watched()
     with _rare_collections(), _thread_pools().limit(limits=1, user_api="blas"), watch:
         for now_ns in _slices(plan.end_ns):
-            with blame():
+            with blaming_plugin(scenario.training.scheme):
                 env.run(until=now_ns)
             run.drain()
             if progress is not None:

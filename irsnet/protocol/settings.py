@@ -1,5 +1,6 @@
 """The protocol's parameters, in the clock's units. Their defaults live in the scenario model."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -19,6 +20,16 @@ class LinkSettings:
     loss: float
     timeout_ns: int
     retries: int
+
+    @property
+    def slowest_ns(self) -> int:
+        return self.latency_ns + self.jitter_ns
+
+    def sending_ns(self, bits: int) -> int:
+        return math.ceil(bits * self.ns_per_bit)
+
+    def retrying_ns(self, bits: int, air_ns: int) -> int:
+        return self.retries * (self.timeout_ns + self.sending_ns(bits) + air_ns) if self.loss else 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -121,8 +121,10 @@ class SavedRun:
             return (
                 f"it needs the plugin '{self._missing_plugin}' as it was then, which you can {how}"
             )
-        if (model := self.summary["model"]) != MODEL:
-            return f"it was made by model {model}, and this irsnet has model {MODEL}"
+        if not self.is_current:
+            return (
+                f"it was made by model {self.summary['model']}, and this irsnet has model {MODEL}"
+            )
         return self._doubt if self.scenario is None else None
 
     @property

@@ -7,7 +7,7 @@ import linecache
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -156,6 +156,11 @@ def remarking_if_unused(names: Collection[str]) -> Iterator[None]:
 def is_managed(name: str) -> bool:
     """Whether that is a user's manager, which takes the place of the built-in one."""
     return name in _known and _known[name].kind != "scheme"
+
+
+def blaming_plugin(name: str) -> AbstractContextManager[None]:
+    """Errors under that `training.scheme` point at the user's line, unless it is built in."""
+    return nullcontext() if name in BUILT_IN else blaming_own_code()
 
 
 @contextmanager

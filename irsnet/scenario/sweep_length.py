@@ -1,6 +1,5 @@
 """How long a whole sweep lasts on idle air, with its gaps and its waits for messages."""
 
-import math
 from collections.abc import Sequence
 
 from irsnet.protocol.ap.pacing import Pacer
@@ -21,8 +20,7 @@ def sweep_ns(scenario: Scenario, route: Route, stages: Sequence[tuple[int, int]]
 
     def command_ns(symbols: int) -> int:
         bits = air.routes[0].codeword_bits * (symbols if air.uploaded else 1)
-        each_ns = control.timeout_ns + math.ceil(bits * control.ns_per_bit) + air.command_ns
-        retrying_ns = control.retries * each_ns if control.loss else 0
+        retrying_ns = control.retrying_ns(bits, air.command_ns)
         return air.command_ns + _way_ns(control, bits) + retrying_ns if route.has_surface else 0
 
     end_ns, wait_ns = 0, None
@@ -41,4 +39,4 @@ def sweep_ns(scenario: Scenario, route: Route, stages: Sequence[tuple[int, int]]
 
 
 def _way_ns(link: LinkSettings, bits: int) -> int:
-    return math.ceil(bits * link.ns_per_bit) + link.latency_ns + link.jitter_ns
+    return link.sending_ns(bits) + link.slowest_ns

@@ -14,6 +14,7 @@ from irsnet.common.arrays import Complexes
 from irsnet.radio.axis import Axis, beam_directions
 from irsnet.radio.codebook import AxisName, Beam, Codebook, Pattern
 from irsnet.radio.route import Route
+from irsnet.radio.steering import wrap
 
 LEAST_VERSIONS = 2
 _MOST_VERSIONS = 24
@@ -49,7 +50,7 @@ def hidden_directions(axis: Axis) -> tuple[float, ...]:
         return (other.broadside,)
     count = min(_TRIED_PER_BEAM * other.elements, _MOST_TRIED)
     tried = beam_directions(np.arange(count) - 0.5, count)
-    tried = tried[np.abs((tried - other.broadside + 1) % 2 - 1) <= 2 * other.spacing_wavelengths]
+    tried = tried[np.abs(wrap(tried - other.broadside)) <= 2 * other.spacing_wavelengths]
     tried = np.append(other.broadside, tried)  # first, as users are often level with the panel
     phases = np.random.default_rng(0).random((-(-_TEST_PHASES // axis.elements), axis.elements))
     test = np.exp(2j * np.pi * phases)

@@ -12,10 +12,11 @@ from irsnet.common.units import NS_PER_S, to_db
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.managers.search import Search
 from irsnet.protocol.managers.settings import TrackingSettings, TrainingSettings
-from irsnet.protocol.messages import Choice, Heard, Report
+from irsnet.protocol.managers.tracking import read_probes
+from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Process, now_ns
 from irsnet.radio.codebook import Beam
-from irsnet.training.probes import Probes, Round
+from irsnet.training.probes import Probes
 
 WAIT, PROBE, SWEEP = range(3)
 # Each with its lowest and highest value.
@@ -121,18 +122,14 @@ class Orders:
 
     def _probe(self, user: str, own: _Known, centre: Beam) -> Process:
         round_ = self._probes.around(centre, own.hidden)
-        read = partial(self._read, round_, own.snr * self._tracking.lost_drop)
-        report = (yield self._ap.probe([user], round_.shown, reduce=read)).get(user)
+        least_snr = own.snr * self._tracking.lost_drop
+        read = partial(read_probes, self._probes, self._ap.pilot_samples, round_, least_snr)
+        report = (yield self._ap.probe([user], round_.shown, reduce_all=read)).get(user)
         own.probing = False
         if report is not None and report.value.lost:
             own.lost = True
         elif report is not None:
             self._hear(user, report, report.value)
-
-    def _read(self, round_: Round, least_snr: float, heard: Heard) -> Choice:
-        found = self._probes.read(round_, heard.powers)
-        snr = found.snr / self._training.pilot_samples
-        return Choice(found.beam, snr, snr, not found.heard or snr < least_snr, found.hidden)
 
     def _hear(self, user: str, report: Report, choice: Choice) -> None:
         own = self._known[user]

@@ -150,7 +150,8 @@ class Tracker:
         centre = course(now_ns(self._env) + ap.lead_ns(route.name, settings.probes))
         focus = settings.focus_every is not None and track.probes % settings.focus_every == 0
         round_ = self._probes.around(centre, track.hidden, focus=focus, paired=track.stray)
-        read = partial(self._read, round_, track.level * settings.lost_drop)
+        least_snr = track.level * settings.lost_drop
+        read = partial(read_probes, self._probes, ap.pilot_samples, round_, least_snr)
         probe = ap.probe([user], round_.shown, reduce_all=read)
         self._air_ns = probe.air_ns
         report: Report | None = (yield probe).get(user)
@@ -172,9 +173,12 @@ class Tracker:
             track.course.add(report.measured_ns, choice.beam)
         self._found(user, track.course, report, choice)
 
-    def _read(self, round_: Round, least_snr: float, powers: Floats) -> list[Choice]:
-        """At the user: its beam, from the powers of those probes."""
-        found = self._probes.read(round_, powers[0])
-        snr = found.snr / self._training.pilot_samples
-        lost = not found.heard or snr < least_snr
-        return [Choice(found.beam, snr, snr, lost, found.hidden, found.stray)]
+
+def read_probes(
+    probes: Probes, pilot_samples: int, round_: Round, least_snr: float, powers: Floats
+) -> list[Choice]:
+    """At the one user who heard them: its beam, from the powers of those probes."""
+    found = probes.read(round_, powers[0])
+    snr = found.snr / pilot_samples
+    lost = not found.heard or snr < least_snr
+    return [Choice(found.beam, snr, snr, lost, found.hidden, found.stray)]

@@ -1,7 +1,6 @@
 """The side links: delay, jitter, rate and loss, with retries."""
 
 import itertools
-import math
 import random
 from collections.abc import Callable
 from functools import cache
@@ -34,7 +33,8 @@ class MessageLink:
         listener: CopyListener | None,
     ) -> None:
         self.lossy = settings.loss > 0
-        self.slowest_ns = settings.latency_ns + settings.jitter_ns
+        self.slowest_ns = settings.slowest_ns
+        self.sending_ns, self.retrying_ns = settings.sending_ns, settings.retrying_ns
         self.free_ns = 0
         self._env = env
         self._settings = settings
@@ -44,13 +44,6 @@ class MessageLink:
         self._numbers = itertools.count(1)
         self._plain = not (self.lossy or settings.jitter_ns or settings.ns_per_bit or listener)
         self._certain = env.event().succeed(True)
-
-    def sending_ns(self, bits: int) -> int:
-        return math.ceil(bits * self._settings.ns_per_bit)
-
-    def retrying_ns(self, bits: int, air_ns: int) -> int:
-        each_ns = self._settings.timeout_ns + self.sending_ns(bits) + air_ns
-        return self._settings.retries * each_ns if self.lossy else 0
 
     def send_once(self, message: Message, bits: int, otherwise: Silence | None = None) -> None:
         lost = self._loses(message.user)
