@@ -251,7 +251,7 @@ def _parquet(path: str) -> tuple[Columns, Where]:
 
     columns: Columns = {}
     try:
-        with parquet.ParquetFile(path) as file:
+        with Path(path).open("rb") as raw, parquet.ParquetFile(raw) as file:
             if file.metadata.num_rows > limits.RAYS:
                 raise InputError(
                     f"{path} has more than the limit of {limits.RAYS:,} rays. Cut it down."
@@ -279,7 +279,8 @@ def write_table(path: Path, columns: Columns) -> None:
     from pyarrow import csv, parquet
 
     table = pa.table({name: pa.array(columns[name], from_pandas=True) for name in COLUMNS})
-    if path.suffix.lower() == ".parquet":
-        parquet.write_table(table, path)
-    else:
-        csv.write_csv(table, path)
+    with path.open("wb") as file:  # Arrow would read a name with a colon as a URI
+        if path.suffix.lower() == ".parquet":
+            parquet.write_table(table, file)
+        else:
+            csv.write_csv(table, file)

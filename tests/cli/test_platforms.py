@@ -46,6 +46,16 @@ def test_results_go_to_any_folder(tmp_path, monkeypatch, out):
     assert not (tmp_path / "~").exists()
 
 
+@posix
+@pytest.mark.parametrize("name", ["run-2027-01-05T09:30.parquet", "file:a b%20#?.parquet"])
+def test_rays_go_to_any_file(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    short = "--set", "duration_s=0.06"
+    assert f"Wrote {name}" in command("rays", "warehouse", name, *short).stdout
+    read = command("check", "warehouse", *short, "--set", f"rays.file='{name}'")
+    assert "is a table of rays" in read.stdout
+
+
 def test_a_rerun_clears_what_a_killed_run_left(tmp_path):
     irsnet.run(still(SHORT), out=tmp_path, trace="packet")
     (tmp_path / "summary.json").rename(tmp_path / "summary.json.4711.partial")
