@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 from irsnet.common.errors import InputError
 from irsnet.results import folder, summary_text, wording
+from irsnet.results.as_yaml import write_as_dict
 from irsnet.results.display import Displayed, View, frame
 from irsnet.results.tally import Summary
 
@@ -61,7 +62,11 @@ class Result(_Stored):
 class Comparison(_Stored, dict[str, Summary]):
     """Each variant's summary, by name."""
 
-    def __init__(self, summaries: Mapping[str, Summary], source: Source = None) -> None:
+    def __new__(cls, *_args: Any, **_options: Any) -> Self:
+        write_as_dict(cls)  # here, as one that is unpickled skips __init__
+        return super().__new__(cls)
+
+    def __init__(self, summaries: Mapping[str, Summary] = {}, source: Source = None) -> None:
         dict.__init__(self, summaries)
         self._remember(source)
 

@@ -4,10 +4,13 @@ import base64
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import nbformat
 import pytest
+import yaml
 from jupyter_client import AsyncKernelManager
 from matplotlib.figure import Figure
 from nbclient import NotebookClient
@@ -95,6 +98,25 @@ def test_a_comparison_is_a_dict_a_table_and_a_frame(compared):
     ends = [row[f"versus_oracle.latency_added_ms.{end}"] for end in ("low", "high")]
     assert ends == summary["intervals"]["versus_oracle.latency_added_ms"]
     assert frame["latency_ms.p99999"].dtype == float
+
+
+def test_a_comparison_is_written_as_the_dict_that_it_is(compared):
+    found, plain = compared[0], dict(compared[0])
+    assert yaml.safe_load(yaml.safe_dump(found)) == plain
+    for write in (yaml.safe_dump, yaml.dump, json.dumps):
+        assert write({"nested": found}) == write({"nested": plain})
+
+
+def test_an_unpickled_comparison_suits_a_dumper_that_was_made_before_it(compared):
+    script = """
+import pickle, sys, yaml
+class Own(yaml.SafeDumper): pass
+Own.add_representer(dict, lambda dumper, value: dumper.represent_list(list(value)))
+print(yaml.dump(pickle.load(sys.stdin.buffer), Dumper=Own))
+"""
+    given = pickle.dumps(compared[0])
+    written = subprocess.check_output([sys.executable, "-c", script], input=given, timeout=60)
+    assert yaml.safe_load(written) == list(compared[0])
 
 
 def test_a_file_with_no_variants_is_compared_as_written():
