@@ -62,6 +62,7 @@ def compare_variants(
     variants = _variants(scenario, names)
     if custom.scheme is not None:
         variants[own := _free_name(CUSTOM, variants)] = scenario
+    before = _code_keys(variants, custom)
     oracles: dict[str, Pool] = {}
     summaries: dict[str, Summary] = {}
     places = {name: f"{folder.VARIANTS}/{n}-{_slug(name)}" for n, name in enumerate(variants)}
@@ -74,7 +75,7 @@ def compare_variants(
             twin = _oracle_of(variant)
             parts = custom if custom.scheme is not None and name == own else shared
             # Each row gets a copy, so that no part carries its state to the next.
-            with shipping.unpacked(shipping.pack(variant, parts)) as fresh:
+            with shipping.copied(variant, parts) as fresh:
                 pool = execute(variant, effort, fresh, trace=trace, place=place, progress=report)
             # A variant that changes more than training is held against an oracle of its own.
             key = repr(files.dump(twin))
@@ -82,7 +83,7 @@ def compare_variants(
                 if variant.training.scheme == ORACLE and parts.scheme is None:
                     oracles[key] = pool
                 else:
-                    with shipping.unpacked(shipping.pack(twin, shared)) as fresh:
+                    with shipping.copied(twin, shared) as fresh:
                         oracles[key] = execute(twin, effort, fresh)
             summary = summaries[name] = summarise(variant, pool, parts)
             summary["versus_oracle"], intervals = versus(pool, oracles[key])
@@ -92,7 +93,21 @@ def compare_variants(
         if root is not None:
             index = {"format": FORMAT, "version": VERSION, "variants": places}
             folder.write_atomically(root / folder.COMPARISON, folder.to_json(index))
+    if _code_keys(variants, custom) != before:
+        warn(
+            "Your code has kept something in an imported module, which all rows share. If it acts "
+            "on that, each row depends on those before it."
+        )
     return summaries
+
+
+def _code_keys(variants: dict[str, Scenario], custom: Custom) -> list[str | None]:
+    """Of the user's own objects: the parts with the oracle, and each plugin that a row names."""
+    by_scheme = {variant.training.scheme: variant for variant in variants.values()}
+    return [
+        needs.code_key(variant, custom if scheme == ORACLE else NOTHING_CUSTOM)
+        for scheme, variant in by_scheme.items()
+    ]
 
 
 def _overall(progress: Progress, number: int, count: int, share: float) -> None:

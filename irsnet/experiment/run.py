@@ -87,8 +87,9 @@ def run(
     from irsnet.results.packets import SCHEMA
 
     batches: list[pa.RecordBatch] = []
-    as_run = needs.stamped(scenario, custom)
-    pool = execute(scenario, effort, custom, trace, keep=batches.append)
+    code_key = needs.code_key(scenario, custom)
+    as_run = needs.stamped(scenario, custom, code_key)
+    pool = execute(scenario, effort, custom, trace, keep=batches.append, code_key=code_key)
     summary = summarise(scenario, pool, custom)
     packets = partial(pa.Table.from_batches, batches, SCHEMA)
     return Result(summary, packets, partial(_save_later, as_run, summary, batches))
@@ -154,25 +155,30 @@ def execute(
     place: Path | None = None,
     keep: BatchSink | None = None,
     progress: Progress | None = None,
+    code_key: str | None = None,
 ) -> Pool:
-    """Run the replications. Packets go to a file in `place`, to `keep`, or nowhere."""
+    """Run the replications. Packets go to a file in `place`, to `keep`, or nowhere.
+
+    A caller that has just hashed the user's code gives its `code_key`.
+    """
     began_s = time.monotonic()
     tracing = trace is not None and trace.level != "off"
     if tracing and trace is not None and place is None and trace.to is None:
         where = spelt("--out DIR", "`out`, or Trace(to=…)")
         raise InputError(f"trace: it needs somewhere to go. Give {where}.")
-    needs.check(scenario, custom)
+    code_key = code_key or needs.code_key(scenario, custom)
+    needs.check(scenario, custom, code_key)
     advice = Advice(scenario, custom).warnings()
     for message in advice:
         warn(message)
-    pool, code_key = new_pool(scenario), needs.code_key(scenario, custom)
+    pool = new_pool(scenario)
     kept_elsewhere: set[bool] = set()
     with ExitStack() as stack:
         trace_file = None
         if place is not None:
             from irsnet.results.packets import parquet_writer
 
-            files.save(needs.stamped(scenario, custom), place)
+            files.save(needs.stamped(scenario, custom, code_key), place)
             keep = stack.enter_context(parquet_writer(place / folder.PACKETS)).write_batch
             if tracing and trace is not None:
                 name = folder.TRACE + (".gz" if trace.gzip else "")
@@ -207,8 +213,9 @@ def execute(
         while not _enough(scenario, pool, effort, began_s) and (tally := next(tallies, None)):
             pool.add(tally)
             report(0)
-    kept = any(kept_elsewhere) or code_key != needs.code_key(scenario, custom)
-    if pool.replications > 1 and kept:
+    if pool.replications > 1 and (
+        any(kept_elsewhere) or code_key != needs.code_key(scenario, custom)
+    ):
         warn(
             "Your code has kept something from one replication to the next. If it acts on that, "
             "they are not independent, and results depend on the number of jobs."

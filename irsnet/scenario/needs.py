@@ -53,9 +53,9 @@ def code_key(scenario: Scenario, custom: Custom) -> str | None:
     return fingerprint((vars(custom), plugin and (plugin.source, plugin.code)))
 
 
-def stamped(scenario: Scenario, custom: Custom) -> Scenario:
-    """For saving. Take it before the run, which may change what the code holds."""
-    if (key := code_key(scenario, custom)) is None:
+def stamped(scenario: Scenario, custom: Custom, key: str | None) -> Scenario:
+    """For saving. Take the `code_key` before the run, which may change what the code holds."""
+    if key is None:
         return unchecked(scenario, needs=None)
     needs = {"custom": used(scenario, custom)["custom"], "values": f"{_PYTHON}{key}"}
     if (plugin := plugins.find(scenario.training.scheme)) is not None:
@@ -63,7 +63,8 @@ def stamped(scenario: Scenario, custom: Custom) -> Scenario:
     return unchecked(scenario, needs=Needs.model_validate(needs))
 
 
-def check(scenario: Scenario, custom: Custom) -> None:
+def check(scenario: Scenario, custom: Custom, key: str | None = None) -> None:
+    """`key` is the `code_key`, if the caller has it: large values take long to hash."""
     if (needs := scenario.needs) is None:
         return
     label, instead = origin(scenario).label, spelt("--set needs=off", '{"needs": None}')
@@ -82,7 +83,7 @@ def check(scenario: Scenario, custom: Custom) -> None:
         )
     same_parts = (plugin and plugin.name) == needs.plugin
     comparable = same_parts and (needs.values or "").startswith(_PYTHON)
-    if comparable and needs.values != f"{_PYTHON}{code_key(scenario, custom)}":
+    if comparable and needs.values != f"{_PYTHON}{key or code_key(scenario, custom)}":
         # Only a warning, as a log that the code keeps changes the hash too.
         warn(
             f"{label}: your code, or a value that it uses, is not what this run had. The results "

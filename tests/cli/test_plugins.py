@@ -1,10 +1,12 @@
 """A user's code runs in every command, travels with its runs, and is never silently left out."""
 
+import importlib
 import json
 import re
 import runpy
 import shutil
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, update_wrapper
 
@@ -192,6 +194,51 @@ def test_a_part_s_state_stays_in_its_row_of_a_comparison_and_is_warned_of_in_a_r
     for jobs in (2, 1):
         with pytest.warns(irsnet.InputWarning, match="from one replication to the next"):
             irsnet.run(scenario, custom=custom, replications=2, jobs=jobs)
+
+
+def test_a_script_s_class_starts_each_row_afresh_and_is_left_as_it_was(capsys):
+    log = []
+
+    class Counting:
+        calls = 0
+
+        def __call__(self, user, arrival_ns, deadline_ns, now_ns):
+            print(Counting.calls, len(log))
+            Counting.calls += 1
+            log.append(user)
+            return deadline_ns
+
+    custom = irsnet.Custom(scheduler=Counting(), traffic={"u": lambda rng: [0.005] * 3})
+    scenario = still({"duration_s": 0.01, "variants": {"a": {}, "b": {}}})
+    with warnings.catch_warnings(action="error"):
+        irsnet.compare(scenario, custom=custom)
+    assert capsys.readouterr().out.splitlines().count("0 0") == 3
+    irsnet.run(scenario, custom=custom)
+    assert capsys.readouterr().out.startswith("0 0\n")
+    assert Counting.calls == len(log) > 0
+
+
+def test_rows_that_share_a_module_s_state_are_warned_of(tmp_path, monkeypatch):
+    (tmp_path / "keeping.py").write_text(
+        "log = []\ndef rank(user, *times_ns):\n    log.append(user)\n    return len(log)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    keeping = importlib.import_module("keeping")
+    custom = irsnet.Custom(scheduler=keeping.rank, traffic={"u": lambda rng: [0.005] * 3})
+    with pytest.warns(irsnet.InputWarning, match="each row depends on those before it"):
+        irsnet.compare(still({"duration_s": 0.01, "variants.a": {}}), custom=custom)
+    assert keeping.log
+
+
+def test_a_run_hashes_the_code_once_before_and_once_after(tmp_path, monkeypatch):
+    hashed = []
+    monkeypatch.setattr(needs, "fingerprint", lambda value: hashed.append(value) or "same")
+    custom, scenario = irsnet.Custom(scheduler=last_first), still({"duration_s": 0.01})
+    for out in (tmp_path, None):
+        irsnet.run(scenario, custom=custom, replications=2, out=out)
+        assert len(hashed) == 2
+        scenario = irsnet.load(tmp_path)  # which has a hash to check
+        hashed.clear()
 
 
 def test_what_does_nothing_is_said(mine, tmp_path):
