@@ -20,6 +20,7 @@ from irsnet.reading.columns import Roles, find_aside, find_columns, require
 from irsnet.reading.header import find_layout
 from irsnet.reading.ids import natural, plain_id
 from irsnet.reading.names import PLAIN_TIME_NAMES, Heading, fractions
+from irsnet.reading.packed_clock import turn_of_minute
 from irsnet.reading.stamps import DateOrder, from_stamps, is_stamp, spelt_out
 from irsnet.reading.text import Remark, line_list
 from irsnet.reading.times import Times, from_numbers, scaled_s, unit_name, with_fraction
@@ -130,7 +131,17 @@ class Sheet:
                     f"{self._path}: column {self.aside['fraction'].title} is not used, as it does "
                     "not hold fractions of a second throughout. Mend it, or set columns.time."
                 )
-        return from_numbers(self._plain(self._with_ros_unit(column)), unit_s)
+        plain = self._plain(self._with_ros_unit(column))
+        times = from_numbers(plain, unit_s)
+        unstated = unit_s is None and not plain.unit
+        if unstated and (rows := turn_of_minute(plain.cells, times.seconds)):
+            before, after = (column.cells[row] for row in rows)
+            self._remark(
+                f"{self._path}: column {column.title} is read as seconds, but looks like a clock's "
+                f"hhmmss, as it goes from {before} to {after}. Then each new minute adds a false "
+                "40 s. Write the times as hh:mm:ss, or set time_unit_s = 1 if they are seconds."
+            )
+        return times
 
     def gaps(self) -> Times:
         """The time column as durations, in every row of the file: a skipped row takes time too."""

@@ -85,6 +85,8 @@ def _unit_s(column: Column, values: Floats) -> float:
             "counts frames or steps. Set time_unit_s to the length of one, or set columns.time "
             "if another column holds times.",
         )
+    if column.unit and column.unit.lower().startswith("hhmmss"):
+        raise column.error(0, "is a clock reading with no colons. Write the times as hh:mm:ss.")
     for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
         if _EPOCH_YEARS_S[0] <= values.min() * unit_s <= values.max() * unit_s <= _EPOCH_YEARS_S[1]:
             return unit_s

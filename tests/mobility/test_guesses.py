@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from irsnet.common.errors import InputError, InputWarning
+from irsnet.reading.packed_clock import turn_of_minute
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -258,3 +259,65 @@ def test_a_unit_of_time_does_not_excuse_millimetres(replay):
     with pytest.warns(InputWarning, match="1,000 m/s.*length_unit_m"):
         replay(text, time_unit_s=0.1)
     assert replay(text, time_unit_s=0.1, length_unit_m=0.001)["0"].state(1)[:2] == approx((1, 3))
+
+
+def timed(cells, heading="time"):
+    """A walk that no other check doubts."""
+    return f"{heading},x,y\n" + "".join(f"{cell},{row % 2},0\n" for row, cell in enumerate(cells))
+
+
+def on_a_clock(times_s, colon=""):
+    parts = ((t // 3600 % 24, t // 60 % 60, t % 60) for t in times_s)
+    return [f"{h:02.0f}{colon}{m:02.0f}{colon}{s:05.2f}" for h, m, s in parts]
+
+
+CLOCKS = {
+    "one minute's end": on_a_clock(np.arange(45_319, 45_365)),
+    "an hour's end at 10 Hz": on_a_clock(np.arange(467_950, 468_050) / 10),
+    "midnight": on_a_clock(np.arange(86_390, 86_410)),
+    "every 5 s": on_a_clock(np.arange(45_300, 45_500, 5)),
+    "a lost fix": on_a_clock([*range(45_300, 45_370), *range(45_500, 45_530)]),
+    "no leading zero": [93557, 93558, 93559, 93600, 93601],
+}
+SECONDS = {
+    "through 60": range(123_519, 123_700),
+    "within a minute": range(123_500, 123_560),
+    "a pause of another length": [*range(123_500, 123_550), *range(123_605, 123_650)],
+    "trials of a minute from 0": [t for t in range(20_000) if t % 100 < 60 and t % 10_000 < 100],
+    "every 100 s": range(120_000, 125_000, 100),
+    "every 50 s": range(120_000, 125_000, 50),
+    "two in every 100 s": [t + more for t in range(120_000, 125_000, 100) for more in (0, 30)],
+    "short bursts": [t + more for t in range(120_000, 125_000, 100) for more in (0, 1, 2)],
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*do not rise")
+@pytest.mark.parametrize("case", CLOCKS)
+def test_a_clock_without_colons_is_not_silently_seconds(replay, case):
+    with pytest.warns(InputWarning, match="looks like a clock's hhmmss") as caught:
+        replay(timed(CLOCKS[case]))
+    replay(timed(CLOCKS[case]), **advised(str(caught[0].message), "time_unit_s"))
+    replay(timed(CLOCKS[case], "time_s"))
+
+
+def test_the_colons_that_are_advised_give_the_true_times(replay):
+    times_s = np.arange(45_358, 45_363)
+    with pytest.warns(InputWarning, match="from 123559.00 to 123600.00.*as hh:mm:ss"):
+        replay(timed(on_a_clock(times_s)))
+    with pytest.raises(InputError, match="as hh:mm:ss"):
+        replay(timed(on_a_clock(times_s), "time (hhmmss.ss)"))
+    track = replay(timed(on_a_clock(times_s, ":")))["0"]
+    assert [track.state(t_s)[0] for t_s in range(5)] == approx([0, 1, 0, 1, 0])
+
+
+@pytest.mark.parametrize("case", SECONDS)
+def test_seconds_are_not_taken_for_a_clock(replay, case):
+    replay(timed(SECONDS[case]))
+
+
+def test_seconds_at_random_are_not_taken_for_a_clock():
+    rng = np.random.default_rng(0)
+    for _ in range(3000):
+        steps_s = rng.exponential(rng.choice([1, 3, 10, 30]), rng.integers(3, 40))
+        times_s = np.round(rng.uniform(10_000, 200_000) + steps_s.cumsum(), 2)
+        assert turn_of_minute([f"{t_s:.2f}" for t_s in times_s], times_s) is None
