@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import ABSENT, figure, interval, number, percent, tail
 
+CLEAR = "nothing in the way"  # the idealisation of a scenario with no obstacles
 MOST_USERS = 200
 USER_HEADERS = (
     *("User", "Packets", "Late", "Lost", "Miss ratio", "Misses in a row", "Availability"),
@@ -52,10 +53,14 @@ def rests_on(summary: Summary) -> list[str]:
             f"{floor[key]:.2g}".replace("e-0", "e-") if floor[key] >= 1e-12 else "under 1e-12"
             for key in ("miss_ratio", "rician_3_db_less", "power_3_db_less")
         )
-        line = (
-            f"Fading floor: {own}, the miss ratio of a perfect beam among the fixed obstacles. "
-            f"It is {rician} with Rician factors 3 dB lower, and {power} with 3 dB less power."
-        )
+        line = f"Fading floor: {own}, the miss ratio of a perfect beam."
+        if CLEAR not in summary.get("idealisations", [CLEAR]):
+            # In a shadow it is near 1 however little the channel fades.
+            line = (
+                f"Fading and shadow floor: {own}, the miss ratio of a perfect beam, from fades and "
+                "any fixed obstacles together."
+            )
+        line += f" It is {rician} with Rician factors 3 dB lower, and {power} with 3 dB less power."
         required = (summary.get("requirement") or {}).get("miss_ratio", math.inf)
         if floor["miss_ratio"] > required:
             line += " The floor is above the requirement."

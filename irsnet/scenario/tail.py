@@ -12,6 +12,7 @@ from irsnet.common.streams import Streams
 from irsnet.radio import rice
 from irsnet.radio.codebook import AxisName
 from irsnet.radio.site import Site
+from irsnet.results.summary_text import CLEAR
 from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.model import Group, Scenario
 from irsnet.scenario.paths import user_tracks
@@ -100,7 +101,7 @@ def _idealisations(scenario: Scenario, site: Site, custom: Custom) -> Iterator[s
         "instant switching": any(irs.switch_us == 0 for irs in panels),
         "plane waves": channel.wavefront == "planar",
         "no fading": channel.fading == "none" or channel.rician_irs_user_db == math.inf,
-        "nothing in the way": not (
+        CLEAR: not (
             site.walls or site.racks or scenario.blockers or scenario.outages or site.traced
         ),
         "ideal coding": scenario.radio.coding_gap_db == 0,
