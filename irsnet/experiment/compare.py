@@ -118,7 +118,7 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
     found, plain = {ORACLE: _oracle_of(scenario)}, _without_plugin(scenario)
     own, known = scenario.training.scheme, (*BUILT_IN, *scenario.variants)
     for name in names or scenario.variants:
-        if name == AS_WRITTEN and not scenario.variants:
+        if name == AS_WRITTEN and name not in scenario.variants:
             found[name] = scenario
             continue
         changes = files.variants_of(scenario).get(name, {})
@@ -149,7 +149,9 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
             except InputError as error:
                 warn(f"{name} is left out. {error}")
         found[AS_WRITTEN] = scenario
-    elif AS_WRITTEN not in names and (plain is not scenario or (own not in known and not names)):
+    elif found.get(AS_WRITTEN) is not scenario and (
+        plain is not scenario or (own not in known and not names)
+    ):
         found[_free_name(own, found)] = scenario
     return found
 

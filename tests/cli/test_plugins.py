@@ -169,6 +169,16 @@ def test_two_plugins_cannot_share_a_module_by_accident(tmp_path, monkeypatch, mo
         irsnet.load_plugin(tmp_path / "b/mine.py")
 
 
+@pytest.mark.parametrize(
+    ("name", "rows"), [("warehouse", ["as_written"]), ("panel", ["as_written", "coarse"])]
+)
+def test_as_written_can_be_asked_for_and_leaves_no_plugin_out(mine, name, rows):
+    given = name, "--set", "duration_s=0.01", "--set", "warmup_s=0", "--plugin", mine, *COARSE
+    found = printed("compare", *given, "--variant", "as_written")
+    assert list(found) == ["oracle", *rows]
+    assert found[rows[-1]]["plugin"]["name"] == "coarse"
+
+
 def test_compare_says_when_a_variant_of_the_built_in_manager_runs_the_file_s_own(mine):
     irsnet.load_plugin(mine)
     changes = {"training.scheme": "coarse", "variants.m_8.training.subarrays": 8}

@@ -146,3 +146,24 @@ def test_parts_that_cannot_reach_a_worker_are_named():
     custom = irsnet.Custom(scheduler=lambda *_: lock.locked())
     with pytest.raises(irsnet.InputError, match="custom: it cannot be copied"):
         irsnet.run(still(), replications=2, jobs=2, custom=custom)
+
+
+@pytest.mark.parametrize(
+    ("name", "earlier"), [("panel", ["best"]), ("hall", ["direct_only", "one_surface", "best"])]
+)
+def test_a_showcase_is_compared_as_written_after_its_other_rows(name, earlier):
+    scenario = irsnet.load(name, {"duration_s": 0.02, "warmup_s": 0})
+    found, alone = irsnet.compare(scenario), irsnet.run(scenario).summary
+    assert list(found) == ["oracle", *earlier, "as_written"]
+    assert all(found["as_written"][key] == alone[key] for key in ("training", "latency_ms"))
+
+
+@pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
+def test_a_floor_that_a_shadow_makes_is_not_put_down_to_fading():
+    clear = still({"duration_s": 0.01, "channel.fading": "path"})
+    rack = {"area_m": [[-1, 0.5], [2, 1.5]], "height_m": 9, "loss_db": 80}
+    hidden = irsnet.run(irsnet.load(clear, {"racks.a": rack}))
+    assert "Fading and shadow floor: 1, " in str(hidden)
+    assert "Fading floor" not in str(hidden)
+    assert hidden.summary["fading_floor"]["miss_ratio"] == pytest.approx(1)
+    assert "Fading floor: " in str(irsnet.run(clear))

@@ -14,11 +14,11 @@ PATH = Path(__file__).with_suffix(".json")
 
 
 def cases():
-    """Each as `scenario` or `scenario/variant`."""
+    """Each as `scenario` or `scenario/variant`. An empty variant would only repeat its scenario."""
     return [
         f"{name}/{variant}" if variant else name
         for name in bundled.paths()
-        for variant in (None, *irsnet.load(name).variants)
+        for variant in (None, *(key for key, own in irsnet.load(name).variants.items() if own))
     ]
 
 
