@@ -1,9 +1,14 @@
-"""What the nodes send each other. All are immutable, and name users and routes by number."""
+"""What the nodes send each other. All are immutable, and name users and routes by number.
+
+Those that each packet brings are `Struct`s, which cost a fifth of a named tuple to make and read.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
+
+from msgspec import Struct
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.codebook import Beam, Pattern
@@ -24,7 +29,7 @@ Aim = Beam | Perfect
 # Data
 
 
-class Packet(NamedTuple):
+class Packet(Struct, frozen=True):
     id: int
     user: int
     arrival_ns: int
@@ -35,7 +40,7 @@ class Packet(NamedTuple):
     route: int = -1  # of the last try
 
 
-class Transmission(NamedTuple):
+class Transmission(Struct, frozen=True):
     """A piece of air for one user's data, in either direction."""
 
     user: int
@@ -53,7 +58,7 @@ class Transmission(NamedTuple):
 ANY_PACKET = Packet(-1, -1, 0, 0, 0)
 
 
-class Reception(NamedTuple):
+class Reception(Struct, frozen=True):
     """What a receiver made of a transmission that it noticed. A user sends it on as its answer."""
 
     user: int
@@ -62,7 +67,7 @@ class Reception(NamedTuple):
     decoded: bool
 
 
-class Outcome(NamedTuple):
+class Outcome(Struct, frozen=True):
     """The AP tells a user of a transmission that the user could not judge for itself."""
 
     user: int
@@ -71,14 +76,14 @@ class Outcome(NamedTuple):
     decoded: bool
 
 
-class AirRequest(NamedTuple):
+class AirRequest(Struct, frozen=True):
     """A user asks for air for an uplink packet."""
 
     user: int
     packet: Packet
 
 
-class Grant(NamedTuple):
+class Grant(Struct, frozen=True):
     """The AP gives a user air, for one packet or for any of up to `bits`."""
 
     user: int
@@ -88,7 +93,7 @@ class Grant(NamedTuple):
     bits: int
 
 
-class Hold(NamedTuple):
+class Hold(Struct, frozen=True):
     """The configured grant that is due then will not take place."""
 
     user: int
@@ -192,7 +197,7 @@ class SpeedNotice(NamedTuple):
 Setting = Aim | Burst
 
 
-class Command(NamedTuple):
+class Command(Struct, frozen=True):
     """Tells a controller when to switch, and to what."""
 
     user: int  # whose sake it is for; -1 for several
@@ -200,7 +205,7 @@ class Command(NamedTuple):
     steps: Sequence[tuple[int, Setting]]
 
 
-class Silence(NamedTuple):
+class Silence(Struct, frozen=True):
     """The time for something that the AP expected has passed.
 
     It stands for the AP's own timer. The medium raises it, which saves an event for each packet.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import simpy
+from msgspec.structs import replace
 
 from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.commands import Commander
@@ -156,7 +157,7 @@ class AccessPoint:
             route, count = self._routes[sent.beam.route], station.count_failure(sent)
             self.newsroom.tell(News("failure", station.name, route=route, in_a_row=count))
         if (tries := packet.tries + 1) < self._mac.max_transmissions:
-            again = Packet(*packet[:5], tries, sent.symbols, sent.beam.route)
+            again = replace(packet, tries=tries, symbols=sent.symbols, route=sent.beam.route)
             self._scheduler.retry(again)
 
     def _hear_request(self, station: Station, packet: Packet) -> None:

@@ -3,9 +3,11 @@
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import simpy
+from msgspec import Struct
+from msgspec.structs import replace
 
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.channel import Channel
@@ -15,7 +17,7 @@ from irsnet.protocol.settings import Flow, MacSettings
 from irsnet.protocol.waiting import Inbox, now_ns, until
 
 
-class Failure(NamedTuple):
+class Failure(Struct, frozen=True):
     """The truth about a transmission that was not decoded."""
 
     snr: float
@@ -110,8 +112,12 @@ class Air:
             return
         end_ns = start_ns + symbols * self._symbol_ns
         if transmission.packet is ANY_PACKET:
-            transmission = transmission._replace(
-                packet=packet, end_ns=end_ns, symbols=symbols, wanted_symbols=granted_symbols
+            transmission = replace(
+                transmission,
+                packet=packet,
+                end_ns=end_ns,
+                symbols=symbols,
+                wanted_symbols=granted_symbols,
             )
             self._listener.filled(transmission)
         until(self._env, end_ns).callbacks.append(lambda _: self._reach_ap(transmission))
@@ -125,12 +131,13 @@ class Air:
         if self._terminals[user].flow.access == "grant" and not packet.tries:
             # The AP takes the grant to have been empty, so nobody will try again.
             self._listener.dropped(packet, "unnoticed")
-            transmission = transmission._replace(packet=ANY_PACKET)
+            transmission = replace(transmission, packet=ANY_PACKET)
         self._ap.put(Silence(user, transmission))
 
     def _receive(self, transmission: Transmission) -> tuple[float | None, bool]:
         """The SNR that the receiver measures, unless it notices nothing, and if it decodes."""
-        user, packet, beam, start_ns, end_ns, symbols, _, _, _ = transmission
+        user, packet, beam = transmission.user, transmission.packet, transmission.beam
+        start_ns, end_ns, symbols = transmission.start_ns, transmission.end_ns, transmission.symbols
         shown = self._channel.shown(beam, beam.route, start_ns, end_ns)
         if packet.arrival_ns < self.since_ns[user]:
             self._listener.dropped(packet, "departed")

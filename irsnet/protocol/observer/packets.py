@@ -129,7 +129,13 @@ class Packets:
         life.control_ns = signalling_ns if signalling_ns < rest_ns else rest_ns
 
     def decoded(self, sent: Transmission, snr: float) -> None:
-        user, packet, beam, start_ns, end_ns, _, _, _, _ = sent
+        user, packet, beam, start_ns, end_ns = (
+            sent.user,
+            sent.packet,
+            sent.beam,
+            sent.start_ns,
+            sent.end_ns,
+        )
         if user in self._handovers.failing_ns:
             self._handovers.decoded(sent)
         if user in self._recoveries.since_ns:
