@@ -4,6 +4,8 @@ import gc
 import os
 import sys
 
+from irsnet.cli import startup
+
 _LISTS = ("--snr-db", "--at")  # options that take several numbers in a row
 
 
@@ -11,6 +13,9 @@ def main() -> None:
     # The matrices are small, so threads only get in the way of --jobs.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    words = _spread(sys.argv[1:])
+    if words and words[0] in ("run", "compare"):
+        startup.hold()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -19,9 +24,10 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     try:
-        app(args=_spread(sys.argv[1:]), prog_name="irsnet")
+        app(args=words, prog_name="irsnet")
     finally:
-        gc.collect()  # closes what a user's own code left open
+        if any(word.partition("=")[0] == "--plugin" for word in words):
+            gc.collect()  # closes what a user's own code left open
         gc.freeze()  # Python would look through the rest several times as it exits
 
 

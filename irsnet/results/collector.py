@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from irsnet.common.arrays import Ints
 from irsnet.common.records import LATE, ROW, Counters, TrainingCounters
 from irsnet.results.latency import Latencies
 from irsnet.results.service import Rows, Service, Stay
@@ -13,6 +17,7 @@ from irsnet.results.tally import DISTINCT_LATENCIES, Share, Tally, add_into
 # Fixed, so that sums of floats do not depend on how the run was paced.
 _BLOCK_ROWS = 1 << 16
 _LEAST_USER_LATENCIES = 4096
+_COUNTED = ("user", "arrival_ns", "latency_ns", "outcome", "cause", "bits", "route")
 
 
 class Collector:
@@ -39,51 +44,62 @@ class Collector:
             ]
             self._users.append((share, stays, [join_ns for join_ns, _ in spans_ns[1:]]))
         self._first_id = 0
-        self._waiting = bytearray()
+        self._waiting: list[bytes] = []
         self._ready = 0  # how many of the waiting rows belong to the next block
 
     def take(self, packed: bytearray) -> None:
         """Move the rows out of that buffer."""
         if not packed:
             return
-        ids = np.frombuffer(packed, ROW)["id"].copy()
-        self._waiting += packed
+        self._waiting.append(chunk := bytes(packed))
         packed.clear()
+        ids = np.frombuffer(chunk, ROW)["id"]
         self._ready += int(np.count_nonzero(ids < self._first_id + _BLOCK_ROWS))
         if self._ready == _BLOCK_ROWS:
             self._release(last=False)
 
     def _release(self, last: bool) -> None:
-        rows = np.frombuffer(self._waiting, ROW)
-        rows = rows.take(np.argsort(rows["id"], kind="stable"))
-        while len(rows):
-            self._ready = int(np.searchsorted(rows["id"], self._first_id + _BLOCK_ROWS))
+        packed = np.frombuffer(b"".join(self._waiting), ROW)
+        self._waiting.clear()
+        order = np.argsort(packed["id"], kind="stable")
+        ids = packed["id"][order]
+        while len(order):
+            self._ready = int(ids.searchsorted(self._first_id + _BLOCK_ROWS))
             if self._ready < _BLOCK_ROWS and not last:
                 break
-            self._count(rows[: self._ready])
-            rows, self._first_id = rows[self._ready :], self._first_id + _BLOCK_ROWS
-            self._ready = 0
-        self._waiting = bytearray(rows.tobytes())
+            self._count(packed, order[: self._ready])
+            order, ids = order[self._ready :], ids[self._ready :]
+            self._first_id, self._ready = self._first_id + _BLOCK_ROWS, 0
+        self._waiting.append(packed.take(order).tobytes())
 
-    def _count(self, rows: Rows) -> None:
-        early, rows = np.split(rows, [np.searchsorted(rows["arrival_ns"], self._warmup_ns)])
-        self._carry_over(early)
-        if self._sink is not None and len(rows):
+    def _count(self, packed: NDArray[Any], order: Ints) -> None:
+        """By column, as moving whole rows about costs several times as much."""
+        early = np.searchsorted(packed["arrival_ns"][order], self._warmup_ns)
+        self._carry_over(packed.take(order[:early]))
+        if not len(order := order[early:]):
+            return
+        names = _COUNTED if self._sink is None else ROW.names or ()
+        rows = {name: packed[name][order] for name in names}
+        if self._sink is not None:
             self._sink(rows)
         self._tally.total.add_rows(rows)
-        rows = rows.take(np.argsort(rows["user"].astype(np.uint16), kind="stable"))
-        users, firsts = np.unique(rows["user"], return_index=True)
-        for user, own in zip(users, np.split(rows, firsts[1:]), strict=False):
+        by_user = np.argsort(rows["user"].astype(np.uint16), kind="stable")
+        counts = np.bincount(rows["user"])
+        ends = counts.cumsum()
+        for user in np.flatnonzero(counts).tolist():
             share, stays, returns_ns = self._users[user]
-            share.add_rows(own)
-            parts = np.split(own, np.searchsorted(own["arrival_ns"], returns_ns))
-            for stay, part in zip(stays, parts, strict=True):
-                stay.add(part)
+            places = by_user[ends[user] - counts[user] : ends[user]]
+            share.add_rows(own := {name: rows[name].take(places) for name in _COUNTED[1:]})
+            cuts = [0, *own["arrival_ns"].searchsorted(returns_ns).tolist(), len(places)]
+            for stay, (first, end) in zip(stays, pairwise(cuts), strict=True):
+                stay.add(
+                    *(own[name][first:end] for name in ("arrival_ns", "latency_ns", "outcome"))
+                )
 
-    def _carry_over(self, rows: Rows) -> None:
+    def _carry_over(self, early: NDArray[Any]) -> None:
         """A backlog from the warm-up takes air after it, so its payload counts as throughput."""
-        after = rows["arrival_ns"] + rows["latency_ns"] >= self._warmup_ns
-        for user, bits in rows[["user", "bits"]][after & (rows["outcome"] <= LATE)].tolist():
+        after = early["arrival_ns"] + early["latency_ns"] >= self._warmup_ns
+        for user, bits in early[["user", "bits"]][after & (early["outcome"] <= LATE)].tolist():
             self._users[user][0].bits += bits
             self._tally.total.bits += bits
 

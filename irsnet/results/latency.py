@@ -37,8 +37,10 @@ class Latencies:
         return copy
 
     def _set(self, values_ns: Ints, counts: Ints) -> None:
-        self.values_ns, places = np.unique(values_ns, return_inverse=True)
-        self.counts = np.bincount(places, counts, len(self.values_ns)).astype(np.int64)
+        order = np.argsort(values_ns, kind="stable")  # quick on what is sorted in parts
+        values_ns = values_ns[order]
+        firsts = np.flatnonzero(np.diff(values_ns, prepend=-1))
+        self.values_ns, self.counts = values_ns[firsts], np.add.reduceat(counts[order], firsts)
 
     def quantile_ns(self, share: float, lost: int) -> int | None:
         """The nearest-rank quantile with lost packets as infinite; None if that is the value."""

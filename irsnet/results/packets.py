@@ -34,24 +34,29 @@ SCHEMA = pa.schema(_FIELDS, metadata={"irsnet.format": str(FORMAT)})
 def to_batch(
     rows: Rows, users: Sequence[str], routes: Sequence[str], replication: int
 ) -> pa.RecordBatch:
-    def numbers(values: Any, missing: Any = None) -> Any:
-        return pa.array(np.ascontiguousarray(values), mask=missing)
+    def numbers(values: Any, present: Any = None) -> Any:
+        """Arrow takes the array's own memory, and a bitmap of the values that exist."""
+        kind = pa.from_numpy_dtype(values.dtype)
+        return pa.Array.from_buffers(kind, len(values), [present, pa.py_buffer(values)])  # type: ignore[list-item,unused-ignore]
+
+    def where(flags: Any) -> Any:
+        return None if flags.all() else pa.py_buffer(np.packbits(flags, bitorder="little").data)
 
     def words(choices: Sequence[str], name: str) -> Any:
-        return pa.array(choices, pa.string()).take(numbers(rows[name], rows[name] < 0))
+        return pa.array(choices, pa.string()).take(numbers(rows[name], where(rows[name] >= 0)))
 
-    undelivered, snr = rows["outcome"] > LATE, rows["snr"]
+    delivered, snr = where(rows["outcome"] <= LATE), rows["snr"]
     snr_db = 10 * np.log10(np.maximum(snr, 10 ** (FLOOR_DB / 10)))
     columns = {
         "user": words(users, "user"),
         "route": words(routes, "route"),
         "outcome": words(OUTCOMES, "outcome"),
         "cause": words([cause.name for cause in Cause], "cause"),
-        "snr_db": numbers(snr_db, snr < 0),
+        "snr_db": numbers(snr_db, where(~(snr < 0))),
         "bytes": numbers(rows["bits"] // 8),
-        "replication": numbers(np.full(len(rows), replication, np.int32)),
+        "replication": numbers(np.full(len(snr), replication, np.int32)),
         **{name: numbers(rows[name]) for name in ("id", "arrival_ns", "transmissions")},
-        **{name: numbers(rows[name], undelivered) for name in ("latency_ns", *LATENCY_PARTS)},
+        **{name: numbers(rows[name], delivered) for name in ("latency_ns", *LATENCY_PARTS)},
     }
     return pa.record_batch([columns[name] for name in SCHEMA.names], schema=SCHEMA)
 

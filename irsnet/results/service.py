@@ -10,7 +10,7 @@ from irsnet.common.arrays import Ints
 from irsnet.common.records import LATE, ON_TIME, PENDING
 from irsnet.common.units import NEVER_NS
 
-Rows = NDArray[Any]
+Rows = dict[str, NDArray[Any]]  # packets, as an array for each field of `records.ROW`
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Service:
 
 
 class Stay:
-    """Follows one user from joining to leaving. Rows come in order of arrival."""
+    """Follows one user from joining to leaving. Packets come in order of arrival."""
 
     def __init__(self, service: Service, start_ns: int, end_ns: int, survival_ns: int) -> None:
         self._service = service
@@ -40,12 +40,12 @@ class Stay:
         self._latest: Ints | None = None
         service.present_ns += max(0, end_ns - start_ns)
 
-    def add(self, rows: Rows) -> None:
-        if len(rows):
-            self._count_misses(rows.compress(rows["outcome"] != PENDING))
-            got = rows.compress(rows["outcome"] <= LATE)
-            times_ns = np.array([got["arrival_ns"], got["arrival_ns"] + got["latency_ns"]])
-            self._age(times_ns, int(rows["arrival_ns"][-1]))
+    def add(self, arrivals_ns: Ints, latencies_ns: Ints, outcomes: Ints) -> None:
+        if len(outcomes):
+            decided, got = outcomes != PENDING, outcomes <= LATE
+            self._count_misses(arrivals_ns[decided], outcomes[decided])
+            made_ns = arrivals_ns[got]
+            self._age(np.array([made_ns, made_ns + latencies_ns[got]]), int(arrivals_ns[-1]))
 
     def close(self) -> None:
         service = self._service
@@ -55,14 +55,13 @@ class Stay:
         if self._latest is not None and self._end_ns > self._latest[1]:
             self._add_ages(self._latest[:, None], np.array([self._end_ns]))
 
-    def _count_misses(self, rows: Rows) -> None:
-        if not len(rows):
+    def _count_misses(self, arrivals_ns: Ints, outcomes: Ints) -> None:
+        if not len(outcomes):
             return
-        service, arrivals_ns = self._service, rows["arrival_ns"]
-        good = np.flatnonzero(rows["outcome"] == ON_TIME)
+        service, good = self._service, np.flatnonzero(outcomes == ON_TIME)
         firsts = np.concatenate([[0], good + 1])  # where each run of misses would begin
-        runs = np.append(good, len(rows)) - firsts
-        starts_ns = arrivals_ns[np.minimum(firsts, len(rows) - 1)]
+        runs = np.append(good, len(outcomes)) - firsts
+        starts_ns = arrivals_ns[np.minimum(firsts, len(outcomes) - 1)]
         if self._run:
             runs[0] += self._run
             starts_ns[0] = self._run_start_ns
@@ -77,9 +76,9 @@ class Stay:
         """A delivery counts unless a newer packet beat it, which is known once it is past."""
         times_ns = np.concatenate([self._unsettled, times_ns], axis=1)
         soonest_ns = np.minimum.accumulate(times_ns[1, ::-1])[::-1]
-        fresh = times_ns[:, times_ns[1] == soonest_ns]
-        self._unsettled = fresh[:, fresh[1] > settled_ns]
-        fresh = fresh[:, fresh[1] <= settled_ns]
+        fresh = times_ns.compress(times_ns[1] == soonest_ns, axis=1)
+        past = fresh[1].searchsorted(settled_ns, side="right")  # fresh deliveries are in order
+        fresh, self._unsettled = fresh[:, :past], fresh[:, past:].copy()
         if self._latest is not None:
             fresh = np.concatenate([self._latest[:, None], fresh], axis=1)
         if fresh.size:

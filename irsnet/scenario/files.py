@@ -16,8 +16,6 @@ from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest, warn
 from irsnet.common.home import expanded
 from irsnet.common.version import FORMAT
-from irsnet.mobility.files.bonnmotion import params_beside
-from irsnet.rays.files import ray_companions
 from irsnet.reading.text import read_text
 from irsnet.results.folder import SAVED_MARK, SCENARIO, SUMMARY, read_json, write_atomically
 from irsnet.scenario import bundled, feasibility, plugins, problems
@@ -217,6 +215,10 @@ def _map_files(data: Any, change: Callable[[str], Any]) -> Any:
 def companions(file: str | Path) -> list[Path]:
     """An input file, and those that are read with it: BonnMotion's `.params`, or a ray tracer's."""
     path = Path(file)
+    # The readers are slow to load, and most scenarios have no files.
+    from irsnet.mobility.files.bonnmotion import params_beside
+    from irsnet.rays.files import ray_companions
+
     params = params_beside(path)
     return [path, params] if params.is_file() else [path, *ray_companions(path)]
 

@@ -8,8 +8,6 @@ from irsnet.common.errors import InputError, suggest, warn
 from irsnet.mobility.track import Track
 from irsnet.radio.route import Route
 from irsnet.radio.traced import HopName, Traced
-from irsnet.rays.files import read_rays
-from irsnet.rays.hops import Reading, traced_hops
 from irsnet.rays.recording import Pair
 from irsnet.scenario.model import Scenario
 from irsnet.scenario.table import point
@@ -19,6 +17,10 @@ AP = "ap"
 
 class RayFile:
     def __init__(self, scenario: Scenario) -> None:
+        # The readers are slow to load, and most scenarios have no rays.
+        from irsnet.rays.files import read_rays
+        from irsnet.rays.hops import Reading
+
         assert scenario.rays is not None
         self.keys = keys = scenario.rays
         self._surfaces = list(scenario.surfaces or ["irs"])
@@ -74,6 +76,8 @@ class RayFile:
         return own if (path := self.path(user)) is None else Track.through(*path, own.presence)
 
     def traced(self, routes: Sequence[Route]) -> Traced:
+        from irsnet.rays.hops import traced_hops
+
         pairs: list[tuple[HopName, Pair]] = []
         for route in routes:
             array = self.nodes.get(route.name if route.has_surface else AP)

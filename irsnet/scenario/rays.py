@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationInfo, field_validator
 
 from irsnet.common import limits
-from irsnet.rays.files import rays_in
 from irsnet.rays.recording import Format
 from irsnet.scenario.mobility.values import either
 from irsnet.scenario.table import File, Table
@@ -48,6 +47,8 @@ class Rays(Table):
     def _folder_means_its_rays(cls, file: Any, info: ValidationInfo) -> Any:
         with suppress(OSError, TypeError, ValueError):
             folder = Path((info.context or {}).get("folder", "."), file).absolute()
+            from irsnet.rays.files import rays_in  # the readers are slow to load
+
             if folder.is_dir() and (found := rays_in(folder)):
                 return str(found)
         return file

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -122,14 +123,16 @@ def visits(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) -> list[
     found = []
     for name, own in stays.items():
         ends_s = np.cumsum([length_s for *_, length_s in own])
-        samples, when = [], []
-        for at_s in (shares * ends_s[-1]).tolist():
-            user, track, from_s, length_s = own[stay := int(ends_s.searchsorted(at_s))]
-            t_s = from_s + length_s - (ends_s.item(stay) - at_s)
-            samples.append((*track.state(t_s)[:3], track.speed_mps(t_s)))
-            when.append((user, track, t_s))
-        rows = np.array(samples).T
-        found.append(Visits(scenario.users[name], site, rows[:3], rows[3], float(ends_s[-1]), when))
+        at_s = shares * ends_s[-1]
+        places = ends_s.searchsorted(at_s)
+        untils_s = np.array([from_s + length_s for *_, from_s, length_s in own])
+        times_s = untils_s[places] - (ends_s[places] - at_s)
+        when = [
+            (*own[n][:2], t_s) for n, t_s in zip(places.tolist(), times_s.tolist(), strict=True)
+        ]
+        samples = [(*track.state(t_s), track.speed_mps(t_s)) for _, track, t_s in when]
+        rows = np.fromiter(chain.from_iterable(samples), float).reshape(-1, 5).T
+        found.append(Visits(scenario.users[name], site, rows[:3], rows[4], float(ends_s[-1]), when))
     return found
 
 

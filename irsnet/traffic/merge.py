@@ -20,13 +20,19 @@ def while_present(blocks: Iterable[Block], user: int, bits: int, stays: Stays) -
     """A user's arrivals during its stays, as (3, n). Being absent does not shift the others."""
     edges_ns = np.ravel(stays)
     for times_s, sizes in blocks:
+        if not len(times_s):
+            continue
         arrivals = np.empty((3, len(times_s)), np.int64)
         arrivals[0] = np.rint(np.minimum(times_s * NS_PER_S, NEVER_NS))
         arrivals[1], arrivals[2] = user, bits if sizes is None else 8 * sizes
-        kept = np.searchsorted(edges_ns, arrivals[0], side="right") % 2 == 1
-        if kept.any():
-            yield arrivals if kept.all() else arrivals[:, kept]
-        if len(times_s) and arrivals[0, -1] >= edges_ns[-1]:
+        first, last = edges_ns.searchsorted(arrivals[0, [0, -1]], side="right")
+        if first != last:
+            kept = edges_ns.searchsorted(arrivals[0], side="right") % 2 == 1
+            if kept.any():
+                yield arrivals.compress(kept, axis=1)
+        elif first % 2:
+            yield arrivals
+        if last == len(edges_ns):
             return
 
 
@@ -49,7 +55,14 @@ def _batches(users: Sequence[Iterator[Ints]]) -> Iterator[Iterable[Arrival]]:
                 heapq.heappush(behind, (block.item(0, -1), number))
         held = np.concatenate(parts, axis=1)
         known = held[0] < (behind[0][0] if behind else NEVER_NS)
-        due, held = held[:, known], held[:, ~known]
-        due = due[:, np.lexsort((due[1], due[0]))]
-        for first in range(0, due.shape[1], _LEAST_BATCH):
-            yield zip(*due[:, first : first + _LEAST_BATCH].tolist(), strict=True)
+        due, held = held.compress(known, axis=1), held.compress(~known, axis=1)
+        # A view makes each number only as it is read, which is quicker than lists of them all.
+        yield zip(*(row.data for row in due.take(_order(due), axis=1)), strict=True)
+
+
+def _order(arrivals: Ints) -> Ints:
+    """By time and then by user. One key sorts far faster than two, if it fits in 63 bits."""
+    times_ns, users = arrivals[:2]
+    if len(users) and int(np.ptp(times_ns)) < 2**62 // (count := int(users.max()) + 1):
+        return np.argsort((times_ns - times_ns.min()) * count + users, kind="stable")
+    return np.lexsort((users, times_ns))

@@ -1,6 +1,7 @@
 """The commands. Each runs in a process of its own only where that is the point."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -35,6 +36,31 @@ def test_version_and_help_load_nothing_heavy():
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     assert "compare" in done.stdout
     assert not any(name in done.stderr for name in ("numpy", "pydantic", "simpy", "matplotlib"))
+
+
+def test_a_short_run_loads_only_what_it_needs():
+    watching = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    done = cli("run", "warehouse", "--set", "duration_s=0.051", "--json", env=watching)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "irsnet.experiment.run" in loaded
+    assert not loaded & {"pyarrow", "irsnet.mobility.files.detect", "irsnet.rays.files"}
+
+
+def test_cycles_are_collected_once_a_run_is_under_way_and_as_it_ends(tmp_path):
+    (tmp_path / "mine.py").write_text("""
+import gc, irsnet
+
+@irsnet.manager("mine")
+def mine(ap):
+    log = open("log", "w")
+    print(gc.isenabled(), file=log)
+    yield ap.env.timeout(50_000_000)
+    print(gc.isenabled(), file=log)
+    yield ap.env.event()
+""")
+    words = "--plugin", "mine.py", "--set", "training.scheme=mine", "--set", "duration_s=0.06"
+    cli("run", "warehouse", *words, cwd=tmp_path)
+    assert (tmp_path / "log").read_text().split() == ["False", "True"]
 
 
 def test_run_prints_what_it_saves_and_what_python_gives(tmp_path):

@@ -8,7 +8,6 @@ from pydantic import Field, model_validator
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest, warn
-from irsnet.mobility.files.detect import read_recording
 from irsnet.mobility.files.recording import Format, ReadOptions, Recording, Samples, Up
 from irsnet.mobility.track import Presence, Track, clip
 from irsnet.reading.ids import natural
@@ -100,6 +99,8 @@ class Trace(ReplayKeys, Model):
 
     def read(self) -> Recording:
         """The file's users, before they are chosen and placed."""
+        from irsnet.mobility.files.detect import read_recording  # the readers are slow to load
+
         return read_recording(self.file, self._options())
 
     def _paths(self, setting: Setting) -> dict[str, Track]:
