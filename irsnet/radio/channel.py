@@ -7,39 +7,46 @@ import math
 
 import numpy as np
 
-from irsnet.common.arrays import Complexes, Floats, Ints
+from irsnet.common.arrays import Complexes, Floats, Ints, Point
 from irsnet.radio import tables as t
-from irsnet.radio.compiled import carray, inlined, inner, kernel, merged, pointer
+from irsnet.radio.compiled import inlined, inner, kernel, merged
 from irsnet.radio.elements import reflect
+from irsnet.radio.lanes import root
 from irsnet.radio.shadows import locate
-from irsnet.radio.tables import Fades, Record, Records
+from irsnet.radio.sight import falloff
+from irsnet.radio.tables import Record
 from irsnet.radio.tracing import trace
+from irsnet.radio.views import Table, entry, start, view
 from irsnet.radio.weights import point, point_ap
 
 
 @inlined
-def _fade(rays: Records, first: int, end: int, fades: Fades, place: float) -> None:
+def _fade(rays: Table, first: int, end: int, faders: Table, place: float) -> None:
     """Set the amplitudes of those rays, but for any gains that each element has of its own."""
     row = int(place)
     for number in range(first, end):
         ray = rays[number]
         ray.amplitude = ray.mean
-        if (ray.fade >= 0) & (ray.fades_by_element == 0):
-            before, after = complex(fades[row, ray.fade]), complex(fades[row + 1, ray.fade])
-            ray.amplitude *= before + (after - before) * (place - row)
+        if (ray.fader >= 0) & (ray.fades_by_element == 0):
+            fader = faders[ray.fader]
+            gains = view(fader.address + 8 * (row * fader.stride + ray.fade), 0, np.float32)
+            after, share = 2 * fader.stride, place - row
+            real = gains[0] + (gains[after] - gains[0]) * share
+            imag = gains[1] + (gains[after + 1] - gains[1]) * share
+            ray.amplitude *= complex(real, imag)
 
 
 @inner
-def _bound(array: Record, rays: Records) -> float:
+def _bound(array: Record, rays: Table) -> float:
     """No weights give more: all rays and elements in phase, each as near as the nearest."""
-    reach_m = 0.5 * array.spacing * array.wavelength_m * math.hypot(array.columns, array.rows)
     arriving, leaving = 1.0 if array.first_in == t.FEED else 0.0, 0.0
     for number in range(array.first_in if array.first_in else array.first_out, array.end_out):
         ray = rays[number]
-        nearest = 1 - reach_m * ray.focus_per_m
+        nearest = 1 - array.reach_m * ray.focus_per_m
         if ray.fades_by_element or nearest <= 0:
             return math.inf
-        most = abs(ray.amplitude) * math.pow(nearest, -ray.taper)
+        real, imag = ray.amplitude.real, ray.amplitude.imag
+        most = root(real * real + imag * imag) / falloff(nearest, 2 * ray.taper)
         if number < array.first_out:
             arriving += most
         else:
@@ -48,91 +55,136 @@ def _bound(array: Record, rays: Records) -> float:
 
 
 @merged
-def _cube(index: Ints, table: int) -> tuple[int, int, int]:
-    return index[table, 1], index[table, 2], index[table, 3]
+def _light_and_reflect(bundle: int, array: Record, ap: Record, place: float) -> complex:
+    """The AP's antennas light each ray of the first hop, and then the panel has its turn."""
+    rays, direct = entry(bundle, t.RAYS, t.RAY), array.first_in == t.FEED
+    arriving, value = 0 if direct else array.first_out - array.first_in, 0j
+    for step in range(arriving + 1):
+        departure, last = array.first_departure + step, step == arriving
+        plain = (not last) & (ap.mode_h == t.STEERED) & (ap.aim_focus_per_m == 0)
+        if plain and rays[departure].lit_by == ap.aim_h:
+            continue
+        for ray in range(arriving if last else 0):
+            rays[array.first_in + ray].amplitude *= rays[array.first_departure + ray].mean
+        ins = (array.first_in, array.first_out) if last & (not direct) else (t.FEED, 1)
+        outs = (array.first_out, array.end_out) if last else (departure, departure + 1)
+        value = reflect(bundle, array if last else ap, ins, outs, place)
+        if not last:
+            rays[departure].mean = value
+            rays[departure].lit_by = ap.aim_h if plain else t.UNSET
+    return complex(array.scale * value.real, array.scale * value.imag)
+
+
+@merged
+def _sum_routes(
+    bundle: int,
+    meant: tuple[Record, int, int],
+    served: int,
+    shown: int,
+    user: Point,
+    blockage: bool,
+    t_s: float,
+    place: float,
+) -> complex:
+    """`meant` is an aim, the address of its words and their stamp."""
+    arrays, rays = entry(bundle, t.ARRAYS, t.ARRAY), entry(bundle, t.RAYS, t.RAY)
+    obstacles, ap = entry(bundle, t.OBSTACLES, t.OBSTACLE), arrays[len(arrays) - 1]
+    for number in range(len(obstacles) if blockage else 0):
+        solid = obstacles[number]
+        if (solid.end_leg > 0) & (solid.from_s <= t_s) & (t_s < solid.until_s):
+            walks = entry(bundle, t.BLOCKER_LEGS, t.LEG)
+            solid.x0, solid.y0, _, _ = locate(walks, solid.first_leg, solid.end_leg, t_s)
+
+    total = 0j
+    for turn in range(len(arrays)):
+        # The route that is served comes first: it sets the AP's beam, and what is negligible.
+        number = served if turn == 0 else turn - (turn <= served)
+        array, (aim, words, stamp) = arrays[number], meant
+        direct, shows = array.first_in == t.FEED, turn == 0
+        if (not direct) & (shown >= (t.EVERYWHERE if turn == 0 else t.ELSEWHERE)):
+            aim = entry(bundle, t.AIMS, t.AIM)[1 + number]
+            words, stamp = start(entry(bundle, t.WORDS, np.float64)), int(aim.stamp)
+            shows = aim.axis != t.DARK
+        if turn > 0 and (array.first_out == array.end_out or not (shows or direct)):
+            continue
+        trace(bundle, array, ap, rays, user, obstacles, blockage, t_s)
+        if (turn == 0) & (not direct):
+            point_ap(ap, array, meant[0], meant[1], meant[2])
+        if shows:
+            point(array, aim, words, stamp)
+        elif not direct:
+            continue
+        first = array.first_out if direct else array.first_in
+        _fade(rays, first, array.end_out, entry(bundle, t.FADERS, t.FADER), place)
+        if turn > 0:
+            so_far = root(total.real * total.real + total.imag * total.imag)
+            if _bound(array, rays) <= t.NEGLIGIBLE * so_far:
+                continue
+        total += _light_and_reflect(bundle, array, ap, place)
+    return total
+
+
+@inlined
+def _advance(series: Record) -> bool:
+    """Go on to the next symbol of a series, if it has one."""
+    series.symbol += 1
+    if (series.symbol == series.first + series.block) | (series.symbol == series.symbols):
+        series.user += 1
+        if series.user == series.users:
+            series.first, series.user = series.symbol, 0
+        series.symbol = series.first
+    return bool(series.symbol < series.symbols)
 
 
 @kernel
-def receive(
-    index: Ints,
+def post(
+    series: int,
     aims: Floats,
     words: Floats,
     times_s: Floats,
+    bundles: Ints,
     found: Complexes,
-    served: int,
-    shown: int,
-    blockage: bool,
-) -> int:
-    """Fill `found` with the amplitude at each time, and return how many it filled.
+    block: int,
+    stamp: int,
+) -> None:
+    """Start the SERIES at that address. `found` is (users, times), and the aims come in turn."""
+    job = view(series, 1, t.SERIES)[0]
+    job.aims, job.words, job.times_s = aims.ctypes.data, words.ctypes.data, times_s.ctypes.data
+    job.bundles, job.found = bundles.ctypes.data, found.ctypes.data
+    job.rows, job.symbols, job.users = len(aims), len(times_s), len(bundles)
+    job.block, job.stamp = block, stamp
+    job.first = job.user = job.symbol = 0
 
-    `index` is that of a `Bundle`. It stops early at a time that the fading table does not cover,
-    and leaves the sample that it needs in the clock. The AP means the rows of `aims` in turn, on
-    the route `served`. If `shown` is not 0, the rows from there on are what each surface shows.
+
+@kernel
+def receive(bundle: int, t_s: float, served: int, blockage: bool, shown: int, series: int) -> float:
+    """The SNR of the user with the `Bundle` at that address, under the aim that its scene holds.
+
+    The AP means that aim on the route `served`. `shown` says which surfaces show what the scene
+    holds for them. Given the address of a `series`, it works through that instead, and returns 0.
+    It returns STOPPED at a time that a user's fading does not cover, and leaves the sample that it
+    needs in that user's clock.
     """
-    arrays = carray(pointer(index[t.ARRAYS, 0]), index[t.ARRAYS, 1], t.ARRAY)
-    rays = carray(pointer(index[t.RAYS, 0]), index[t.RAYS, 1], t.RAY)
-    obstacles = carray(pointer(index[t.OBSTACLES, 0]), index[t.OBSTACLES, 1], t.OBSTACLE)
-    clock = carray(pointer(index[t.CLOCK, 0]), index[t.CLOCK, 1], np.float64)
-    grid = carray(pointer(index[t.GRID, 0]), _cube(index, t.GRID), np.float32)
-    exact = carray(pointer(index[t.EXACT, 0]), _cube(index, t.EXACT), np.float64)
-    legs = carray(pointer(index[t.LEGS, 0]), _cube(index, t.LEGS)[:2], np.float64)
-    walks = carray(pointer(index[t.BLOCKER_LEGS, 0]), _cube(index, t.BLOCKER_LEGS)[:2], np.float64)
-    fades = carray(pointer(index[t.FADES, 0]), _cube(index, t.FADES)[:2], np.complex64)
-    aims = carray(pointer(aims.ctypes.data), aims.shape, np.float64)
-    words = carray(pointer(words.ctypes.data), words.shape, np.float64)
-    ap, meant = arrays[len(arrays) - 1], shown if shown else len(aims)
-    row = -1
-    for symbol in range(len(times_s)):
-        t_s = times_s[symbol]
-        x, y, z, odometer_m = locate(legs, int(np.int64(0)), len(legs), t_s)
-        clock[t.WANTED] = odometer_m * clock[t.PER_M] + t_s * clock[t.PER_S]
-        place = clock[t.WANTED] - clock[t.FIRST]
-        if not 0 <= place < len(fades) - 1:
-            return symbol
-        for number in range(len(obstacles) if blockage else 0):
-            solid = obstacles[number]
-            if (solid.end_leg > 0) & (solid.from_s <= t_s) & (t_s < solid.until_s):
-                solid.x0, solid.y0, _, _ = locate(walks, solid.first_leg, solid.end_leg, t_s)
-
-        row = row + 1 if row + 1 < meant else 0
-        total = 0j
-        for turn in range(len(arrays)):
-            # The route that is served comes first: it sets the AP's beam, and what is negligible.
-            number = served if turn == 0 else turn - (turn <= served)
-            array = arrays[number]
-            direct, own = array.first_in == t.FEED, row if turn == 0 else -1
-            if shown and not direct and aims[shown + number, t.AXIS] != t.MEANT:
-                own = -1 if aims[shown + number, t.AXIS] == t.DARK else shown + number
-            if turn > 0 and (array.first_out == array.end_out or (own < 0 and not direct)):
-                continue
-            trace(index, array, ap, rays, (x, y, z), obstacles, blockage, t_s)
-            if (turn == 0) & (not direct):
-                point_ap(ap, array, aims, row)
-            if own >= 0:
-                point(array, aims, own)
-            elif not direct:
-                continue
-            _fade(rays, array.first_out if direct else array.first_in, array.end_out, fades, place)
-            if turn > 0 and _bound(array, rays) <= t.NEGLIGIBLE * abs(total):
-                continue
-
-            # The AP's antennas light each ray of the first hop, and then the panel has its turn.
-            arriving = 0 if direct else array.first_out - array.first_in
-            for step in range(arriving + 1):
-                departure, last = array.first_departure + step, step == arriving
-                plain = (not last) & (ap.mode_h == t.STEERED) & (ap.aim_focus_per_m == 0)
-                if plain and rays[departure].lit_by == ap.aim_h:
-                    continue
-                for ray in range(arriving if last else 0):
-                    rays[array.first_in + ray].amplitude *= rays[array.first_departure + ray].mean
-                ins = (array.first_in, array.first_out) if last & (not direct) else (t.FEED, 1)
-                outs = (array.first_out, array.end_out) if last else (departure, departure + 1)
-                panel = array if last else ap
-                value = reflect(panel, rays, ins, outs, words, grid, exact, fades, place)
-                if last:
-                    total += array.scale * value
-                else:
-                    rays[departure].mean = value
-                    rays[departure].lit_by = ap.aim_h if plain else t.UNSET
-        found[symbol] = total
-    return len(times_s)
+    job = view(series, 1, t.SERIES)[0]
+    while True:
+        if series:
+            bundle = view(job.bundles, job.users, np.int64)[job.user]
+            t_s = view(job.times_s, job.symbols, np.float64)[job.symbol]
+            row = job.symbol if job.symbol < job.rows else job.symbol % job.rows
+            meant = view(job.aims, job.rows, t.AIM)[row], job.words, job.stamp
+        else:
+            aim = entry(bundle, t.AIMS, t.AIM)[0]
+            meant = aim, start(entry(bundle, t.WORDS, np.float64)), int(aim.stamp)
+        legs, clock = entry(bundle, t.LEGS, t.LEG), entry(bundle, t.CLOCKS, t.CLOCK)[0]
+        x, y, z, odometer_m = locate(legs, 0, len(legs), t_s)
+        clock.wanted = odometer_m * clock.per_m + t_s * clock.per_s
+        place = clock.wanted - clock.first
+        if not 0 <= place < clock.samples:
+            return t.STOPPED
+        total = _sum_routes(bundle, meant, served, shown, (x, y, z), blockage, t_s, place)
+        if not series:
+            return total.real * total.real + total.imag * total.imag
+        found = view(job.found, job.users * job.symbols, np.complex128)
+        found[job.user * job.symbols + job.symbol] = total
+        if not _advance(job):
+            return 0.0

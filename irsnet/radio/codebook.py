@@ -15,7 +15,7 @@ from irsnet.radio.axis import beam_directions
 AxisName = Literal["ap", "horizontal", "vertical"]
 Coverage = AxisName | Literal["panel"]  # "panel" is all rows × columns, row by row
 
-NO_WORDS: Floats = np.zeros(0)
+NO_WORDS: Floats = np.zeros(tables.LANES)  # all words end with these, as lanes may read past them
 pack_aim = struct.Struct(f"{tables.PARTS + 1}d").pack
 
 
@@ -88,6 +88,7 @@ class Codebook:
         self.symbols, self.elements = weights.shape
         self._codewords: dict[tuple[Coverage, int], Codeword] = {}
         self._parts: dict[range, Codebook] = {}
+        self._aims: tuple[tuple[Coverage, bytes], Floats] | None = None
 
     @classmethod
     def from_bins(cls, rounds: list[Ints], elements: int) -> "Codebook":
@@ -114,12 +115,24 @@ class Codebook:
             self._codewords[key] = Codeword(axis, self.weights[symbol])
         return self._codewords[key]
 
+    def aims(self, axis: Coverage, base: Beam) -> Floats:
+        """Its symbols as the kernels read them. The last answer is kept, so it must not be changed."""
+        if self._aims is None or self._aims[0] != (axis, base.aim):
+            aims = np.empty((self.symbols, tables.PARTS + 1))
+            aims[:] = np.frombuffer(base.aim)
+            aims[:, tables.AXIS] = tables.AXIS_CODES[axis]
+            aims[:, tables.PARTS] = parts = 0 if self.bins is None else self.bins.shape[1]
+            aims[:, tables.WORD] = np.arange(self.symbols) * (parts + 2 * self.elements)
+            self._aims = (axis, base.aim), aims
+        return self._aims[1]
+
     @cached_property
     def words(self) -> Floats:
-        """As the kernels read it, a row a symbol: any sub-arrays' directions, then the codeword."""
+        """As the kernels read it. For each symbol: any sub-arrays' directions, then the codeword."""
         if self.bins is None:
-            return np.ascontiguousarray(_polar(self.weights.astype(complex)))
-        return np.hstack([beam_directions(self.bins, self.elements), _polar(self.weights)])
+            return np.append(_polar(self.weights.astype(complex)), NO_WORDS)
+        directions = beam_directions(self.bins, self.elements)
+        return np.append(np.hstack([directions, _polar(self.weights)]), NO_WORDS)
 
 
 @dataclass(slots=True, eq=False)

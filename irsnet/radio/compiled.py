@@ -6,12 +6,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
+import numba.extending
+
+extending: Any = numba.extending
+types: Any = numba.types
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops use vector instructions. NaN and inf keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+_OPTIONS["no_cfunc_wrapper"] = True  # nothing calls them from C, and each wrapper takes compiling
 # The modules that hold compiled code, or constants that are compiled into it.
 _SOURCES = [
     text
@@ -23,17 +27,17 @@ _DIGEST = hashlib.blake2b(b"".join(_SOURCES), digest_size=6).hexdigest()
 
 
 def _compile(**options: Any) -> Any:
-    return numba.njit(**_OPTIONS, **options)
+    return numba.njit(**_OPTIONS | options)
 
 
 def inner(function: _Function) -> _Function:
-    """Compile a function that only compiled code calls."""
-    return cast(_Function, _compile()(function))
+    """Compile a function that only compiled code calls. To Python it stays a plain function."""
+    return cast(_Function, extending.register_jitable(**_OPTIONS)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """As `inner`, for a function that must dissolve into its caller's loop."""
-    return cast(_Function, _compile(forceinline=True)(function))
+    return cast(_Function, extending.register_jitable(**_OPTIONS, forceinline=True)(function))
 
 
 def merged(function: _Function) -> _Function:
@@ -44,25 +48,28 @@ def merged(function: _Function) -> _Function:
     return cast(_Function, _compile(inline="always")(function))
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: Any) -> _Function:
     """Compile a function that Python calls, at its first call, and keep the result on disk."""
     # Numba notices a change only in a function's own file, and would run stale code after a
     # change in one that it calls. It names the cache after the function.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(_Function, _compile(cache=True)(function))
+        return cast(_Function, _compile(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(_Function, _compile()(function))
+        return cast(_Function, _compile(**options)(function))
 
 
-def _pointer(_: Any, address: Any) -> Any:
-    """In a kernel: an address as the pointer that `carray` takes."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-    return numba.types.voidptr(address), generate
+def strict_kernel(function: _Function) -> _Function:
+    """As `kernel`, but each operation is rounded as it is written, on any machine."""
+    return kernel(function, fastmath=False)
 
 
-pointer: Any = intrinsic(_pointer)
-carray: Any = numba.carray  # type: ignore[attr-defined,unused-ignore]
+def bare(compiled: _Function) -> _Function:
+    """A kernel of plain numbers, for the types of its annotations alone.
+
+    Numba then spends no time on choosing a version for each call's types.
+    """
+    dispatcher: Any = compiled
+    kinds = {int: types.intp, float: types.float64, bool: types.boolean}
+    *given, _ = dispatcher.py_func.__annotations__.values()
+    return cast(_Function, dispatcher.compile(tuple(kinds[kind] for kind in given)))

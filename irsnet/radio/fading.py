@@ -5,11 +5,9 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from irsnet.common.arrays import Complexes, Floats
-
-Table = NDArray[np.complex64]
+from irsnet.radio.tables import Fades, Singles, aligned
 
 
 def sampling(coarse: bool) -> tuple[int, int]:
@@ -36,14 +34,17 @@ def rician(rng: np.random.Generator, k_db: float, shape: tuple[int, ...]) -> Com
 
 
 @cache
-def _piece_shape(span: int, per_wavelength: int) -> tuple[Floats, NDArray[np.float32]]:
-    """Jakes' amplitude in each frequency bin of a piece, and its window."""
+def _piece_shape(span: int, per_wavelength: int) -> tuple[Floats, Singles, Floats]:
+    """Jakes' amplitude in each frequency bin of a piece, its window, and the `work` of `overlap`."""
     bins = np.arange(-span, span + 1)
     edges = np.clip(np.append(bins - 0.5, span + 0.5) / span, -1, 1)
     amplitudes = np.sqrt(np.diff(np.arcsin(edges)) / np.pi)
     samples = span * per_wavelength
     droop = np.sinc(bins / samples) ** 2  # what linear interpolation will take away
-    return amplitudes / droop, np.sin(np.pi * np.arange(samples) / samples).astype(np.float32)
+    half_turn_rad = 2 * np.pi * np.arange(samples // 2) / samples
+    work = aligned(8 * samples).view(float).reshape(4, samples)
+    work[0] = np.append(np.cos(half_turn_rad), np.sin(half_turn_rad))
+    return amplitudes / droop, np.sin(np.pi * np.arange(samples) / samples).astype(np.float32), work
 
 
 class Fading:
@@ -58,35 +59,33 @@ class Fading:
         self, k_db: float, stream: Callable[[int], np.random.Generator], gains: int, coarse: bool
     ) -> None:
         """`gains` processes side by side. Where each element has one, all must be `coarse`."""
-        self._steady, self._scattered = rician_parts(k_db)
+        self._steady, scattered = rician_parts(k_db)
         self._stream = stream
         self._gains = gains
-        self._span, self._per_wavelength = sampling(coarse)
-        self._samples = self._span * self._per_wavelength // 2
-        self._segments: dict[int, Table] = {}
-        self._leftover: tuple[int, Table] | None = None
+        span, per_wavelength = sampling(coarse)
+        amplitudes, self._window, self._work = _piece_shape(span, per_wavelength)
+        self._amplitudes = scattered * amplitudes
+        self._samples = span * per_wavelength // 2
+        self._segments: dict[int, Fades] = {}
+        self._tails = np.zeros((gains, 0), np.float32)  # the second half of the last piece
+        self._last: int | None = None
 
-    def segment(self, index: int) -> Table:
+    def segment(self, index: int) -> Fades:
         """(samples, gains), from the middle of one piece to that of the next, both included."""
         if index not in self._segments:
-            if self._leftover is None or self._leftover[0] != index:
-                self._leftover = index, self._piece(index)[self._samples :]
-            rising = self._piece(index + 1)
-            table = rising[: self._samples + 1] + np.float32(self._steady)
-            table[:-1] += self._leftover[1]
-            self._leftover = index + 1, rising[self._samples :].copy()
+            table = np.empty((self._samples + 1, self._gains), np.complex64)
+            if self._last != index:
+                self._tails = np.zeros((self._gains, 2 * self._samples), np.float32)
+                self._add_piece(index, table)
+            self._add_piece(index + 1, table)
             # A sweep looks a little ahead of the data, so the previous segment stays.
             self._segments = {i: t for i, t in self._segments.items() if abs(i - index) == 1}
             self._segments[index] = table
         return self._segments[index]
 
-    def _piece(self, index: int) -> Table:
-        amplitudes, window = _piece_shape(self._span, self._per_wavelength)
-        lines = complex_normal(self._stream(index), (self._gains, len(amplitudes)))
-        lines *= self._scattered * amplitudes
-        spectrum = np.zeros((self._gains, len(window)), np.complex64)
-        spectrum[..., : self._span + 1] = lines[..., self._span :]
-        spectrum[..., -self._span :] = lines[..., : self._span]
-        piece: Table = np.fft.ifft(spectrum, norm="forward").astype(np.complex64, copy=False)
-        piece *= window
-        return np.ascontiguousarray(piece.T)
+    def _add_piece(self, index: int, table: Fades) -> None:
+        from irsnet.radio.synthesis import overlap
+
+        draws = self._stream(index).standard_normal((self._gains, len(self._amplitudes), 2))
+        overlap(draws, self._amplitudes, self._steady, self._window, self._work, self._tails, table)
+        self._last = index

@@ -1,37 +1,54 @@
-"""The codewords that stand on the surfaces from one packet to the next, ready for the kernel."""
+"""What the AP means and what stands on the surfaces, from one packet to the next, for the kernel."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from irsnet.radio import tables
-from irsnet.radio.codebook import Beam
+from irsnet.radio.codebook import NO_WORDS, Beam, pack_aim
 from irsnet.radio.route import Route
 
+Shown = Sequence[Beam | None]  # for each route, what its surface really shows
 
-class HeldCodewords:
+_DARK = pack_aim(0, 0, 0, 0, tables.DARK, 0, 0, 0)
+
+
+class Held:
     """A surface keeps the last symbol of a sweep until it is next told something, which can be
-    thousands of packets later. Each route has a place for its codeword, and the AP's beam the last.
+    thousands of packets later. The AP's beam has the first place, and each route one of the next.
     """
 
     def __init__(self, routes: Sequence[Route]) -> None:
         self._routes = routes
-        sizes = [2 * max(route.columns * route.rows, route.ap.columns) for route in routes]
-        self._starts = np.cumsum([0, *sizes]).tolist()
-        self.words = np.zeros(sum(sizes) + max(sizes))
-        self._held: list[tuple[Beam | None, bytes]] = [(None, b"")] * (len(routes) + 1)
-        self._stamp = 0
+        sizes = [2 * max(own.columns * own.rows, own.ap.columns) + len(NO_WORDS) for own in routes]
+        self._starts = np.cumsum([0, max(sizes), *sizes]).tolist()
+        self.words = np.zeros(self._starts[-1])
+        self.aims = np.frombuffer(bytearray(_DARK * (1 + len(routes))))
+        self.places = [row.data.cast("B") for row in self.aims.reshape(1 + len(routes), -1)]
+        self.stamps = itertools.count(1)
+        self._worded: list[tuple[Beam | None, bytes]] = [(None, b"")] * (1 + len(routes))
+        self._shown: list[Beam | None] = [None] * len(routes)
 
-    def aim(self, beam: Beam, place: int) -> bytes:
-        """The beam's aim, which points to its codeword in `words` until that place is reused."""
-        held, aim = self._held[place]
+    def show(self, shown: Shown) -> None:
+        """Hold those beams. A route that is left out shows nothing."""
+        held = self._shown
+        if len(shown) != len(held):
+            shown = [*shown, *[None] * len(held)][: len(held)]
+        for route, beam in enumerate(shown):
+            if beam is not held[route]:
+                if beam is None:
+                    aim = _DARK
+                else:
+                    aim = beam.aim if beam.codeword is None else self.worded(beam, 1 + route)
+                self.places[1 + route][:], held[route] = aim, beam
+
+    def worded(self, beam: Beam, place: int) -> bytes:
+        """The aim of a beam with a codeword, which stays in `words` until that place is reused."""
+        held, aim = self._worded[place]
         if held is not beam:
-            route = place if place < len(self._routes) else beam.route
-            if not 0 <= route < len(self._routes):
-                raise IndexError(f"there is no route {route}")
-            (row,), words = self._routes[route].aims([beam])
-            self._stamp += 1
-            row[tables.WORD], row[tables.STAMP] = (start := self._starts[place]), self._stamp
+            (row,), words = self._routes[place - 1 if place else beam.route].aims([beam])
+            row[tables.WORD], row[tables.STAMP] = (start := self._starts[place]), next(self.stamps)
             self.words[start : start + len(words)] = words
-            self._held[place] = beam, (aim := row.tobytes())
+            self._worded[place] = beam, (aim := row.tobytes())
         return aim

@@ -25,9 +25,9 @@ def list_rays(
             ray = rays[number]
             _, via, exists, _, turns = course(array, ray, far, obstacles)
             if exists:
-                loss_db = ray.loss_db + shadow_db(obstacles, via, far, 0.0, array.wavelength_m)
+                loss_db = ray.loss_db + shadow_db(obstacles, 0, via, far, 0.0, array.wavelength_m)
                 if ray.source != t.STRAIGHT:
-                    loss_db += shadow_db(obstacles, via, near, 0.0, array.wavelength_m)
+                    loss_db += shadow_db(obstacles, 0, via, near, 0.0, array.wavelength_m)
                 toward = far if ray.source == t.STRAIGHT else via
                 for axis in range(3):
                     found[row, number, axis], found[row, number, 3 + axis] = toward[axis], via[axis]

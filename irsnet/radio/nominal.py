@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio import tables as t
-from irsnet.radio.compiled import inlined, kernel
-from irsnet.radio.elements import reflect, wave
+from irsnet.radio.compiled import inlined, kernel, merged
+from irsnet.radio.elements import reflect
+from irsnet.radio.lanes import doubles, load, store_pairs
 from irsnet.radio.phasors import phasor
-from irsnet.radio.tables import Fades, Record, Records, Singles
-from irsnet.radio.weights import ask, cosine, point, realise
+from irsnet.radio.tables import LANES, Record
+from irsnet.radio.views import entry, start, view
+from irsnet.radio.waves import follow
+from irsnet.radio.weights import ask, cosine, exact_line, line, point, realise
 
 
 @inlined
@@ -24,66 +27,68 @@ def suppose(array: Record, ray: Record, h: float, v: float, focus_per_m: float) 
     ray.up = cosine(v, array.broadside_v, array.spacing)
 
 
-@inlined
-def _suppose(array: Record, ray: Record, points: Floats, row: int) -> None:
-    suppose(array, ray, points[row, 0], points[row, 1], points[row, 2])
+@merged
+def _open(bundle: int) -> tuple[Record, Record, Record, int]:
+    """A route's array, its two rays and the address of its grid."""
+    rays, grid = entry(bundle, t.RAYS, t.RAY), start(entry(bundle, t.GRIDS, np.float32))
+    return entry(bundle, t.ARRAYS, t.ARRAY)[0], rays[0], rays[1], grid
 
 
 @kernel
 def weights(
-    arrays: Records,
-    rays: Records,
-    grid: Singles,
-    exact: Floats,
+    bundle: int,
     aims: Floats,
     words: Floats,
-    points: Floats,
+    h: float,
+    v: float,
+    focus_per_m: float,
     real: bool,
     found: Complexes,
 ) -> None:
-    """Fill `found` (aims, elements), with an aligned axis on the first point."""
-    array = arrays[0]
-    _suppose(array, rays[1], points, 0)
-    for row in range(len(aims)):
-        point(array, aims, row)
-        ask(array, words, grid, exact)
+    """Fill `found` (aims, the grid's width), with an aligned axis on that point."""
+    array, _, leaving, grid = _open(bundle)
+    suppose(array, leaving, h, v, focus_per_m)
+    phases, sizes = line(array, grid, t.WEIGHT_TURNS), line(array, grid, t.WEIGHT_SIZE)
+    asked = exact_line(array, grid, t.ASKED_TURNS)
+    rows, out = view(aims.ctypes.data, len(aims), t.AIM), view(found.ctypes.data, 0, np.float64)
+    for row in range(len(rows)):
+        point(array, rows[row], np.intp(words.ctypes.data), 0)
+        ask(array, grid)
         if real:
-            realise(array, grid, exact)
-        for n in range(found.shape[1]):
-            turns = np.float64(grid[0, t.WEIGHT_TURNS, n]) if real else exact[0, t.ASKED_TURNS, n]
-            found[row, n] = grid[0, t.WEIGHT_SIZE, n] * phasor(turns)
+            realise(array, grid)
+        for n in range(0, array.width, LANES):
+            x, y = phasor(doubles(load(phases, n)) if real else load(asked, n))
+            size = doubles(load(sizes, n))
+            store_pairs(out, 2 * (row * array.width + n), size * x, size * y)
 
 
 @kernel
-def waves(
-    arrays: Records, rays: Records, grid: Singles, points: Floats, found: NDArray[np.complex64]
-) -> None:
-    """Fill `found` (points + 1, elements) with the wave to each point, and then the AP's wave."""
-    for row in range(len(found)):
-        leaving = row < len(points)
-        if leaving:
-            _suppose(arrays[0], rays[1], points, row)
-        wave(arrays[0], rays[int(leaving)], grid, False)
-        for n in range(found.shape[1]):
-            found[row, n] = complex(grid[0, t.WAVE_RE, n], grid[0, t.WAVE_IM, n])
+def responses(bundle: int, points: Floats, found: NDArray[np.complex64]) -> None:
+    """Fill `found` (points, the grid's width) with each element's share of the amplitude."""
+    array, arriving, leaving, grid = _open(bundle)
+    reals, imags = line(array, grid, t.WAVE), line(array, grid, t.WAVE + 1)
+    feed_reals, feed_imags = line(array, grid, t.FIELD), line(array, grid, t.FIELD + 1)
+    share, out = 1 / (array.columns * array.rows), view(found.ctypes.data, 0, np.float32)
+    if not array.field_kept:
+        follow(array, arriving, grid, t.FIELD, True)
+        array.field_kept = 1
+    for row in range(len(points)):
+        suppose(array, leaving, points[row, 0], points[row, 1], points[row, 2])
+        follow(array, leaving, grid, t.WAVE, True)
+        for n in range(0, array.width, LANES):
+            real, imag = load(reals, n) * share, load(imags, n) * share
+            x, y = load(feed_reals, n), load(feed_imags, n)
+            store_pairs(out, 2 * (row * array.width + n), real * x - imag * y, real * y + imag * x)
 
 
 @kernel
-def amplitudes(
-    arrays: Records,
-    rays: Records,
-    grid: Singles,
-    exact: Floats,
-    aims: Floats,
-    words: Floats,
-    points: Floats,
-    fades: Fades,
-    found: Complexes,
-) -> None:
+def amplitudes(bundle: int, aims: Floats, words: Floats, points: Floats, found: Complexes) -> None:
     """Fill `found` (points, aims), with an aligned axis on each point in turn."""
-    array = arrays[0]
-    for row in range(len(aims)):
+    array, _, leaving, _ = _open(bundle)
+    rows = view(aims.ctypes.data, len(aims), t.AIM)
+    array.weights = t.UNWEIGHED  # these words have no stamp
+    for row in range(len(rows)):
         for n in range(len(points)):
-            _suppose(array, rays[1], points, n)
-            point(array, aims, row)
-            found[n, row] = reflect(array, rays, (0, 1), (1, 2), words, grid, exact, fades, 0.0)
+            suppose(array, leaving, points[n, 0], points[n, 1], points[n, 2])
+            point(array, rows[row], np.intp(words.ctypes.data), 0)
+            found[n, row] = reflect(bundle, array, (0, 1), (1, 2), 0.0)

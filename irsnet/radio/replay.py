@@ -6,14 +6,16 @@ for any number of bounces off flat walls, while the ends move in straight lines 
 
 import math
 
-from irsnet.common.arrays import Floats, Ints, Point
+from irsnet.common.arrays import Floats, Point
 from irsnet.radio import tables as t
-from irsnet.radio.compiled import carray, inlined, inner, pointer
+from irsnet.radio.compiled import inlined, inner
+from irsnet.radio.lanes import larger, smaller
 from irsnet.radio.panel import EDGE_M, NEAREST_M
 from irsnet.radio.phasors import phasor
 from irsnet.radio.shadows import shadow_db
 from irsnet.radio.sight import NEPERS_PER_DB, depart, falloff
-from irsnet.radio.tables import Record, Records
+from irsnet.radio.tables import Record
+from irsnet.radio.views import Table, entry
 
 
 @inlined
@@ -31,12 +33,14 @@ def _bounce(end: Point, way: Point, other: Point) -> Point:
     """Where a ray that leaves `end` that way must bounce, to reach `other` with its length."""
     gap = other[0] - end[0], other[1] - end[1], other[2] - end[2]
     square, dot = _length(way) ** 2, way[0] * gap[0] + way[1] * gap[1] + way[2] * gap[2]
-    share = min(1.0, max(0.0, 0.5 * (square - _length(gap) ** 2) / max(square - dot, 1e-12)))
+    share = smaller(
+        1.0, larger(0.0, 0.5 * (square - _length(gap) ** 2) / larger(square - dot, 1e-12))
+    )
     return end[0] + share * way[0], end[1] + share * way[1], end[2] + share * way[2]
 
 
 @inlined
-def _find(steps: Records, hop: Record, t_s: float) -> tuple[int, float]:
+def _find(steps: Table, hop: Record, t_s: float) -> tuple[int, float]:
     """The step before that time, and the share of the way to the next. The outer steps stand."""
     first, end = hop.first, hop.end
     while end - first > 1:
@@ -52,19 +56,17 @@ def _find(steps: Records, hop: Record, t_s: float) -> tuple[int, float]:
 
 @inner
 def replay(
-    index: Ints, route: int, inward: bool, far: Point, blockage: bool, t_s: float, lost_db: float
+    bundle: int, route: int, inward: bool, far: Point, blockage: bool, t_s: float, lost_db: float
 ) -> None:
     """Set the direction and mean amplitude in each of the hop's slots.
 
     The file has the room already, so only blockers cast shadows. Without `blockage`, a straight
     ray that the file lacks or weakens is there as in free space.
     """
-    arrays = carray(pointer(index[t.ARRAYS, 0]), index[t.ARRAYS, 1], t.ARRAY)
-    rays = carray(pointer(index[t.RAYS, 0]), index[t.RAYS, 1], t.RAY)
-    obstacles = carray(pointer(index[t.OBSTACLES, 0]), index[t.OBSTACLES, 1], t.OBSTACLE)
-    steps = carray(pointer(index[t.STEPS, 0]), index[t.STEPS, 1], t.STEP)
-    pieces = carray(pointer(index[t.PIECES, 0]), index[t.PIECES, 1], t.PIECE)
-    hop = carray(pointer(index[t.HOPS, 0]), index[t.HOPS, 1], t.HOP)[2 * route + 1 - inward]
+    arrays, rays = entry(bundle, t.ARRAYS, t.ARRAY), entry(bundle, t.RAYS, t.RAY)
+    steps, pieces = entry(bundle, t.STEPS, t.STEP), entry(bundle, t.PIECES, t.PIECE)
+    obstacles = entry(bundle, t.OBSTACLES, t.OBSTACLE)
+    hop = entry(bundle, t.HOPS, t.HOP)[2 * route + 1 - inward]
     array, ap = arrays[route], arrays[len(arrays) - 1]
     near, placed = (array.x, array.y, array.z), hop.clear == hop.clear
     curved = array.feed_focus_per_m > 0 if inward else array.spherical != 0
@@ -78,8 +80,7 @@ def replay(
     fixed = 0
     while fixed < len(obstacles) and obstacles[fixed].kind <= t.RACK:
         fixed += 1
-    blockers = obstacles[fixed:]
-    shadowed = blockage and placed and len(blockers) > 0 and blockers[0].kind != t.OUTAGE
+    shadowed = blockage and placed and fixed < len(obstacles) and obstacles[fixed].kind != t.OUTAGE
     lacks_straight = placed and not blockage
 
     step, share = _find(steps, hop, t_s)
@@ -93,7 +94,7 @@ def replay(
             size, turns = piece.size, piece.turns + share * piece.turns_change
             size, slot, straight = size + share * piece.size_change, piece.slot, piece.straight
             if straight and lacks_straight:
-                size, lacks_straight = max(size, hop.clear), False
+                size, lacks_straight = larger(size, hop.clear), False
         elif lacks_straight:
             way = far[0] - near[0], far[1] - near[1], far[2] - near[2]
             back = -way[0], -way[1], -way[2]
@@ -104,7 +105,7 @@ def replay(
         per_m = 1 / length_m
         ray.along = (way[0] * array.normal_y - way[1] * array.normal_x) * per_m
         ray.up = way[2] * per_m
-        ray.focus_per_m = min(per_m, 1e3) if curved else 0.0
+        ray.focus_per_m = smaller(per_m, 1e3) if curved else 0.0
         front = (way[0] * array.normal_x + way[1] * array.normal_y) * per_m
         heard = front >= EDGE_M
         if inward:
@@ -118,7 +119,8 @@ def replay(
         for leg in range((1 if straight else 2) if shadowed else 0):
             start, onward, other = (far, back, near) if leg else (near, way, far)
             stop = other if straight else _bounce(start, onward, other)
-            loss_db += shadow_db(blockers, start, stop, t_s, array.wavelength_m)
-        size = math.exp(size + hop.unit - NEPERS_PER_DB * loss_db) / max(length_m, NEAREST_M)
+            loss_db += shadow_db(obstacles, fixed, start, stop, t_s, array.wavelength_m)
+        size = math.exp(size + hop.unit - NEPERS_PER_DB * loss_db) / larger(length_m, NEAREST_M)
         size *= falloff(abs(front), array.pattern_exponent)
-        ray.mean = size * phasor(turns - length_m / array.wavelength_m)
+        real, imag = phasor(turns - length_m / array.wavelength_m)
+        ray.mean = complex(size * real, size * imag)

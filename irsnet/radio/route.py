@@ -20,7 +20,6 @@ from irsnet.radio.tables import Records, Singles
 DIRECT = "direct"
 
 _ENTRIES_AT_ONCE = 1 << 18
-_NO_FADES = np.zeros((2, 0), np.complex64)
 
 
 @dataclass(frozen=True)
@@ -146,10 +145,9 @@ class Route:
         from irsnet.radio import nominal
 
         points = _points(horizontal, vertical, focus_per_m)
-        found = np.empty((len(points) + 1, self.columns * self.rows), np.complex64)
-        nominal.waves(*self._tables[:3], points, found)
-        found[:-1] *= found[-1] / np.float32(found.shape[1])
-        return found[:-1]
+        found = np.empty((len(points), _width(self)), np.complex64)
+        nominal.responses(self._bundle.address, points, found)
+        return np.ascontiguousarray(found[:, : self.columns * self.rows])
 
     def amplitudes(
         self, beams: Beams, horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike = 0.0
@@ -164,7 +162,7 @@ class Route:
         points, (aims, words) = _points(horizontal, vertical, focus_per_m), self.aims(beams)
         found = np.empty((len(points), len(aims)), complex)
         if len(aims) * len(points) < 32 or self._aligns(aims):
-            nominal.amplitudes(*self._tables, aims, words, points, _NO_FADES, found)
+            nominal.amplitudes(self._bundle.address, aims, words, points, found)
             return found
         real = self.real(beams).reshape(len(aims), -1).astype(np.complex64).T
         at_once = max(1, _ENTRIES_AT_ONCE // len(real))
@@ -184,12 +182,7 @@ class Route:
         if isinstance(beams, Pattern):
             book = beams.codebook
             self._check_codeword(beams.axis, book.elements)
-            aims = np.empty((book.symbols, tables.PARTS + 1))
-            aims[:] = np.frombuffer(beams.base.aim)
-            aims[:, tables.AXIS] = tables.AXIS_CODES[beams.axis]
-            aims[:, tables.WORD] = np.arange(0, book.words.size, book.words.shape[1])
-            aims[:, tables.PARTS] = 0 if book.bins is None else book.bins.shape[1]
-            return aims, book.words.reshape(-1)
+            return book.aims(beams.axis, beams.base), book.words
         aims = np.frombuffer(bytearray().join([beam.aim for beam in beams]))
         aims = aims.reshape(-1, tables.PARTS + 1)
         words, length = [], 0
@@ -199,7 +192,7 @@ class Route:
                 aims[row, tables.WORD] = length
                 words.append(beam.codeword.words)
                 length += len(words[-1])
-        return aims, np.concatenate(words) if words else NO_WORDS
+        return aims, np.concatenate([*words, NO_WORDS]) if words else NO_WORDS
 
     def _check_codeword(self, axis: Coverage, size: int) -> None:
         """The kernels check no bounds."""
@@ -223,25 +216,34 @@ class Route:
         from irsnet.radio import nominal
 
         aims, words = self.aims([beams] if isinstance(beams, Beam) else beams)
-        found = np.empty((len(aims), self.rows * self.columns), complex)
-        nominal.weights(*self._tables, aims, words, _points(*toward), real, found)
+        found, (h, v, focus) = np.empty((len(aims), _width(self)), complex), map(float, toward)
+        nominal.weights(self._bundle.address, aims, words, h, v, focus, real, found)
         shape = self.rows, self.columns
+        found = np.ascontiguousarray(found[:, : shape[0] * shape[1]])
         return found.reshape(shape if isinstance(beams, Beam) else (len(aims), *shape))
 
     @cached_property
-    def _tables(self) -> tuple[Records, Records, Singles, Floats]:
-        return nominal_tables(self)
+    def _bundle(self) -> tables.Bundle:
+        return tables.Bundle(*nominal_tables(self), np.zeros(0, tables.KEPT))
+
+
+def _width(route: Route) -> int:
+    """The length of the rows of its grid."""
+    return -(-route.columns * route.rows // tables.LANES) * tables.LANES
 
 
 def _points(horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike) -> Floats:
+    if isinstance(horizontal, float) and isinstance(vertical, float):
+        if isinstance(focus_per_m, float):
+            return np.array([(horizontal, vertical, focus_per_m)])
     points = np.empty((*np.broadcast(horizontal, vertical, focus_per_m).shape, 3))
     points[..., 0], points[..., 1], points[..., 2] = horizontal, vertical, focus_per_m
     return points.reshape(-1, 3)
 
 
-def nominal_tables(route: Route) -> tuple[Records, Records, Singles, Floats]:
-    """A route alone, as `nominal` reads it: its array, its two rays and its two grids."""
-    arrays, grid, exact = array_tables([route])
+def nominal_tables(route: Route) -> tuple[Records, Records, Singles]:
+    """A route alone, as `nominal` reads it: its array, its two rays and its grid."""
+    arrays, grid = array_tables([route], kept=0)
     rays = np.zeros(2, tables.RAY)
     rays["amplitude"] = 1
     if route.surface is not None:
@@ -250,29 +252,34 @@ def nominal_tables(route: Route) -> tuple[Records, Records, Singles, Floats]:
         rays["along"][0], rays["up"][0] = along_m / range_m, up_m / range_m
         rays["focus_per_m"][0] = arrays["feed_focus_per_m"][0]
     rays["taper"] = route.budget.tapers
-    return arrays, rays, grid, exact
+    return arrays, rays, grid.reshape(1, -1, _width(route))
 
 
-def array_tables(routes: Sequence[Route]) -> tuple[Records, Singles, Floats]:
-    """The panels of those routes as the kernels read them, and the two grids of their elements."""
-    # Rows whose lengths are powers of two would crowd into the same lines of the cache.
-    width = max(route.columns * route.rows for route in routes) + 80
-    arrays = np.zeros(len(routes), tables.ARRAY)
-    grid = np.zeros((len(routes), tables.GRID_ROWS, width), np.float32)
-    exact = np.zeros((len(routes), 2, width))
+def array_tables(routes: Sequence[Route], kept: int) -> tuple[Records, Singles]:
+    """The panels of those routes as the kernels read them, and all their grids, end to end.
+
+    Each has room to keep the weights of that many aims.
+    """
+    arrays, rows = np.zeros(len(routes), tables.ARRAY), tables.WEIGHTS + 2 * (1 + kept)
+    grids, first = tables.aligned(rows * sum(map(_width, routes))), 0
     for number, (array, route) in enumerate(zip(arrays, routes, strict=True)):
-        panel, hardware, budget = route.panel, route.hardware, route.budget
-        own = slice(panel.columns * panel.rows)
-        grid[number, tables.COLUMN, own] = np.tile(centred(panel.columns), panel.rows)
-        grid[number, tables.ROW, own] = np.repeat(centred(panel.rows), panel.columns)
+        panel, hardware, budget, width = route.panel, route.hardware, route.budget, _width(route)
+        grid = grids[first : first + rows * width].reshape(rows, width)
+        own, step_m = (
+            slice(panel.columns * panel.rows),
+            panel.spacing_wavelengths * route.wavelength_m,
+        )
+        grid[tables.COLUMN, own] = np.tile(centred(panel.columns), panel.rows)
+        grid[tables.ROW, own] = np.repeat(centred(panel.rows), panel.columns)
+        grid[tables.PRESENT, own] = 1
         if route.has_surface and route.spherical and budget.physical:
             along_m, front_m, up_m = panel.local(route.ap.position_m)
             range_m = math.hypot(along_m, front_m, up_m)
-            step_m = panel.spacing_wavelengths * route.wavelength_m
-            x_m, z_m = grid[number, :2, own].astype(float) * step_m
+            x_m, z_m = grid[:2, own].astype(float) * step_m
             each_m = np.sqrt((along_m - x_m) ** 2 + front_m**2 + (up_m - z_m) ** 2)
             planar_m = range_m - (x_m * along_m + z_m * up_m) / range_m
-            exact[number, tables.FEED_TURNS, own] = (each_m - planar_m) / route.wavelength_m
+            feed_turns = grid[tables.FEED_TURNS :].reshape(-1).view(float)
+            feed_turns[own] = (each_m - planar_m) / route.wavelength_m
             array["feed_focus_per_m"] = 1 / range_m
         values = {
             **dict(zip("xyz", panel.position_m, strict=True)),
@@ -281,6 +288,11 @@ def array_tables(routes: Sequence[Route]) -> tuple[Records, Singles, Floats]:
             "columns": panel.columns,
             "rows": panel.rows,
             "number": number,
+            "first_byte": 4 * first,
+            "width": width,
+            "first_kept": number * kept,
+            "end_kept": (number + 1) * kept,
+            "reach_m": 0.5 * step_m * math.hypot(panel.columns, panel.rows),
             "spacing": panel.spacing_wavelengths,
             "wavelength_m": route.wavelength_m,
             "broadside_h": route.axes["horizontal"].broadside,
@@ -301,4 +313,5 @@ def array_tables(routes: Sequence[Route]) -> tuple[Records, Singles, Floats]:
         }
         for name, value in values.items():
             array[name] = value
-    return arrays, grid, exact
+        first += rows * width
+    return arrays, grids

@@ -1,6 +1,7 @@
 """A site and its blockers as tables for the kernel, which all users' links share."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,18 +14,20 @@ from irsnet.common.streams import Streams
 from irsnet.radio import tables
 from irsnet.radio.codebook import Beam, Beams
 from irsnet.radio.fading import rician
-from irsnet.radio.held import HeldCodewords
+from irsnet.radio.held import Held
 from irsnet.radio.obstacles import Blocker, Outage, obstacle_row, obstacle_tables
 from irsnet.radio.route import DIRECT, Budget, Route, array_tables
 from irsnet.radio.site import Site
 from irsnet.radio.tables import Records
 from irsnet.radio.traced import NOTHING_TRACED
 
-Shown = Sequence[Beam | None]  # for each route, what its surface really shows
+Receive = Callable[[int, float, int, bool, int, int], float]
 
 BEST_BEAM = Beam(tables.BEST, tables.BEST, tables.BEST, tables.BEST)  # on any route
 
 _PAIR_COST = 25  # of the closed form for one pair of rays on one axis, in elements summed
+# The aims whose weights an array keeps: as many as this, while all arrays' take at most 4 MB.
+_KEPT_AIMS, _KEPT_WEIGHTS = 32, 1 << 19
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,23 @@ class Scene:
         """Users who are `listed` in the site's ray file have a scene of their own."""
         self.site = site
         self._traced = site.traced or NOTHING_TRACED
-        self.faders: list[Fader] = []  # in the order of their columns in a table of fading
+        self.faders: list[Fader] = []
         routes = list(site.routes)
         if routes[-1].has_surface:  # the AP's array is always the last, if only to light surfaces
             routes.append(
                 Route(len(routes), DIRECT, site.wavelength_m, site.ap, None, Budget(0, 0, 0))
             )
-        self.held = HeldCodewords(site.routes)
-        self._arrays, self._grid, self._exact = array_tables(routes)
+        self.held = Held(site.routes)
+        kept = min(_KEPT_AIMS, _KEPT_WEIGHTS // sum(own.columns * own.rows for own in routes))
+        self._arrays, self._grids = array_tables(routes, kept)
+        self._kept = np.zeros(kept * len(routes), tables.KEPT)
+        # Half are left to the beams of data. The closed form has no weights to share among users.
+        self._blocks = [
+            max(1, kept // 2) if own.spherical or not own.hardware.ideal else sys.maxsize
+            for own in site.routes
+        ]
+        self._series = np.zeros(1, tables.SERIES)
+        self._series_address = self._series.ctypes.data
         self._obstacles, self._legs = obstacle_tables(site.walls, site.racks, blockers)
         self._with_outages: dict[tuple[Outage, ...], Records] = {(): self._obstacles}
 
@@ -89,12 +101,12 @@ class Scene:
             route.budget.tapers[not first_hop],
         )
         if slots:
-            column = sum(fader.gains for fader in self.faders)
+            fader = len(self.faders) if fades else -1
             if fades:
                 self.faders.append(
                     Fader(route.number, first_hop, (route.name, "file"), k_db, slots)
                 )
-            return [{"taper": taper, "fade": column + n if fades else -1} for n in range(slots)]
+            return [{"taper": taper, "fader": fader, "fade": n} for n in range(slots)]
 
         rays: dict[tuple[str, ...], dict[str, float]] = {(): {"source": tables.STRAIGHT}}
         for scatterer in () if first_hop else site.scatterers:
@@ -107,26 +119,33 @@ class Scene:
                 rays["wall", wall.name] = {"source": tables.MIRRORED, **mirror}
 
         for label, ray in rays.items():
-            ray.update(taper=taper, fade=-1)
+            ray.update(taper=taper, fader=-1)
             if fades:
                 each = site.fading == "element" and not label
-                ray.update(fade=sum(fader.gains for fader in self.faders), fades_by_element=each)
+                ray.update(fader=len(self.faders), fades_by_element=each)
                 name = (*route.stream, *label)
                 gains = route.columns * route.rows if each else 1
                 self.faders.append(Fader(route.number, first_hop, name, k_db, gains))
         return list(rays.values())
 
     @cached_property
-    def receive(self) -> Callable[..., int]:
+    def receive(self) -> Receive:
         """The kernel. Numba takes a moment to load, which a mere check of a scenario is spared."""
         from irsnet.radio.channel import receive
+        from irsnet.radio.compiled import bare
 
-        return receive
+        return bare(receive)
 
-    def tables(
-        self, outages: Sequence[Outage] = (), user: str | None = None
-    ) -> tuple[Records, ...]:
-        """The first tables of a bundle, for a user whom those outages hit.
+    @cached_property
+    def _post(self) -> Callable[..., None]:
+        from irsnet.radio.channel import post
+
+        return post
+
+    def bundle(
+        self, legs: Floats, clock: Records, outages: Sequence[Outage] = (), user: str | None = None
+    ) -> tables.Bundle:
+        """The tables of a user whom those outages hit. Its fading is still to be given.
 
         Without a user there is no clock, and a file's first hops stay at their first step.
         """
@@ -142,14 +161,19 @@ class Scene:
                 for outage in outages
             ]
             self._with_outages[key] = np.append(self._obstacles, np.array(rows, tables.OBSTACLE))
-        return (
+        return tables.Bundle(
             self._arrays,
             self._rays,
-            self._grid,
-            self._exact,
+            self._grids,
+            self._kept,
+            self.held.aims,
+            self.held.words,
             self._with_outages[key],
             self._legs,
             *self._traced.tables(self.site.routes, user),
+            legs,
+            clock,
+            np.zeros(len(self.faders), tables.FADER),
         )
 
     def listed(self, route: int, first_hop: bool, ends_m: Floats) -> Floats:
@@ -168,23 +192,35 @@ class Scene:
         best: tuple[float, float, float, float] = self._best.item(route)
         return best
 
-    def aims(self, beams: Beams, route: int, shown: Shown | None) -> tuple[Floats, Floats, int]:
-        """The kernel's `aims`, `words` and `shown`. That route's surface shows the beams."""
+    def amplitudes(
+        self,
+        bundles: Sequence[int],
+        beams: Beams,
+        route: int,
+        times_s: Floats,
+        blockage: bool = True,
+        shown: int = tables.NOWHERE,
+        load_fading: Callable[[int], None] | None = None,
+    ) -> Complexes:
+        """What the users with those bundles receive, as (users, times), of the beams in turn.
+
+        The times must be contiguous doubles. `load_fading` takes the place in `bundles` of a user
+        whose fading has run out.
+        """
         if not 0 <= route < len(self.site.routes):
             raise IndexError(f"there is no route {route}")
         aims, words = self.site.routes[route].aims(beams)
-        if shown is None:
-            return aims, words, 0
-        rows = np.zeros((len(self._arrays), aims.shape[1]))
-        rows[:, tables.AXIS] = tables.DARK
-        for other, beam in zip(self.site.routes, shown, strict=False):
-            if beam is not None and other.has_surface and other.number != route:
-                rows[other.number], more = other.aims([beam])
-                if len(more):
-                    rows[other.number, tables.WORD] = len(words)
-                    words = np.concatenate([words, more])
-        rows[route, tables.AXIS] = tables.MEANT
-        return np.concatenate([aims, rows]), words, len(aims)
+        found = np.empty((len(bundles), len(times_s)), complex)
+        if not found.size:
+            return found
+        if not len(aims):
+            raise ValueError("there are no beams")
+        series, users, stamp = self._series_address, np.array(bundles), next(self.held.stamps)
+        self._post(series, aims, words, times_s, users, found, self._blocks[route], stamp)
+        while self.receive(0, 0.0, route, blockage, shown, series) < 0:
+            assert load_fading is not None
+            load_fading(self._series["user"][0])
+        return found
 
     def first_hops(self, streams: Streams) -> dict[Fader, Complexes]:
         """The gains of the rays from the AP to the surfaces, which stand for a replication."""

@@ -2,31 +2,32 @@
 
 import math
 
-from irsnet.common.arrays import Floats, Point
+from irsnet.common.arrays import Point
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, inner
-from irsnet.radio.tables import Record, Records
+from irsnet.radio.lanes import larger, smaller
+from irsnet.radio.tables import Record
+from irsnet.radio.views import Table
 
 _ON_END = 1e-9  # a ray that ends on a wall does not cross it: the AP and the surface hang on walls
 
 
 @inlined
-def locate(legs: Floats, first: int, end: int, t_s: float) -> tuple[float, float, float, float]:
+def locate(legs: Table, first: int, end: int, t_s: float) -> tuple[float, float, float, float]:
     """x, y, z and the odometer on a path."""
     while end - first > 1:
         middle = (first + end) >> 1
-        if legs[middle, t.START] <= t_s:
+        if legs[middle].start_s <= t_s:
             first = middle
         else:
             end = middle
-    t_s -= legs[first, t.START]
-    dx, dy = legs[first, t.VX] * t_s, legs[first, t.VY] * t_s
-    if legs[first, t.TURN] != 0:
-        radius_m, angle = legs[first, t.VX], legs[first, t.VY] + legs[first, t.TURN] * t_s
+    leg = legs[first]
+    t_s -= leg.start_s
+    dx, dy = leg.vx * t_s, leg.vy * t_s
+    if leg.turn != 0:
+        radius_m, angle = leg.vx, leg.vy + leg.turn * t_s
         dx, dy = radius_m * math.cos(angle), radius_m * math.sin(angle)
-    z = legs[first, t.Z] + legs[first, t.VZ] * t_s
-    odometer_m = legs[first, t.ODOMETER] + legs[first, t.SPEED] * t_s
-    return legs[first, t.X] + dx, legs[first, t.Y] + dy, z, odometer_m
+    return leg.x + dx, leg.y + dy, leg.z + leg.vz * t_s, leg.odometer_m + leg.speed_mps * t_s
 
 
 @inner
@@ -48,13 +49,13 @@ def _between(low: float, high: float, start: float, end: float) -> tuple[float, 
     if start == end:
         return (0.0, 1.0) if low < start < high else (1.0, 0.0)
     one, other = (low - start) / (end - start), (high - start) / (end - start)
-    return min(one, other), max(one, other)
+    return smaller(one, other), larger(one, other)
 
 
 @inlined
 def _passes_under(top_m: float, a: Point, b: Point, enter: float, leave: float) -> bool:
-    enter, leave, rise_m = max(enter, 0.0), min(leave, 1.0), b[2] - a[2]
-    return (leave > enter + _ON_END) & (a[2] + min(enter * rise_m, leave * rise_m) <= top_m)
+    enter, leave, rise_m = larger(enter, 0.0), smaller(leave, 1.0), b[2] - a[2]
+    return (leave > enter + _ON_END) & (a[2] + smaller(enter * rise_m, leave * rise_m) <= top_m)
 
 
 @inner
@@ -88,7 +89,7 @@ def _blocker_db(blocker: Record, a: Point, b: Point, wavelength_m: float) -> flo
     before_m = nearest * ground_m
     covered = _edges(before_m, ground_m - before_m, radius_m, aside_m, wavelength_m)
     if blocker.top_m < math.inf:  # it reaches down to z = 0, and tilts about its middle to the ray
-        half_m, length_m = max(blocker.top_m, 0.0) / 2, math.sqrt(ground_m**2 + rise_m**2)
+        half_m, length_m = larger(blocker.top_m, 0.0) / 2, math.sqrt(ground_m**2 + rise_m**2)
         along_m = (before_m * ground_m + (half_m - a[2]) * rise_m) / length_m
         above_m = ((half_m - a[2]) * ground_m - before_m * rise_m) / length_m
         covered *= _edges(along_m, length_m - along_m, half_m, above_m, wavelength_m)
@@ -96,17 +97,23 @@ def _blocker_db(blocker: Record, a: Point, b: Point, wavelength_m: float) -> flo
 
 
 @inner
-def shadow_db(obstacles: Records, a: Point, b: Point, t_s: float, wavelength_m: float) -> float:
-    """The sum of the losses of all that stands between a and b. Blockers have been placed."""
+def shadow_db(
+    obstacles: Table, first: int, a: Point, b: Point, t_s: float, wavelength_m: float
+) -> float:
+    """The summed loss between a and b, of the obstacles from `first` on. Blockers are placed."""
     total = 0.0
-    for number in range(len(obstacles)):
+    for number in range(first, len(obstacles)):
         solid = obstacles[number]
         if solid.kind == t.WALL:
             total += solid.loss_db * (crossing(solid, a, b) > 0)
         elif solid.kind == t.RACK:
+            if (larger(a[0], b[0]) <= solid.x0) | (smaller(a[0], b[0]) >= solid.x1):
+                continue
+            if (larger(a[1], b[1]) <= solid.y0) | (smaller(a[1], b[1]) >= solid.y1):
+                continue
             enter_x, leave_x = _between(solid.x0, solid.x1, a[0], b[0])
             enter_y, leave_y = _between(solid.y0, solid.y1, a[1], b[1])
-            enter, leave = max(enter_x, enter_y), min(leave_x, leave_y)
+            enter, leave = larger(enter_x, enter_y), smaller(leave_x, leave_y)
             total += solid.loss_db * _passes_under(solid.top_m, a, b, enter, leave)
         elif (solid.kind != t.OUTAGE) & (solid.from_s <= t_s) & (t_s < solid.until_s):
             total += _blocker_db(solid, a, b, wavelength_m)

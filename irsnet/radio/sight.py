@@ -28,6 +28,8 @@ def falloff(base: float, exponent: float) -> float:
         return 1.0
     if exponent == 1:
         return math.sqrt(base)
+    if exponent == 3:
+        return base * math.sqrt(base)
     return base if exponent == 2 else math.pow(base, exponent / 2)
 
 

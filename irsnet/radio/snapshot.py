@@ -29,21 +29,25 @@ class Snapshot:
         legs = np.zeros((len(self._all), tables.TURN + 1))
         legs[:, tables.X : tables.Z + 1] = positions_m.T
         legs[:, tables.START] = legs[:, tables.ODOMETER] = self._all
-        width = sum(fader.gains for fader in scene.faders)
-        fades = np.ones((len(legs) + 1 if fading else 2, width), np.complex64)
-        clock = np.zeros(tables.WANTED + 1)
-        if fading:
-            fades[:-1], clock[tables.PER_M] = np.concatenate(fading, axis=1), 1
-        self._bundle = tables.Bundle(*scene.tables(), legs, clock, fades)
+        clock = np.zeros(1, tables.CLOCK)
+        clock["per_m"], clock["samples"] = bool(fading), max(1, len(legs))
+        fades = [
+            np.ones((len(legs) + 1 if fading else 1, fader.gains), np.complex64)
+            for fader in scene.faders
+        ]
+        for table, gains in zip(fades, fading or (), strict=bool(fading)):
+            table[:-1] = gains
+        self._bundle = scene.bundle(legs, clock)
+        self._bundle.fade(fades)
 
     def each(self, beams: Beams) -> Complexes:
         """The amplitude of each user under its own beam, or under the only one."""
-        return self._receive(*self._scene.site.routes[0].aims(beams), self._all)
+        return self._receive(beams, self._all)
 
     def every(self, beams: Beams, users: Ints | None = None) -> Complexes:
         """The amplitude of each user under every beam, as (users, symbols)."""
         users = self._all if users is None else users
-        found = self._receive(*self._scene.site.routes[0].aims(beams), users.repeat(len(beams)))
+        found = self._receive(beams, users.repeat(len(beams)))
         return found.reshape(len(users), len(beams))
 
     def best(self) -> Complexes:
@@ -52,16 +56,13 @@ class Snapshot:
 
     def strongest(self) -> Floats:
         """Those beams, as the rows horizontal, vertical, AP and focus_per_m."""
-        aimed, found = self._scene.site.routes[0].aims([BEST_BEAM]), []
-        for user in self._all[:, None]:
-            self._receive(*aimed, user)
-            found.append(self._scene.strongest(0))
+        found, scene = [], self._scene
+        scene.held.places[0][:] = BEST_BEAM.aim
+        for user in range(len(self._all)):
+            scene.receive(self._bundle.address, user, 0, self._blockage, tables.NOWHERE, 0)
+            found.append(scene.strongest(0))
         return np.array(found).reshape(-1, 4).T
 
-    def _receive(self, aims: Floats, words: Floats, users: Ints) -> Complexes:
-        found, times_s = np.empty(len(users), complex), users.astype(float)
-        done = self._scene.receive(
-            self._bundle.index, aims, words, times_s, found, 0, 0, self._blockage
-        )
-        assert done == len(users)
-        return found
+    def _receive(self, beams: Beams, users: Ints) -> Complexes:
+        bundles, times_s = [self._bundle.address], users.astype(float)
+        return self._scene.amplitudes(bundles, beams, 0, times_s, self._blockage).reshape(-1)

@@ -6,15 +6,17 @@ loses. All that follows reads the table of rays, and knows nothing of the room.
 
 import math
 
-from irsnet.common.arrays import Ints, Point
+from irsnet.common.arrays import Point
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, merged
+from irsnet.radio.lanes import larger, smaller
 from irsnet.radio.panel import EDGE_M, NEAREST_M
 from irsnet.radio.phasors import phasor
 from irsnet.radio.replay import replay
 from irsnet.radio.shadows import crossing, shadow_db
 from irsnet.radio.sight import NEPERS_PER_DB, depart, falloff, view
-from irsnet.radio.tables import Record, Records
+from irsnet.radio.tables import Record
+from irsnet.radio.views import Table
 
 
 @inlined
@@ -35,7 +37,7 @@ def _mirror(wall: Record, near: Point, far: Point) -> tuple[Point, Point, bool]:
 
 @inlined
 def course(
-    array: Record, ray: Record, far: Point, obstacles: Records
+    array: Record, ray: Record, far: Point, obstacles: Table
 ) -> tuple[Point, Point, bool, float, float]:
     """Where the array sees a ray come from, where it bounces, whether it exists, its length beyond
     the point that is seen, and the phase of its bounce."""
@@ -57,7 +59,7 @@ def _trace_ray(
     ray: Record,
     far: Point,
     inward: bool,
-    obstacles: Records,
+    obstacles: Table,
     blockage: bool,
     t_s: float,
     lost_db: float,
@@ -69,32 +71,33 @@ def _trace_ray(
     per_m = 1 / range_m
     ray.along, ray.up = along_m * per_m, up_m * per_m
     curved = array.feed_focus_per_m > 0 if inward else array.spherical != 0
-    ray.focus_per_m = min(per_m, 1e3) if curved else 0.0
+    ray.focus_per_m = smaller(per_m, 1e3) if curved else 0.0
     ray.mean = 0j
     if exists & (front_m >= EDGE_M):
         if blockage & (len(obstacles) > 0):
             for piece in range(1 if ray.source == t.STRAIGHT else 2):
                 lost_db += shadow_db(
-                    obstacles, via, near if piece else far, t_s, array.wavelength_m
+                    obstacles, 0, via, near if piece else far, t_s, array.wavelength_m
                 )
         length_m = range_m + extra_m
         exponent = array.exponent_in if inward else array.exponent_out
-        size = falloff(1 / max(length_m, NEAREST_M), exponent)
+        size = falloff(1 / larger(length_m, NEAREST_M), exponent)
         size *= falloff(abs(front_m) * per_m, array.pattern_exponent)
         if lost_db + ray.loss_db != 0:
             size *= math.exp(-NEPERS_PER_DB * (lost_db + ray.loss_db))
-        ray.mean = size * phasor(turns - length_m / array.wavelength_m)
+        real, imag = phasor(turns - length_m / array.wavelength_m)
+        ray.mean = complex(size * real, size * imag)
     return via
 
 
 @merged
 def trace(
-    index: Ints,
+    bundle: int,
     array: Record,
     ap: Record,
-    rays: Records,
+    rays: Table,
     user: Point,
-    obstacles: Records,
+    obstacles: Table,
     blockage: bool,
     t_s: float,
 ) -> None:
@@ -118,7 +121,7 @@ def trace(
         far = (ap.x, ap.y, ap.z) if inward else user
         settled = inward & known
         if (array.replays_in if inward else array.replays_out) and not settled:
-            replay(index, array.number, inward, far, blockage, t_s, lost_db)
+            replay(bundle, array.number, inward, far, blockage, t_s, lost_db)
             settled = True
         best, most = first, -1.0
         for number in range(first, end):

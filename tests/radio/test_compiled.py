@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from radio.bench import links
@@ -22,14 +23,21 @@ def test_reading_a_scenario_does_not_load_numba():
 
 
 def test_the_polynomials_are_as_close_as_they_claim():
-    for e in np.linspace(-phasors.SMALL, phasors.SMALL, 21):
-        assert phasors.root_slope(e) == pytest.approx(1 / (1 + (1 + e) ** 0.5), abs=1e-11)
-    for turns in np.random.default_rng(1).uniform(-3, 3, 300):
-        exact, single = np.exp(2j * np.pi * turns), np.float32(turns)
-        assert phasors.phasor(turns) == pytest.approx(exact, abs=1e-11)
-        assert phasors.sin_pi(2 * turns) == pytest.approx(exact.imag, abs=1e-11)
-        exact = np.exp(2j * np.pi * float(single))
-        assert complex(*phasors.phasor_single(single)) == pytest.approx(exact, abs=2e-6)
+    @numba.njit
+    def compiled_values(e, turns, single):
+        roots = phasors.root_slope(e), phasors.root_slope_single(e / 2)
+        waves = phasors.phasor(turns), phasors.phasor_single(single)
+        return roots, waves, phasors.sin_pi(2 * turns)
+
+    assert phasors.TINY == phasors.SMALL / 2
+    all_turns = np.random.default_rng(1).uniform(-3, 3, 300)
+    for e, turns in zip(np.linspace(-phasors.SMALL, phasors.SMALL, 300), all_turns, strict=True):
+        roots, waves, sine = compiled_values(e, turns, single := np.float32(turns))
+        assert roots[0] == pytest.approx(1 / (1 + (1 + e) ** 0.5), abs=1e-11)
+        assert roots[1] == pytest.approx(1 / (1 + (1 + e / 2) ** 0.5), abs=2e-8)
+        assert complex(*waves[0]) == pytest.approx(np.exp(2j * np.pi * turns), abs=1e-11)
+        assert sine == pytest.approx(np.sin(2 * np.pi * turns), abs=1e-11)
+        assert complex(*waves[1]) == pytest.approx(np.exp(2j * np.pi * float(single)), abs=1e-6)
 
 
 def test_what_the_kernel_would_misread_is_refused():

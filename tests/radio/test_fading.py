@@ -7,7 +7,7 @@ from scipy.special import j0
 from scipy.stats import kstest, ncx2
 
 from irsnet.common.streams import Streams
-from irsnet.radio.fading import rician
+from irsnet.radio.fading import Fading, complex_normal, rician, sampling
 
 RAYLEIGH_DB = -200
 STEP = 0.383  # in wavelengths: the first zero of J0, and no multiple of the table's step
@@ -65,6 +65,26 @@ def test_the_autocorrelation_is_clarkes(shape, count):
     found = np.array([np.mean(gains[lag:] * gains[: count - lag].conj()) for lag in lags])
     # Over 40,000 wavelengths the standard error is about 0.006.
     assert found == pytest.approx(j0(2 * np.pi * 0.1 * lags), abs=0.025)
+
+
+@pytest.mark.parametrize(("gains", "coarse"), [(1, False), (3, False), (5, True)])
+def test_a_segment_is_two_windowed_pieces_of_numpys_inverse_fft(gains, coarse):
+    (span, per_wavelength), scattered = sampling(coarse), (1 / 11) ** 0.5
+    samples, bins = span * per_wavelength, np.arange(-span, span + 1)
+    powers = np.diff(np.arcsin(np.clip(np.arange(-span - 0.5, span + 1) / span, -1, 1))) / np.pi
+
+    def piece(index):
+        spectrum = np.zeros((gains, samples), complex)
+        lines = complex_normal(np.random.default_rng(index), (gains, len(bins)))
+        spectrum[:, bins] = lines * scattered * powers**0.5 / np.sinc(bins / samples) ** 2
+        window = np.sin(np.pi * np.arange(samples) / samples)
+        return np.append(np.fft.ifft(spectrum).T * samples * window[:, None], [[0] * gains], 0)
+
+    found = Fading(10, np.random.default_rng, gains, coarse)
+    for index in (4, 5, 2):
+        expected = piece(index)[samples // 2 :] + piece(index + 1)[: samples // 2 + 1]
+        # A few roundings to single precision, of numbers near 1.
+        assert found.segment(index) == pytest.approx(expected + (10 / 11) ** 0.5, abs=4e-7)
 
 
 def test_elements_fade_independently():

@@ -33,7 +33,8 @@ def model_db(feed, angles_deg):
     receivers_m = 6.3 * np.array([np.sin(angles_rad), np.cos(angles_rad), 0 * angles_rad])
     codewords = u(-np.sin(np.radians(ANGLES_DEG))[:, None], 10)
     beams = [Beam(codeword=Codeword("panel", weights)) for weights in codewords]
-    return 20 * np.log10(abs(Snapshot(Scene(build_site(scenario)), receivers_m).every(beams).T))
+    sizes = abs(Snapshot(Scene(build_site(scenario)), receivers_m).every(beams).T)
+    return 20 * np.log10(sizes + 1e-30)  # a null can be exact
 
 
 def lobe(angles_deg, curve_db):

@@ -43,6 +43,25 @@ def test_a_node_can_foresee_the_gain_of_a_pattern(axes, wavefront, hardware):
         assert route.gains(beams, *points) == pytest.approx(expected[:count], abs=1e-6)
 
 
+@pytest.mark.parametrize("exponent", [2, 1, 2.6, 6])
+def test_each_element_has_the_phase_and_size_of_its_own_distance(exponent):
+    """From ranges that need a root to those where a series stands in for it."""
+    channel = {"wavefront": "spherical", "budget": "physical", "exponent_irs_user": exponent}
+    (route,) = build_site(still(SKEWED | {"channel": channel})).routes
+    normal = route.axes["horizontal"].broadside, route.axes["vertical"].broadside
+    step_m, feed = 0.4 * route.wavelength_m, route.responses(*normal)
+    up_m, along_m = (np.indices((8, 24)).reshape(2, -1) - [[3.5], [11.5]]) * step_m
+    for range_m in np.geomspace(0.2, 20, 40):
+        found = route.responses(normal[0] + 0.8 * 0.7, normal[1] - 0.8 * 0.3, 1 / range_m) / feed
+        nearer_m = 0.7 * along_m - 0.3 * up_m
+        each_m = np.sqrt(range_m**2 - 2 * range_m * nearer_m + along_m**2 + up_m**2)
+        wave = np.exp(2j * np.pi * (range_m - each_m) / route.wavelength_m)
+        # Single precision holds a phase of four turns to about 2e-6 radians at each step.
+        assert found[0] == pytest.approx(
+            wave * (range_m / each_m) ** ((exponent + 1) / 2), rel=1e-5
+        )
+
+
 def test_a_beam_asks_for_the_papers_codeword_and_gets_the_nearest_states():
     (route,) = build_site(still(SKEWED | {"irs.phase_bits": 2})).routes
     asked = np.outer(u(-0.25, 8), u(0.375, 24))  # many of its phases tie between two states

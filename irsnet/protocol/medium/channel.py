@@ -16,6 +16,10 @@ class Channel:
     def __init__(self, links: Sequence[Link], surfaces: Sequence[Surface | None]) -> None:
         self.links, self.routes = links, len(surfaces)
         self._surfaces = surfaces
+        self._others = [
+            [(n, own) for n, own in enumerate(surfaces) if own is not None and n != route]
+            for route in range(self.routes)
+        ]
 
     def shown(self, meant: Setting, route: int, start_ns: int, end_ns: int) -> Setting | None:
         """What a route shows throughout that time. The AP's own array does as it is told."""
@@ -25,9 +29,13 @@ class Channel:
     def snr(self, user: int, beam: Aim, shown: Setting | None, t_ns: float) -> float:
         """The AP means `beam`, and its route shows `shown`. All other surfaces reflect too."""
         t_s = t_ns * 1e-9
-        if shown is beam and len(self._surfaces) == 1:
-            if type(beam) is Beam:
+        if shown is beam and type(beam) is Beam:
+            if self.routes == 1:
                 return self.links[user].snr(beam, t_s)
+            everywhere = self._elsewhere(beam.route, int(t_ns))
+            everywhere[beam.route] = beam
+            return self.links[user].snr(beam, t_s, True, everywhere)
+        if shown is beam and self.routes == 1:
             return self.snr_on(user, beam, t_s)
         meant = self._beam(beam, t_s)
         assert meant is not None
@@ -66,18 +74,17 @@ class Channel:
         else:
             beams = beams[symbols.start : symbols.stop]
         others = None
-        if len(self._surfaces) > 1:
+        if self.routes > 1:
             others = self._elsewhere(showing.route, burst.start_ns)
         return Link.amplitudes([self.links[user] for user in showing.users], beams, times_s, others)
 
     def _elsewhere(self, route: int, t_ns: int) -> list[Beam | None]:
         """What each surface but that route's shows at that instant."""
-        return [
-            None
-            if surface is None or number == route
-            else self._beam(surface(t_ns, t_ns + 1), t_ns * 1e-9)
-            for number, surface in enumerate(self._surfaces)
-        ]
+        found: list[Beam | None] = [None] * self.routes
+        for number, surface in self._others[route]:
+            setting = surface(t_ns, t_ns + 1)
+            found[number] = setting if type(setting) is Beam else self._beam(setting, t_ns * 1e-9)
+        return found
 
     def _beam(self, setting: Setting | None, t_s: float) -> Beam | None:
         if isinstance(setting, Burst):  # a surface keeps the last symbol that it was given

@@ -13,8 +13,6 @@ from irsnet.protocol.messages import Burst, Measurement
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import Inbox, Process, until
 
-_HALF_POWER = 0.5**0.5
-
 
 class Pilots:
     def __init__(
@@ -27,6 +25,9 @@ class Pilots:
         audience: Inbox,
         listener: Callable[[Burst, Complexes], None] | None,
     ) -> None:
+        from irsnet.radio.hearing import hear  # Numba is loaded only for a run
+
+        self._hear = hear
         self._env = env
         self._settings = settings
         self._channel = channel
@@ -38,35 +39,35 @@ class Pilots:
     def send(self, bursts: Sequence[Burst]) -> Process:
         """Put a showing's bursts on the air. Its users have their samples as the last one ends."""
         env, showing = self._env, bursts[0].showing
-        samples = np.empty((len(showing.users), bursts[-1].symbols.stop), complex)
-        phases_rad = np.empty(samples.shape) if self._settings.coherent else None
+        users, symbols = showing.users, bursts[-1].symbols.stop
+        parts, powers = np.empty((len(users), 2, symbols)), np.empty((len(users), symbols))
+        phases_rad = np.empty(powers.shape) if self._settings.coherent else None
         for burst in bursts:
             yield until(env, burst.start_ns)
             if env.peek() == burst.start_ns:
                 yield env.timeout(0)  # a command may arrive on the instant
             if burst is bursts[0]:
-                self._draw_noise(showing.users, samples)
-            part = samples[:, burst.symbols.start : burst.symbols.stop]
-            amplitudes = self._amplitudes(burst)
-            # The noise is circular, so it may be drawn along the signal and across it.
-            part.real += math.sqrt(self._settings.pilot_samples) * np.abs(amplitudes)
+                for place, user in enumerate(users):
+                    self._noises[user].standard_normal(out=parts[place])
+            amplitudes, first, end = (
+                self._amplitudes(burst),
+                burst.symbols.start,
+                burst.symbols.stop,
+            )
+            if amplitudes.shape != (len(users), end - first) or not 0 <= first <= end <= symbols:
+                raise ValueError("a burst does not fit its showing")  # the kernel checks no bounds
+            self._hear(amplitudes, math.sqrt(self._settings.pilot_samples), first, parts, powers)
             if phases_rad is not None:
-                phases_rad[:, burst.symbols.start : burst.symbols.stop] = np.angle(amplitudes)
+                phases_rad[:, first:end] = np.angle(amplitudes)
             if self._listener is not None:
-                self._listener(burst, part)
+                self._listener(burst, parts[:, 0, first:end] + 1j * parts[:, 1, first:end])
         yield until(env, bursts[-1].end_ns)
-        powers, coherent = samples.real**2 + samples.imag**2, None
+        coherent = None
         if phases_rad is not None:
-            unknown = np.array([self._phases(user) for user in showing.users])[:, None]
+            unknown = np.array([self._phases(user) for user in users])[:, None]
+            samples = parts[:, 0] + 1j * parts[:, 1]
             coherent = samples * np.exp(1j * (phases_rad + 2 * np.pi * unknown))
         self._audience.put(Measurement(showing, bursts[0].start_ns, powers, coherent))
-
-    def _draw_noise(self, users: Sequence[int], samples: Complexes) -> None:
-        noise = np.empty((len(users), 2, samples.shape[1]))
-        for user, own in zip(users, noise, strict=True):
-            self._noises[user].standard_normal(out=own)
-        noise *= _HALF_POWER
-        samples.real, samples.imag = noise[:, 0], noise[:, 1]
 
     def _amplitudes(self, burst: Burst) -> Complexes:
         """The channel is a function of time, so a whole burst can be worked out at its start."""
@@ -76,6 +77,7 @@ class Pilots:
         shown = self._channel.shown(burst, route, settled_ns, settled_ns + 1)
         if not burst.showing.users:
             return np.zeros((0, len(burst.symbols)), complex)
-        starts_ns = np.arange(settled_ns, burst.end_ns, switch_ns + settings.symbol_ns)
-        times_s = (starts_ns + settings.symbol_ns / 2) / NS_PER_S
-        return self._channel.amplitudes(burst, shown, times_s)
+        symbol_ns = settings.symbol_ns  # twice the middle of a symbol is whole
+        first_ns, end_ns = 2 * settled_ns + symbol_ns, 2 * burst.end_ns + symbol_ns
+        twice_ns = np.arange(first_ns, end_ns, 2 * (switch_ns + symbol_ns))
+        return self._channel.amplitudes(burst, shown, twice_ns / (2 * NS_PER_S))
