@@ -3,9 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 from irsnet.radio.codebook import AxisName, Beam
-from irsnet.training.finding import aimed
+
+_PLACES = {"horizontal": 0, "vertical": 1, "ap": 2}  # among the directions of a beam
 
 
 class Course:
@@ -17,28 +19,34 @@ class Course:
     def __init__(
         self, axes: Sequence[AxisName], steps: Sequence[float], history: int, prediction: float
     ) -> None:
-        self._axes = axes
-        self._steps = steps
+        self._axes = [(_PLACES[name], step) for name, step in zip(axes, steps, strict=True)]
         self._prediction = prediction
-        self._reports: deque[tuple[int, list[float]]] = deque(maxlen=history)
-        self._rates_per_ns = [0.0] * len(axes)
+        self._reports: deque[tuple[int, list[Any]]] = deque(maxlen=history)
+        self._lines: list[tuple[int, float, float]] = []  # each axis, with its rate per ns
         self._beam = Beam()
         self._from_ns = self._until_ns = 0.0  # while that beam is the nearest
 
     def add(self, t_ns: int, beam: Beam) -> None:
         """The beam also gives the focus, and the axes that are not tracked."""
-        directions = [getattr(beam, name) for name in self._axes]
-        if self._reports:  # directions have period 2, and the line must not jump
-            pairs = zip(self._reports[-1][1], directions, strict=True)
-            directions = [last + (new - last + 1) % 2 - 1 for last, new in pairs]
-        self._reports.append((t_ns, directions))
-        mean_ns = sum([t - t_ns for t, _ in self._reports]) / len(self._reports)
-        lags_ns = [t - t_ns - mean_ns for t, _ in self._reports]
-        spread = sum([lag * lag for lag in lags_ns]) or math.inf
-        for k, latest in enumerate(directions):
-            terms = zip(lags_ns, self._reports, strict=True)
-            rise = sum([lag * (reported[k] - latest) for lag, (_, reported) in terms])
-            self._rates_per_ns[k] = self._prediction * rise / spread
+        reports = self._reports
+        directions: list[Any] = [beam.horizontal, beam.vertical, beam.ap]
+        if reports:  # directions have period 2, and the line must not jump
+            last = reports[-1][1]
+            for place, _ in self._axes:
+                directions[place] = last[place] + (directions[place] - last[place] + 1) % 2 - 1
+        reports.append((t_ns, directions))
+        total_ns = 0
+        for at_ns, _ in reports:
+            total_ns += at_ns - t_ns
+        mean_ns = total_ns / len(reports)
+        self._lines = []
+        for place, step in self._axes:
+            rise = spread = 0.0
+            for at_ns, reported in reports:
+                lag_ns = at_ns - t_ns - mean_ns
+                rise += lag_ns * (reported[place] - directions[place])
+                spread += lag_ns * lag_ns
+            self._lines.append((place, step, self._prediction * rise / spread if spread else 0.0))
         self._beam, self._from_ns, self._until_ns = beam, 0.0, 0.0
 
     def __call__(self, t_ns: int) -> Beam:
@@ -48,14 +56,18 @@ class Course:
 
     def _step_to(self, t_ns: int) -> None:
         reported_ns, reported = self._reports[-1]
-        directions, self._from_ns, self._until_ns = {}, -math.inf, math.inf
-        lines = zip(self._axes, self._steps, reported, self._rates_per_ns, strict=True)
-        for name, step, latest, rate_per_ns in lines:
+        directions, from_ns, until_ns = reported.copy(), -math.inf, math.inf
+        for place, step, rate_per_ns in self._lines:
+            latest = reported[place]
             nearest = round((latest + rate_per_ns * (t_ns - reported_ns)) / step) * step
-            directions[name] = nearest
+            directions[place] = nearest
             if rate_per_ns:
                 middle_ns = reported_ns + (nearest - latest) / rate_per_ns
                 half_ns = step / 2 / abs(rate_per_ns)
-                self._from_ns = max(self._from_ns, middle_ns - half_ns)
-                self._until_ns = min(self._until_ns, middle_ns + half_ns)
-        self._beam = aimed(self._beam, directions, self._beam.focus_per_m)
+                if middle_ns - half_ns > from_ns:
+                    from_ns = middle_ns - half_ns
+                if middle_ns + half_ns < until_ns:
+                    until_ns = middle_ns + half_ns
+        horizontal, vertical, ap = directions
+        self._beam = Beam(horizontal, vertical, ap, self._beam.focus_per_m, self._beam.route)
+        self._from_ns, self._until_ns = from_ns, until_ns

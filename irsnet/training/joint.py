@@ -26,6 +26,7 @@ from irsnet.training.finding import (
     stands_out,
 )
 from irsnet.training.fitting import Fit, Fitter, Planes, drift_terms, planes_of
+from irsnet.training.lobes import Peak
 from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
 from irsnet.training.sweep import Decision, Sweep
 
@@ -81,6 +82,7 @@ class JointSweep(Sweep):
         self._route = route
         self._real = real_singles(route, asked)
         self._fitter = Fitter(route, nearest_m)
+        self._peak = Peak(route)
         self._focus_grid = _focus_grid(route, nearest_m)
 
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
@@ -101,7 +103,7 @@ class JointSweep(Sweep):
 
     def _finding(self, fit: Fit, heard: bool, base: Beam) -> Finding:
         beam = _aimed(base, fit.point)
-        snr = fit.gain**2 * self._route.gains([beam], *fit.point).item()
+        snr = fit.gain**2 * self._peak.gain(beam)
         return Finding(beam, snr, snr, heard)
 
     def _or_mirror(self, fit: Fit, planes: Planes, amplitudes: Floats, drift: Floats) -> Fit:

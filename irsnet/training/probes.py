@@ -1,18 +1,20 @@
 """Tracking probes: a few narrow beams round the expected one, and how a user reads them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from irsnet.common.arrays import Floats, Point
+from irsnet.common.arrays import Floats
 from irsnet.radio.axis import centred
 from irsnet.radio.codebook import AxisName, Beam
 from irsnet.radio.route import Route
 from irsnet.radio.steering import dirichlet
 from irsnet.training import stray
-from irsnet.training.finding import Finding, aimed
-from irsnet.training.patch import Patch, radian_of_focus_per_m
+from irsnet.training.finding import Finding
+from irsnet.training.lobes import Lobes, Peak
+from irsnet.training.patch import radian_of_focus_per_m
 
 # The grid of offsets, and so of the tracked beams that a surface holds, for one and for two axes.
 _STEPS_PER_BEAM = {1: 32, 2: 16}
@@ -25,6 +27,9 @@ _CONTRAST = 0.2  # the least share of ideal probes' contrast that real ones must
 _RING_BEAMS = 0.7
 _FOCUS_PROBE_RAD = 2.0
 _FOCUS_STEPS_RAD = np.linspace(-2, 2, 21)
+_ALL_AXES: tuple[AxisName, ...] = "horizontal", "vertical", "ap"
+
+Move = list[float]  # a change of direction on each of those
 
 
 def layout_beams(axes: int, count: int, spacing_beams: float) -> Floats:
@@ -48,15 +53,13 @@ def _reach_beams(layout: Floats) -> float:
     return max(0.5, 1 - outer)  # so few ratios turn back beyond the farthest probe's null
 
 
-@dataclass(frozen=True, slots=True)
-class Round:
+class Round(NamedTuple):
     """The probes for one user at one time. The user is told them, and knows the hardware."""
 
     centre: Beam
     hidden: float
     beams: list[Beam]
-    signatures: Floats  # (offsets, probes that tell direction), each of unit length
-    norms: Floats
+    sizes: Floats  # (probes that tell direction, offsets): the amplitude that each gives there
     shown: list[Beam]  # the beams, and the symbols that measure other routes
     paired: bool
 
@@ -72,6 +75,9 @@ class Probes:
         spacing_beams: float,
         strays: bool = False,
     ) -> None:
+        from irsnet.training import matching
+
+        self._likeliest, self._contrast = matching.likeliest, matching.contrast
         self.axes = axes
         self._route = route
         # The AP's own probes turn all routes alike, and cannot focus a surface.
@@ -81,28 +87,32 @@ class Probes:
         widths, per_beam = 2 / elements, _STEPS_PER_BEAM[len(axes)]
         self.steps: list[float] = (widths / per_beam).tolist()
         layout = layout_beams(len(axes), count, spacing_beams)
-        self._layout: list[list[float]] = (layout * widths).tolist()
-        self._ring: list[list[float]] = (_ring_beams(len(axes)) * widths).tolist()
+        spread = np.array([[name == own for own in _ALL_AXES] for name in axes]) * widths[:, None]
+        moves, ring = layout @ spread, _ring_beams(len(axes)) @ spread
+        self._layout: list[Move] = moves.tolist()
+        self._ring: list[Move] = ring.tolist()
 
         steps = math.floor(_reach_beams(layout) * per_beam)
         line = np.arange(-steps, steps + 1) / per_beam
         grid = np.stack(np.meshgrid(*[line] * len(axes)), axis=-1).reshape(-1, len(axes))
-        self._offsets: list[list[float]] = (grid * widths).tolist()
+        self._offsets: list[Move] = (grid @ spread).tolist()
         self._inside: list[bool] = (np.abs(grid).max(axis=1) < line[-1]).tolist()
         self._unlikely = (grid**2).sum(axis=1) / _LIKELY_BEAMS**2
-        gains = np.ones((len(grid), count))
+        self._ideal = np.ones((count, len(grid)))
         for k, size in enumerate(elements.tolist()):
-            gains *= np.abs(dirichlet((grid[:, k, None] - layout[:, k]) * 2 / size, size)) / size
-        self._ideal = _normalised(gains)
+            apart = (grid[:, k] - layout[:, k, None]) * 2 / size
+            self._ideal *= np.abs(dirichlet(apart, size)) / size
 
-        self._patch: Patch | None = None
+        self._lobes: Lobes | None = None
         if on_surface and not route.hardware.ideal:
             own = [line if name in axes else np.zeros(1) for name in ("horizontal", "vertical")]
-            self._patch = Patch(route, *own)
+            self._lobes, self._peak = Lobes(route, *own), Peak(route)
+            self._panel_layout, self._panel_ring = moves[:, :2].copy(), ring[:, :2].copy()
             usual = np.stack(np.meshgrid(*[[-0.25, 0, 0.25]] * len(axes)), axis=-1)
-            apart = np.linalg.norm(grid[:, None] - usual.reshape(-1, len(axes)), axis=2)
-            self._usual, self._far = apart.argmin(axis=0), apart >= _APART_BEAMS
-            self._least_contrast = _CONTRAST * self._contrast(self._ideal[0])
+            apart = np.linalg.norm(grid - usual.reshape(-1, 1, len(axes)), axis=2)
+            far = (apart >= _APART_BEAMS).astype(float)
+            self._rivals = apart.argmin(axis=1), far, np.empty((3, len(grid)))
+            self._least_contrast = _CONTRAST * self._contrast(self._ideal, *self._rivals)
 
     def around(
         self, centre: Beam, hidden: float = 0.0, *, focus: bool = False, paired: bool = False
@@ -112,17 +122,12 @@ class Probes:
         Rounding can make neighbouring beams one and the same, most of all where the main lobe of
         one-bit elements meets its mirror. A wider ring of probes is then added.
         """
-        beams = [self._moved(centre, offsets) for offsets in self._layout]
-        signatures, norms = self._ideal
-        if self._patch is not None:
-            gains = self._gains(beams, centre, hidden)
-            signatures, norms = _normalised(gains)
-            if self._contrast(signatures) < self._least_contrast:
-                ring = [self._moved(centre, offsets) for offsets in self._ring]
-                beams += ring
-                signatures, norms = _normalised(
-                    np.hstack([gains, self._gains(ring, centre, hidden)])
-                )
+        beams, sizes = [_moved(centre, move) for move in self._layout], self._ideal
+        if self._lobes is not None:
+            sizes = self._lobes.sizes(centre, hidden, self._panel_layout)
+            if self._contrast(sizes, *self._rivals) < self._least_contrast:
+                beams += [_moved(centre, move) for move in self._ring]
+                sizes = np.concatenate([sizes, self._lobes.sizes(centre, hidden, self._panel_ring)])
         if focus and self._focuses:
             step_per_m = _FOCUS_PROBE_RAD * radian_of_focus_per_m(self._route)
             beams += [
@@ -131,58 +136,49 @@ class Probes:
         shown = beams
         if self._strays:
             shown = stray.with_checks(self._route, self.axes[0], beams, paired=paired)
-        return Round(centre, hidden, beams, signatures, norms, shown, paired)
+        return Round(centre, hidden, beams, sizes, shown, paired)
 
     def read(self, round_: Round, powers: Floats) -> Finding:
         """The user's beam. It is not `heard` if it is out of reach, or hardly above the noise."""
-        others = 0.0
+        own, others = powers.tolist(), 0.0
         if self._strays:
-            powers, others = stray.separate(powers, paired=round_.paired)
-        strongest = powers.item(powers.argmax())
+            own, others = stray.separate(own, paired=round_.paired)
+        if len(own) != len(round_.beams):  # the kernel checks no bounds
+            raise ValueError(f"{len(powers)} powers are not those of these probes")
+        strongest, amplitudes = max(own), np.sqrt(own)
         loud = others > _AUDIBLE_SNR + stray.LOUD * strongest
-        amplitudes, count = np.sqrt(powers), round_.signatures.shape[1]
-        scores = round_.signatures @ amplitudes[:count]
+        blurred = loud and not round_.paired  # the prediction then stands until pairs are shown
+        forced = len(self._offsets) // 2 if blurred else -1
         variance = 0.5 + _MODEL_ERROR**2 * strongest
-        best = int((scores * scores - variance * self._unlikely).argmax())
-        if blurred := loud and not round_.paired:  # the prediction stands until pairs are shown
-            best = len(scores) // 2
-        beam = self._moved(round_.centre, self._offsets[best])
-        snr = (scores.item(best) / round_.norms.item(best)) ** 2
-        if len(powers) > count and not blurred:
+        best, snr = self._likeliest(round_.sizes, amplitudes, self._unlikely, variance, forced)
+        beam = _moved(round_.centre, self._offsets[best])
+        if len(own) > len(round_.sizes) and not blurred:
             beam, snr = self._refocus(round_, beam, amplitudes)
-        if self._patch is not None:
-            snr *= self._route.gains([beam], *self._point(beam, round_.hidden)).item()
+        if self._lobes is not None:
+            snr *= self._peak.gain(beam, round_.hidden)
         heard = self._inside[best] and snr >= _AUDIBLE_SNR + _AUDIBLE_OVER_STRAY * others
         return Finding(beam, snr, snr, heard, round_.hidden, loud)
 
-    def _moved(self, beam: Beam, offsets: list[float]) -> Beam:
-        pairs = zip(self.axes, offsets, strict=True)
-        return aimed(beam, {name: getattr(beam, name) + by for name, by in pairs}, beam.focus_per_m)
-
-    def _point(self, beam: Beam, hidden: float) -> Point:
-        horizontal = hidden if beam.horizontal is None else beam.horizontal
-        return horizontal, hidden if beam.vertical is None else beam.vertical, beam.focus_per_m
-
-    def _gains(self, beams: list[Beam], centre: Beam, hidden: float) -> Floats:
-        assert self._patch is not None
-        point = self._point(centre, hidden)
-        real = self._route.real(beams, point).astype(np.complex64)
-        return np.abs(self._patch.amplitudes(real, point)).T.astype(float)
-
-    def _contrast(self, signatures: Floats) -> float:
-        """How unlike a usual offset's signature is to the likest one that lies well apart."""
-        return 1 - float((signatures @ signatures[self._usual].T * self._far).max())
-
     def _refocus(self, round_: Round, beam: Beam, amplitudes: Floats) -> tuple[Beam, float]:
         """The focus that fits all probes best in the direction found, and the SNR there."""
-        horizontal, vertical, focus_per_m = self._point(beam, round_.hidden)
-        tried = np.maximum(focus_per_m + _FOCUS_STEPS_RAD * radian_of_focus_per_m(self._route), 0)
-        given = self._route.amplitudes(round_.beams, horizontal, vertical, tried)
-        signatures, norms = _normalised(np.abs(given))
-        scores = signatures @ amplitudes
-        best = int(scores.argmax())
-        snr = (scores.item(best) / norms.item(best)) ** 2
+        route, hidden = self._route, round_.hidden
+        horizontal = hidden if beam.horizontal is None else beam.horizontal
+        vertical = hidden if beam.vertical is None else beam.vertical
+        tried = np.maximum(beam.focus_per_m + _FOCUS_STEPS_RAD * radian_of_focus_per_m(route), 0)
+        sizes = np.abs(route.amplitudes(round_.beams, horizontal, vertical, tried)).T.copy()
+        best, snr = self._likeliest(sizes, amplitudes, tried, 0.0, -1)  # all are as likely
         return replace(beam, focus_per_m=tried.item(best)), snr
+
+
+def _moved(beam: Beam, move: Move) -> Beam:
+    horizontal, vertical, ap = beam.horizontal, beam.vertical, beam.ap
+    return Beam(
+        None if horizontal is None else horizontal + move[0],
+        None if vertical is None else vertical + move[1],
+        None if ap is None else ap + move[2],
+        beam.focus_per_m,
+        beam.route,
+    )
 
 
 def _ring_beams(axes: int) -> Floats:
@@ -190,8 +186,3 @@ def _ring_beams(axes: int) -> Floats:
         return np.array([[-_RING_BEAMS], [_RING_BEAMS]])
     angles_rad = 2 * np.pi * np.arange(5) / 5 + 0.2  # an odd count: no probe mirrors another
     return np.asarray(_RING_BEAMS * np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1))
-
-
-def _normalised(gains: Floats) -> tuple[Floats, Floats]:
-    norms = np.sqrt(np.einsum("ij,ij->i", gains, gains)) + 1e-30
-    return gains / norms[:, None], norms

@@ -7,9 +7,6 @@ Where that is loud, each probe is also shown with all phases turned by π, as
 
 from dataclasses import replace
 
-import numpy as np
-
-from irsnet.common.arrays import Floats
 from irsnet.radio.axis import focused
 from irsnet.radio.codebook import AxisName, Beam, Codeword
 from irsnet.radio.route import Route
@@ -36,8 +33,9 @@ def _opposite(route: Route, axis: AxisName, beam: Beam) -> Beam:
     return replace(beam, codeword=Codeword(axis, -weights))
 
 
-def separate(powers: Floats, *, paired: bool) -> tuple[Floats, float]:
+def separate(powers: list[float], *, paired: bool) -> tuple[list[float], float]:
     """The probes' own powers and that of the other routes, from those of `with_checks`."""
-    stray = max(powers.item(-1) - 1, 0)
-    own = (powers[:-1:2] + powers[1::2]) / 2 if paired else powers[:-1]
-    return np.maximum(own - stray, 0), stray
+    stray, own = max(powers[-1] - 1, 0.0), powers[:-1]
+    if paired:
+        own = [(one + other) / 2 for one, other in zip(own[::2], own[1::2], strict=True)]
+    return [power - stray if power > stray else 0.0 for power in own], stray
