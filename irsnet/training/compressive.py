@@ -24,5 +24,6 @@ class Compressive(Sweep):
         amplitudes, count = np.sqrt(powers), powers.shape[1]
         gains = np.vecdot(signatures, amplitudes) / (np.vecdot(signatures, signatures) + 1e-30)
         misfits = ((amplitudes - gains[:, None] * signatures) ** 2).sum(axis=1)
-        nats = evidence_nats(misfits, amplitudes.var(axis=1) * count, count - 1, self._candidates)
+        pairs = zip(misfits.tolist(), (amplitudes.var(axis=1) * count).tolist(), strict=True)
+        nats = np.array([evidence_nats(*pair, count - 1, self._candidates) for pair in pairs])
         return np.asarray((nats > SURE_NATS) & above_noise(powers))

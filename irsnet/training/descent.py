@@ -40,23 +40,16 @@ def _through(grid: Singles, feed: Singles, waves: Singles, place: int) -> None:
         waves[2 * place + 1, n] = real * feed[1, n] + imag * feed[0, n]
 
 
-@inner
-def _sum(planes: Singles, waves: Singles, given: Complexes) -> None:
-    """Four waves at once, as reading the weights takes longer than the products."""
+@merged
+def _sum(planes: Singles, waves: Singles, places: int, sums: Singles, given: Complexes) -> None:
+    """That many waves at once, as reading the weights takes longer than the products."""
     symbols = given.shape[1]
-    for row in range(len(planes)):
-        a = b = c = d = e = f = g = h = np.float32(0)
-        for n in range(planes.shape[1]):
-            weight = planes[row, n]
-            a, b = a + weight * waves[0, n], b + weight * waves[1, n]
-            c, d = c + weight * waves[2, n], d + weight * waves[3, n]
-            e, f = e + weight * waves[4, n], f + weight * waves[5, n]
-            g, h = g + weight * waves[6, n], h + weight * waves[7, n]
-        for place, (real, imag) in enumerate(((a, b), (c, d), (e, f), (g, h))):
-            if row < symbols:
-                given[place, row] = complex(real, imag)
-            else:
-                given[place, row - symbols] += complex(-imag, real)
+    np.dot(waves[: 2 * places], planes, sums[: 2 * places])
+    for place in range(places):
+        for k in range(symbols):
+            given[place, k] = complex(sums[2 * place, k], sums[2 * place + 1, k])
+        for k in range(symbols, planes.shape[1]):
+            given[place, k - symbols] += complex(-sums[2 * place + 1, k], sums[2 * place, k])
 
 
 @inner
@@ -136,30 +129,37 @@ def _linearise(
 
 @kernel
 def descend(
-    tables: tuple[Records, Records, Singles],
-    work: tuple[Singles, Singles, Complexes, Floats, Floats],
+    arrays: Records,
+    rays: Records,
+    grid: Singles,
+    feed: Singles,
+    waves: Singles,
     units: Floats,
     nearest_m: float,
     planes: Singles,
-    amplitudes: Floats,
     drift: Floats,
+    sums: Singles,
+    given: Complexes,
+    terms: Floats,
+    normal: Floats,
+    amplitudes: Floats,
     numbers: Floats,
-    misfits: Floats,
-) -> None:
-    """Move each row of `numbers` from its starting point to a fit, and fill in `misfits`."""
-    (arrays, rays, grid), (feed, waves, given, terms, normal) = tables, work
+) -> tuple[int, float]:
+    """Move each row of `numbers` from its starting point to a fit. Gives the best, and its misfit."""
     free, symbols, pull_m = len(units), len(amplitudes), _PULL * nearest_m
     count = free + 1 + 2 * len(drift)
+    best, least = 0, math.inf
     for start in range(len(numbers)):
         own = numbers[start]
         for step in range(_STEPS + 1):
-            for place in range(free + 1 if step < _STEPS else 1):
+            places = free + 1 if step < _STEPS else 1
+            for place in range(places):
                 nudge = _NUDGE * units[place - 1]
                 h, v = own[0] + nudge * (place == 1), own[1] + nudge * (place == 2)
                 suppose(arrays[0], rays[1], h, v, own[_FOCUS] + nudge * (place == 3))
                 wave(arrays[0], rays[1], grid, place < 0)
                 _through(grid, feed, waves, place)
-            _sum(planes, waves, given)
+            _sum(planes, waves, places, sums, given)
             if step == 0:
                 _first_guess(own, given, amplitudes, drift, terms, normal)
             misfit = _linearise(own, free, given, amplitudes, drift, terms)
@@ -167,8 +167,9 @@ def descend(
             for row in range(count):
                 terms[row, symbols] = pull_m * units[free - 1] if row == 3 == free else 0.0
             terms[count, symbols] = pulled = -pull_m * own[_FOCUS]
-            misfits[start] = misfit + pulled * pulled
             if step == _STEPS:
+                if misfit + pulled * pulled < least:
+                    best, least = start, misfit + pulled * pulled
                 break
             _solve(terms, count, normal)
             own[_GAIN] *= 1 + _clip(normal[0, count], -0.5, 0.5)
@@ -178,3 +179,4 @@ def descend(
             own[_FOCUS] = _clip(own[_FOCUS], 0.0, 1 / nearest_m)
             for term in range(2 * len(drift)):
                 own[_STRAY + term] += normal[free + 1 + term, count]
+    return best, least

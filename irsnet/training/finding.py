@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from irsnet.common.arrays import Floats
 from irsnet.radio.codebook import AxisName, Beam
@@ -55,11 +55,11 @@ def above_noise(powers: Floats) -> Flags:
     return np.asarray(stands_out(powers) | (together_nats > SURE_NATS))
 
 
-def evidence_nats(misfit: ArrayLike, spread: ArrayLike, freedom: int, candidates: int) -> Floats:
+def evidence_nats(misfit: float, spread: float, freedom: int, candidates: int) -> float:
     """How unlikely it is that the best of so many wrong signatures fits as well.
 
     `spread` is the sum of squares to be explained, and `misfit` what the signature leaves of it,
     with `freedom` more symbols than fitted numbers.
     """
-    ratio = np.add(misfit, 1e-30) / np.add(spread, 1e-30)
-    return np.asarray(-max(freedom, 0) / 2 * np.log(ratio) - math.log(candidates))
+    ratio = (misfit + 1e-30) / (spread + 1e-30)
+    return -max(freedom, 0) / 2 * math.log(ratio) - math.log(candidates)

@@ -5,21 +5,17 @@ The model of symbol k is |gain · a_k(point) + stray_k|, where a_k is what the r
 smoothly as the user moves.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from irsnet.common.arrays import Floats
+from irsnet.common.arrays import Floats, Point
 from irsnet.radio.route import Route, nominal_tables
-from irsnet.training.patch import Singles, radian_of_focus_per_m
-
-Planes = NDArray[np.float32]
+from irsnet.training.patch import Planes, Singles, feed_wave, radian_of_focus_per_m
 
 
-@dataclass(frozen=True)
-class Fit:
-    point: Floats  # horizontal, vertical, focus_per_m
+class Fit(NamedTuple):
+    point: Point  # horizontal, vertical, focus_per_m
     gain: float  # the amplitude that ideal elements would give, all in phase
     misfit: float  # the sum of squares left
 
@@ -30,45 +26,59 @@ def drift_terms(times: Floats, count: int) -> Floats:
     return np.ascontiguousarray(np.linalg.qr(np.vander(scaled, count, increasing=True))[0].T)
 
 
-def planes_of(real: Singles) -> Planes:
-    """Each symbol's weights as a row of real parts, and after all those, as one of imaginary parts.
+class Symbols:
+    """The symbols that a fit explains, and room for its work on them.
+
+    `real` holds their weights. `drift` holds the terms of the stray signal, and none where there
+    is no other route.
+    """
+
+    def __init__(self, real: Singles, drift: Floats) -> None:
+        self.count, rows = len(real), 5 + 2 * len(drift)
+        if drift.shape[1] != self.count:  # the kernel checks no bounds
+            raise ValueError(f"the drift is not that of {self.count} symbols")
+        self.drift = drift
+        planes = _planes(real.reshape(self.count, -1))
+        sums, given = np.empty((8, planes.shape[1]), np.float32), np.empty((4, self.count), complex)
+        terms, normal = np.empty((rows, self.count + 1)), np.empty((rows, rows))
+        self.tables = planes, drift, sums, given, terms, normal
+
+
+def _planes(real: Singles) -> Planes:
+    """A column of real parts for each symbol, and after all those, one of imaginary parts.
 
     One-bit elements have none, which halves a fit's work.
     """
-    real = real.reshape(len(real), -1)
     parts = [real.real, real.imag] if np.abs(real.imag).max() > 1e-9 else [real.real]
-    return np.ascontiguousarray(np.concatenate(parts), np.float32)
+    return np.ascontiguousarray(np.concatenate(parts).T, np.float32)
 
 
 class Fitter:
     """Gauss-Newton steps from several starts."""
 
     def __init__(self, route: Route, nearest_m: float) -> None:
-        self._nearest_m = float(nearest_m)
         units = [2 / route.columns, 2 / route.rows, radian_of_focus_per_m(route)]
-        self._units = np.array(units[: 2 + route.spherical])
-        self._tables = nominal_tables(route)[:3]
-        # A plane wave along the normal is the same at all elements, which leaves the AP's wave.
-        feed = route.responses(route.axes["horizontal"].broadside, route.axes["vertical"].broadside)
-        self._feed = np.concatenate([feed.real, feed.imag])
-        self._waves = np.zeros((8, self._tables[2].shape[-1]), np.float32)
+        self._free = 2 + route.spherical
+        self._tables = (
+            *nominal_tables(route)[:3],
+            feed_wave(route),
+            np.zeros((8, route.columns * route.rows), np.float32),
+            np.array(units[: self._free]),
+            float(nearest_m),
+        )
 
-    def numbers(self, drift: Floats) -> int:
+    def numbers(self, symbols: Symbols) -> int:
         """How many are fitted."""
-        return len(self._units) + 1 + 2 * len(drift)
+        return self._free + 1 + 2 * len(symbols.drift)
 
-    def best(self, planes: Planes, amplitudes: Floats, starts: Floats, drift: Floats) -> Fit:
-        """`drift` holds the terms of the stray signal, and none where there is no other route."""
+    def best(self, symbols: Symbols, amplitudes: Floats, starts: Floats | list[Point]) -> Fit:
         from irsnet.training.descent import descend
 
-        symbols, rows = len(amplitudes), 5 + 2 * len(drift)
-        if len(planes) not in (symbols, 2 * symbols) or drift.shape[1] != symbols:
-            raise ValueError(f"{symbols} powers are not those of this sweep")  # no bounds in there
-        numbers, misfits = np.zeros((len(starts), rows - 1)), np.empty(len(starts))
+        if len(amplitudes) != symbols.count:  # the kernel checks no bounds
+            raise ValueError(f"{len(amplitudes)} powers are not those of this sweep")
+        numbers = np.zeros((len(starts), 4 + 2 * len(symbols.drift)))
         numbers[:, :3] = starts
-        given, terms = np.empty((4, symbols), complex), np.empty((rows, symbols + 1))
-        work = self._feed, self._waves, given, terms, np.empty((rows, rows))
-        problem = planes, np.ascontiguousarray(amplitudes, float), drift
-        descend(self._tables, work, self._units, self._nearest_m, *problem, numbers, misfits)
-        best = int(misfits.argmin())
-        return Fit(numbers[best, :3], numbers.item(best, 3), misfits.item(best))
+        amplitudes = np.ascontiguousarray(amplitudes, float)
+        best, misfit = descend(*self._tables, *symbols.tables, amplitudes, numbers)
+        horizontal, vertical, focus_per_m, gain = numbers[best, :4].tolist()
+        return Fit((horizontal, vertical, focus_per_m), gain, misfit)

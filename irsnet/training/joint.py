@@ -6,15 +6,16 @@ the grid. That gives both directions and the range, without a table of all their
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.arrays import Complexes, Floats, Ints, Point
 from irsnet.radio.axis import beam_directions, centred
 from irsnet.radio.codebook import Beam, Codebook
+from irsnet.radio.panel import Value
 from irsnet.radio.route import Route
 from irsnet.radio.steering import wrap
 from irsnet.training.finding import (
@@ -25,9 +26,10 @@ from irsnet.training.finding import (
     evidence_nats,
     stands_out,
 )
-from irsnet.training.fitting import Fit, Fitter, Planes, drift_terms, planes_of
+from irsnet.training.fitting import Fit, Fitter, Symbols, drift_terms
 from irsnet.training.lobes import Peak
 from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
+from irsnet.training.signatures import Scores, Signatures
 from irsnet.training.sweep import Decision, Sweep
 
 _PER_BEAM = 2  # the coarse grid: its worst point keeps two thirds of the match
@@ -41,7 +43,6 @@ _SYMBOLS_PER_DRIFT_TERM = 12
 _NEIGHBOURS = 49  # of the strongest beam of a grid: 7 × 7
 _STARTS = 4
 _LEAST_BURST = 12  # a true beam's own side lobes would fill a shorter one
-_SCORES_AT_ONCE = 1 << 20
 
 
 def _focus_grid(route: Route, nearest_m: float) -> Floats:
@@ -52,21 +53,28 @@ def _focus_grid(route: Route, nearest_m: float) -> Floats:
     return (np.arange(count) + 0.5) / count / nearest_m
 
 
-def _visible(route: Route, points: Floats, margin_beams: float) -> Flags:
-    """Which points, as rows that start (horizontal, vertical), are near where a user can stand."""
-    squares = np.zeros(len(points))
-    axes = route.axes["horizontal"], route.axes["vertical"]
-    for axis, directions in zip(axes, points.T, strict=False):
-        beyond = np.abs(wrap(directions - axis.broadside)) - 2 * margin_beams / axis.elements
-        squares += np.maximum(beyond, 0) ** 2
-    return np.asarray(squares <= (2 * route.panel.spacing_wavelengths) ** 2)
+def _visible(route: Route, horizontal: Value, vertical: Value, margin_beams: float) -> Value:
+    """Whether those directions are near where a user can stand."""
+    squares = 0.0
+    for axis, directions in (
+        (route.axes["horizontal"], horizontal),
+        (route.axes["vertical"], vertical),
+    ):
+        beyond = abs(_wrapped(directions - axis.broadside)) - 2 * margin_beams / axis.elements
+        squares += (beyond > 0) * beyond**2
+    return squares <= (2 * route.panel.spacing_wavelengths) ** 2
+
+
+def _wrapped(directions: Value) -> Value:
+    """As `wrap`, but a float stays one."""
+    return (directions + 1) % 2 - 1
 
 
 def grid_directions(route: Route) -> Floats:
     """(beams, 2): each pair of a horizontal and a vertical beam whose sector can hold a user."""
     lines = (beam_directions(np.arange(count), count) for count in (route.columns, route.rows))
     pairs = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
-    return np.asarray(pairs[_visible(route, pairs, 0.5)])
+    return np.asarray(pairs[_visible(route, pairs[:, 0], pairs[:, 1], 0.5)])
 
 
 def coarse_count(route: Route, nearest_m: float) -> int:
@@ -96,7 +104,7 @@ class JointSweep(Sweep):
     def beams(self, decision: Decision, base: Beam) -> list[Beam]:
         assert decision.verticals is not None
         columns = decision.directions, decision.verticals, decision.focus_per_m
-        return [_aimed(base, point) for point in np.transpose(columns)]
+        return [_aimed(base, point) for point in np.transpose(columns).tolist()]
 
     def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
         return [self._finding(fit, heard, base) for fit, heard in self._locate(powers)]
@@ -106,22 +114,22 @@ class JointSweep(Sweep):
         snr = fit.gain**2 * self._peak.gain(beam)
         return Finding(beam, snr, snr, heard)
 
-    def _or_mirror(self, fit: Fit, planes: Planes, amplitudes: Floats, drift: Floats) -> Fit:
+    def _or_mirror(self, fit: Fit, symbols: Symbols, amplitudes: Floats) -> Fit:
         """One-bit patterns are the same at (-horizontal, -vertical), but for the focus.
 
         Only the true point fits with a wavefront that curves the right way.
         """
-        route, mirror = self._route, fit.point[None] * [-1, -1, 1]
+        route, (horizontal, vertical, focus_per_m) = self._route, fit.point
         if route.hardware.phase_bits != 1 or not route.spherical:
             return fit
-        if not _visible(route, mirror, 0.5).item():
+        if not _visible(route, -horizontal, -vertical, 0.5):
             return fit
-        return _better(fit, self._fitter.best(planes, amplitudes, mirror, drift))
+        mirror = -horizontal, -vertical, focus_per_m
+        return _better(fit, self._fitter.best(symbols, amplitudes, [mirror]))
 
 
-def _aimed(base: Beam, point: Floats) -> Beam:
-    horizontal, vertical = wrap(point[:2]).tolist()
-    return replace(base, horizontal=horizontal, vertical=vertical, focus_per_m=point.item(2))
+def _aimed(base: Beam, point: Point) -> Beam:
+    return Beam(_wrapped(point[0]), _wrapped(point[1]), base.ap, point[2], base.route)
 
 
 def _better(one: Fit, other: Fit) -> Fit:
@@ -141,18 +149,18 @@ class JointCompressive(JointSweep):
         phases = rng.random((len(times), route.rows * route.columns))
         super().__init__(route, np.exp(2j * np.pi * phases), nearest_m)
         terms = min(_DRIFT_TERMS, len(times) // _SYMBOLS_PER_DRIFT_TERM) if stray else 0
-        self._drift = drift_terms(times, terms)
+        self._stray = terms > 0
+        self._symbols = Symbols(self._real, drift_terms(times, terms))
         self._trend = drift_terms(times, max(1, terms))
         self._points, given = self._coarse()
-        self._planes = planes_of(self._real)
         sizes = np.abs(given)
-        signatures = [_unit(sizes - sizes.mean(axis=1, keepdims=True) if terms else sizes)]
+        signatures = [_unit(sizes - sizes.mean(axis=0) if terms else sizes)]
         if terms:  # what a stray signal makes of a probe follows its amplitude with its phase
             signatures += [(beats := _unit(given)).real, beats.imag]
-        self._signatures = np.ascontiguousarray(np.concatenate(signatures).T)
+        self._signatures = Signatures(np.concatenate(signatures, axis=1))
 
     def _coarse(self) -> tuple[Floats, Singles]:
-        """The grid as (points, 3), and what each probe gives there as (points, symbols)."""
+        """The grid as (points, 3), and what each probe gives there as (symbols, points)."""
         route, points, given = self._route, [], []
         sizes = [min(_TILE_BEAMS, count) for count in (route.columns, route.rows)]
         patch = Patch(route, *(centred(size * _PER_BEAM) / _PER_BEAM for size in sizes))
@@ -160,55 +168,67 @@ class JointCompressive(JointSweep):
             -1 + (2 * np.arange(0, count, size) + size) / count
             for count, size in zip((route.columns, route.rows), sizes, strict=True)
         ]
-        for centre in np.stack(np.meshgrid(*middles, self._focus_grid), axis=-1).reshape(-1, 3):
-            own = centre + np.pad(patch.offsets, ((0, 0), (0, 1)))
-            if (seen := _visible(route, own, 0.5 / _PER_BEAM).nonzero()[0]).size:
-                points.append(own[seen])
-                given.append(patch.amplitudes(self._real, tuple(centre)).T[seen])
-        return np.concatenate(points), np.concatenate(given)
+        centres = np.stack(np.meshgrid(*middles, self._focus_grid), axis=-1).reshape(-1, 3)
+        tiles = centres[:, None] + np.pad(patch.offsets, ((0, 0), (0, 1)))
+        visible = _visible(route, tiles[..., 0], tiles[..., 1], 0.5 / _PER_BEAM)
+        for centre, tile, seen in zip(centres.tolist(), tiles, visible, strict=True):
+            if seen.any():
+                points.append(tile[seen])
+                given.append(patch.amplitudes(self._real, centre).compress(seen, axis=1))
+        return np.concatenate(points), np.concatenate(given, axis=1)
 
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
-        # The signatures take longer to read than to use, so several users share one pass.
-        at_once = max(1, _SCORES_AT_ONCE // self._signatures.shape[1])
-        for first in range(0, len(powers), at_once):
-            amplitudes = np.sqrt(some := powers[first : first + at_once])
-            ripples = amplitudes - amplitudes @ self._trend.T @ self._trend
-            spreads = (ripples**2).sum(axis=1)
-            scores = self._scores(ripples if len(self._drift) else amplitudes)
-            yield from map(self._fit, some, spreads.tolist(), scores)
-
-    def _scores(self, signals: Floats) -> NDArray[np.float32]:
-        """(users, points): how well each point of the coarse grid matches."""
-        scores: NDArray[np.float32] = _unit(signals).astype(np.float32) @ self._signatures
-        if not len(self._drift):
-            return scores
-        sizes, real, imag = np.split(scores, 3, axis=1)
-        return np.asarray(np.maximum(sizes, 0) ** 2 + 2 * (real**2 + imag**2))
-
-    def _fit(self, powers: Floats, spread: float, scores: NDArray[np.float32]) -> tuple[Fit, bool]:
         amplitudes = np.sqrt(powers)
-        if not above_noise(powers):
-            return Fit(self._points[scores.argmax()], 0.0, spread), False
-        best = np.argpartition(-scores, min(_TRIES[-1], len(scores) - 1))[: _TRIES[-1]]
-        starts = self._points[best[np.argsort(-scores[best], kind="stable")]]
-        fit = Fit(starts[0], 0.0, math.inf)
-        freedom = len(powers) - self._fitter.numbers(self._drift)
+        ripples = amplitudes - amplitudes @ self._trend.T @ self._trend
+        spreads = np.vecdot(ripples, ripples).tolist()
+        scores = self._scores(ripples if self._stray else amplitudes)
+        return map(self._fit, amplitudes, above_noise(powers).tolist(), spreads, scores)
+
+    def _scores(self, signals: Floats) -> Iterator[Scores]:
+        """For each user, how well each point of the coarse grid matches."""
+        count = len(self._points)
+        for scores in self._signatures.scores(_unit(signals.T).T.astype(np.float32, order="C")):
+            if self._stray:
+                sizes, real, imag = (scores[:, k * count : (k + 1) * count] for k in range(3))
+                np.maximum(
+                    sizes, 0, out=sizes
+                )  # in place, as fresh memory costs more than the sums
+                scores *= scores
+                real += imag
+                real *= 2
+                sizes += real
+            yield from scores[:, :count]
+
+    def _fit(
+        self, amplitudes: Floats, audible: bool, spread: float, scores: Scores
+    ) -> tuple[Fit, bool]:
+        fit = Fit(tuple(self._points[scores.argmax()].tolist()), 0.0, math.inf)
+        if not audible:
+            return fit, False
+        freedom = len(amplitudes) - self._fitter.numbers(self._symbols)
         # Where another route's signal is all that there is, not even the true point would be heard.
         at_best_nats = evidence_nats(_LEAST_NOISE * freedom, spread, freedom, len(scores))
-        faint = len(self._drift) > 0 and at_best_nats < SURE_NATS
-        for some in np.split(starts, _TRIES[:-1]):
-            if len(some):
-                fit = _better(fit, self._fitter.best(self._planes, amplitudes, some, self._drift))
-            heard = float(evidence_nats(fit.misfit, spread, freedom, len(scores))) > SURE_NATS
+        faint = self._stray and at_best_nats < SURE_NATS
+        for some in _tries(scores):
+            fit = _better(fit, self._fitter.best(self._symbols, amplitudes, self._points[some]))
+            heard = evidence_nats(fit.misfit, spread, freedom, len(scores)) > SURE_NATS
             if faint and not heard:
                 return fit, False
-            if heard and fit.misfit < _CONVINCING * spread + len(powers):
+            if heard and fit.misfit < _CONVINCING * spread + len(amplitudes):
                 break
-        return self._or_mirror(fit, self._planes, amplitudes, self._drift), heard
+        return self._or_mirror(fit, self._symbols, amplitudes), heard
 
 
-def _unit(rows: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + np.float32(1e-30)))
+def _tries(scores: Scores) -> Iterator[Ints]:
+    """The points to start from, in groups. Most users need only the best, so the rest wait."""
+    yield scores.argmax(keepdims=True)
+    best = np.argpartition(-scores, min(_TRIES[-1], len(scores) - 1))[: _TRIES[-1]]
+    best = best[np.lexsort((best, -scores[best]))]
+    yield from (best[first:end] for first, end in pairwise(_TRIES) if first < len(best))
+
+
+def _unit(columns: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(columns / (np.linalg.norm(columns, axis=0) + np.float32(1e-30)))
 
 
 class JointSingleBeam(JointSweep):
@@ -246,13 +266,12 @@ class JointSingleBeam(JointSweep):
         apart = wrap(self._directions - strongest) * [route.columns, route.rows]
         near = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_NEIGHBOURS]
         real, amplitudes = self._real[near], np.sqrt(powers[near])
-        no_drift = np.zeros((0, len(near)))
         signal, starts = np.sqrt(np.maximum(powers[near] - 1, 0)), []
         for focus_per_m in self._focus_grid.tolist():
             given = self._patch.amplitudes(real, (*strongest, focus_per_m))
             # A beam on the grid hardly tells its two sides apart, so a few points are tried.
-            best = np.argsort(-(_unit(np.abs(given).T) @ signal))[:_STARTS]
+            best = np.argsort(-(signal @ _unit(np.abs(given))))[:_STARTS]
             starts += [[*(strongest + offset), focus_per_m] for offset in self._patch.offsets[best]]
-        planes = planes_of(real)
-        fit = self._fitter.best(planes, amplitudes, np.array(starts), no_drift)
-        return self._or_mirror(fit, planes, amplitudes, no_drift), bool(heard)
+        symbols = Symbols(real, np.zeros((0, len(near))))
+        fit = self._fitter.best(symbols, amplitudes, np.array(starts))
+        return self._or_mirror(fit, symbols, amplitudes), bool(heard)

@@ -9,11 +9,12 @@ from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.axis import Axis, beam_directions, curvature_rad
 from irsnet.radio.steering import wrap
 from irsnet.training.folding import LEAST_VERSIONS, versions
+from irsnet.training.signatures import Signatures
 from irsnet.training.sweep import Decision
 
 CANDIDATES_PER_BEAM = 16
 _EDGE_STEP_RAD = 0.4  # between neighbouring ranges, at the edge: costs under 0.02 dB of focus
-_ENTRIES_AT_ONCE = 1 << 21
+_ENTRIES_AT_ONCE = 1 << 16
 
 
 def _focus_grid(axis: Axis, nearest_m: float) -> Floats:
@@ -69,22 +70,16 @@ class PatternDecoder:
         self._focus_per_m = np.repeat(grid, len(directions))
         heard = versions(axis, asked, len(asked) * len(self._directions)).astype(np.complex64)
         signatures = np.empty((len(asked), len(heard), len(self._directions)), np.float32)
-        at_once = max(1, _ENTRIES_AT_ONCE // 32 // axis.elements)
+        at_once = max(1, _ENTRIES_AT_ONCE // axis.elements)
         for start in range(0, len(self._directions), at_once):
             part = slice(start, start + at_once)
             responses = _responses(axis, self._directions[part], self._focus_per_m[part])
             found = np.abs(heard @ responses.T).swapaxes(0, 1)
             signatures[:, :, part] = found / (np.linalg.norm(found, axis=0) + 1e-12)
-        self._signatures = signatures.reshape(len(asked), -1)
+        self._signatures = Signatures(signatures.reshape(len(asked), -1))
 
     def __call__(self, powers: Floats) -> Decision:
         amplitudes = np.sqrt(powers / powers.max(axis=1, keepdims=True)).astype(np.float32)
-        at_once = max(1, _ENTRIES_AT_ONCE // self._signatures.shape[1])
-        best = np.concatenate(
-            [
-                (amplitudes[start : start + at_once] @ self._signatures).argmax(axis=1)
-                for start in range(0, len(amplitudes), at_once)
-            ]
-        )
+        best = np.concatenate([some.argmax(axis=1) for some in self._signatures.scores(amplitudes)])
         best %= len(self._directions)
         return Decision(self._directions[best], self._focus_per_m[best])
