@@ -145,7 +145,7 @@ def descend(
     amplitudes: Floats,
     numbers: Floats,
 ) -> tuple[int, float]:
-    """Move each row of `numbers` from its starting point to a fit. Gives the best, and its misfit."""
+    """Move each row of `numbers` from its start to a fit. Gives the best, and its misfit."""
     free, symbols, pull_m = len(units), len(amplitudes), _PULL * nearest_m
     count = free + 1 + 2 * len(drift)
     best, least = 0, math.inf

@@ -1,10 +1,9 @@
 """What one user concludes from training symbols, and whether it heard anything at all."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from irsnet.common.arrays import Floats
@@ -17,8 +16,7 @@ SURE_NATS = 9.0
 _JUMP = 0.1
 
 
-@dataclass(frozen=True, slots=True)
-class Finding:
+class Finding(Struct, frozen=True):
     """A user's best guess. SNRs are those of a training symbol, on the real hardware."""
 
     beam: Beam
@@ -29,11 +27,15 @@ class Finding:
     stray: bool = False  # whether other routes are loud enough to blur tracking probes
 
 
-def aimed(beam: Beam, directions: Mapping[AxisName, float], focus_per_m: float) -> Beam:
-    """That beam, with other directions on some axes."""
-    horizontal = directions.get("horizontal", beam.horizontal)
-    vertical, ap = directions.get("vertical", beam.vertical), directions.get("ap", beam.ap)
-    return Beam(horizontal, vertical, ap, focus_per_m, beam.route)
+def aimed(beam: Beam, axis: AxisName, direction: float, focus_per_m: float) -> Beam:
+    """That beam, with another direction on one axis."""
+    return Beam(
+        direction if axis == "horizontal" else beam.horizontal,
+        direction if axis == "vertical" else beam.vertical,
+        direction if axis == "ap" else beam.ap,
+        focus_per_m,
+        beam.route,
+    )
 
 
 def stands_out(powers: Floats) -> Flags:

@@ -5,16 +5,15 @@ The model of symbol k is |gain · a_k(point) + stray_k|, where a_k is what the r
 smoothly as the user moves.
 """
 
-from typing import NamedTuple
-
 import numpy as np
+from msgspec import Struct
 
 from irsnet.common.arrays import Floats, Point
 from irsnet.radio.route import Route, nominal_tables
 from irsnet.training.patch import Planes, Singles, feed_wave, radian_of_focus_per_m
 
 
-class Fit(NamedTuple):
+class Fit(Struct, frozen=True):
     point: Point  # horizontal, vertical, focus_per_m
     gain: float  # the amplitude that ideal elements would give, all in phase
     misfit: float  # the sum of squares left

@@ -21,7 +21,6 @@ from irsnet.radio.steering import wrap
 from irsnet.training.finding import (
     SURE_NATS,
     Finding,
-    Flags,
     above_noise,
     evidence_nats,
     stands_out,
@@ -171,10 +170,10 @@ class JointCompressive(JointSweep):
         centres = np.stack(np.meshgrid(*middles, self._focus_grid), axis=-1).reshape(-1, 3)
         tiles = centres[:, None] + np.pad(patch.offsets, ((0, 0), (0, 1)))
         visible = _visible(route, tiles[..., 0], tiles[..., 1], 0.5 / _PER_BEAM)
-        for centre, tile, seen in zip(centres.tolist(), tiles, visible, strict=True):
+        for centre, tile, seen in zip(centres, tiles, visible, strict=True):
             if seen.any():
                 points.append(tile[seen])
-                given.append(patch.amplitudes(self._real, centre).compress(seen, axis=1))
+                given.append(patch.amplitudes(self._real, tuple(centre)).compress(seen, axis=1))
         return np.concatenate(points), np.concatenate(given, axis=1)
 
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
@@ -221,7 +220,7 @@ class JointCompressive(JointSweep):
 
 def _tries(scores: Scores) -> Iterator[Ints]:
     """The points to start from, in groups. Most users need only the best, so the rest wait."""
-    yield scores.argmax(keepdims=True)
+    yield scores.argmax(axis=0, keepdims=True)
     best = np.argpartition(-scores, min(_TRIES[-1], len(scores) - 1))[: _TRIES[-1]]
     best = best[np.lexsort((best, -scores[best]))]
     yield from (best[first:end] for first, end in pairwise(_TRIES) if first < len(best))

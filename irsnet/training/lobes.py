@@ -32,7 +32,7 @@ class Lobes:
         )
 
     def sizes(self, centre: Beam, hidden: float, moves: Floats) -> Floats:
-        """(moves, points): the amplitudes of the centre's beam, moved by each (horizontal, vertical).
+        """(moves, points): the amplitudes of that beam, moved by each (horizontal, vertical).
 
         On an axis where the centre has no direction, the patch lies round `hidden`.
         """

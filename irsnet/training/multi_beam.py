@@ -5,6 +5,7 @@ import numpy as np
 from irsnet.common.arrays import Floats, Ints
 from irsnet.radio.axis import Axis, beam_directions
 from irsnet.radio.codebook import Codebook
+from irsnet.training.finding import Flags
 from irsnet.training.sweep import Decision, Sweep
 
 
@@ -37,35 +38,36 @@ class MultiBeam(Sweep):
     def __init__(self, axis: Axis, subarrays: int) -> None:
         super().__init__(axis, Codebook.from_bins(bins(axis.elements, subarrays), axis.elements))
         self._subarrays = subarrays
-        self._size = axis.elements // subarrays
+        self._size = size = axis.elements // subarrays
+        first, later = np.arange(size)[:, None], np.arange(len(self.codebook.rounds) - 1)
+        # For each first bin: the symbols that it is compared with, and if it is in the last L/2.
+        self._rivals = size + later * (size // 2) + first % max(1, size // 2)
+        self._late = first >= size // 2
+        self._jumps = size * (subarrays >> (later + 1))  # in beams, to the second half of a run
+        self._directions = beam_directions(np.arange(axis.elements), axis.elements)
 
     def identify(self, powers: Floats) -> Decision:
-        best_bins, places = self._halve(powers)
-        beams = best_bins + self._size * places[-1]
-        return Decision.far(beam_directions(beams, self.axis.elements))
+        best_bins, second_halves = self._halve(powers)
+        return Decision.far(self._directions[best_bins + second_halves.dot(self._jumps)])
 
     def candidates(self, powers: Floats) -> list[list[int]]:
         if self.decoder is not None:
             return []
-        best_bins, places = self._halve(powers[None])
+        best_bins, second_halves = self._halve(powers[None])
+        firsts = np.cumsum([best_bins[0], *(second_halves[0] * self._jumps)])
         return [
-            (best_bins + self._size * (first + np.arange(self._subarrays >> r))).tolist()
-            for r, first in enumerate(places)
+            (first + self._size * np.arange(self._subarrays >> r)).tolist()
+            for r, first in enumerate(firsts)
         ]
 
-    def _halve(self, powers: Floats) -> tuple[Ints, list[Ints]]:
-        """Each user's best first bin, and where in it the candidates start after each round.
+    def _halve(self, powers: Floats) -> tuple[Ints, Flags]:
+        """Each user's best first bin, and for each later round whether it keeps the second half.
 
         The candidates are always a run of neighbours in that bin. A later round shows the first
         half of the run if the bin is among the first L/2, and the second half if it is not.
         """
-        size, half = self._size, self._size // 2
-        users = np.arange(len(powers))
-        best_bins = powers[:, :size].argmax(axis=1)
-        threshold = powers[users, best_bins] / 2
-        places = [np.zeros_like(best_bins)]
-        for r in range(1, len(self.codebook.rounds)):
-            covered = powers[users, size + (r - 1) * half + best_bins % half] >= threshold
-            in_second_half = covered == (best_bins >= half)
-            places.append(places[-1] + in_second_half * (self._subarrays >> r))
-        return best_bins, places
+        users = np.arange(len(powers))[:, None]
+        best_bins = powers[:, : self._size].argmax(axis=1)
+        threshold = powers[users, best_bins[:, None]] / 2
+        covered = powers[users, self._rivals.take(best_bins, axis=0)] >= threshold
+        return best_bins, covered == self._late.take(best_bins, axis=0)

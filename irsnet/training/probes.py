@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from irsnet.common.arrays import Floats
 from irsnet.radio.axis import centred
@@ -53,7 +53,7 @@ def _reach_beams(layout: Floats) -> float:
     return max(0.5, 1 - outer)  # so few ratios turn back beyond the farthest probe's null
 
 
-class Round(NamedTuple):
+class Round(Struct, frozen=True):
     """The probes for one user at one time. The user is told them, and knows the hardware."""
 
     centre: Beam

@@ -20,7 +20,7 @@ def with_checks(route: Route, axis: AxisName, beams: list[Beam], *, paired: bool
     direction = getattr(beams[0], axis)
     # Half a period away, unless the mirror lobe of that beam would then point at the user.
     away = 0.5 if abs(direction % 1 - 0.5) < 0.125 else 1.0
-    elsewhere = aimed(beams[0], {axis: direction + away}, beams[0].focus_per_m)
+    elsewhere = aimed(beams[0], axis, direction + away, beams[0].focus_per_m)
     if paired:
         beams = [own for beam in beams for own in (beam, _opposite(route, axis, beam))]
     return [*beams, elsewhere]

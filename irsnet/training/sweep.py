@@ -70,7 +70,7 @@ class Sweep:
         """Each user's beam: `base`, with what that user decided."""
         name = self.axis.name if isinstance(self.axis, RouteAxis) else "horizontal"
         rows = zip(decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True)
-        return [aimed(base, {name: own}, focus or base.focus_per_m) for own, focus in rows]
+        return [aimed(base, name, own, focus or base.focus_per_m) for own, focus in rows]
 
     def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
         """Each user's beam, and what its powers say of that beam.

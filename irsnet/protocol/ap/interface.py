@@ -28,6 +28,8 @@ from irsnet.radio.route import Route
 __all__ = ["Ap", "Spare"]
 
 _PROBE_STEPS = 100  # each makes the calendar longer, so far fewer are allowed at one instant
+# The usual type comes first, as a test against an abstract one is slow.
+_NUMBER, _SEVERAL = (float, Real), (list, Iterable)
 
 
 class Ap:
@@ -138,9 +140,9 @@ class Ap:
         """
         self._count(1)
         station = self._station(user)
-        if snr is not None and not (isinstance(snr, Real) and 0 <= snr < math.inf):
+        if snr is not None and not (isinstance(snr, _NUMBER) and 0 <= snr < math.inf):
             raise InputError(f"ap.steer: snr is a ratio of powers, not dB, and cannot be {snr!r}.")
-        if beam is not None and not callable(beam):
+        if type(beam) is not Beam and beam is not None and not callable(beam):
             checked_aim(beam)
         if not station.present:
             return
@@ -194,11 +196,12 @@ class Ap:
 
 def _checked_beams(given: Any) -> list[Beam]:
     """A copy, as the manager may change its list before the symbols are on the air."""
-    beams = list(given) if isinstance(given, Iterable) else []
-    if not beams or not all(isinstance(beam, Beam) for beam in beams):
+    beams = list(given) if isinstance(given, _SEVERAL) else []
+    routes = {beam.route if isinstance(beam, Beam) else None for beam in beams}
+    if not beams or None in routes:
         raise InputError(
             "ap.probe: give a list of one or more beams, each from route.beam or route.codeword."
         )
-    if len({beam.route for beam in beams}) > 1:
+    if len(routes) > 1:
         raise InputError("ap.probe: these beams are of several routes. Probe each on its own.")
     return beams

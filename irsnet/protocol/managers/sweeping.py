@@ -1,5 +1,6 @@
 """When to sweep a route: it gathers triggers, merges those that meet, and keeps sweeps apart."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -47,7 +48,7 @@ class Sweeper:
         self._pending: dict[int, tuple[str, str | None]] = {}
         self._askers: set[str | None] = set()  # of the latest sweep
         self._stands_in = False  # whether the active sweep can serve as a periodic one
-        self._known: dict[str, _Known] = {}
+        self._known: defaultdict[str, _Known] = defaultdict(_Known)
         self._unheard, self._unhelped = Backoff(), Backoff()
         ap.env.process(self._run())
         ap.env.process(self._tick())
@@ -70,7 +71,7 @@ class Sweeper:
             self._stands_in = None not in askers and len(users) == len(everyone)
             number, self._next = self._next, ap.new_number()
             for user in users:
-                self._of(user).invited = number
+                self._known[user].invited = number
             ap.begin_sweep(number, {trigger: reason for trigger, (reason, _) in triggers.items()})
             search = Search(
                 ap, settings, number, earliest_ns, self._hear, partial(self._miss, number)
@@ -91,32 +92,27 @@ class Sweeper:
             else:
                 self._trigger("period", None)
 
-    def _of(self, user: str) -> _Known:
-        if user not in self._known:
-            self._known[user] = _Known()
-        return self._known[user]
-
     def _trigger(self, reason: str, user: str | None) -> None:
         number = self._ap.note_trigger(reason, user, self._next, merged=bool(self._pending))
         self._pending[number] = reason, user
         self._alarm.ring()
 
     def joined(self, user: str) -> None:
-        self._of(user).heard = False
+        self._known[user].heard = False
         if self._env.now > 0:
             self._trigger("no_beam", user)
 
     def crosses(self, user: str, heard_sweep: int) -> bool:
         """Whether a sweep that the user had not yet heard answers what it asked."""
-        return self._of(user).invited > heard_sweep
+        return self._known[user].invited > heard_sweep
 
     def searching(self, user: str) -> bool:
         """Whether a sweep that includes the user has yet to tell of it."""
-        return self._of(user).invited > self._of(user).answered
+        return self._known[user].invited > self._known[user].answered
 
     def merge(self, reason: str, user: str) -> None:
         """Count a trigger that the user's latest sweep already serves."""
-        self._ap.note_trigger(reason, user, self._of(user).invited, merged=True)
+        self._ap.note_trigger(reason, user, self._known[user].invited, merged=True)
 
     def ask(self, reason: str, user: str, *, helped: bool) -> None:
         """Sweep for a user's sake: at once if its last training helped, else ever less often."""
@@ -128,8 +124,9 @@ class Sweeper:
         self._unhelped.reset(user)
 
     def _hear(self, user: str, report: Report, choice: Choice) -> None:
-        known = self._of(user)
-        known.answered = max(known.answered, report.showing.number)
+        known = self._known[user]
+        if report.showing.number > known.answered:
+            known.answered = report.showing.number
         self._unheard.reset(user)
         version, speed_mps = known.notice  # it may have overtaken the report
         known.speed_mps = speed_mps if version >= report.version else report.speed_mps
@@ -142,7 +139,7 @@ class Sweeper:
 
         Repeating a broadcast for every lost report would never end, as each brings new losses.
         """
-        known = self._of(user)
+        known = self._known[user]
         known.answered = max(known.answered, sweep)
         if not self._ap.present(user):
             return
@@ -155,13 +152,13 @@ class Sweeper:
             self._tell_unheard(user)
 
     def hear_speed(self, user: str, version: int, speed_mps: float) -> None:
-        known = self._of(user)
+        known = self._known[user]
         known.notice, known.speed_mps = (version, speed_mps), speed_mps
         self._expire_after(user, now_ns(self._env))
 
     def _expire_after(self, user: str, since_ns: int) -> None:
         """Retrain after a share of the coherence time, unless another sweep comes first."""
-        fraction, known = self._settings.coherence_fraction, self._of(user)
+        fraction, known = self._settings.coherence_fraction, self._known[user]
         if fraction is not None and known.heard:
             coherence_s = self._settings.coherence_s(known.speed_mps, known.aligned_snr)
             if (lasts_ns := ns_from_s(fraction * coherence_s)) < NEVER_NS:
@@ -169,7 +166,7 @@ class Sweeper:
 
     def later(self, wait_ns: int, reason: str, user: str) -> None:
         """Sweep after that wait, unless another sweep includes the user first."""
-        invited = self._of(user).invited
+        invited = self._known[user].invited
         wait = self._env.timeout(max(0, wait_ns))
         wait.callbacks.append(lambda _: self._due(reason, user, invited))
 
@@ -179,5 +176,5 @@ class Sweeper:
             waiting == reason and (asker == user or (timed and self._broadcast))
             for waiting, asker in self._pending.values()
         )
-        if self._ap.present(user) and self._of(user).invited == invited and not asked:
+        if self._ap.present(user) and self._known[user].invited == invited and not asked:
             self._trigger(reason, user)

@@ -14,7 +14,7 @@ from irsnet.protocol.messages import Burst, Choice, Showing
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.axis import nearest_beam, same_beam
-from irsnet.radio.codebook import AxisName, Beam, Pattern
+from irsnet.radio.codebook import AxisName, Beam, Coverage, Pattern
 from irsnet.radio.route import Route
 
 
@@ -41,6 +41,9 @@ class Training:
         self._airtime = airtime
         self._names, self._counters = airtime.names, airtime.counters
         self._log = log
+        self._trained = [
+            [(axis, own.axes[axis].elements) for axis in own.trained] for own in routes
+        ]
         self._sweeps: dict[int, _Sweep] = {}  # under way
         self._uncounted: set[int] = set()  # the sweeps that began outside the counted time
 
@@ -150,42 +153,58 @@ class Training:
     def chose(self, user: int, showing: Showing, choice: Choice, powers: Floats) -> None:
         if not (showing.in_sweep or self._log.protocol):
             return
-        at_ns, name, beam = now_ns(self._env), self._names[user], choice.beam
-        route = self._routes[showing.route]
-        best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
-        if not showing.in_sweep:
-            own = "horizontal" if "horizontal" in route.trained else route.trained[-1]
-            truth = self._beside(user, beam, best, own)
-            self._log.add(
-                at_ns, "track.updated", name, **self._place(showing), lost=choice.lost, **truth
-            )
-            return
-        right = {
-            axis: same_beam(chosen, getattr(best, axis), route.axes[axis].elements)
-            for axis in route.trained
-            if (chosen := getattr(beam, axis)) is not None
-        }
+        at_ns, route = now_ns(self._env), showing.route
+        best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route)
         # Among several routes, a user who says that it heard nothing has chosen no beam.
         declined = choice.lost and len(self._routes) > 1
+        if not showing.in_sweep:
+            self._trace_update(user, showing, choice, best)
+            return
         if showing.final and not declined and showing.number not in self._uncounted:
-            self._airtime.users[user].decisions += 1
-            self._airtime.users[user].successes += all(right.values())
+            counters = self._airtime.users[user]
+            counters.decisions += 1
+            counters.successes += self._right(choice.beam, best)
         if self._log.protocol:
-            shown = showing.beams.axis if isinstance(showing.beams, Pattern) else "panel"
-            axis = "horizontal" if shown == "panel" else shown
-            candidates = [] if showing.candidates is None else showing.candidates(powers)
-            self._log.add(
-                at_ns,
-                "beam.selected",
-                name,
-                **self._place(showing),
-                axis=axis,
-                lost=declined,
-                success=all(right.values()) if shown == "panel" else right[axis],
-                **self._beside(user, beam, best, axis),
-                range_m=1 / beam.focus_per_m if beam.focus_per_m else None,
-                candidates=[[number + 1 for number in beams] for beams in candidates],
-            )
+            self._trace_choice(user, showing, choice.beam, best, declined, powers)
+
+    def _right(self, beam: Beam, best: Beam, only: Coverage = "panel") -> bool:
+        """Whether it is the best beam on one axis, or on all where it has a direction."""
+        for axis, elements in self._trained[best.route]:
+            chosen = getattr(beam, axis) if only in ("panel", axis) else None
+            if chosen is not None and not same_beam(chosen, getattr(best, axis), elements):
+                return False
+        return True
+
+    def _trace_update(self, user: int, showing: Showing, choice: Choice, best: Beam) -> None:
+        trained = self._routes[showing.route].trained
+        axis = "horizontal" if "horizontal" in trained else trained[-1]
+        self._log.add(
+            now_ns(self._env),
+            "track.updated",
+            self._names[user],
+            **self._place(showing),
+            lost=choice.lost,
+            **self._beside(user, choice.beam, best, axis),
+        )
+
+    def _trace_choice(
+        self, user: int, showing: Showing, beam: Beam, best: Beam, declined: bool, powers: Floats
+    ) -> None:
+        shown = showing.beams.axis if isinstance(showing.beams, Pattern) else "panel"
+        axis = "horizontal" if shown == "panel" else shown
+        candidates = [] if showing.candidates is None else showing.candidates(powers)
+        self._log.add(
+            now_ns(self._env),
+            "beam.selected",
+            self._names[user],
+            **self._place(showing),
+            axis=axis,
+            lost=declined,
+            success=self._right(beam, best, shown),
+            **self._beside(user, beam, best, axis),
+            range_m=1 / beam.focus_per_m if beam.focus_per_m else None,
+            candidates=[[number + 1 for number in beams] for beams in candidates],
+        )
 
     def steered(self, user: int, beam: Beam, source: int) -> None:
         """A user's own manager has chosen a beam. A free codeword has no direction to judge."""
@@ -196,10 +215,8 @@ class Training:
         best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
         if at_ns in self._airtime.span_ns:
             self._airtime.users[user].decisions += 1
-            self._airtime.users[user].successes += len(axes) == len(route.trained) and all(
-                same_beam(getattr(beam, axis), getattr(best, axis), route.axes[axis].elements)
-                for axis in axes
-            )
+            whole = len(axes) == len(route.trained)
+            self._airtime.users[user].successes += whole and self._right(beam, best)
         if self._log.protocol:
             axis = "horizontal" if "horizontal" in axes else axes[-1]
             place = {"probe": source, "route": route.name, "axis": axis}
