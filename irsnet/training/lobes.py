@@ -1,12 +1,11 @@
-"""The main lobes of a few beams on real hardware, in one compiled call."""
+"""The main lobes of a few beams on real hardware."""
 
 import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.radio.codebook import Beam
-from irsnet.radio.route import Route, nominal_tables
-from irsnet.radio.tables import UNSET
-from irsnet.training.patch import Patch, feed_wave
+from irsnet.radio.route import Route
+from irsnet.training.patch import Patch
 
 _UNMOVED = np.zeros((1, 2))
 
@@ -15,32 +14,23 @@ class Lobes:
     """On a `Patch` of those offsets. Ideal elements that aim at a point give it a size of 1."""
 
     def __init__(self, route: Route, across_beams: Floats, up_beams: Floats) -> None:
-        from irsnet.training.lobe_sums import sizes
-
-        self._fill = sizes
-        patch = Patch(route, across_beams, up_beams)
-        self._points = len(patch.offsets)
-        self._tables = (
-            *nominal_tables(route),
-            *route.aims([Beam()]),
-            feed_wave(route),
-            np.empty((route.rows, 2 * route.columns), np.float32),
-            patch.across,
-            np.empty((route.rows, 2 * len(across_beams)), np.float32),
-            patch.up,
-            np.empty((2 * len(up_beams), len(across_beams)), np.float32),
-        )
+        self._route, self._patch = route, Patch(route, across_beams, up_beams)
 
     def sizes(self, centre: Beam, hidden: float, moves: Floats) -> Floats:
         """(moves, points): the amplitudes of that beam, moved by each (horizontal, vertical).
 
         On an axis where the centre has no direction, the patch lies round `hidden`.
         """
-        found = np.empty((len(moves), self._points))
-        h = UNSET if centre.horizontal is None else float(centre.horizontal)
-        v = UNSET if centre.vertical is None else float(centre.vertical)
-        self._fill(*self._tables, h, v, float(centre.focus_per_m), float(hidden), moves, found)
-        return found
+        h, v, focus_per_m = centre.horizontal, centre.vertical, centre.focus_per_m
+        beams = [
+            Beam(
+                None if h is None else h + across, None if v is None else v + up, None, focus_per_m
+            )
+            for across, up in moves.tolist()
+        ]
+        point = hidden if h is None else h, hidden if v is None else v, focus_per_m
+        real = self._route.real(beams, point).astype(np.complex64)
+        return np.abs(self._patch.amplitudes(real, point)).astype(float)
 
 
 class Peak(Lobes):
