@@ -95,7 +95,7 @@ class Network:
         training = Training(env, plan.routes, channel, airtime, log)
         self.counters, self.rows = airtime.counters, self._packets.rows
 
-        self._feedback = self._link("feedback", plan.feedback, lambda _: self._ap_inbox)
+        self._feedback = self._link("feedback", plan.feedback, [self._ap_inbox] * len(names))
         notices = self._notices()
         self._air = self._build_air(channel, notices.slowest_ns)
         audience_inbox = Inbox(env)
@@ -119,7 +119,7 @@ class Network:
             air_listener=airtime,
             training_listener=training,
         )
-        tells = bool(plan.watch.triggers)
+        tells = plan.watch.judges
         self._ap = AccessPoint(
             env, plan.air, plan.mac, plan.rank, flows, ports, tells_outcomes=tells
         )
@@ -143,14 +143,14 @@ class Network:
         self,
         name: str,
         settings: LinkSettings,
-        address: Callable[[int], Inbox],
+        inboxes: Sequence[Inbox],
         route: str | None = None,
     ) -> MessageLink:
         names, streams = [*self._names, ""], self._plan.streams  # user -1 is nobody in particular
         listener = None if self._messages is None else partial(self._messages.copy, name, route)
         own = () if route is None else (route,)
         return MessageLink(
-            self.env, settings, address, lambda n: streams.scalars(name, *own, names[n]), listener
+            self.env, settings, inboxes, lambda n: streams.scalars(name, *own, names[n]), listener
         )
 
     def _notices(self) -> MessageLink:
@@ -161,12 +161,14 @@ class Network:
         timed = replace(
             settings, latency_ns=way_ns, jitter_ns=0, ns_per_bit=0, timeout_ns=timeout_ns
         )
-        return self._link("notice", timed, self._user_inboxes.__getitem__)
+        return self._link("notice", timed, self._user_inboxes)
 
     def _surface(self, number: int) -> tuple[MessageLink, Surface | None]:
         """The link to a route's controller, and the way to see what its surface shows."""
         route, inbox = self._plan.air.routes[number], Inbox(self.env)
-        link = self._link("control", self._plan.control, lambda _: inbox, route.name)
+        link = self._link(
+            "control", self._plan.control, [inbox] * (len(self._names) + 1), route.name
+        )
         if not route.surface:
             return link, None
         messages = self._messages
@@ -175,7 +177,7 @@ class Network:
 
     def _build_air(self, channel: Channel, answer_ns: int) -> Air:
         plan = self._plan
-        wants_all = bool(plan.watch.triggers) or answers_all(self._feedback, plan.mac)
+        wants_all = plan.watch.judges or answers_all(self._feedback, plan.mac)
         terminals = [
             Terminal(inbox, member.flow, plan.streams.scalars("decoding", member.name), wants_all)
             for inbox, member in zip(self._user_inboxes, plan.members, strict=True)

@@ -45,7 +45,6 @@ class SideLink(Protocol):
         message: Message,
         bits: int,
         leave_ns: int = 0,
-        *,
         expires_ns: int = ...,
         air: BookAir | None = None,
         otherwise: Silence | None = None,

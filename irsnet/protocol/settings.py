@@ -82,8 +82,14 @@ class WatchSettings:
     """When users speak up of their own accord."""
 
     triggers: Sequence[Callable[[], Trigger]]
+    failures: int | None  # in a row, like NR's beam failure detection
     moved_m: float | None
     speed: bool  # whether they say so when they get faster
+
+    @property
+    def judges(self) -> bool:
+        """Whether the outcome of a transmission can make them."""
+        return bool(self.triggers or self.failures)
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,20 +15,6 @@ class Trigger(Protocol):
         ...
 
 
-class Failures:
-    """Consecutive failed transmissions, like NR's beam failure detection."""
-
-    name = "failures"
-
-    def __init__(self, limit: int) -> None:
-        self._limit = limit
-        self._run = 0
-
-    def fires(self, t_s: float, odometer_m: float, snr_db: float, decoded: bool) -> bool:
-        self._run = 0 if decoded else self._run + 1
-        return self._run >= self._limit
-
-
 class SnrDrop:
     """The filtered SNR has fallen below what the new beam gave at first.
 

@@ -1,7 +1,7 @@
 """The ways in which a process waits: for a time, for a message, or for whichever comes first."""
 
 from collections.abc import Generator
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import simpy
 
@@ -16,7 +16,7 @@ _FAR_NS = NEVER_NS // 2
 
 def now_ns(env: simpy.Environment) -> int:
     """The clock stays whole, as every delay is."""
-    return cast(int, env.now)
+    return env.now  # type: ignore[return-value]
 
 
 def until(env: simpy.Environment, t_ns: int) -> simpy.Timeout:
@@ -44,29 +44,32 @@ class Inbox:
 
 
 class Alarm:
-    """A sleep that others can cut short."""
+    """A sleep that others can cut short, by an interrupt."""
 
     def __init__(self, env: simpy.Environment) -> None:
         self._env = env
         self._sleeper: simpy.Process | None = None
         self._wake, self._wake_ns = env.event(), NEVER_NS
 
-    def sleep(self, until_ns: int) -> Process:
+    def set(self, until_ns: int, now_ns: int) -> simpy.Event:
+        """The event to yield, for a process that catches the interrupt itself."""
         env = self._env
+        self._sleeper = env.active_process
         # SimPy cannot cancel a timeout, so one is used again, and none is made for never.
         if until_ns != self._wake_ns or self._wake.callbacks is None:
-            delay_ns = until_ns - env.now
             self._wake_ns = until_ns
-            self._wake = env.timeout(max(0, delay_ns)) if delay_ns < _FAR_NS else env.event()
-        self._sleeper = env.active_process
+            self._wake = env.timeout(until_ns - now_ns) if until_ns < _FAR_NS else env.event()
+        return self._wake
+
+    def sleep(self, until_ns: int) -> Process:
+        at_ns = now_ns(self._env)
         try:
-            yield self._wake
+            yield self.set(max(until_ns, at_ns), at_ns)
         except simpy.Interrupt:
             return
-        self._sleeper = None
 
     def ring(self) -> None:
         """Wake the sleeper at this instant. Does nothing if it is awake."""
-        sleeper, self._sleeper = self._sleeper, None
-        if sleeper is not None:
+        if self._wake.callbacks and (sleeper := self._sleeper) is not None:
+            self._sleeper = None
             sleeper.interrupt()

@@ -29,7 +29,7 @@ from irsnet.scenario.custom import Custom
 from irsnet.scenario.model import Scenario
 
 # An agent sees users' speeds, and has no use for their requests.
-AGENT_WATCH = WatchSettings((), None, speed=True)
+AGENT_WATCH = WatchSettings((), None, None, speed=True)
 
 
 def build_manager(
@@ -77,16 +77,14 @@ def oracle_period_ns(scenario: Scenario) -> int | None:
 
 def watch_settings(scenario: Scenario, custom: Custom) -> WatchSettings:
     if _is_oracle(scenario, custom):
-        return WatchSettings((), None, speed=False)
+        return WatchSettings((), None, None, speed=False)
     if (plugin := plugins.find(scenario.training.scheme)) and plugin.kind == "builder":
         return AGENT_WATCH
     again, rules = scenario.retraining, list(custom.triggers)
     if again.snr_drop_db is not None:
         rules.append(partial(triggers.SnrDrop, again.snr_drop_db, scenario.mac.snr_filter))
-    if again.failures is not None:
-        rules.append(partial(triggers.Failures, again.failures))
     speed = _wants_speed(scenario) or plugins.is_managed(scenario.training.scheme)
-    return WatchSettings(rules, again.moved_m, speed)
+    return WatchSettings(rules, again.failures, again.moved_m, speed)
 
 
 def _wants_speed(scenario: Scenario) -> bool:

@@ -9,7 +9,10 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from operator import attrgetter
 
+from msgspec import Struct
+
 from irsnet.common.records import NO_ROUTE
+from irsnet.common.units import NEVER_NS
 from irsnet.protocol.messages import Aim
 from irsnet.protocol.settings import RouteSettings
 
@@ -17,42 +20,27 @@ _end = attrgetter("end_ns")
 _span = attrgetter("start_ns", "end_ns")
 
 
-class Booking:
+class Booking(Struct, eq=False):
     """A piece of air. From `begin_ns` to `start_ns` the air waits for the surface to switch."""
 
-    __slots__ = (
-        "after_ns",
-        "beam",
-        "begin_ns",
-        "displaces",
-        "end_ns",
-        "firm_ns",
-        "leaves",
-        "route",
-        "start_ns",
-        "turns",
-        "user",
-    )
+    route: int
+    beam: Aim | None  # what it needs
+    leaves: Aim | None  # and what the surface is known to keep
+    after_ns: int  # the end of the booking before it
+    firm_ns: int  # from when no other route can have the air
+    begin_ns: int
+    start_ns: int
+    end_ns: int
+    turns: bool  # whether the surface is commanded for it
+    displaces: "Booking | None" = None  # a later booking, for which the surface must turn back
+    user: int = -1
 
-    def __init__(
-        self,
-        route: int,
-        beam: Aim | None,
-        after_ns: int,
-        begin_ns: int,
-        start_ns: int,
-        end_ns: int,
-        turns: bool,
-        displaces: "Booking | None",
-    ) -> None:
-        self.route = route
-        self.beam = self.leaves = beam  # what it needs, and what the surface is known to keep
-        self.after_ns = after_ns  # the end of the booking before it
-        self.begin_ns, self.start_ns, self.end_ns = begin_ns, start_ns, end_ns
-        self.firm_ns = begin_ns  # from when no other route can have the air
-        self.turns = turns  # whether the surface is commanded for it
-        self.displaces = displaces  # a later booking, for which the surface must then turn back
-        self.user = -1
+
+def _mark(t_ns: int) -> Booking:
+    return Booking(NO_ROUTE, None, None, t_ns, t_ns, t_ns, t_ns, t_ns, False)
+
+
+_END = _mark(16 * NEVER_NS)  # closes the last gap, so that it is like any other
 
 
 class Calendar:
@@ -66,24 +54,23 @@ class Calendar:
         hidden: Callable[[int, int, int, int], None],
     ) -> None:
         self._hidden = hidden
-        self._routes = routes
+        self._shared = len(routes) > 1
+        self._routes = [*routes, RouteSettings("", False, 0, 0)]  # the last is for NO_ROUTE
+        self._last = [_mark(0) for _ in self._routes]
         self._slot_ns = slot_ns
-        self._ahead: list[Booking] = []  # in time order; none has ended
+        self._ahead = [_END]  # in time order; none has ended
         self._free_ns = 0  # the end of the last one that has
-        self._last = [Booking(n, None, 0, 0, 0, 0, False, None) for n in range(len(routes))]
 
     def advance(self, now_ns: int) -> None:
         """Forget what is over, but for the state that it leaves each surface in."""
         ahead = self._ahead
-        while ahead and ahead[0].end_ns <= now_ns:
+        while ahead[0].end_ns <= now_ns:
             booking = ahead.pop(0)
+            self._last[booking.route] = booking
             self._free_ns = booking.end_ns
-            if booking.route != NO_ROUTE:
-                self._last[booking.route] = booking
 
     def opening_ns(self, now_ns: int, duration_ns: int) -> int:
         """When the first gap that is so long opens."""
-        self.advance(now_ns)
         free_ns = now_ns
         for booking in self._ahead:
             if free_ns + duration_ns <= booking.firm_ns:
@@ -93,7 +80,7 @@ class Calendar:
 
     def end_ns(self, now_ns: int) -> int:
         """When all that is booked is over."""
-        return max(now_ns, self._ahead[-1].end_ns) if self._ahead else now_ns
+        return now_ns if self._ahead[0] is _END else max(now_ns, self._ahead[-2].end_ns)
 
     def find(
         self,
@@ -109,61 +96,76 @@ class Calendar:
         A command can make the surface start to switch at `switch_from_ns`. One that also turns it
         back for a later booking takes `second_step_ns` longer.
         """
-        surface = route != NO_ROUTE and self._routes[route].surface
-        switch_ns = self._routes[route].switch_ns if surface else 0
-        ahead, slot_ns, free_ns = self._ahead, self._slot_ns, self._free_ns
-        place, last = 0, self._last[route]
-        if ahead and (place := bisect_right(ahead, earliest_ns, key=_end)):
-            free_ns = ahead[place - 1].end_ns
-            earlier = (ahead[n] for n in range(place - 1, -1, -1))
-            last = next((booking for booking in earlier if booking.route == route), last)
-        count = len(ahead)
-        while True:
-            if place == count or free_ns + duration_ns <= ahead[place].firm_ns:
-                start_ns = free_ns if free_ns > earliest_ns else earliest_ns
-                later = self._next_on(route, place) if surface and place < count else None
-                turns, displaces = surface and (beam is None or beam is not last.leaves), None
-                if turns:
-                    # Training counts each of its switches as air, so it does not hide the first.
-                    idle_ns = free_ns if beam is None else last.end_ns
-                    ready_ns = switch_from_ns
-                    if later is not None and not later.turns:
-                        displaces, ready_ns = later, ready_ns + second_step_ns
-                    settled_ns = (idle_ns if idle_ns > ready_ns else ready_ns) + switch_ns
-                    if settled_ns > start_ns:
-                        start_ns = settled_ns
-                if slot_ns:
-                    start_ns += -start_ns % slot_ns
+        ahead, free_ns, last = self._ahead, self._free_ns, self._last[route]
+        if ahead[0].end_ns <= earliest_ns:
+            place = bisect_right(ahead, earliest_ns, key=_end)
+            free_ns, last = ahead[place - 1].end_ns, self._nearest(route, place - 1, -1) or last
+            ahead = ahead[place:]
+        own = self._routes[route]
+        for following in ahead:
+            start_ns = free_ns if free_ns > earliest_ns else earliest_ns
+            if following is _END or start_ns + duration_ns <= following.firm_ns:
+                turns, later, displaces = False, None, None
+                if own.surface:
+                    if following is not _END:
+                        later = self._next_on(route, following)
+                    if turns := beam is not last.leaves or beam is None:
+                        ready_ns = switch_from_ns
+                        if later is not None and not later.turns:
+                            displaces, ready_ns = later, ready_ns + second_step_ns
+                        # Training counts each switch as air, so it does not hide the first.
+                        idle_ns = free_ns if beam is None else last.end_ns
+                        settled_ns = (idle_ns if idle_ns > ready_ns else ready_ns) + own.switch_ns
+                        if settled_ns > start_ns:
+                            start_ns = settled_ns
+                if self._slot_ns:
+                    start_ns += -start_ns % self._slot_ns
                 end_ns = start_ns + duration_ns
-                fits = place == count or end_ns <= ahead[place].firm_ns
-                if fits and later is not None and (turns or later.turns):
-                    fits = end_ns + switch_ns <= later.start_ns
-                if fits:
-                    begin_ns = start_ns - switch_ns if turns else start_ns
+                if end_ns <= following.firm_ns and (
+                    later is None
+                    or not (turns or later.turns)
+                    or end_ns + own.switch_ns <= later.start_ns
+                ):
+                    begin_ns = start_ns - own.switch_ns if turns else start_ns
                     if begin_ns < free_ns:
                         begin_ns = free_ns
                     return Booking(
-                        route, beam, free_ns, begin_ns, start_ns, end_ns, turns, displaces
+                        route,
+                        beam,
+                        beam,
+                        free_ns,
+                        begin_ns,
+                        begin_ns,
+                        start_ns,
+                        end_ns,
+                        turns,
+                        displaces,
                     )
-            booking = ahead[place]
-            free_ns, place = booking.end_ns, place + 1
-            if booking.route == route:
-                last = booking
+            free_ns = following.end_ns
+            if following.route == route:
+                last = following
+        raise AssertionError("the last gap has no end")
 
-    def _next_on(self, route: int, place: int) -> Booking | None:
+    def _next_on(self, route: int, first: Booking) -> Booking | None:
+        return first if first.route == route else self._nearest(route, self._ahead.index(first), 1)
+
+    def _nearest(self, route: int, place: int, step: int) -> Booking | None:
         ahead = self._ahead
-        return next((ahead[n] for n in range(place, len(ahead)) if ahead[n].route == route), None)
+        for n in range(place, len(ahead) - 1 if step > 0 else -1, step):
+            if ahead[n].route == route:
+                return ahead[n]
+        return None
 
-    def book(self, booking: Booking, *, data: bool = False) -> None:
+    def book(self, booking: Booking, data: bool = False) -> None:
         """Take a place that `find` has just given. The switch before `data` stays on offer."""
         ahead = self._ahead
-        if data and len(self._routes) > 1:
+        if self._shared and data:
             booking.firm_ns = booking.start_ns
-        if not ahead or ahead[-1].end_ns <= booking.start_ns:
-            ahead.append(booking)
+        if ahead[0] is _END or ahead[-2].end_ns <= booking.start_ns:
+            ahead.insert(-1, booking)
             return
         ahead.insert(place := bisect_right(ahead, _span(booking), key=_span), booking)
-        if place + 1 < len(ahead) and (later := ahead[place + 1]).begin_ns < booking.end_ns:
+        if (later := ahead[place + 1]).begin_ns < booking.end_ns:
             self._hidden(later.user, later.start_ns, later.begin_ns, booking.end_ns)
             later.begin_ns = booking.end_ns
 

@@ -37,9 +37,9 @@ class Commander:
         self._link = link
         self._listener = listener
         self._air_ns = settings.command_ns if own.surface else 0
-        self._step_ns = link.sending_ns(own.codeword_bits)
+        self.step_ns = link.sending_ns(own.codeword_bits)  # what each step adds to a command
         # How long a data command takes on an idle link, after any air that it needs.
-        self.way_ns = self._step_ns + link.slowest_ns + settings.margin_ns if own.surface else 0
+        self.way_ns = self.step_ns + link.slowest_ns + settings.margin_ns if own.surface else 0
 
     def ready_ns(self, now_ns: int) -> int:
         """When a data command that is sent now could start the switch."""
@@ -47,28 +47,23 @@ class Commander:
         free_ns = self._link.free_ns
         return (leave_ns if leave_ns > free_ns else free_ns) + self.way_ns
 
-    def find(self, beam: Aim, duration_ns: int, earliest_ns: int, ready_ns: int) -> Booking:
-        return self._calendar.find(
-            self._route, beam, duration_ns, earliest_ns, ready_ns, self._step_ns
-        )
-
     def book(self, booking: Booking, user: int, packet: Packet | None) -> None:
         """Take air for data, and command the surface if it must turn."""
         booking.user = user
-        self._calendar.book(booking, data=packet is not None)
-        if booking.turns and booking.beam is not None:
-            step = booking.start_ns - self.switch_ns, booking.beam
-            later = booking.displaces
-            steps = (step,) if later is None else (step, self._turn_back(later))
-            leave_ns = self._leave_ns() if self._air_ns else 0
-            self._send(Command(user, packet, steps), self._bits * len(steps), leave_ns)
+        self._calendar.book(booking, packet is not None)
+        if booking.turns:
+            assert booking.beam is not None
+            steps, bits = [(booking.start_ns - self.switch_ns, booking.beam)], self._bits
+            if booking.displaces is not None:
+                steps, bits = [*steps, self._turn_back(booking.displaces)], 2 * bits
+            self._send(Command(user, packet, steps), bits, self._leave_ns() if self._air_ns else 0)
 
     def turn(self, booking: Booking, user: int) -> None:
         """Turn the surface with no data to follow."""
         self.book(booking, user, None)
         self._listener.switch(user, self._route, booking.begin_ns, booking.start_ns)
 
-    def _turn_back(self, booking: Booking) -> tuple[int, Setting]:
+    def _turn_back(self, booking: Booking) -> tuple[int, Aim]:
         assert booking.beam is not None
         self._calendar.turn_back(booking)
         self._listener.switch(booking.user, self._route, booking.begin_ns, booking.start_ns)
@@ -86,7 +81,7 @@ class Commander:
 
     def find_burst(self, duration_ns: int, earliest_ns: int, *, first: bool) -> Booking:
         """The command's size is settled by then, so only a first burst can add a step to it."""
-        second_step_ns = self._step_ns if first or not self._step_ns else NEVER_NS
+        second_step_ns = self.step_ns if first or not self.step_ns else NEVER_NS
         return self._calendar.find(
             self._route,
             None,

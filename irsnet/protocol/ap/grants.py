@@ -123,7 +123,7 @@ class Grants:
         unsignalled = in_time and self._mac.target_bler is None
         if in_time and station.beam is not None:
             start_ns = due_ns + (-due_ns % self._slot_ns if self._slot_ns else 0)
-            offer = self._sender.offer_from(station, ANY_PACKET, at_ns, start_ns)
+            offer = self._sender.offer(station, ANY_PACKET, at_ns, start_ns)
             if offer.booking.start_ns == start_ns:
                 self._book(stay, offer, due_ns, signalled=not unsignalled)
                 return
@@ -139,8 +139,7 @@ class Grants:
             while stay.beamless_ns and stay.beamless_ns[0] + stay.patience_ns <= at_ns:
                 stay.beamless_ns.popleft()
             return 0
-        earliest_ns = max(due_ns, at_ns + self._notices.slowest_ns)
-        offer = self._sender.offer_from(station, ANY_PACKET, at_ns, earliest_ns)
+        offer = self._sender.offer(station, ANY_PACKET, at_ns, due_ns)
         if offer.booking.start_ns >= last_ns:
             station.count(stay.patience_ns, missed=True)
             stay.missed += 1

@@ -59,13 +59,15 @@ class Scheduler:
         """Take in what has arrived, book what is due, and sleep until either changes."""
         env, ready, sender = self._env, self._ready, self._sender
         next_ns, user, bits = next(arrivals)
-        wake_ns = NEVER_NS
+        at_ns, wake_ns = 0, NEVER_NS
         while True:
-            yield from self._alarm.sleep(wake_ns if wake_ns < next_ns else next_ns)
-            at_ns = int(env.now)
-            while (
-                env.peek() == at_ns
-            ):  # data is booked last, after this instant's news and training
+            try:  # noqa: SIM105, as `suppress` costs as much as an event
+                yield self._alarm.set(wake_ns if wake_ns < next_ns else next_ns, at_ns)
+            except simpy.Interrupt:
+                pass
+            at_ns = now_ns(env)
+            # Data is booked last, after this instant's news and training.
+            while env.peek() == at_ns:
                 yield env.timeout(0)
             self._calendar.advance(at_ns)
             while next_ns <= at_ns:
@@ -75,7 +77,7 @@ class Scheduler:
                 if not ready and next_ns > at_ns and station.beam is not None:
                     offer = sender.offer(station, packet, at_ns)
                     if offer.due_ns <= at_ns:
-                        sender.send(station, packet, offer, at_ns, alone=True)
+                        sender.send(station, packet, offer, at_ns, True)
                         continue
                 self.enqueue(packet)
             wake_ns = at_ns if ready else NEVER_NS

@@ -1,7 +1,8 @@
 """Finds the air for one packet, and then sends it, grants it or drops it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.ap.commands import Commander
@@ -12,8 +13,7 @@ from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
 
 
-@dataclass(slots=True)
-class Offer:
+class Offer(Struct, frozen=True):
     """The first place for a packet, as the calendar stands."""
 
     booking: Booking
@@ -54,32 +54,36 @@ class Sender:
         self.uplink_lead_ns = max(self.lead_ns, notices.slowest_ns)
         self.shortest_ns = air.symbol_ns * max(1, mac.symbols)
 
-    def offer(self, station: Station, packet: Packet, now_ns: int) -> Offer:
+    def offer(self, station: Station, packet: Packet, now_ns: int, grant_ns: int = 0) -> Offer:
+        """An uplink starts no sooner than `grant_ns`, nor than the user can be told of it."""
         earliest_ns, lead_ns = now_ns, self.lead_ns
         if station.uplink:
-            earliest_ns, lead_ns = now_ns + self._notices.slowest_ns, self.uplink_lead_ns
-        return self.offer_from(station, packet, now_ns, earliest_ns, lead_ns)
-
-    def offer_from(
-        self, station: Station, packet: Packet, now_ns: int, earliest_ns: int, lead_ns: int = 0
-    ) -> Offer:
+            earliest_ns = max(grant_ns, now_ns + self._notices.slowest_ns)
+            lead_ns = self.uplink_lead_ns
         if (beam := station.beam) is None or station.course is not None:
             beam = self._follow(station, now_ns, earliest_ns)
-        mac, snr, trained_by = self._mac, station.snr, station.trained_by
+        snr, trained_by = station.snr, station.trained_by
         if packet.tries and (spare := self._spare(station, beam, packet, earliest_ns)):
             beam, trained_by = station.own(spare.at(earliest_ns)), spare.source
             snr = spare.snr and spare.snr * station.flow.power_ratio
-        symbols = mac.symbols or self._sizing.symbols(station, packet, snr)
+        symbols = self._mac.symbols or self._sizing.symbols(station, packet, snr)
         commander = self._commanders[beam.route]
         ready_ns = commander.ready_ns(now_ns)
-        booking = commander.find(beam, symbols * self._air.symbol_ns, earliest_ns, ready_ns)
+        booking = self._calendar.find(
+            beam.route,
+            beam,
+            symbols * self._air.symbol_ns,
+            earliest_ns,
+            ready_ns,
+            commander.step_ns,
+        )
         if booking.turns and ready_ns + commander.switch_ns > earliest_ns:
             earliest_ns = ready_ns + commander.switch_ns
         if station.turned_ns > earliest_ns:
             earliest_ns = station.turned_ns
         hopeless = (
             booking.end_ns > packet.deadline_ns
-            and mac.drop_late
+            and self._mac.drop_late
             and not self._sizing.can_cut(packet, booking.start_ns)
         )
         due_ns = now_ns if hopeless else booking.after_ns - lead_ns
@@ -105,7 +109,7 @@ class Sender:
         return next(wanted, None)
 
     def send(
-        self, station: Station, packet: Packet, offer: Offer, now_ns: int, *, alone: bool
+        self, station: Station, packet: Packet, offer: Offer, now_ns: int, alone: bool
     ) -> bool:
         """Take the offer, or drop the packet if it would be late. Tells whether it was sent."""
         booking, symbols = offer.booking, offer.symbols
@@ -167,7 +171,8 @@ class Sender:
             return
         commander = self._commanders[station.beam.route]
         ready_ns = commander.ready_ns(now_ns)
-        booking = commander.find(station.beam, 1, self._calendar.end_ns(now_ns), ready_ns)
+        earliest_ns = self._calendar.end_ns(now_ns)
+        booking = self._calendar.find(station.beam.route, station.beam, 1, earliest_ns, ready_ns)
         if booking.turns:
             station.turned_ns = booking.end_ns = booking.start_ns
             commander.turn(booking, station.number)

@@ -2,7 +2,7 @@
 
 import itertools
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import simpy
@@ -28,7 +28,7 @@ class MessageLink:
         self,
         env: simpy.Environment,
         settings: LinkSettings,
-        address: Callable[[int], Inbox],
+        inboxes: Sequence[Inbox],
         stream: Callable[[int], random.Random],
         listener: CopyListener | None,
     ) -> None:
@@ -38,7 +38,7 @@ class MessageLink:
         self.free_ns = 0
         self._env = env
         self._settings = settings
-        self._address = address
+        self._inboxes = inboxes  # for each user's messages
         self._stream = cache(stream)
         self._listener = listener
         self._numbers = itertools.count(1)
@@ -49,20 +49,19 @@ class MessageLink:
         lost = self._loses(message.user)
         self._copy(message, bits, 0, next(self._numbers), 1, lost, wanted=True)
         if lost and otherwise is not None:
-            self._address(message.user).put(otherwise, self.sending_ns(bits) + self.slowest_ns)
+            self._inboxes[message.user].put(otherwise, self.sending_ns(bits) + self.slowest_ns)
 
     def send(
         self,
         message: Message,
         bits: int,
         leave_ns: int = 0,
-        *,
         expires_ns: int = NEVER_NS,
         air: BookAir | None = None,
         otherwise: Silence | None = None,
     ) -> simpy.Event:
         if self._plain and not leave_ns:
-            self._address(message.user).put(message, self._settings.latency_ns)
+            self._inboxes[message.user].put(message, self._settings.latency_ns)
             return self._certain
         number, lost = next(self._numbers), self._loses(message.user)
         times_ns = self._copy(message, bits, leave_ns, number, 1, lost, wanted=True)
@@ -102,7 +101,7 @@ class MessageLink:
             lost = self._loses(user)
             times_ns = self._copy(message, bits, 0, number, attempt, lost, wanted=wanted)
         if wanted and otherwise is not None:
-            self._address(user).put(otherwise)
+            self._inboxes[user].put(otherwise)
         return False
 
     def _copy(
@@ -123,7 +122,7 @@ class MessageLink:
             sent_ns = self.free_ns = max(leave_ns, self.free_ns) + self.sending_ns(bits)
         arrival_ns = sent_ns + self._delay_ns(message.user)
         if wanted and not lost:
-            self._address(message.user).put(message, arrival_ns - at_ns)
+            self._inboxes[message.user].put(message, arrival_ns - at_ns)
         if self._listener is not None:
             self._listener(message, number, attempt, leave_ns, arrival_ns, lost)
         return sent_ns, arrival_ns

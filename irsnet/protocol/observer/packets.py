@@ -1,8 +1,7 @@
 """Gives each packet its one outcome, its cause if it missed, and the parts of its latency."""
 
-from dataclasses import dataclass
-
 import simpy
+from msgspec import Struct
 
 from irsnet.common.records import LATE, LOST, NO_CAUSE, NO_ROUTE, ON_TIME, PENDING, Cause, pack_row
 from irsnet.common.units import NEVER_NS
@@ -16,8 +15,7 @@ from irsnet.protocol.observer.recoveries import Recoveries
 from irsnet.protocol.waiting import now_ns
 
 
-@dataclass(slots=True)
-class _Life:
+class _Life(Struct):
     """A packet that is under way."""
 
     packet: Packet

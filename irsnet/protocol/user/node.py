@@ -62,7 +62,9 @@ class User:
         self._value_bits = air.value_bits
         self._book_report = partial(ports.book_report, number) if air.report_ns else None
         self._watch = Watch(env, number, watch, ports.odometer, ports.feedback, air.feedback_bits)
-        self._judges = bool(watch.triggers)
+        self._judges = watch.judges
+        # Unless an answer can be lost, the AP tells only of packets that went unheard here.
+        self._remembers = watch.judges and (ports.feedback.lossy or not self._downlink)
         # The starts of the transmissions that it heard or sent, while the AP may yet tell of them.
         self._known_ns: deque[int] = deque()
         longest_ns = max(mac.symbols, mac.max_symbols) * air.symbol_ns
@@ -88,16 +90,18 @@ class User:
         while True:
             message = yield inbox.next
             if not self.present:
-                if type(message) is Reception:  # it has left on the instant
+                # It has left on the instant.
+                if type(message) is Reception and (self._acknowledges or not message.decoded):
                     self._answer(message)
                 continue
             match message:
                 case Reception():
-                    self._answer(message)
+                    if self._acknowledges or not message.decoded:
+                        self._answer(message)
+                    if self._remembers:
+                        self._remember(message.transmission.start_ns)
                     if self._judges:
-                        sent = message.transmission
-                        self._remember(sent.start_ns)
-                        self._watch.judge(sent, message.snr, message.decoded)
+                        self._watch.judge(message.transmission, message.snr, message.decoded)
                 case Outcome():
                     # It counts for a packet that went unheard here, or for one that was sent here.
                     if self._knows(message.transmission.start_ns) != self._downlink:
@@ -108,12 +112,11 @@ class User:
                     self.uplink.hold(message.due_ns)
 
     def _answer(self, reception: Reception) -> None:
-        if self._acknowledges or not reception.decoded:
-            otherwise = Silence(self._number, reception.transmission)
-            self._feedback.send_once(reception, self._bits, otherwise)
+        otherwise = Silence(self._number, reception.transmission)
+        self._feedback.send_once(reception, self._bits, otherwise)
 
     def _remember(self, start_ns: int) -> None:
-        if self._judges:
+        if self._remembers:
             known_ns = self._known_ns
             known_ns.insert(bisect_left(known_ns, start_ns), start_ns)
             while known_ns and known_ns[0] < self._env.now - self._memory_ns:

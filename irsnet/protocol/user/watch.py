@@ -23,6 +23,7 @@ class _Rules:
     moved_ns: int
     asked: bool = False
     served: bool = False
+    failures: int = 0  # in a row
 
 
 class Watch:
@@ -84,12 +85,18 @@ class Watch:
         rules = self._rules.get(route := sent.beam.route)
         if rules is None or sent.version < rules.version:
             return
-        rules.served = rules.served or decoded
-        t_s = self._env.now / NS_PER_S
-        odometer_m, snr_db = self._odometer.odometer_m(t_s), to_db(snr)
-        for trigger in rules.triggers:
-            if trigger.fires(t_s, odometer_m, snr_db, decoded):
-                self._ask(route, trigger.name, served=rules.served)
+        if decoded:
+            rules.served, rules.failures = True, 0
+        else:
+            rules.failures += 1
+        if rules.triggers:
+            t_s = self._env.now / NS_PER_S
+            odometer_m, snr_db = self._odometer.odometer_m(t_s), to_db(snr)
+            for trigger in rules.triggers:
+                if trigger.fires(t_s, odometer_m, snr_db, decoded):
+                    self._ask(route, trigger.name, served=rules.served)
+        if not decoded and rules.failures == self._settings.failures:
+            self._ask(route, "failures", served=rules.served)
 
     def _follow_odometer(self) -> Process:
         env = self._env
