@@ -3,9 +3,9 @@
 import heapq
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import simpy
+from msgspec import Struct
 
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.ap.calendar import Booking, Calendar
@@ -19,7 +19,7 @@ from irsnet.protocol.waiting import Alarm, Process, now_ns
 from irsnet.traffic.merge import Arrival
 
 
-class _Entry(NamedTuple):
+class _Entry(Struct, order=True):
     """The head of one user's queue. The least is served first."""
 
     rank: float

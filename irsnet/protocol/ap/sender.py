@@ -113,15 +113,16 @@ class Sender:
     ) -> bool:
         """Take the offer, or drop the packet if it would be late. Tells whether it was sent."""
         booking, symbols = offer.booking, offer.symbols
-        late = booking.end_ns > packet.deadline_ns
-        waited_until_ns = min(booking.start_ns, packet.deadline_ns) if late else booking.start_ns
-        station.count(waited_until_ns - packet.arrival_ns, late)
-        if late and self._mac.drop_late:
-            symbols = self._sizing.cut_short(station, packet, booking.start_ns, alone=alone)
-            if not symbols:
-                self._drop(station, packet, offer)
-                return False
-            booking.end_ns = booking.start_ns + symbols * self._air.symbol_ns
+        if booking.end_ns <= packet.deadline_ns:
+            station.count(booking.start_ns - packet.arrival_ns, False)
+        else:
+            station.count(min(booking.start_ns, packet.deadline_ns) - packet.arrival_ns, True)
+            if self._mac.drop_late:
+                symbols = self._sizing.cut_short(station, packet, booking.start_ns, alone=alone)
+                if not symbols:
+                    self._drop(station, packet, offer)
+                    return False
+                booking.end_ns = booking.start_ns + symbols * self._air.symbol_ns
         station.drops, station.place = 0, None
         transmission = self.book(station, packet, offer, symbols)
         if station.uplink:
@@ -133,24 +134,23 @@ class Sender:
         return True
 
     def book(self, station: Station, packet: Packet, offer: Offer, symbols: int) -> Transmission:
-        booking, beam = offer.booking, offer.beam
-        user, start_ns = station.number, booking.start_ns
-        follows_ns, station.sent_ns = station.sent_ns, start_ns
-        self._commanders[beam.route].book(booking, user, packet)
-        transmission = Transmission(
-            user,
+        booking = offer.booking
+        self._commanders[booking.route].book(booking, station.number, packet)
+        sent = Transmission(
+            station.number,
             packet,
-            beam,
-            start_ns,
+            offer.beam,
+            booking.start_ns,
             booking.end_ns,
             symbols,
             offer.symbols,
             station.version,
-            follows_ns,
+            station.sent_ns,
         )
-        switch_ns = start_ns - booking.begin_ns
-        self._listener.booked(transmission, switch_ns, offer.signalling_ns, offer.trained_by)
-        return transmission
+        station.sent_ns = booking.start_ns
+        switch_ns = booking.start_ns - booking.begin_ns
+        self._listener.booked(sent, switch_ns, offer.signalling_ns, offer.trained_by)
+        return sent
 
     def _drop(self, station: Station, packet: Packet, offer: Offer) -> None:
         booking, commander = offer.booking, self._commanders[offer.beam.route]

@@ -77,14 +77,13 @@ class Air:
         ending.callbacks.append(self._reach_user)
 
     def _reach_user(self, ending: Any) -> None:
-        transmission: Transmission = ending.value
-        user = transmission.user
-        snr, decoded = self._receive(transmission)
-        terminal = self._terminals[user]
-        if snr is None:
-            self._ap.put(Silence(user, transmission), self._answer_ns)
-        elif terminal.wants_all or not decoded:
-            terminal.inbox.put(Reception(user, transmission, snr, decoded))
+        sent: Transmission = ending.value
+        terminal = self._terminals[sent.user]
+        reception = self._receive(sent, terminal)
+        if reception is None:
+            self._ap.put(Silence(sent.user, sent), self._answer_ns)
+        elif terminal.wants_all or not reception.decoded:
+            terminal.inbox.put(reception)
 
     def listen(self, transmission: Transmission) -> None:
         """The AP will turn to a user then, and listen."""
@@ -122,43 +121,38 @@ class Air:
             self._listener.filled(transmission)
         until(self._env, end_ns).callbacks.append(lambda _: self._reach_ap(transmission))
 
-    def _reach_ap(self, transmission: Transmission) -> None:
-        user, packet = transmission.user, transmission.packet
-        snr, decoded = self._receive(transmission)
-        if snr is not None:
-            self._ap.put(Reception(user, transmission, snr, decoded))
+    def _reach_ap(self, sent: Transmission) -> None:
+        terminal = self._terminals[sent.user]
+        if (reception := self._receive(sent, terminal)) is not None:
+            self._ap.put(reception)
             return
-        if self._terminals[user].flow.access == "grant" and not packet.tries:
+        if terminal.flow.access == "grant" and not sent.packet.tries:
             # The AP takes the grant to have been empty, so nobody will try again.
-            self._listener.dropped(packet, "unnoticed")
-            transmission = replace(transmission, packet=ANY_PACKET)
-        self._ap.put(Silence(user, transmission))
+            self._listener.dropped(sent.packet, "unnoticed")
+            sent = replace(sent, packet=ANY_PACKET)
+        self._ap.put(Silence(sent.user, sent))
 
-    def _receive(self, transmission: Transmission) -> tuple[float | None, bool]:
-        """The SNR that the receiver measures, unless it notices nothing, and if it decodes."""
-        user, packet, beam = transmission.user, transmission.packet, transmission.beam
-        start_ns, end_ns, symbols = transmission.start_ns, transmission.end_ns, transmission.symbols
-        shown = self._channel.shown(beam, beam.route, start_ns, end_ns)
+    def _receive(self, sent: Transmission, terminal: Terminal) -> Reception | None:
+        """None if the receiver notices nothing."""
+        user, packet, beam = sent.user, sent.packet, sent.beam
+        shown = self._channel.shown(beam, beam.route, sent.start_ns, sent.end_ns)
         if packet.arrival_ns < self.since_ns[user]:
             self._listener.dropped(packet, "departed")
-            return None, False
-        terminal, decoding = self._terminals[user], self._decoding
-        snr = self._channel.snr(user, beam, shown, (start_ns + end_ns) * 0.5)
-        snr *= terminal.flow.power_ratio
-        # Combined copies share one draw, so that k copies fail as often as one at their summed SNR.
+            return None
+        middle_ns = (sent.start_ns + sent.end_ns) * 0.5
+        snr = self._channel.snr(user, beam, shown, middle_ns) * terminal.flow.power_ratio
         copies = self._copies.pop(packet.id, None) if packet.tries else None
-        if snr < decoding.bounds(symbols, packet.bits)[1]:
+        if snr < self._decoding.bounds(sent.symbols, packet.bits)[1]:
+            # Combined copies share one draw, so k copies fail as often as one at their summed SNR.
             _, draw, earlier_snr = copies or (packet, terminal.rng.random(), 0.0)
-            if not decoding.decodes(snr + earlier_snr, draw, symbols, packet.bits):
-                noticed = decoding.notices(snr, symbols)
+            if not self._decoding.decodes(snr + earlier_snr, draw, sent.symbols, packet.bits):
+                noticed = self._decoding.notices(snr, sent.symbols)
                 self._keep(packet, draw, earlier_snr + snr * noticed)
                 on_beam = shown is beam or shown == beam
-                self._listener.failed(
-                    transmission, Failure(snr, earlier_snr, draw, on_beam, noticed)
-                )
-                return snr if noticed else None, False
-        self._listener.decoded(transmission, snr)
-        return snr, True
+                self._listener.failed(sent, Failure(snr, earlier_snr, draw, on_beam, noticed))
+                return Reception(user, sent, snr, False) if noticed else None
+        self._listener.decoded(sent, snr)
+        return Reception(user, sent, snr, True)
 
     def _keep(self, packet: Packet, draw: float, snr: float) -> None:
         mac = self._mac

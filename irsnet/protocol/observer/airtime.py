@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from irsnet.common.records import Counters, EventLog
+from irsnet.protocol.messages import Transmission
 from irsnet.protocol.observer.spans import Spans
 
 
@@ -21,13 +22,13 @@ class Airtime:
     def counted_ns(self, start_ns: int, end_ns: int) -> int:
         return max(0, min(end_ns, self.span_ns.stop) - max(start_ns, self.span_ns.start))
 
-    def data(self, user: int, switch_ns: int, start_ns: int, end_ns: int) -> None:
-        counters, span_ns = self.users[user], self.span_ns
-        if span_ns.start <= start_ns - switch_ns and end_ns <= span_ns.stop:
-            counters.data_ns += end_ns - start_ns
+    def data(self, sent: Transmission, switch_ns: int) -> None:
+        counters, start_ns = self.users[sent.user], sent.start_ns
+        if self.span_ns.start <= start_ns - switch_ns and sent.end_ns <= self.span_ns.stop:
+            counters.data_ns += sent.end_ns - start_ns
             counters.switching_ns += switch_ns
         else:
-            counters.data_ns += self.counted_ns(start_ns, end_ns)
+            counters.data_ns += self.counted_ns(start_ns, sent.end_ns)
             counters.switching_ns += self.counted_ns(start_ns - switch_ns, start_ns)
 
     def burst(self, start_ns: int, end_ns: int) -> None:

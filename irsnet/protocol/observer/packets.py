@@ -6,7 +6,7 @@ from msgspec import Struct
 from irsnet.common.records import LATE, LOST, NO_CAUSE, NO_ROUTE, ON_TIME, PENDING, Cause, pack_row
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.air import Failure
-from irsnet.protocol.messages import ANY_PACKET, Aim, Packet, Transmission
+from irsnet.protocol.messages import Aim, Packet, Transmission
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
 from irsnet.protocol.observer.handovers import Handovers
@@ -20,15 +20,14 @@ class _Life(Struct):
 
     packet: Packet
     tries: int = 0
-    route: int = NO_ROUTE  # of its last try
-    earlier_route: int = NO_ROUTE  # and of the one before
+    last: Transmission | None = None  # its last try
+    earlier: Transmission | None = None  # and the one before
     cause: int = NO_CAUSE  # of its first failed transmission
     snr: float = -1.0  # none measured yet
     requested: bool = False
     control_ns: int = 0
     training_ns: int = 0
     first_start_ns: int = 0
-    last_start_ns: int = 0
 
 
 class Packets:
@@ -45,6 +44,7 @@ class Packets:
         self._env = env
         self._max_transmissions = max_transmissions
         self._airtime = airtime
+        self._users, self._warmup_ns = airtime.users, airtime.span_ns.start
         self._causes = causes
         self._handovers = handovers
         self._recoveries = Recoveries(airtime.users)
@@ -77,17 +77,16 @@ class Packets:
             life.requested, life.control_ns = True, now_ns(self._env) - packet.arrival_ns
 
     def booked(
-        self, transmission: Transmission, switch_ns: int, signalling_ns: int, trained_by: int
+        self, sent: Transmission, switch_ns: int, signalling_ns: int, trained_by: int
     ) -> None:
-        self._airtime.data(transmission.user, switch_ns, transmission.start_ns, transmission.end_ns)
-        if transmission.packet is not ANY_PACKET:
-            self._count_try(transmission, signalling_ns)
+        self._airtime.data(sent, switch_ns)
+        self._count_try(sent, signalling_ns)
         if self._trace is not None:
-            self._trace.booked(transmission, switch_ns, trained_by)
+            self._trace.booked(sent, switch_ns, trained_by)
 
     def switch_hidden(self, user: int, start_ns: int, was_ns: int, from_ns: int) -> None:
         """Another route has taken air in which a surface switches for a later transmission."""
-        self._airtime.users[user].switching_ns -= self._airtime.counted_ns(was_ns, from_ns)
+        self._users[user].switching_ns -= self._airtime.counted_ns(was_ns, from_ns)
         if self._trace is not None:
             self._trace.switch_hidden(start_ns, start_ns - from_ns)
 
@@ -102,68 +101,64 @@ class Packets:
             self._trace.grant_ended(grant)
 
     def _count_try(self, sent: Transmission, signalling_ns: int) -> None:
-        packet, start_ns = sent.packet, sent.start_ns
-        if (life := self._lives.get(packet.id)) is None:  # its acknowledgement was lost
+        packet = sent.packet
+        life = self._lives.get(packet.id)
+        if life is None:  # a grant for any packet, or one whose acknowledgement was lost
             return
-        life.tries += 1
-        life.last_start_ns = start_ns
-        if life.tries > 1:
-            life.earlier_route, life.route = life.route, sent.beam.route
+        if life.tries:
+            life.tries, life.earlier, life.last = life.tries + 1, life.last, sent
             return
-        life.route = sent.beam.route
-        # Split the wait before the first try.
-        life.first_start_ns, arrival_ns = start_ns, packet.arrival_ns
+        life.tries, life.last, life.first_start_ns = 1, sent, sent.start_ns
         signalling_ns += life.control_ns
-        airtime, causes, rest_ns = self._airtime, self._causes, start_ns - arrival_ns
-        air_ns = (sent.end_ns - start_ns) // sent.symbols * sent.wanted_symbols
+        rest_ns = sent.start_ns - packet.arrival_ns
         if sent.symbols < sent.wanted_symbols:  # unless its whole length turns out to fail too
-            life.cause = causes.of_delay(packet, start_ns, air_ns, signalling_ns)
-        if arrival_ns < airtime.training.end_ns or arrival_ns < causes.beam_since_ns[packet.user]:
-            life.training_ns = sum(
-                causes.training_waits_ns(packet, start_ns, air_ns, signalling_ns)
+            life.cause = self._causes.of_delay(
+                packet, sent.start_ns, _wanted_ns(sent), signalling_ns
             )
+        if (
+            packet.arrival_ns < self._airtime.training.end_ns
+            or packet.arrival_ns < self._causes.beam_since_ns[sent.user]
+        ):
+            wait = packet, sent.start_ns, _wanted_ns(sent), signalling_ns
+            life.training_ns = sum(self._causes.training_waits_ns(*wait))
             rest_ns -= life.training_ns
-            signalling_ns += airtime.uploads.within_ns(arrival_ns, start_ns - signalling_ns)
+            until_ns = sent.start_ns - signalling_ns
+            signalling_ns += self._airtime.uploads.within_ns(packet.arrival_ns, until_ns)
         life.control_ns = signalling_ns if signalling_ns < rest_ns else rest_ns
 
     def decoded(self, sent: Transmission, snr: float) -> None:
-        user, packet, beam, start_ns, end_ns = (
-            sent.user,
-            sent.packet,
-            sent.beam,
-            sent.start_ns,
-            sent.end_ns,
-        )
-        if user in self._handovers.failing_ns:
+        packet = sent.packet
+        if sent.user in self._handovers.failing_ns:
             self._handovers.decoded(sent)
-        if user in self._recoveries.since_ns:
-            self._recoveries.end(user, end_ns)
-        if (life := self._lives.pop(packet.id, None)) is None:
+            self._recoveries.end(sent.user, sent.end_ns)
+        life = self._lives.pop(packet.id, None)
+        if life is None:
             return
-        arrival_ns, first_ns, air_ns = packet.arrival_ns, life.first_start_ns, end_ns - start_ns
-        if not packet.tries and arrival_ns >= self._airtime.span_ns.start:
-            self._airtime.users[user].first_tries += 1
+        arrival_ns, first_ns = packet.arrival_ns, life.first_start_ns
+        air_ns = sent.end_ns - sent.start_ns
+        if not packet.tries and arrival_ns >= self._warmup_ns:
+            self._users[sent.user].first_tries += 1
         outcome, cause = ON_TIME, NO_CAUSE
-        if end_ns > packet.deadline_ns:
+        if sent.end_ns > packet.deadline_ns:
             outcome, cause = LATE, life.cause
             if cause == NO_CAUSE or first_ns + air_ns > packet.deadline_ns:
                 cause = self._causes.of_delay(packet, first_ns, air_ns, life.control_ns)
         self.rows += pack_row(
             packet.id,
-            user,
+            sent.user,
             arrival_ns,
             packet.bits,
             outcome,
             cause,
             life.tries,
-            beam.route,
+            sent.beam.route,
             snr,
-            end_ns - arrival_ns,
+            sent.end_ns - arrival_ns,
             life.training_ns,
             life.control_ns,
             first_ns - arrival_ns - life.training_ns - life.control_ns,
             air_ns,
-            start_ns - first_ns,
+            sent.start_ns - first_ns,
         )
         if self._trace is not None:
             self._trace.delivered(sent, snr, cause)
@@ -182,9 +177,9 @@ class Packets:
         if not packet.tries:
             if (cause := causes.of_failure(sent, failure)) is not None:
                 life.cause = cause
-            if packet.arrival_ns >= self._airtime.span_ns.start:
-                self._airtime.users[user].first_tries += 1
-                self._airtime.users[user].first_failures += 1
+            if packet.arrival_ns >= self._warmup_ns:
+                self._users[user].first_tries += 1
+                self._users[user].first_failures += 1
         if life.tries >= self._max_transmissions:
             air_ns = sent.end_ns - sent.start_ns
             if life.first_start_ns + air_ns > packet.deadline_ns:
@@ -220,8 +215,8 @@ class Packets:
             self._recoveries.stop(user)
         self._handovers.close()
         for life in list(self._lives.values()):
-            if life.tries and life.last_start_ns >= end_ns:
-                life.tries, life.route = life.tries - 1, life.earlier_route  # only booked
+            if life.last is not None and life.last.start_ns >= end_ns:
+                life.tries, life.last = life.tries - 1, life.earlier  # only booked
             if life.packet.deadline_ns < end_ns:
                 self.dropped(life.packet, "end")
             else:
@@ -238,4 +233,9 @@ class Packets:
         packet = life.packet
         del self._lives[packet.id]
         head = packet.id, packet.user, packet.arrival_ns, packet.bits, outcome, cause
-        self.rows += pack_row(*head, life.tries, life.route, life.snr, 0, 0, 0, 0, 0, 0)
+        route = NO_ROUTE if life.last is None else life.last.beam.route
+        self.rows += pack_row(*head, life.tries, route, life.snr, 0, 0, 0, 0, 0, 0)
+
+
+def _wanted_ns(sent: Transmission) -> int:
+    return (sent.end_ns - sent.start_ns) // sent.symbols * sent.wanted_symbols

@@ -11,6 +11,8 @@ class Recoveries:
         self._users = users
 
     def end(self, user: int, end_ns: int) -> None:
+        if user not in self.since_ns:
+            return
         counters, took_ns = self._users[user], end_ns - self.since_ns.pop(user)
         counters.recoveries += 1
         counters.recovery_ns += took_ns

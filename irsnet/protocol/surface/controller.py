@@ -29,7 +29,7 @@ class Controller:
         order = itertools.count()
         while True:
             command: Command = yield inbox.next
-            now_ns = int(env.now)
+            now_ns: int = env.now  # type: ignore[assignment]
             for planned_ns, setting in command.steps:
                 at_ns = planned_ns
                 if planned_ns < now_ns:
