@@ -116,7 +116,7 @@ class Codebook:
         return self._codewords[key]
 
     def aims(self, axis: Coverage, base: Beam) -> Floats:
-        """Its symbols as the kernels read them. The last answer is kept, so it must not be changed."""
+        """As the kernels read them. The last answer is kept, so it must not be changed."""
         if self._aims is None or self._aims[0] != (axis, base.aim):
             aims = np.empty((self.symbols, tables.PARTS + 1))
             aims[:] = np.frombuffer(base.aim)
@@ -128,7 +128,7 @@ class Codebook:
 
     @cached_property
     def words(self) -> Floats:
-        """As the kernels read it. For each symbol: any sub-arrays' directions, then the codeword."""
+        """As the kernels read them. Each symbol has any sub-arrays' directions, then weights."""
         if self.bins is None:
             return np.append(_polar(self.weights.astype(complex)), NO_WORDS)
         directions = beam_directions(self.bins, self.elements)

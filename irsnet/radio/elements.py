@@ -22,7 +22,7 @@ Span = tuple[int, int]  # of rays: the first, and the one after the last
 @inner
 def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
     """Put a ray's phasor at each element in the WAVE of a route's own grid. It has no weights."""
-    follow(array, ray, np.intp(grid.ctypes.data), t.WAVE, True)
+    follow(array, ray, start(view(grid.ctypes.data, 0, np.float32)), t.WAVE, True)
 
 
 @inner

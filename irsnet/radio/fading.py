@@ -35,7 +35,7 @@ def rician(rng: np.random.Generator, k_db: float, shape: tuple[int, ...]) -> Com
 
 @cache
 def _piece_shape(span: int, per_wavelength: int) -> tuple[Floats, Singles, Floats]:
-    """Jakes' amplitude in each frequency bin of a piece, its window, and the `work` of `overlap`."""
+    """Jakes' amplitude in each frequency bin of a piece, its window, and `overlap`'s `work`."""
     bins = np.arange(-span, span + 1)
     edges = np.clip(np.append(bins - 0.5, span + 0.5) / span, -1, 1)
     amplitudes = np.sqrt(np.diff(np.arcsin(edges)) / np.pi)

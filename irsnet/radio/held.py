@@ -1,4 +1,4 @@
-"""What the AP means and what stands on the surfaces, from one packet to the next, for the kernel."""
+"""What the AP means and what stands on the surfaces, from packet to packet, for the kernel."""
 
 import itertools
 from collections.abc import Sequence

@@ -52,7 +52,7 @@ def weights(
     asked = exact_line(array, grid, t.ASKED_TURNS)
     rows, out = view(aims.ctypes.data, len(aims), t.AIM), view(found.ctypes.data, 0, np.float64)
     for row in range(len(rows)):
-        point(array, rows[row], np.intp(words.ctypes.data), 0)
+        point(array, rows[row], start(view(words.ctypes.data, 0, np.float64)), 0)
         ask(array, grid)
         if real:
             realise(array, grid)
@@ -90,5 +90,5 @@ def amplitudes(bundle: int, aims: Floats, words: Floats, points: Floats, found: 
     for row in range(len(rows)):
         for n in range(len(points)):
             suppose(array, leaving, points[n, 0], points[n, 1], points[n, 2])
-            point(array, rows[row], np.intp(words.ctypes.data), 0)
+            point(array, rows[row], start(view(words.ctypes.data, 0, np.float64)), 0)
             found[n, row] = reflect(bundle, array, (0, 1), (1, 2), 0.0)

@@ -13,7 +13,7 @@ from irsnet.radio.lanes import Lanes, rint, series
 def _fitted(function: Callable[[Floats], Floats], terms: int) -> tuple[float, ...]:
     """The polynomial in t² that meets an even function at Chebyshev's nodes in |t| <= 1/2."""
     nodes = 0.5 * np.cos(np.pi * (np.arange(terms) + 0.5) / (2 * terms))
-    return tuple(np.linalg.solve(np.vander(nodes**2), function(nodes)).tolist())
+    return tuple(np.linalg.solve(np.vander(nodes**2), function(nodes)).astype(np.float32).tolist())
 
 
 # Taylor's series of sin(πt) / t and cos(πt) in t², highest power first, for |t| <= 1/2.
@@ -22,8 +22,8 @@ _SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for
 ]
 _COSINE = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(9))[::-1]
 # Of the whole angle. They are rounded, so that no machine's linear algebra leaves a trace.
-_SINE_SINGLE = tuple(np.float32(_fitted(lambda t: np.sin(2 * np.pi * t) / t, 7)))
-_COSINE_SINGLE = tuple(np.float32(_fitted(lambda t: np.cos(2 * np.pi * t), 7)))
+_SINE_SINGLE = _fitted(lambda t: np.sin(2 * np.pi * t) / t, 7)
+_COSINE_SINGLE = _fitted(lambda t: np.cos(2 * np.pi * t), 7)
 # That of (√(1 + e) - 1) / e, for |e| up to SMALL. Up to TINY, its end serves single precision.
 SMALL, TINY = 0.2, 0.1
 _ROOT = tuple((-1) ** k * math.comb(2 * k, k) / (k + 1) / 2 ** (2 * k + 1) for k in range(13))[::-1]

@@ -233,9 +233,8 @@ def _width(route: Route) -> int:
 
 
 def _points(horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike) -> Floats:
-    if isinstance(horizontal, float) and isinstance(vertical, float):
-        if isinstance(focus_per_m, float):
-            return np.array([(horizontal, vertical, focus_per_m)])
+    if type(horizontal) is type(vertical) is type(focus_per_m) is float:
+        return np.array([(horizontal, vertical, focus_per_m)])
     points = np.empty((*np.broadcast(horizontal, vertical, focus_per_m).shape, 3))
     points[..., 0], points[..., 1], points[..., 2] = horizontal, vertical, focus_per_m
     return points.reshape(-1, 3)

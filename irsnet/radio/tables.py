@@ -135,7 +135,7 @@ _TYPES = (
 
 
 def aligned(size: int) -> Singles:
-    """Zeros that start on a line of the cache, so that no lanes straddle one more than they must."""
+    """Zeros that start on a line of the cache, so that no vector load straddles two."""
     spare = np.zeros(size + 16, np.float32)
     return spare[-spare.ctypes.data % 64 // 4 :][:size]
 

@@ -21,7 +21,7 @@ SITE = {
     "users.u.mobility": {"model": "waypoints", "points": [[0, 1, 3, 0], [1, 2, 4, 0]]},
     "users.v.mobility": {"model": "waypoints", "points": [[0, -1, 2, 0], [1, 0, 5, 1]]},
 }
-WALL = {"walls.w": {"start_m": [5, -1], "end_m": [5, 20], "reflection_loss_db": 3}}
+WALL = {"walls.w": {"from_m": [5, -1], "to_m": [5, 20], "reflection_loss_db": 3}}
 
 
 @pytest.mark.parametrize("kept", [0, 3, 32])
