@@ -55,8 +55,8 @@ def _between(low: float, high: float, start: float, end: float) -> tuple[float, 
 @inlined
 def _passes_under(top_m: float, a: Point, b: Point, enter: float, leave: float) -> bool:
     enter, leave, rise_m = larger(enter, 0.0), smaller(leave, 1.0), b[2] - a[2]
-    lowest_m: float = a[2] + smaller(enter * rise_m, leave * rise_m)
-    return (leave > enter + _ON_END) & (lowest_m <= top_m)
+    lowest_m = a[2] + smaller(enter * rise_m, leave * rise_m)
+    return bool((leave > enter + _ON_END) & (lowest_m <= top_m))
 
 
 @inner
