@@ -45,7 +45,6 @@ class SideLink(Protocol):
         message: Message,
         bits: int,
         leave_ns: int = 0,
-        *,
         expires_ns: int = ...,
         air: BookAir | None = None,
         otherwise: Silence | None = None,
@@ -82,7 +81,7 @@ class PacketListener(Protocol):
     def steered(self, user: int, beam: Aim | None, why: str) -> None: ...
     def requested(self, packet: Packet) -> None: ...
     def booked(
-        self, transmission: Transmission, switch_ns: int, signalling_ns: int, trained_by: int
+        self, sent: Transmission, switch_ns: int, signalling_ns: int, trained_by: int
     ) -> None: ...
     def switch_hidden(self, user: int, start_ns: int, was_ns: int, from_ns: int) -> None: ...
     def dropped(
