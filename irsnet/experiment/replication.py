@@ -41,7 +41,7 @@ class Replication:
         trace: Trace | None = None,
         trace_file: BinaryIO | None = None,
     ) -> None:
-        self._plan = plan
+        self._plan, self.end_ns = plan, plan.end_ns
         warmup_ns, end_ns = plan.warmup_ns, plan.end_ns
         names = [member.name for member in plan.members]
         routes = [route.name for route in plan.routes]
@@ -68,7 +68,7 @@ class Replication:
         self.network.finish()
         self._collector.take(self.network.rows)
         if self._writer is not None:
-            self._writer.close(self._plan.end_ns)
+            self._writer.close(self.end_ns)
         return self._collector.finish(self.network.counters, oracle=self._plan.manager is None)
 
 
@@ -82,18 +82,25 @@ def simulate(
     trace_file: BinaryIO | None = None,
     progress: Progress | None = None,
 ) -> Tally:
-    with blaming_plugin(scenario.training.scheme):
-        plan = build_plan(scenario, replication, custom)
-    run = Replication(scenario, replication, plan, rows, trace, trace_file)
+    def build() -> Replication:
+        with blaming_plugin(scenario.training.scheme):
+            plan = build_plan(scenario, replication, custom)
+        return Replication(scenario, replication, plan, rows, trace, trace_file)
+
+    with _rare_collections():
+        return _to_the_end(build(), scenario.training.scheme, progress)
+
+
+def _to_the_end(run: Replication, scheme: str, progress: Progress | None) -> Tally:
     env, guard = run.network.env, run.network.guard
     watch = nullcontext() if guard is None else guard.watched()
-    with _rare_collections(), _thread_pools().limit(limits=1, user_api="blas"), watch:
-        for now_ns in _slices(plan.end_ns):
-            with blaming_plugin(scenario.training.scheme):
+    with _thread_pools().limit(limits=1, user_api="blas"), watch:
+        for now_ns in _slices(run.end_ns):
+            with blaming_plugin(scheme):
                 env.run(until=now_ns)
             run.drain()
             if progress is not None:
-                progress(now_ns / plan.end_ns)
+                progress(now_ns / run.end_ns)
     return run.finish()
 
 
@@ -116,10 +123,15 @@ def _thread_pools() -> Any:
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """A run makes millions of short-lived objects and almost no cycles."""
+    """A run makes millions of short-lived objects and almost no cycles, but is itself full of them.
+
+    It is still young as it ends, so a quick pass frees its large arrays before the next run.
+    """
     before = gc.get_threshold()
     gc.set_threshold(100_000, *before[1:])
     try:
         yield
     finally:
         gc.set_threshold(*before)
+    if gc.isenabled():
+        gc.collect(1)

@@ -2,11 +2,13 @@
 
 import shutil
 import threading
+import weakref
 
 import pytest
 from support import still
 
 import irsnet
+from irsnet.experiment import replication
 
 BUSY = {
     "retraining.period_ms": 10,
@@ -167,3 +169,17 @@ def test_a_floor_that_a_shadow_makes_is_not_put_down_to_fading():
     assert "Fading floor" not in str(hidden)
     assert hidden.summary["fading_floor"]["miss_ratio"] == pytest.approx(1)
     assert "Fading floor: " in str(irsnet.run(clear))
+
+
+def test_a_finished_replication_is_freed_before_the_next(monkeypatch):
+    made, alive, real = [], [], replication.Network
+
+    def network(*args):
+        alive.append(sum(earlier() is not None for earlier in made))
+        made.append(weakref.ref((built := real(*args)).env))
+        return built
+
+    irsnet.run(scenario := still({"duration_s": 0.01}))  # loading the libraries would age the first
+    monkeypatch.setattr(replication, "Network", network)
+    irsnet.run(scenario, replications=4)
+    assert alive == [0] * 4
