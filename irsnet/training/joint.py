@@ -21,13 +21,14 @@ from irsnet.radio.steering import wrap
 from irsnet.training.finding import (
     SURE_NATS,
     Finding,
+    Flags,
     above_noise,
     evidence_nats,
     stands_out,
 )
 from irsnet.training.fitting import Fit, Fitter, Symbols, drift_terms
 from irsnet.training.lobes import Peak
-from irsnet.training.patch import Patch, Singles, radian_of_focus_per_m, real_singles
+from irsnet.training.patch import Patch, Planes, Singles, radian_of_focus_per_m, real_singles
 from irsnet.training.signatures import Scores, Signatures
 from irsnet.training.sweep import Decision, Sweep
 
@@ -151,16 +152,28 @@ class JointCompressive(JointSweep):
         self._stray = terms > 0
         self._symbols = Symbols(self._real, drift_terms(times, terms))
         self._trend = drift_terms(times, max(1, terms))
-        self._points, given = self._coarse()
-        sizes = np.abs(given)
-        signatures = [_unit(sizes - sizes.mean(axis=0) if terms else sizes)]
-        if terms:  # what a stray signal makes of a probe follows its amplitude with its phase
-            signatures += [(beats := _unit(given)).real, beats.imag]
-        self._signatures = Signatures(np.concatenate(signatures, axis=1))
+        patch, tiles = self._coarse()
+        self._points = np.concatenate([points for _, _, points in tiles])
+        self._signatures = Signatures(len(times), (3 if terms else 1) * len(self._points))
+        first = 0
+        for centre, seen, points in tiles:
+            given = patch.amplitudes(self._real, centre).compress(seen, axis=1)
+            for kind, columns in enumerate(self._signatures_of(given)):
+                self._signatures.put(kind * len(self._points) + first, columns)
+            first += len(points)
 
-    def _coarse(self) -> tuple[Floats, Singles]:
-        """The grid as (points, 3), and what each probe gives there as (symbols, points)."""
-        route, points, given = self._route, [], []
+    def _signatures_of(self, given: Singles) -> list[Planes]:
+        """From what each probe gives at some points, as (symbols, points)."""
+        sizes = np.abs(given)
+        scales = _scales(sizes)
+        if not self._stray:
+            return [sizes * scales]
+        # What a stray signal makes of a probe follows its amplitude with its phase.
+        return [_unit(sizes - sizes.mean(axis=0)), given.real * scales, given.imag * scales]
+
+    def _coarse(self) -> tuple[Patch, list[tuple[Point, Flags, Floats]]]:
+        """The grid in tiles: each one's centre, which of the patch's points count, and those."""
+        route = self._route
         sizes = [min(_TILE_BEAMS, count) for count in (route.columns, route.rows)]
         patch = Patch(route, *(centred(size * _PER_BEAM) / _PER_BEAM for size in sizes))
         middles = [
@@ -170,11 +183,10 @@ class JointCompressive(JointSweep):
         centres = np.stack(np.meshgrid(*middles, self._focus_grid), axis=-1).reshape(-1, 3)
         tiles = centres[:, None] + np.pad(patch.offsets, ((0, 0), (0, 1)))
         visible = _visible(route, tiles[..., 0], tiles[..., 1], 0.5 / _PER_BEAM)
-        for centre, tile, seen in zip(centres, tiles, visible, strict=True):
-            if seen.any():
-                points.append(tile[seen])
-                given.append(patch.amplitudes(self._real, tuple(centre)).compress(seen, axis=1))
-        return np.concatenate(points), np.concatenate(given, axis=1)
+        rows = zip(centres, visible, tiles, strict=True)
+        return patch, [
+            (tuple(centre), seen, tile[seen]) for centre, seen, tile in rows if seen.any()
+        ]
 
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
         amplitudes = np.sqrt(powers)
@@ -226,8 +238,13 @@ def _tries(scores: Scores) -> Iterator[Ints]:
     yield from (best[first:end] for first, end in pairwise(_TRIES) if first < len(best))
 
 
+def _scales(columns: NDArray[Any]) -> NDArray[Any]:
+    """What brings each real column to a length of 1."""
+    return np.asarray(1 / (np.sqrt(np.einsum("ij,ij->j", columns, columns)) + np.float32(1e-30)))
+
+
 def _unit(columns: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(columns / (np.linalg.norm(columns, axis=0) + np.float32(1e-30)))
+    return np.asarray(columns * _scales(columns))
 
 
 class JointSingleBeam(JointSweep):

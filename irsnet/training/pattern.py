@@ -69,14 +69,15 @@ class PatternDecoder:
         self._directions = np.tile(directions, len(grid))
         self._focus_per_m = np.repeat(grid, len(directions))
         heard = versions(axis, asked, len(asked) * len(self._directions)).astype(np.complex64)
-        signatures = np.empty((len(asked), len(heard), len(self._directions)), np.float32)
+        self._signatures = Signatures(len(asked), len(heard) * len(self._directions))
         at_once = max(1, _ENTRIES_AT_ONCE // axis.elements)
         for start in range(0, len(self._directions), at_once):
             part = slice(start, start + at_once)
             responses = _responses(axis, self._directions[part], self._focus_per_m[part])
-            found = np.abs(heard @ responses.T).swapaxes(0, 1)
-            signatures[:, :, part] = found / (np.linalg.norm(found, axis=0) + 1e-12)
-        self._signatures = Signatures(signatures.reshape(len(asked), -1))
+            found = np.abs(heard @ responses.T)
+            found /= np.linalg.norm(found, axis=1, keepdims=True) + 1e-12
+            for version, columns in enumerate(found):
+                self._signatures.put(version * len(self._directions) + start, columns)
 
     def __call__(self, powers: Floats) -> Decision:
         amplitudes = np.sqrt(powers / powers.max(axis=1, keepdims=True)).astype(np.float32)

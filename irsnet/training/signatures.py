@@ -12,20 +12,23 @@ _SCORES_AT_ONCE = 1 << 20
 
 
 class Signatures:
-    """What each candidate gives of each symbol, from a table of (symbols, candidates).
+    """What each candidate gives of each symbol: a table of (symbols, candidates).
 
     BLAS would copy a whole table before each product, which takes longer than the product itself.
     It reads small blocks in place.
     """
 
-    def __init__(self, table: NDArray[np.float32]) -> None:
-        symbols, self._count = table.shape
-        whole, left = divmod(self._count, _BLOCK)
-        self._blocks = np.zeros((whole + (left > 0), symbols, _BLOCK), np.float32)
-        self._blocks[:whole] = (
-            table[:, : whole * _BLOCK].reshape(symbols, -1, _BLOCK).swapaxes(0, 1)
-        )
-        self._blocks[whole:, :, :left] = table[:, whole * _BLOCK :]
+    def __init__(self, symbols: int, candidates: int) -> None:
+        self._count = candidates
+        self._blocks = np.zeros((-(-candidates // _BLOCK), symbols, _BLOCK), np.float32)
+
+    def put(self, first: int, columns: NDArray[np.float32]) -> None:
+        """Fill in the candidates from that one on."""
+        while columns.size:
+            block, place = divmod(first, _BLOCK)
+            some, columns = columns[:, : _BLOCK - place], columns[:, _BLOCK - place :]
+            self._blocks[block, :, place : place + some.shape[1]] = some
+            first += some.shape[1]
 
     def scores(self, signals: NDArray[np.float32]) -> Iterator[Scores]:
         """`signals @ table`, in as many rows at a time as stay in the cache."""

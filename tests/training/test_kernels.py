@@ -85,7 +85,10 @@ def test_the_likeliest_offset_and_the_contrast(seed):
 def test_a_table_in_blocks_gives_the_plain_product(users, candidates):
     rng = np.random.default_rng(users)
     table, signals = rng.random((5, candidates), np.float32), rng.random((users, 5), np.float32)
-    scores = np.concatenate(list(Signatures(table).scores(signals)))
+    signatures, cut = Signatures(*table.shape), candidates // 3
+    signatures.put(cut, table[:, cut:])
+    signatures.put(0, table[:, :cut])
+    scores = np.concatenate(list(signatures.scores(signals)))
     np.testing.assert_allclose(scores, signals @ table, rtol=SINGLE)
 
 
