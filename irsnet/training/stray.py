@@ -5,8 +5,6 @@ Where that is loud, each probe is also shown with all phases turned by π, as
 (|s + a|² + |s - a|²) / 2 - |s|² = |a|².
 """
 
-from dataclasses import replace
-
 from irsnet.radio.axis import focused
 from irsnet.radio.codebook import AxisName, Beam, Codeword
 from irsnet.radio.route import Route
@@ -21,16 +19,20 @@ def with_checks(route: Route, axis: AxisName, beams: list[Beam], *, paired: bool
     # Half a period away, unless the mirror lobe of that beam would then point at the user.
     away = 0.5 if abs(direction % 1 - 0.5) < 0.125 else 1.0
     elsewhere = aimed(beams[0], axis, direction + away, beams[0].focus_per_m)
-    if paired:
-        beams = [own for beam in beams for own in (beam, _opposite(route, axis, beam))]
-    return [*beams, elsewhere]
+    if not paired:
+        return [*beams, elsewhere]
+    shown = []
+    for beam, codeword in zip(beams, _opposites(route, axis, beams), strict=True):
+        own = beam.horizontal, beam.vertical, beam.ap, beam.focus_per_m, beam.route
+        shown += beam, Beam(*own, codeword)
+    return [*shown, elsewhere]
 
 
-def _opposite(route: Route, axis: AxisName, beam: Beam) -> Beam:
-    if beam.horizontal is not None and beam.vertical is not None:
-        return replace(beam, codeword=Codeword("panel", -route.asked(beam).ravel()))
-    weights = focused(route.axes[axis], getattr(beam, axis), beam.focus_per_m)  # the other is free
-    return replace(beam, codeword=Codeword(axis, -weights))
+def _opposites(route: Route, axis: AxisName, beams: list[Beam]) -> list[Codeword]:
+    if beams[0].horizontal is not None and beams[0].vertical is not None:
+        return [Codeword("panel", own) for own in -route.asked(beams).reshape(len(beams), -1)]
+    line = route.axes[axis]  # the other is free
+    return [Codeword(axis, -focused(line, getattr(beam, axis), beam.focus_per_m)) for beam in beams]
 
 
 def separate(powers: list[float], *, paired: bool) -> tuple[list[float], float]:
