@@ -11,9 +11,12 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, inner, kernel, merged
-from irsnet.radio.elements import wave
+from irsnet.radio.lanes import load, store
 from irsnet.radio.nominal import suppose
-from irsnet.radio.tables import Records, Singles
+from irsnet.radio.tables import LANES, Record, Singles
+from irsnet.radio.views import entry, start, view
+from irsnet.radio.waves import follow
+from irsnet.radio.weights import line
 
 _STEPS = 5
 _LONGEST_STEP = 0.4  # in beams, and in radians of focus
@@ -31,13 +34,18 @@ def _clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-@inner
-def _through(grid: Singles, feed: Singles, waves: Singles, place: int) -> None:
-    """Keep the wave in the grid, times the AP's, as two rows of `waves`."""
-    for n in range(feed.shape[1]):
-        real, imag = grid[0, t.WAVE_RE, n], grid[0, t.WAVE_IM, n]
-        waves[2 * place, n] = real * feed[0, n] - imag * feed[1, n]
-        waves[2 * place + 1, n] = real * feed[1, n] + imag * feed[0, n]
+@merged
+def _through(array: Record, grid: int, waves: Singles, place: int) -> None:
+    """Keep each element's share of the wave in the grid, times the AP's, as two rows of `waves`."""
+    reals, imags = line(array, grid, t.WAVE), line(array, grid, t.WAVE + 1)
+    feed_reals, feed_imags = line(array, grid, t.FIELD), line(array, grid, t.FIELD + 1)
+    rows, first = view(waves.ctypes.data, 0, np.float32), 2 * place * array.width
+    share = 1 / (array.columns * array.rows)
+    for n in range(0, array.width, LANES):
+        real, imag = load(reals, n) * share, load(imags, n) * share
+        x, y = load(feed_reals, n), load(feed_imags, n)
+        store(rows, first + n, real * x - imag * y)
+        store(rows, first + array.width + n, real * y + imag * x)
 
 
 @merged
@@ -129,10 +137,7 @@ def _linearise(
 
 @kernel
 def descend(
-    arrays: Records,
-    rays: Records,
-    grid: Singles,
-    feed: Singles,
+    bundle: int,
     waves: Singles,
     units: Floats,
     nearest_m: float,
@@ -146,19 +151,22 @@ def descend(
     numbers: Floats,
 ) -> tuple[int, float]:
     """Move each row of `numbers` from its start to a fit. Gives the best, and its misfit."""
+    array, rays = entry(bundle, t.ARRAYS, t.ARRAY)[0], entry(bundle, t.RAYS, t.RAY)
+    grid = start(entry(bundle, t.GRIDS, np.float32))
+    follow(array, rays[0], grid, t.FIELD, True)
     free, symbols, pull_m = len(units), len(amplitudes), _PULL * nearest_m
     count = free + 1 + 2 * len(drift)
     best, least = 0, math.inf
-    for start in range(len(numbers)):
-        own = numbers[start]
+    for tried in range(len(numbers)):
+        own = numbers[tried]
         for step in range(_STEPS + 1):
             places = free + 1 if step < _STEPS else 1
             for place in range(places):
                 nudge = _NUDGE * units[place - 1]
                 h, v = own[0] + nudge * (place == 1), own[1] + nudge * (place == 2)
-                suppose(arrays[0], rays[1], h, v, own[_FOCUS] + nudge * (place == 3))
-                wave(arrays[0], rays[1], grid, place < 0)
-                _through(grid, feed, waves, place)
+                suppose(array, rays[1], h, v, own[_FOCUS] + nudge * (place == 3))
+                follow(array, rays[1], grid, t.WAVE, True)
+                _through(array, grid, waves, place)
             _sum(planes, waves, places, sums, given)
             if step == 0:
                 _first_guess(own, given, amplitudes, drift, terms, normal)
@@ -169,7 +177,7 @@ def descend(
             terms[count, symbols] = pulled = -pull_m * own[_FOCUS]
             if step == _STEPS:
                 if misfit + pulled * pulled < least:
-                    best, least = start, misfit + pulled * pulled
+                    best, least = tried, misfit + pulled * pulled
                 break
             _solve(terms, count, normal)
             own[_GAIN] *= 1 + _clip(normal[0, count], -0.5, 0.5)

@@ -9,8 +9,9 @@ import numpy as np
 from msgspec import Struct
 
 from irsnet.common.arrays import Floats, Point
-from irsnet.radio.route import Route, nominal_tables
-from irsnet.training.patch import Planes, Singles, feed_wave, radian_of_focus_per_m
+from irsnet.radio.route import Route
+from irsnet.radio.tables import LANES, aligned
+from irsnet.training.patch import Planes, Singles, own_bundle, radian_of_focus_per_m
 
 
 class Fit(Struct, frozen=True):
@@ -49,7 +50,18 @@ def _planes(real: Singles) -> Planes:
     One-bit elements have none, which halves a fit's work.
     """
     parts = [real.real, real.imag] if np.abs(real.imag).max() > 1e-9 else [real.real]
-    return np.ascontiguousarray(np.concatenate(parts).T, np.float32)
+    planes = _zeros(_width(real.shape[1]), len(parts) * len(real))
+    planes[: real.shape[1]] = np.concatenate(parts).T
+    return planes
+
+
+def _width(elements: int) -> int:
+    """The kernel's waves are of whole lanes."""
+    return -(-elements // LANES) * LANES
+
+
+def _zeros(rows: int, columns: int) -> Planes:
+    return aligned(rows * columns).reshape(rows, columns)
 
 
 class Fitter:
@@ -58,13 +70,9 @@ class Fitter:
     def __init__(self, route: Route, nearest_m: float) -> None:
         units = [2 / route.columns, 2 / route.rows, radian_of_focus_per_m(route)]
         self._free = 2 + route.spherical
-        self._tables = (
-            *nominal_tables(route)[:3],
-            feed_wave(route),
-            np.zeros((8, route.columns * route.rows), np.float32),
-            np.array(units[: self._free]),
-            float(nearest_m),
-        )
+        self._bundle = own_bundle(route)
+        waves = _zeros(8, _width(route.columns * route.rows))
+        self._tables = waves, np.array(units[: self._free]), float(nearest_m)
 
     def numbers(self, symbols: Symbols) -> int:
         """How many are fitted."""
@@ -78,6 +86,7 @@ class Fitter:
         numbers = np.zeros((len(starts), 4 + 2 * len(symbols.drift)))
         numbers[:, :3] = starts
         amplitudes = np.ascontiguousarray(amplitudes, float)
-        best, misfit = descend(*self._tables, *symbols.tables, amplitudes, numbers)
+        tables = self._bundle.address, *self._tables, *symbols.tables
+        best, misfit = descend(*tables, amplitudes, numbers)
         horizontal, vertical, focus_per_m, gain = numbers[best, :4].tolist()
         return Fit((horizontal, vertical, focus_per_m), gain, misfit)

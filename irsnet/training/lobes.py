@@ -1,11 +1,12 @@
-"""The main lobes of a few beams on real hardware."""
+"""The main lobes of a few beams on real hardware, in one compiled call."""
 
 import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.radio.codebook import Beam
 from irsnet.radio.route import Route
-from irsnet.training.patch import Patch
+from irsnet.radio.tables import LANES, UNSET
+from irsnet.training.patch import Patch, own_bundle
 
 _UNMOVED = np.zeros((1, 2))
 
@@ -14,31 +15,53 @@ class Lobes:
     """On a `Patch` of those offsets. Ideal elements that aim at a point give it a size of 1."""
 
     def __init__(self, route: Route, across_beams: Floats, up_beams: Floats) -> None:
-        self._route, self._patch = route, Patch(route, across_beams, up_beams)
+        from irsnet.training.lobe_sums import sizes
+
+        self._route, self._fill = route, sizes
+        patch = Patch(route, across_beams, up_beams)
+        self._points = len(patch.offsets)
+        self._bundle, spare_rows = own_bundle(route), -(-LANES // route.columns)
+        self._tables = (
+            route.aims([Beam()])[0].copy(),
+            np.empty((route.rows + spare_rows, 2 * route.columns), np.float32),
+            patch.across,
+            np.empty((route.rows, 2 * len(across_beams)), np.float32),
+            patch.up,
+            np.empty((2 * len(up_beams), len(across_beams)), np.float32),
+        )
 
     def sizes(self, centre: Beam, hidden: float, moves: Floats) -> Floats:
         """(moves, points): the amplitudes of that beam, moved by each (horizontal, vertical).
 
         On an axis where the centre has no direction, the patch lies round `hidden`.
         """
-        h, v, focus_per_m = centre.horizontal, centre.vertical, centre.focus_per_m
-        beams = [
-            Beam(
-                None if h is None else h + across, None if v is None else v + up, None, focus_per_m
-            )
-            for across, up in moves.tolist()
-        ]
-        point = hidden if h is None else h, hidden if v is None else v, focus_per_m
-        real = self._route.real(beams, point).astype(np.complex64)
-        return np.abs(self._patch.amplitudes(real, point)).astype(float)
+        found = np.empty((len(moves), self._points))
+        h = UNSET if centre.horizontal is None else float(centre.horizontal)
+        v = UNSET if centre.vertical is None else float(centre.vertical)
+        focus_per_m, address = float(centre.focus_per_m), self._bundle.address
+        self._fill(address, *self._tables, h, v, focus_per_m, float(hidden), moves, found)
+        return found
 
 
 class Peak(Lobes):
-    """Only the point that a beam aims at."""
+    """In one direction only."""
 
     def __init__(self, route: Route) -> None:
         super().__init__(route, np.zeros(1), np.zeros(1))
 
     def gain(self, beam: Beam, hidden: float = 0.0) -> float:
-        """The share of ideal elements' power that the beam gives there."""
+        """The share of ideal elements' power that the beam gives where it aims."""
         return self.sizes(beam, hidden, _UNMOVED).item() ** 2
+
+    def by_focus(
+        self, beams: list[Beam], toward: Beam, hidden: float, tried_per_m: Floats
+    ) -> Floats:
+        """(beams, focuses): what plain beams give in the direction of another, at each focus."""
+        from irsnet.training.lobe_sums import sizes_by_focus
+
+        found, aims = np.empty((len(beams), len(tried_per_m))), self._route.aims(beams)[0]
+        h, v = (
+            float(hidden if own is None else own) for own in (toward.horizontal, toward.vertical)
+        )
+        sizes_by_focus(self._bundle.address, aims, h, v, tried_per_m, found)
+        return found

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from irsnet.common.arrays import Floats, Point
 from irsnet.radio.axis import centred
-from irsnet.radio.route import Route
+from irsnet.radio.route import Route, nominal_tables
+from irsnet.radio.tables import Bundle
 
 Singles = NDArray[np.complex64]
 Planes = NDArray[np.float32]  # the real and imaginary parts of complex numbers, apart
@@ -26,11 +27,9 @@ def real_singles(route: Route, asked: NDArray[np.complex128]) -> Singles:
     return real.reshape(-1, route.rows, route.columns)
 
 
-def feed_wave(route: Route) -> Planes:
-    """(2, elements): the AP's wave at each element, over their number."""
-    # A plane wave along the normal is the same at all elements, which leaves the AP's wave.
-    feed = route.responses(route.axes["horizontal"].broadside, route.axes["vertical"].broadside)
-    return np.concatenate([feed.real, feed.imag])
+def own_bundle(route: Route) -> Bundle:
+    """The route's tables, for a kernel that keeps its work in them."""
+    return Bundle(*nominal_tables(route))
 
 
 class Patch:

@@ -104,9 +104,11 @@ class Probes:
             self._ideal *= np.abs(dirichlet(apart, size)) / size
 
         self._lobes: Lobes | None = None
+        if on_surface and (self._focuses or not route.hardware.ideal):
+            self._peak = Peak(route)
         if on_surface and not route.hardware.ideal:
             own = [line if name in axes else np.zeros(1) for name in ("horizontal", "vertical")]
-            self._lobes, self._peak = Lobes(route, *own), Peak(route)
+            self._lobes = Lobes(route, *own)
             self._panel_layout, self._panel_ring = moves[:, :2].copy(), ring[:, :2].copy()
             usual = np.stack(np.meshgrid(*[[-0.25, 0, 0.25]] * len(axes)), axis=-1)
             apart = np.linalg.norm(grid - usual.reshape(-1, 1, len(axes)), axis=2)
@@ -161,11 +163,9 @@ class Probes:
 
     def _refocus(self, round_: Round, beam: Beam, amplitudes: Floats) -> tuple[Beam, float]:
         """The focus that fits all probes best in the direction found, and the SNR there."""
-        route, hidden = self._route, round_.hidden
-        horizontal = hidden if beam.horizontal is None else beam.horizontal
-        vertical = hidden if beam.vertical is None else beam.vertical
-        tried = np.maximum(beam.focus_per_m + _FOCUS_STEPS_RAD * radian_of_focus_per_m(route), 0)
-        sizes = np.abs(route.amplitudes(round_.beams, horizontal, vertical, tried)).T.copy()
+        steps_per_m = _FOCUS_STEPS_RAD * radian_of_focus_per_m(self._route)
+        tried = np.maximum(beam.focus_per_m + steps_per_m, 0)
+        sizes = self._peak.by_focus(round_.beams, beam, round_.hidden, tried)
         best, snr = self._likeliest(sizes, amplitudes, tried, 0.0, -1)  # all are as likely
         return replace(beam, focus_per_m=tried.item(best)), snr
 

@@ -21,7 +21,7 @@ def with_checks(route: Route, axis: AxisName, beams: list[Beam], *, paired: bool
     elsewhere = aimed(beams[0], axis, direction + away, beams[0].focus_per_m)
     if not paired:
         return [*beams, elsewhere]
-    shown = []
+    shown: list[Beam] = []
     for beam, codeword in zip(beams, _opposites(route, axis, beams), strict=True):
         own = beam.horizontal, beam.vertical, beam.ap, beam.focus_per_m, beam.route
         shown += beam, Beam(*own, codeword)

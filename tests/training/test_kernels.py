@@ -62,6 +62,10 @@ def test_patches_and_lobes_are_sums_over_the_elements(seed):
     assert sizes == pytest.approx(abs(expected), abs=SINGLE)
     gain = route.gains([centre], *point).item()
     assert Peak(route).gain(centre, vertical) == pytest.approx(gain, abs=SINGLE)
+    tried_per_m = route.spherical * rng.random(5)
+    expected = abs(route.amplitudes(beams, horizontal, vertical, tried_per_m)).T
+    found = Peak(route).by_focus(beams, centre, vertical, tried_per_m)
+    assert found == pytest.approx(expected, abs=SINGLE)
 
 
 @pytest.mark.parametrize("seed", range(20))
