@@ -62,6 +62,10 @@ def test_patches_and_lobes_are_sums_over_the_elements(seed):
     assert sizes == pytest.approx(abs(expected), abs=SINGLE)
     gain = route.gains([centre], *point).item()
     assert Peak(route).gain(centre, vertical) == pytest.approx(gain, abs=SINGLE)
+    tried_per_m = route.spherical * rng.random(5)
+    expected = abs(route.amplitudes(beams, horizontal, vertical, tried_per_m)).T
+    found = Peak(route).by_focus(beams, centre, vertical, tried_per_m)
+    assert found == pytest.approx(expected, abs=SINGLE)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -85,7 +89,10 @@ def test_the_likeliest_offset_and_the_contrast(seed):
 def test_a_table_in_blocks_gives_the_plain_product(users, candidates):
     rng = np.random.default_rng(users)
     table, signals = rng.random((5, candidates), np.float32), rng.random((users, 5), np.float32)
-    scores = np.concatenate(list(Signatures(table).scores(signals)))
+    signatures, cut = Signatures(*table.shape), candidates // 3
+    signatures.put(cut, table[:, cut:])
+    signatures.put(0, table[:, :cut])
+    scores = np.concatenate(list(signatures.scores(signals)))
     np.testing.assert_allclose(scores, signals @ table, rtol=SINGLE)
 
 
