@@ -9,8 +9,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+from report.cases import command
 from stability.fingerprints import PATH, cases, fingerprint, load
-from support import cli
 
 import irsnet
 from irsnet.common.version import MODEL
@@ -54,10 +54,10 @@ def test_a_saved_run_opens_whole(saved):
     result = irsnet.read(run)
     assert result.summary == json.loads((run / "summary.json").read_text())
     assert result.packets.num_rows == result.summary["packets"]["offered"] > 0
-    arrivals = cli("trace", run, "--event", "packet.arrived", "--format", "jsonl").stdout
+    arrivals = command("trace", run, "--event", "packet.arrived", "--format", "jsonl").stdout
     assert len(arrivals.splitlines()) == result.packets["replication"].to_pylist().count(0)
-    assert "Packet 3" in cli("explain", run, "--packet", 3).stdout
-    cli("report", run)
+    assert "Packet 3" in command("explain", run, "--packet", 3).stdout
+    command("report", run)
     page = (run / "report.html").read_text()
     assert "visitor/a" in page
     assert "The floor" in page
@@ -73,15 +73,15 @@ def test_new_columns_come_after_the_old_ones(saved):
 
     before = {name: columns(name) for name in ("results.csv", "replications.csv")}
     words = "study", saved / "run", "--vary", "training.subarrays=2,4", "--jobs", 1
-    cli(*words, "--out", saved / "study")
+    command(*words, "--out", saved / "study")
     for name, old in before.items():
         assert columns(name)[: len(old)] == old
-    header = cli("trace", saved / "run", "--format", "csv").stdout.partition("\n")[0].split(",")
+    header = command("trace", saved / "run", "--format", "csv").stdout.partition("\n")[0].split(",")
     assert [header.index(name) for name in ("user", "snr_db", "why")] == [11, 33, 51]
 
 
 def test_a_saved_comparison_opens(saved):
-    cli("report", saved / "comparison")
+    command("report", saved / "comparison")
     assert "pattern" in (saved / "comparison/report.html").read_text()
 
 
@@ -93,10 +93,10 @@ def test_a_saved_study_opens_and_resumes(saved):
             ]
 
     before, model = rows(), json.loads((saved / "study/study.json").read_text())["model"]
-    cli("report", saved / "study")
+    command("report", saved / "study")
     assert "subarrays" in (saved / "study/report.html").read_text()
     words = "study", saved / "run", "--vary", "training.subarrays=2,4", "--jobs", 1, "--json"
-    runs = json.loads(cli(*words, "--out", saved / "study").stdout)["runs"]
+    runs = json.loads(command(*words, "--out", saved / "study").stdout)["runs"]
     if model == MODEL:
         assert (runs["ran"], rows()) == (0, before)
 
