@@ -6,6 +6,7 @@ from scipy import stats
 from support import still
 
 import irsnet
+from irsnet.experiment.run import Effort, execute
 from irsnet.results.intervals import Rare, ratio_interval, verdict
 
 BURST = 10
@@ -13,6 +14,11 @@ BURST = 10
 
 def covers(interval, truth):
     return interval[0] <= truth <= interval[1]
+
+
+def pooled(changes):
+    """A run's figures, without the packet tables that thousands of short runs would wait for."""
+    return execute(still(changes), Effort()).summary(users=False)
 
 
 def test_coverage_in_the_simulator():
@@ -31,7 +37,7 @@ def test_coverage_in_the_simulator():
     truth = (0.8 + 0.009 + 0.001 - 0.03) / 10
     hits = naive_hits = 0
     for seed in range(200):
-        summary = irsnet.run(still(changes | {"seed": seed}), replications=8).summary
+        summary = pooled(changes | {"seed": seed, "replications": 8})
         hits += covers(summary["intervals"]["deadline_miss_ratio"], truth)
         packets = summary["packets"]
         naive = stats.binomtest(packets["lost"], packets["offered"]).proportion_ci()
@@ -150,9 +156,7 @@ def test_percentile_intervals_cover():
     changes |= {"duration_s": 0.11, "warmup_s": 0.01, "users.u.traffic.rate_pps": 500}
     truth_ms = 0.89 * (1 - 0.01 / 0.089) + 0.01  # the switch back counts too
     found = [
-        irsnet.run(still(changes | {"seed": seed}), replications=120).summary["intervals"][
-            "latency_ms.p99"
-        ]
+        pooled(changes | {"seed": seed, "replications": 120})["intervals"]["latency_ms.p99"]
         for seed in range(10)
     ]
     assert sum(covers(interval, truth_ms) for interval in found) >= 9

@@ -17,7 +17,7 @@ import irsnet
 from irsnet.study.cluster import Cluster
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-STUDY = ("study", "replay", "--set", "duration_s=2", "--replications", 4)
+STUDY = ("study", "replay", "--set", "duration_s=1", "--replications", 4)
 GRID = ("--vary", "training.subarrays=2,4", "--vary", "retraining.moved_m=0.02,0.05,0.1")
 LOCAL = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 RUNS = 6 * 4 + 4  # the best point runs again on fresh replications
