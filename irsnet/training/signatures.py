@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from irsnet.radio.tables import aligned
+
 Scores = NDArray[np.float32]
 
-_BLOCK = 128
+_BLOCK = 64
 _SCORES_AT_ONCE = 1 << 20
 
 
@@ -20,7 +22,8 @@ class Signatures:
 
     def __init__(self, symbols: int, candidates: int) -> None:
         self._count = candidates
-        self._blocks = np.zeros((-(-candidates // _BLOCK), symbols, _BLOCK), np.float32)
+        blocks = -(-candidates // _BLOCK)
+        self._blocks = aligned(blocks * symbols * _BLOCK).reshape(blocks, symbols, _BLOCK)
 
     def put(self, first: int, columns: NDArray[np.float32]) -> None:
         """Fill in the candidates from that one on."""
