@@ -14,26 +14,11 @@ from irsnet.radio.elements import reflect
 from irsnet.radio.lanes import root
 from irsnet.radio.shadows import locate
 from irsnet.radio.sight import falloff
+from irsnet.radio.subarrays import go_on
 from irsnet.radio.tables import Record
-from irsnet.radio.tracing import trace
+from irsnet.radio.tracing import fade_rays, trace
 from irsnet.radio.views import Table, entry, start, view
 from irsnet.radio.weights import point, point_ap
-
-
-@inlined
-def _fade(rays: Table, first: int, end: int, faders: Table, place: float) -> None:
-    """Set the amplitudes of those rays, but for any gains that each element has of its own."""
-    row = int(place)
-    for number in range(first, end):
-        ray = rays[number]
-        ray.amplitude = ray.mean
-        if (ray.fader >= 0) & (ray.fades_by_element == 0):
-            fader = faders[ray.fader]
-            gains = view(fader.address + 8 * (row * fader.stride + ray.fade), 0, np.float32)
-            after, share = 2 * fader.stride, place - row
-            real = gains[0] + (gains[after] - gains[0]) * share
-            imag = gains[1] + (gains[after + 1] - gains[1]) * share
-            ray.amplitude *= complex(real, imag)
 
 
 @inner
@@ -115,7 +100,7 @@ def _sum_routes(
         elif not direct:
             continue
         first = array.first_out if direct else array.first_in
-        _fade(rays, first, array.end_out, entry(bundle, t.FADERS, t.FADER), place)
+        fade_rays(bundle, first, array.end_out, place)
         if turn > 0:
             so_far = root(total.real * total.real + total.imag * total.imag)
             if _bound(array, rays) <= t.NEGLIGIBLE * so_far:
@@ -146,13 +131,14 @@ def post(
     found: Complexes,
     block: int,
     stamp: int,
+    subarrays: bool,
 ) -> None:
     """Start the SERIES at that address. `found` is (users, times), and the aims come in turn."""
     job = view(series, 1, t.SERIES)[0]
     job.aims, job.words, job.times_s = aims.ctypes.data, words.ctypes.data, times_s.ctypes.data
     job.bundles, job.found = bundles.ctypes.data, found.ctypes.data
     job.rows, job.symbols, job.users = len(aims), len(times_s), len(bundles)
-    job.block, job.stamp = block, stamp
+    job.block, job.stamp, job.subarrays = block, stamp, subarrays
     job.first = job.user = job.symbol = 0
 
 
@@ -186,5 +172,7 @@ def receive(bundle: int, t_s: float, served: int, blockage: bool, shown: int, se
             return total.real * total.real + total.imag * total.imag
         found = view(job.found, job.users * job.symbols, np.complex128)
         found[job.user * job.symbols + job.symbol] = total
+        if job.subarrays:
+            go_on(bundle, entry(bundle, t.ARRAYS, t.ARRAY)[served], job, blockage)
         if not _advance(job):
             return 0.0

@@ -1,10 +1,10 @@
 """What a route can be told to show: one beam for data, or a codeword a symbol for training."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -15,12 +15,28 @@ from irsnet.radio.axis import beam_directions
 AxisName = Literal["ap", "horizontal", "vertical"]
 Coverage = AxisName | Literal["panel"]  # "panel" is all rows × columns, row by row
 
+_Value = TypeVar("_Value")
+
 NO_WORDS: Floats = np.zeros(tables.LANES)  # all words end with these, as lanes may read past them
 pack_aim = struct.Struct(f"{tables.PARTS + 1}d").pack
 
 
+class _Kept(Generic[_Value]):
+    """As `cached_property`, whose lock in Python 3.11 costs more than these values do."""
+
+    def __init__(self, find: Callable[[Any], _Value]) -> None:
+        self._find, self.__doc__ = find, find.__doc__
+
+    def __get__(self, owner: Any, _: Any = None) -> _Value:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        found = owner.__dict__[self._find.__name__] = self._find(owner)
+        return found
+
+
 def _polar(weights: Complexes) -> Floats:
-    return np.concatenate([np.angle(weights) / (2 * np.pi), np.abs(weights)], axis=-1)
+    turns = np.arctan2(weights.imag, weights.real) / (2 * np.pi)
+    return np.concatenate([turns, np.abs(weights)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +50,13 @@ class Codeword:
     axis: Coverage
     weights: Complexes
 
-    @cached_property
+    @_Kept
     def words(self) -> Floats:
         """As the kernels read it: each element's phase in turns, and then each one's size."""
-        return _polar(np.ravel(self.weights).astype(complex))
+        return _polar(np.asarray(self.weights, complex).ravel())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Beam:
     """A direction on each axis of one route, and the range of the point that they meet in.
 
@@ -54,6 +70,20 @@ class Beam:
     route: int = 0
     codeword: Codeword | None = None
 
+    def __init__(
+        self,
+        horizontal: float | None = None,
+        vertical: float | None = None,
+        ap: float | None = None,
+        focus_per_m: float = 0.0,
+        route: int = 0,
+        codeword: Codeword | None = None,
+    ) -> None:
+        """Every probe is a new beam, and a frozen dataclass's own way takes thrice as long."""
+        own = self.__dict__
+        own["horizontal"], own["vertical"], own["ap"] = horizontal, vertical, ap
+        own["focus_per_m"], own["route"], own["codeword"] = focus_per_m, route, codeword
+
     def turned(self, horizontal: float) -> "Beam":
         return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
 
@@ -63,7 +93,7 @@ class Beam:
         vars(twin).update(vars(self))
         return twin
 
-    @cached_property
+    @_Kept
     def aim(self) -> bytes:
         """As the kernels read it."""
         return pack_aim(

@@ -9,7 +9,7 @@ import numpy as np
 
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, inner, merged
-from irsnet.radio.lanes import doubles, larger, load, ramp, rint, smaller, total
+from irsnet.radio.lanes import Lanes, doubles, larger, load, ramp, rint, smaller, total
 from irsnet.radio.phasors import phasor, sin_pi
 from irsnet.radio.tables import LANES, Record, Singles
 from irsnet.radio.views import Table, entry, start, view
@@ -74,13 +74,13 @@ def _sum_elements(bundle: int, array: Record, ins: Span, outs: Span, place: floa
 
 
 @inlined
-def _dirichlet(offset: float, first: int, size: int, turns: float) -> complex:
+def dirichlet(offset: Lanes, first: int, size: int, turns: Lanes) -> tuple[Lanes, Lanes]:
     """exp(2πj · turns) times the sum of exp(jπ · offset · n) over `size` n from `first`."""
     offset -= 2 * rint(0.5 * offset)
-    on_peak = abs(offset) < 1e-12
-    gain = float(size) if on_peak else sin_pi(0.5 * size * offset) / sin_pi(0.5 * offset)
+    half = larger(0.5 * larger(offset, 0 - offset), 1e-20)  # on the peak, the ratio is `size`
+    gain = sin_pi(size * half) / sin_pi(half)
     real, imag = phasor(turns + 0.5 * (first + 0.5 * (size - 1)) * offset)
-    return complex(gain * real, gain * imag)
+    return gain * real, gain * imag
 
 
 @inner
@@ -114,8 +114,8 @@ def _sum_line(array: Record, vertical: bool, direction: float) -> complex:
     length = int(count / parts)
     for part in range(parts):
         offset = direction - (words[part] if given else aim)
-        term = _dirichlet(offset, part * length, length, -0.5 * middle * direction)
-        re, im = re + term.real, im + term.imag
+        real, imag = dirichlet(offset, part * length, length, -0.5 * middle * direction)
+        re, im = re + real, im + imag
     return complex(re, im)
 
 

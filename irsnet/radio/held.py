@@ -28,20 +28,21 @@ class Held:
         self.places = [row.data.cast("B") for row in self.aims.reshape(1 + len(routes), -1)]
         self.stamps = itertools.count(1)
         self._worded: list[tuple[Beam | None, bytes]] = [(None, b"")] * (1 + len(routes))
-        self._shown: list[Beam | None] = [None] * len(routes)
+        self.shown: list[Beam | None] = [None] * len(routes)
 
     def show(self, shown: Shown) -> None:
         """Hold those beams. A route that is left out shows nothing."""
-        held = self._shown
-        if len(shown) != len(held):
-            shown = [*shown, *[None] * len(held)][: len(held)]
-        for route, beam in enumerate(shown):
-            if beam is not held[route]:
-                if beam is None:
-                    aim = _DARK
-                else:
-                    aim = beam.aim if beam.codeword is None else self.worded(beam, 1 + route)
-                self.places[1 + route][:], held[route] = aim, beam
+        for route in range(len(self.shown)):
+            self.put(route, shown[route] if route < len(shown) else None)
+
+    def put(self, route: int, beam: Beam | None) -> None:
+        """Hold what one route's surface shows."""
+        if beam is not self.shown[route]:
+            if beam is None:
+                aim = _DARK
+            else:
+                aim = beam.aim if beam.codeword is None else self.worded(beam, 1 + route)
+            self.places[1 + route][:], self.shown[route] = aim, beam
 
     def worded(self, beam: Beam, place: int) -> bytes:
         """The aim of a beam with a codeword, which stays in `words` until that place is reused."""

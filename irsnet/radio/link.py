@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from irsnet.common.streams import Streams
 from irsnet.radio import tables
 from irsnet.radio.codebook import Beam, Beams, Pattern
 from irsnet.radio.fading import Fading, sampling
-from irsnet.radio.held import Shown
+from irsnet.radio.held import Held, Shown
 from irsnet.radio.obstacles import Outage, Path
 from irsnet.radio.scene import BEST_BEAM, Fader, Receive, Scene
 from irsnet.radio.tables import ELSEWHERE, EVERYWHERE, NOWHERE
@@ -57,19 +57,25 @@ class Link:
 
         # A packet asks for one instant, and must not pay for looking these up.
         self._address, self._routes = self._bundle.address, len(site.routes)
-        self._held, self._meant = scene.held, scene.held.places[0]
+        self.held, self._meant = scene.held, scene.held.places[0]
         self._receive: Receive = self._first_call
 
     def snr(
-        self, beam: Beam, t_s: float, blockage: bool = True, shown: Shown | None = None
+        self, beam: Beam, t_s: float, blockage: bool = True, shown: Shown | Held | None = None
     ) -> float:
-        """The SNR of a data symbol."""
+        """The SNR of a data symbol.
+
+        With this link's `held` as `shown`, the beam's own surface shows the beam, and the others
+        what is held for them. That spares a packet a list of what has mostly not changed.
+        """
         route, where = beam.route, NOWHERE
         if not 0 <= route < self._routes:
             raise IndexError(f"there is no route {route}")
-        self._meant[:] = beam.aim if beam.codeword is None else self._held.worded(beam, 0)
-        if shown is not None:
-            self._held.show(shown)
+        self._meant[:] = beam.aim if beam.codeword is None else self.held.worded(beam, 0)
+        if shown is self.held:
+            where = ELSEWHERE
+        elif shown is not None:
+            self.held.show(cast(Shown, shown))
             where = EVERYWHERE
         receive = self._receive
         while (snr := receive(self._address, t_s, route, blockage, where, 0)) < 0.0:

@@ -31,13 +31,12 @@ _ROOT_SINGLE = _ROOT[-6:]
 
 
 @inlined
-def sin_pi(t: float) -> float:
+def sin_pi(t: Lanes) -> Lanes:
     """sin(πt), with a small relative error even near 0."""
     whole = rint(t)
     t -= whole
-    odd = abs(whole - 2 * rint(0.5 * whole))
-    sine: float = (1 - 2 * odd) * t * series(_SINE, t * t)
-    return sine
+    odd = whole - 2 * rint(0.5 * whole)
+    return (1 - 2 * odd * odd) * t * series(_SINE, t * t)
 
 
 @inlined

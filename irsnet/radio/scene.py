@@ -12,7 +12,7 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.streams import Streams
 from irsnet.radio import tables
-from irsnet.radio.codebook import Beam, Beams
+from irsnet.radio.codebook import Beam, Beams, Pattern
 from irsnet.radio.fading import rician
 from irsnet.radio.held import Held
 from irsnet.radio.obstacles import Blocker, Outage, obstacle_row, obstacle_tables
@@ -62,6 +62,8 @@ class Scene:
             for own in site.routes
         ]
         self._series = np.zeros(1, tables.SERIES)
+        self._room = tables.aligned(8 * tables.LANES)
+        self._series["room"] = self._room.ctypes.data
         self._series_address = self._series.ctypes.data
         self._obstacles, self._legs = obstacle_tables(site.walls, site.racks, blockers)
         self._with_outages: dict[tuple[Outage, ...], Records] = {(): self._obstacles}
@@ -216,7 +218,9 @@ class Scene:
         if not len(aims):
             raise ValueError("there are no beams")
         series, users, stamp = self._series_address, np.array(bundles), next(self.held.stamps)
-        self._post(series, aims, words, times_s, users, found, self._blocks[route], stamp)
+        subarrays = type(beams) is Pattern and beams.codebook.bins is not None
+        how = self._blocks[route], stamp, subarrays and len(aims) == len(times_s)
+        self._post(series, aims, words, times_s, users, found, *how)
         while self.receive(0, 0.0, route, blockage, shown, series) < 0:
             assert load_fading is not None
             load_fading(self._series["user"][0])

@@ -6,6 +6,8 @@ loses. All that follows reads the table of rays, and knows nothing of the room.
 
 import math
 
+import numpy as np
+
 from irsnet.common.arrays import Point
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, merged
@@ -16,7 +18,7 @@ from irsnet.radio.replay import replay
 from irsnet.radio.shadows import crossing, shadow_db
 from irsnet.radio.sight import NEPERS_PER_DB, depart, falloff, view
 from irsnet.radio.tables import Record
-from irsnet.radio.views import Table
+from irsnet.radio.views import Table, entry, view as table_at
 
 
 @inlined
@@ -54,7 +56,7 @@ def course(
 
 
 @inlined
-def _trace_ray(
+def trace_ray(
     array: Record,
     ray: Record,
     far: Point,
@@ -127,7 +129,7 @@ def trace(
         for number in range(first, end):
             ray = rays[number]
             if not settled:
-                via = _trace_ray(array, ray, far, inward, obstacles, blockage, t_s, lost_db)
+                via = trace_ray(array, ray, far, inward, obstacles, blockage, t_s, lost_db)
                 if inward:
                     along_m, front_m, _, range_m = view(ap, via)
                     depart(rays[array.first_departure + number - first], along_m / range_m)
@@ -141,3 +143,19 @@ def trace(
         else:
             array.best_focus_per_m = rays[best].focus_per_m
     array.best_h, array.best_v = 2 * array.spacing * h, 2 * array.spacing * v
+
+
+@inlined
+def fade_rays(bundle: int, first: int, end: int, place: float) -> None:
+    """Set the amplitudes of those rays, but for any gains that each element has of its own."""
+    rays, faders, row = entry(bundle, t.RAYS, t.RAY), entry(bundle, t.FADERS, t.FADER), int(place)
+    for number in range(first, end):
+        ray = rays[number]
+        ray.amplitude = ray.mean
+        if (ray.fader >= 0) & (ray.fades_by_element == 0):
+            fader = faders[ray.fader]
+            gains = table_at(fader.address + 8 * (row * fader.stride + ray.fade), 0, np.float32)
+            after, share = 2 * fader.stride, place - row
+            real = gains[0] + (gains[after] - gains[0]) * share
+            imag = gains[1] + (gains[after + 1] - gains[1]) * share
+            ray.amplitude *= complex(real, imag)

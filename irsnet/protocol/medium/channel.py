@@ -32,9 +32,12 @@ class Channel:
         if shown is beam and type(beam) is Beam:
             if self.routes == 1:
                 return self.links[user].snr(beam, t_s)
-            everywhere = self._elsewhere(beam.route, int(t_ns))
-            everywhere[beam.route] = beam
-            return self.links[user].snr(beam, t_s, True, everywhere)
+            link, now_ns = self.links[user], int(t_ns)
+            held = link.held
+            for number, surface in self._others[beam.route]:
+                if (setting := surface(now_ns, now_ns + 1)) is not held.shown[number]:
+                    held.put(number, self._beam(setting, now_ns * 1e-9))
+            return link.snr(beam, t_s, True, held)
         if shown is beam and self.routes == 1:
             return self.snr_on(user, beam, t_s)
         meant = self._beam(beam, t_s)
