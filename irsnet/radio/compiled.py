@@ -1,4 +1,4 @@
-"""How the radio's kernels are compiled. Only this module imports Numba."""
+"""How the radio's kernels are compiled. Only this module imports Numba itself."""
 
 import hashlib
 from collections.abc import Callable

@@ -18,7 +18,8 @@ from irsnet.radio.replay import replay
 from irsnet.radio.shadows import crossing, shadow_db
 from irsnet.radio.sight import NEPERS_PER_DB, depart, falloff, view
 from irsnet.radio.tables import Record
-from irsnet.radio.views import Table, entry, view as table_at
+from irsnet.radio.views import Table, entry
+from irsnet.radio.views import view as table_at
 
 
 @inlined

@@ -27,8 +27,7 @@ class _Model(extending.models.StructModel):  # type: ignore[misc]
 
 
 def _make(context: Any, builder: Any, kind: _Table, address: Any, length: Any) -> Any:
-    table = context.make_helper(builder, kind)
-    first = builder.inttoptr(address, table.first.type)
+    first = builder.inttoptr(address, context.get_value_type(types.CPointer(kind.dtype)))
     empty = context.get_constant_null(kind)
     return builder.insert_value(builder.insert_value(empty, first, 0), length, 1)
 

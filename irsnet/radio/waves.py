@@ -18,16 +18,16 @@ def _pair(array: Record, grids: int, row: int) -> tuple[Table, Table]:
 
 
 @inlined
-def _near(square: Lanes, focus: float, least: float, taper: float) -> tuple[Lanes, Lanes]:
-    """The turns and the size of a wave that is too curved for the series."""
-    ratio = root(1 + square * focus)  # of the element's distance to the middle's
-    turns, ratio = square / (-1 - ratio), larger(ratio, least)
-    # A power is slow, so the tapers of free space are worked out without one.
-    if taper == 0:
-        return turns, singles(1)
-    if taper == 1 or taper == 1.5:
-        return turns, 1 / (ratio if taper == 1 else ratio * root(ratio))
-    return turns, ratio**-taper
+def _take(
+    wave: tuple[Lanes, Lanes], row: tuple[Table, Table], n: int, keep: bool, re: Lanes, im: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Put those lanes of a wave in the row, or add their product with it to a sum."""
+    if keep:
+        store(row[0], n, wave[0])
+        store(row[1], n, wave[1])
+        return re, im
+    x, y = load(row[0], n), load(row[1], n)
+    return re + wave[0] * x - wave[1] * y, im + wave[0] * y + wave[1] * x
 
 
 @inner
@@ -37,7 +37,7 @@ def follow(array: Record, ray: Record, grids: int, row: int, keep: bool) -> comp
     The wave is the ray's phase and size at each element, against those at the middle.
     """
     columns, rows = _pair(array, grids, t.COLUMN)
-    reals, imags = _pair(array, grids, row)
+    other = _pair(array, grids, row)
     along, up = 2 * ray.along * array.spacing, 2 * ray.up * array.spacing
     focus, taper = ray.focus_per_m * array.wavelength_m, ray.taper
     bend, least = array.spacing * array.spacing * focus, smaller(1.0, NEAREST_M * ray.focus_per_m)
@@ -52,27 +52,29 @@ def follow(array: Record, ray: Record, grids: int, row: int, keep: bool) -> comp
     fourth = third * (first - 3) * (1 / 4)
     sizes = fourth * (first - 4) * (1 / 5), fourth, third, second, first, 1.0
     re = im = singles(0)
-    for n in range(0, array.width, LANES):
+    for n in range(0, array.width if far else 0, LANES):
         i, k = load(columns, n), load(rows, n)
         square = i * (along - i * bend) + k * (up - k * bend)  # in wavelengths, it is -e / focus
-        if focus == 0:
-            real, imag = phasor_single(0.5 * square)
-        elif far:
-            e = square * -focus
-            real, imag = phasor_single(square * root_slope_single(e))
-            if taper != 0:
-                size = series(sizes, e)
-                real, imag = real * size, imag * size
-        else:
-            turns, size = _near(0 - square, focus, least, taper)
-            real, imag = phasor_single(turns)
+        e = square * -focus
+        real, imag = phasor_single(square * (root_slope_single(e) if focus else singles(0.5)))
+        if (focus != 0) & (taper != 0):
+            size = series(sizes, e)
             real, imag = real * size, imag * size
-        if keep:
-            store(reals, n, real)
-            store(imags, n, imag)
-        else:
-            x, y = load(reals, n), load(imags, n)
-            re, im = re + (real * x - imag * y), im + (real * y + imag * x)
+        re, im = _take((real, imag), other, n, keep, re, im)
+    # A loop of its own, as a call to a power would push the series' terms out of the registers.
+    for n in range(0, 0 if far else array.width, LANES):
+        i, k = load(columns, n), load(rows, n)
+        square = i * (along - i * bend) + k * (up - k * bend)
+        ratio = root(1 - square * focus)
+        real, imag = phasor_single(square / (1 + ratio))
+        if taper != 0:
+            ratio = larger(ratio, least)
+            if taper == 1 or taper == 1.5:  # those of free space, which need no power
+                size = 1 / (ratio if taper == 1 else ratio * root(ratio))
+            else:
+                size = ratio**-taper
+            real, imag = real * size, imag * size
+        re, im = _take((real, imag), other, n, keep, re, im)
     return complex(total(re), total(im))
 
 
