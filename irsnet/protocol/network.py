@@ -30,7 +30,7 @@ from irsnet.protocol.ranks import Rank
 from irsnet.protocol.settings import AirSettings, Flow, LinkSettings, MacSettings, WatchSettings
 from irsnet.protocol.surface.controller import Controller
 from irsnet.protocol.user.audience import audience
-from irsnet.protocol.user.node import User, UserPorts, answers_all
+from irsnet.protocol.user.node import User, UserPorts
 from irsnet.protocol.waiting import Inbox, Process, now_ns
 from irsnet.protocol.world import PacketMaker, happenings
 from irsnet.radio.link import Link
@@ -82,6 +82,7 @@ class Network:
         self._flows = flows = {member.name: member.flow for member in plan.members}
         self._messages = MessageTrace(log, names) if log.protocol else None
         self._ap_inbox, self._user_inboxes = Inbox(env), [Inbox(env) for _ in names]
+        self._muted: list[set[int]] = [set() for _ in names]
 
         controls, surfaces = zip(*map(self._surface, range(len(plan.routes))), strict=True)
         channel = Channel([member.link for member in plan.members], surfaces)
@@ -177,10 +178,11 @@ class Network:
 
     def _build_air(self, channel: Channel, answer_ns: int) -> Air:
         plan = self._plan
-        wants_all = plan.watch.judges or answers_all(self._feedback, plan.mac)
         terminals = [
-            Terminal(inbox, member.flow, plan.streams.scalars("decoding", member.name), wants_all)
-            for inbox, member in zip(self._user_inboxes, plan.members, strict=True)
+            Terminal(inbox, member.flow, plan.streams.scalars("decoding", member.name), muted)
+            for inbox, member, muted in zip(
+                self._user_inboxes, plan.members, self._muted, strict=True
+            )
         ]
         return Air(
             self.env,
@@ -198,6 +200,7 @@ class Network:
         ports = UserPorts(
             inbox=self._user_inboxes[number],
             radio=self._air,
+            muted=self._muted[number],
             feedback=self._feedback,
             book_report=self._ap.prober.book_report,
             odometer=member.odometer,

@@ -1,7 +1,7 @@
 """Data on the air: each transmission is judged as it ends, at the SNR of its middle."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -42,7 +42,7 @@ class Terminal:
     inbox: Inbox
     flow: Flow
     rng: random.Random
-    wants_all: bool  # False if a decoded packet would change nothing at the user or the AP
+    muted: Container[int]  # the routes whose decoded packets it does not wish to be told of
 
 
 class Air:
@@ -82,7 +82,7 @@ class Air:
         reception = self._receive(sent, terminal)
         if reception is None:
             self._ap.put(Silence(sent.user, sent), self._answer_ns)
-        elif terminal.wants_all or not reception.decoded:
+        elif not (reception.decoded and sent.beam.route in terminal.muted):
             terminal.inbox.put(reception)
 
     def listen(self, transmission: Transmission) -> None:

@@ -35,6 +35,7 @@ _BASIC_NUMBERS = 2  # that a plain message holds: a beam and its SNR
 class UserPorts:
     inbox: Inbox
     radio: UserRadio
+    muted: set[int]  # routes whose decoded packets its radio need not pass up, which saves events
     feedback: SideLink
     book_report: Callable[[int, int], int]  # asks for air for a report of so many bits; its end
     odometer: Odometer
@@ -61,16 +62,20 @@ class User:
         self._feedback, self._bits = ports.feedback, air.feedback_bits
         self._value_bits = air.value_bits
         self._book_report = partial(ports.book_report, number) if air.report_ns else None
-        self._watch = Watch(env, number, watch, ports.odometer, ports.feedback, air.feedback_bits)
+        # An acknowledgement that is certain, delays nothing and carries no news need not be sent.
+        feedback = ports.feedback
+        self._acknowledges = bool(feedback.lossy or feedback.sending_ns(1) or mac.target_bler)
+        muted = set() if self._acknowledges else ports.muted
+        if not watch.judges:
+            muted.update(range(len(air.routes)))
+        self._watch = Watch(env, number, watch, ports.odometer, feedback, self._bits, muted)
         self._judges = watch.judges
         # Unless an answer can be lost, the AP tells only of packets that went unheard here.
-        self._remembers = watch.judges and (ports.feedback.lossy or not self._downlink)
+        self._remembers = watch.judges and (feedback.lossy or not self._downlink)
         # The starts of the transmissions that it heard or sent, while the AP may yet tell of them.
         self._known_ns: deque[int] = deque()
         longest_ns = max(mac.symbols, mac.max_symbols) * air.symbol_ns
         self._memory_ns = longest_ns + 3 * grant_lead_ns
-        # An acknowledgement that is certain, delays nothing and carries no news need not be sent.
-        self._acknowledges = answers_all(ports.feedback, mac)
         self.uplink = Uplink(
             env,
             number,
@@ -172,8 +177,3 @@ def _numbers(report: Report) -> int:
             f"{defined_at(report.showing.reduce)}: reduce gave {error}, whose size on the feedback "
             "link is not known. Give numbers, arrays or beams, or a tuple or dict of those."
         ) from None
-
-
-def answers_all(feedback: SideLink, mac: MacSettings) -> bool:
-    """Whether the acknowledgement of a decoded packet can make any difference."""
-    return bool(feedback.lossy or feedback.sending_ns(1) or mac.target_bler)

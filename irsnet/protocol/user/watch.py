@@ -35,6 +35,7 @@ class Watch:
         odometer: Odometer,
         feedback: SideLink,
         bits: int,
+        muted: set[int],
     ) -> None:
         self.version = 0  # counts its new beams
         self._env = env
@@ -42,6 +43,7 @@ class Watch:
         self._settings = settings
         self._odometer = odometer
         self._feedback, self._bits = feedback, bits
+        self._muted = muted  # routes on which a decoded packet would tell its rules nothing
         self._sweeps: dict[int, int] = {}
         self._rules: dict[int, _Rules] = {}  # by route
         self._faster_ns = NEVER_NS
@@ -61,6 +63,8 @@ class Watch:
             moved_ns = self._just_after(odometer.time_at_odometer(reading_m))
         triggers = [make() for make in settings.triggers]
         self._rules[showing.route] = _Rules(triggers, self.version, moved_ns)
+        if settings.judges:
+            self._muted.discard(showing.route)
         if settings.speed:
             self._watch_speed()
         self._alarm.ring()
@@ -87,6 +91,8 @@ class Watch:
             return
         if decoded:
             rules.served, rules.failures = True, 0
+            if self._settings.failures == 1 and not rules.triggers:  # no run for the next to end
+                self._muted.add(route)
         else:
             rules.failures += 1
         if rules.triggers:
