@@ -118,7 +118,8 @@ FADER = _fields("", "address stride")  # of its table of (samples, gains); 0 if 
 # `room` is the address of four lanes of doubles to work in.
 SERIES = _fields(
     "",
-    "aims words times_s bundles found rows symbols users block stamp subarrays room first user symbol",
+    "aims words times_s bundles found rows symbols users block stamp subarrays room"
+    " first user symbol",
 )
 STOPPED = -1.0  # in place of an SNR: the kernel needs other fading
 # The surfaces that show what the scene holds for them. Otherwise the one that is served shows
