@@ -10,6 +10,7 @@ from irsnet.report.packet_queries import Row
 
 DECISIONS = ("beam.selected", "track.updated", "beam.steered")
 HISTORY = (*DECISIONS, "sweep.start", "trace.start")  # all that matters of the distant past
+SNR_TOLERANCE_DB = 1e-3  # another machine's arithmetic may differ in the last digits
 ON_AIR = {
     "sweep.round": "training",
     "track.probe": "training",
@@ -69,9 +70,10 @@ class Evidence:
         }
         keys = "user", "arrival_ns", "transmissions", "outcome", "cause", "latency_ns"
         heard = self.named("packet.delivered", "packet.failed")
-        # Another machine's arithmetic may differ in the last digits.
         same_snr = not heard or math.isclose(
-            heard[-1]["snr_db"], math.nan if row["snr_db"] is None else row["snr_db"], abs_tol=1e-3
+            heard[-1]["snr_db"],
+            math.nan if row["snr_db"] is None else row["snr_db"],
+            abs_tol=SNR_TOLERANCE_DB,
         )
         return same_snr and all(found.get(key) == row[key] for key in keys)
 

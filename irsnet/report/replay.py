@@ -8,7 +8,9 @@ from itertools import chain, pairwise
 
 from irsnet.common.errors import InputError, InputWarning, warn
 from irsnet.common.records import Event
+from irsnet.common.units import NEVER_NS
 from irsnet.experiment.replication import Progress, simulate
+from irsnet.report.agreement import Agreement
 from irsnet.report.packet_evidence import DECISIONS, HISTORY, ON_AIR, Evidence, Witness
 from irsnet.report.packet_queries import Row
 from irsnet.report.saved_run import SavedRun
@@ -39,17 +41,28 @@ def gather(
         except InputError as error:
             warn(str(error))
         found = [evidence if evidence.matches_row() else None for evidence in witness.found]
-    if all(found) or run.obstacle:
+    if all(found) or not run.may_replay:
         return found
 
     witness = Witness(rows)
-    wanted = Trace("packet", to=witness.take)
-    if not _replay(run, replication, wanted, lambda _: witness.done, progress, cpu_s):
+    # An earlier model may have come to the same row in another way, so all before it must agree.
+    last_ns = -1 if run.is_current else max(row["arrival_ns"] for row in rows)
+    agreement = Agreement(run, replication, last_ns)
+    if not _replay(
+        run, replication, agreement, witness.take, lambda _: witness.done, progress, cpu_s
+    ):
         return found
-    if all(evidence.matches_row() for evidence in witness.found):
-        return list(witness.found)
-    run.disown()
-    return found
+    matches = [
+        own.matches_row() and own.end_ns is not None and own.end_ns < agreement.parted_ns
+        for own in witness.found
+    ]
+    if not all(matches):
+        run.part()
+        if run.is_current:
+            return found
+    return [
+        new if good else old for new, good, old in zip(witness.found, matches, found, strict=True)
+    ]
 
 
 def _read(trace: TraceFile, witness: Witness) -> None:
@@ -70,7 +83,8 @@ def decisions(
 ) -> tuple[list[Event], int]:
     """A user's choices of beam, and the time up to which they are known.
 
-    A replay stops at `until_ns`, or once it has used up `cpu_s`.
+    A replay stops at `until_ns`, where it parts from the saved packets, or once it has used up
+    `cpu_s`.
     """
     end_ns, reached_ns = round(run.summary["duration_s"] * 1e9), 0
     found: list[Event] = []
@@ -91,39 +105,49 @@ def decisions(
             if not trace.cut_short:
                 return found, end_ns
         found.clear()
-    if not run.obstacle:
-        _replay(run, replication, Trace("protocol", to=keep), far_enough, None, cpu_s)
+    if run.may_replay:
+        agreement = Agreement(run, replication, until_ns)
+        _replay(run, replication, agreement, keep, far_enough, None, cpu_s)
+        reached_ns = min(reached_ns, agreement.parted_ns)
+        if not agreement.agreed and (agreement.parted_ns < NEVER_NS or not run.is_current):
+            run.part()
+            reached_ns = 0
     return [event for event in found if event["t_ns"] < reached_ns], reached_ns
 
 
 def truth(run: SavedRun, replication: int, traced: Sequence[Event]) -> Truth | None:
     """The run's channel, if the saved scenario gives it and agrees with those decisions."""
-    if not (run.is_current and run.knows_paths) or run.scenario is None:
+    if not run.knows_channel or run.scenario is None:
         return None
     found = Truth(run.scenario, replication)
     if all(map(found.agrees, traced)):
         return found
-    run.disown()
+    run.part()
     return None
 
 
 def _replay(
     run: SavedRun,
     replication: int,
-    trace: Trace,
+    agreement: Agreement,
+    take: Callable[[Event], None],
     enough: Callable[[float], bool],
     progress: Progress | None,
     cpu_s: float | None,
 ) -> bool:
-    """Simulate until `enough(share done)` or the end. False if the time ran out first."""
+    """Simulate until `enough(share done)`, a disagreement or the end. False if time ran out."""
     assert run.scenario is not None
     began_s, finished = time.process_time(), True
+
+    def hear(event: Event) -> None:
+        agreement.take(event)
+        take(event)
 
     def check(share: float) -> None:
         nonlocal finished
         if progress is not None:
             progress(share)
-        if enough(share):
+        if enough(share) or agreement.parted_ns < NEVER_NS:
             raise _Enough
         if cpu_s is not None and share < 1 and time.process_time() - began_s > cpu_s:
             finished = False
@@ -131,5 +155,6 @@ def _replay(
 
     with warnings.catch_warnings(), suppress(_Enough):
         warnings.simplefilter("ignore", InputWarning)  # the run itself gave them
-        simulate(run.scenario, replication, trace=trace, progress=check)
+        simulate(run.scenario, replication, trace=Trace("packet", to=hear), progress=check)
+    run.confirmed = agreement.agreed > 0 and agreement.parted_ns == NEVER_NS
     return finished

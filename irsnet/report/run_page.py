@@ -108,7 +108,7 @@ def close_up(run: SavedRun) -> Closeup:
         # Each route numbers its beams in its own way, so one is shown: that of the worst packet.
         names = list(run.summary.get("routes", ()))
         route = (row and row.get("route")) or next(iter(names), None)
-        decisions = [event for event in decisions if event.get("route", route) == route]
+        decisions = [event for event in decisions if route in (None, event.get("route", route))]
         whose = f"{who}, on route {route}" if len(names) > 1 else who
         best = None if truth is None else time_charts.best_course(truth, user, end_s, route)
         packets = packet_queries.slices(run, user, replication, _SLICES)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from irsnet.common.errors import InputError, spelt, suggest, warn
-from irsnet.common.version import MODEL
+from irsnet.common.version import CHANNEL_MODEL, MODEL
 from irsnet.results import folder
 from irsnet.results.trace_file import TraceFile, find_trace
 
@@ -70,7 +70,9 @@ class SavedRun:
             raise InputError(
                 f"{place / folder.SUMMARY} is damaged: it has no '{missing[0]}'. Run it again."
             )
+        self.confirmed = False  # whether a replay has given just the saved packets
         self._doubt: str | None = None
+        self._parted = False
 
     @cached_property
     def _loaded(self) -> "Scenario | None":
@@ -111,9 +113,29 @@ class SavedRun:
             "has changed"
         )
 
+    def part(self) -> None:
+        """A replay has not given the saved packets. An earlier model is reason enough for that."""
+        self._parted = True
+        if self.is_current:
+            self.disown()
+
     @property
     def obstacle(self) -> str | None:
-        """Why the run cannot be replayed; None if it can."""
+        """Why the run cannot be replayed, or not all of it; None if it can."""
+        if self._parted and not self.is_current:
+            return f"{self._made_by}, which gives other packets"
+        return self._bar
+
+    @property
+    def may_replay(self) -> bool:
+        return self._bar is None
+
+    @property
+    def _made_by(self) -> str:
+        return f"it was made by model {self.summary['model']}, and this irsnet has model {MODEL}"
+
+    @property
+    def _bar(self) -> str | None:
         if custom := self.summary["custom"]:
             return f"it used parts passed from Python ({', '.join(custom)})"
         if self._missing_plugin:
@@ -121,10 +143,8 @@ class SavedRun:
             return (
                 f"it needs the plugin '{self._missing_plugin}' as it was then, which you can {how}"
             )
-        if not self.is_current:
-            return (
-                f"it was made by model {self.summary['model']}, and this irsnet has model {MODEL}"
-            )
+        if self.summary["model"] not in range(MODEL + 1):
+            return self._made_by
         return self._doubt if self.scenario is None else None
 
     @property
@@ -132,6 +152,11 @@ class SavedRun:
         """Whether the saved scenario says where the users were. No model has changed that."""
         known = self.summary["model"] in range(MODEL + 1)
         return known and "mobility" not in self.summary["custom"] and self.scenario is not None
+
+    @property
+    def knows_channel(self) -> bool:
+        """Whether the saved scenario still gives the run's channel."""
+        return self.knows_paths and (self.confirmed or self.summary["model"] >= CHANNEL_MODEL)
 
     @property
     def is_current(self) -> bool:

@@ -4,11 +4,15 @@ import json
 import math
 import re
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from report.cases import CASES, busy, command, saved
 from support import still
 
 import irsnet
+from irsnet.common.units import NEVER_NS
+from irsnet.common.version import MODEL
 from irsnet.report import packet_queries, packet_story, replay
 from irsnet.report.saved_run import SavedRun
 from irsnet.results import trace_file
@@ -145,6 +149,42 @@ def test_what_cannot_be_replayed_is_not(tmp_path, file, old, new, reason):
     assert reason in done.stderr
     assert "Try 1" not in done.stdout
     assert "Latency:" in done.stdout
+
+
+def of_model(folder, model):
+    edit(folder / "summary.json", f'"model": {MODEL}', f'"model": {model}')
+
+
+def test_an_earlier_model_that_gave_the_same_packets_tells_the_same_story(tmp_path):
+    story = told(saved(tmp_path, busy("tracking")), "--worst", 3)
+    of_model(tmp_path, 1)
+    assert told(tmp_path, "--worst", 3) == story
+    assert "Try 1" in story
+    assert replay.truth(run := SavedRun(tmp_path), 0, []) is None
+    assert replay.decisions(run, "u/0", 0, NEVER_NS, 60)[1] == 40_000_000
+    assert replay.truth(run, 0, []) is not None
+
+
+@pytest.mark.parametrize(("column", "change"), [("latency_ns", 1), ("snr_db", 0.01)])
+@pytest.mark.parametrize("model", [1, 2, MODEL])
+def test_a_replay_holds_only_until_it_parts_from_the_saved_packets(tmp_path, model, column, change):
+    table = irsnet.read(saved(tmp_path, busy())).packets
+    rows = table.to_pylist()
+    delivered = [row for row in rows if row["outcome"] == "on_time"]
+    first, odd, last = delivered[0], delivered[len(delivered) // 2], delivered[-1]
+    parted_ns = odd["arrival_ns"] + odd["latency_ns"]
+    odd[column] += change
+    pq.write_table(pa.Table.from_pylist(rows, table.schema), tmp_path / "packets.parquet")
+    of_model(tmp_path, model)
+
+    decisions, known_ns = replay.decisions(run := SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60)
+    assert decisions[-1]["t_ns"] < known_ns == parted_ns
+    assert (replay.truth(run, 0, decisions) is None) == (model == 1)
+    if model < MODEL:
+        found = replay.gather(run, [first, last])
+        assert [evidence is None for evidence in found] == [False, True]
+        assert "gives other packets" in run.obstacle
+        assert run.knows_paths
 
 
 def test_a_variant_is_chosen_by_name(tmp_path):

@@ -67,6 +67,14 @@ def test_a_saved_run_opens_whole(saved):
         assert again["packets"] == result.summary["packets"]
 
 
+def test_a_saved_run_is_replayed_without_its_trace(saved):
+    run = saved / "run"
+    (run / "trace.jsonl.gz").unlink()
+    assert "Try 1 starts" in command("explain", run, "--packet", 3).stdout
+    command("report", run, "--figures", saved / "figures")
+    assert {"beam", "floor", "snr", "timeline"} <= {path.stem for path in saved.glob("figures/*")}
+
+
 def test_new_columns_come_after_the_old_ones(saved):
     def columns(name):
         return (saved / "study" / name).read_text().partition("\n")[0].split(",")
