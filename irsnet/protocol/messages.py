@@ -1,6 +1,6 @@
 """What the nodes send each other. All are immutable, and name users and routes by number.
 
-Those that each packet brings are `Struct`s, which cost a fifth of a named tuple to make and read.
+The frequent ones are `Struct`s, which are several times quicker to make than named tuples.
 """
 
 from collections.abc import Callable, Sequence
@@ -114,8 +114,7 @@ class Heard(NamedTuple):
 ReduceAll = Callable[[Floats], Sequence[Any]]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Showing:
+class Showing(Struct, frozen=True, eq=False):
     """Beams that the AP shows to some users, a symbol each."""
 
     number: int  # of its sweep, or else its own
@@ -131,8 +130,7 @@ class Showing:
     candidates: Callable[[Floats], list[list[int]]] | None  # for the trace
 
 
-@dataclass(frozen=True, eq=False)
-class Burst:
+class Burst(Struct, frozen=True, eq=False, dict=True):
     """Some symbols of a showing, in one piece of air. Each follows a switch."""
 
     showing: Showing
@@ -145,7 +143,7 @@ class Burst:
         return self.showing.beams[self.symbols[-1]]
 
 
-class Measurement(NamedTuple):
+class Measurement(Struct, frozen=True):
     """What the users of a showing have heard, as (users, symbols) in units of the noise."""
 
     showing: Showing

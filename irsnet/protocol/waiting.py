@@ -44,7 +44,7 @@ class Inbox:
 
 
 class Alarm:
-    """A sleep that others can cut short, by an interrupt."""
+    """One process's sleep, which others can cut short by an interrupt."""
 
     def __init__(self, env: simpy.Environment) -> None:
         self._env = env
@@ -54,7 +54,8 @@ class Alarm:
     def set(self, until_ns: int, now_ns: int) -> simpy.Event:
         """The event to yield, for a process that catches the interrupt itself."""
         env = self._env
-        self._sleeper = env.active_process
+        if self._sleeper is None:
+            self._sleeper = env.active_process
         # SimPy cannot cancel a timeout, so one is used again, and none is made for never.
         if until_ns != self._wake_ns or self._wake.callbacks is None:
             self._wake_ns = until_ns

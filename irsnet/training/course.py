@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+from irsnet.common.units import NEVER_NS
 from irsnet.radio.codebook import AxisName, Beam
 
 _PLACES = {"horizontal": 0, "vertical": 1, "ap": 2}  # among the directions of a beam
@@ -24,7 +25,7 @@ class Course:
         self._reports: deque[tuple[int, list[Any]]] = deque(maxlen=history)
         self._lines: list[tuple[int, float, float]] = []  # each axis, with its rate per ns
         self._beam = Beam()
-        self._from_ns = self._until_ns = 0.0  # while that beam is the nearest
+        self._from_ns = self._until_ns = 0  # while that beam is the nearest
 
     def add(self, t_ns: int, beam: Beam) -> None:
         """The beam also gives the focus, and the axes that are not tracked."""
@@ -47,7 +48,7 @@ class Course:
                 rise += lag_ns * (reported[place] - directions[place])
                 spread += lag_ns * lag_ns
             self._lines.append((place, step, self._prediction * rise / spread if spread else 0.0))
-        self._beam, self._from_ns, self._until_ns = beam, 0.0, 0.0
+        self._beam, self._from_ns, self._until_ns = beam, 0, 0
 
     def __call__(self, t_ns: int) -> Beam:
         if not self._from_ns <= t_ns < self._until_ns:
@@ -56,7 +57,7 @@ class Course:
 
     def _step_to(self, t_ns: int) -> None:
         reported_ns, reported = self._reports[-1]
-        directions, from_ns, until_ns = reported.copy(), -math.inf, math.inf
+        directions, from_ns, until_ns = reported.copy(), -float(NEVER_NS), float(NEVER_NS)
         for place, step, rate_per_ns in self._lines:
             latest = reported[place]
             nearest = round((latest + rate_per_ns * (t_ns - reported_ns)) / step) * step
@@ -70,4 +71,4 @@ class Course:
                     until_ns = middle_ns + half_ns
         horizontal, vertical, ap = directions
         self._beam = Beam(horizontal, vertical, ap, self._beam.focus_per_m, self._beam.route)
-        self._from_ns, self._until_ns = from_ns, until_ns
+        self._from_ns, self._until_ns = math.ceil(from_ns), math.ceil(until_ns)

@@ -35,6 +35,7 @@ class Commander:
         self._surface, self._bits = own.surface, own.codeword_bits
         self._calendar = calendar
         self._link = link
+        self._send = self._insist if link.lossy else link.send
         self._listener = listener
         self._air_ns = settings.command_ns if own.surface else 0
         self.step_ns = link.sending_ns(own.codeword_bits)  # what each step adds to a command
@@ -109,17 +110,18 @@ class Commander:
             from_ns = max(now_ns(self._env), leave_ns, link.free_ns)
             self._listener.upload(from_ns, from_ns + busy_ns)
         user = -1 if bursts[0].showing.in_sweep or len(users) != 1 else users[0]
-        sent = self._send(Command(user, None, steps), bits, leave_ns, bursts[0].start_ns)
-        return sent if link.lossy else None
+        command = Command(user, None, steps)
+        if link.lossy:
+            return self._insist(command, bits, leave_ns, bursts[0].start_ns)
+        link.send(command, bits, leave_ns)
+        return None
 
     def _training_bits(self, symbols: int) -> int:
         return self._bits * (symbols if self._settings.uploaded else 1)
 
-    def _send(
+    def _insist(
         self, command: Command, bits: int, leave_ns: int, expires_ns: int = NEVER_NS
     ) -> simpy.Event:
-        if not self._link.lossy:
-            return self._link.send(command, bits, leave_ns)
         air = self._leave_ns if self._air_ns else None
         sent = self._link.send(command, bits, leave_ns, expires_ns=expires_ns, air=air)
         sent.callbacks.append(partial(self._check, command))

@@ -65,7 +65,7 @@ class Scheduler:
                 yield self._alarm.set(wake_ns if wake_ns < next_ns else next_ns, at_ns)
             except simpy.Interrupt:
                 pass
-            at_ns = now_ns(env)
+            at_ns = env.now  # type: ignore[assignment]
             # Data is booked last, after this instant's news and training.
             while env.peek() == at_ns:
                 yield env.timeout(0)
@@ -80,9 +80,9 @@ class Scheduler:
                         sender.send(station, packet, offer, at_ns, True)
                         continue
                 self.enqueue(packet)
-            wake_ns = at_ns if ready else NEVER_NS
-            while wake_ns <= at_ns:
-                wake_ns = self._serve(at_ns)
+            wake_ns = NEVER_NS
+            while ready and (wake_ns := self._serve(at_ns)) <= at_ns:
+                wake_ns = NEVER_NS
             if sender.unturned is not None and not ready:
                 sender.turn_ahead(at_ns)
 
@@ -92,8 +92,6 @@ class Scheduler:
         A packet that must wait for a later gap holds nobody up, but nobody may take its place.
         """
         ready, sender = self._ready, self._sender
-        if not ready:
-            return NEVER_NS
         opening_ns = self._calendar.opening_ns(at_ns, sender.shortest_ns)
         wake_ns = opening_ns - (sender.uplink_lead_ns if self._uplinks else sender.lead_ns)
         if wake_ns > at_ns:

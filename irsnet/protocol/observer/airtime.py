@@ -17,14 +17,15 @@ class Airtime:
         self.users = [self.counters.add_user(name) for name in names]
         self.training = Spans()  # when training and reports hold the air
         self.uploads = Spans()  # when training's commands hold a control link
+        self._from_ns, self._until_ns = span_ns.start, span_ns.stop
         self._log = log
 
     def counted_ns(self, start_ns: int, end_ns: int) -> int:
-        return max(0, min(end_ns, self.span_ns.stop) - max(start_ns, self.span_ns.start))
+        return max(0, min(end_ns, self._until_ns) - max(start_ns, self._from_ns))
 
     def data(self, sent: Transmission, switch_ns: int) -> None:
         counters, start_ns = self.users[sent.user], sent.start_ns
-        if self.span_ns.start <= start_ns - switch_ns and sent.end_ns <= self.span_ns.stop:
+        if self._from_ns <= start_ns - switch_ns and sent.end_ns <= self._until_ns:
             counters.data_ns += sent.end_ns - start_ns
             counters.switching_ns += switch_ns
         else:

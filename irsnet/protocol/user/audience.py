@@ -23,7 +23,8 @@ def audience(
     kept: dict[tuple[int, int], Floats] = {}  # by user and route: the powers of earlier levels
     while True:
         measurement: Measurement = yield inbox.next
-        showing, start_ns, powers, samples = measurement
+        showing, powers, samples = measurement.showing, measurement.powers, measurement.samples
+        start_ns = measurement.start_ns
         if not showing.users:
             continue
         if showing.level is not None:
