@@ -1,6 +1,7 @@
 """What the kernel keeps from call to call must never show in an answer."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -39,21 +40,23 @@ def test_users_beams_codewords_and_routes_may_come_in_any_order(room, kept, monk
         size = route.columns * route.rows if axis == "panel" else route.axes[axis].elements
         return np.exp(2j * np.pi * rng.random((count, size)))
 
-    def drawn(route):
-        """From so few values that many beams differ in only one."""
-        axis = pick([None, None, None, "panel", "horizontal", "ap"])
-        codeword = axis and Codeword(axis, weights(route, axis, 1)[0])
-        directions = pick([0.1, 0.3]), pick([0.0, 0.2, None]), pick([0.0, 0.4])
-        return Beam(*directions, pick([0.0, 0.3]), route.number, codeword)
+    def near_twins(route):
+        """A beam, and others that differ from it in one thing each."""
+        beam = Beam(0.1, 0.2, 0.4, 0.3, route.number)
+        changes = [{}, {"horizontal": 0.3}, {"vertical": 0.0}, {"vertical": None}]
+        changes += [{"ap": 0.0}, {"focus_per_m": 0.1}]
+        for axis in ("panel", "panel", "horizontal", "ap"):
+            changes.append({"codeword": Codeword(axis, weights(route, axis, 1)[0])})
+        return [replace(beam, **change) for change in changes]
 
-    beams = [[drawn(route) for _ in range(6)] for route in routes]
+    beams = [near_twins(route) for route in routes]
     for step in range(150):
         route, t_s, user = pick(routes), rng.random(), rng.integers(2)
         beam = pick(beams[route.number])
         shown = pick([None, [pick([None, *own]) for own in beams]])
         # New codewords often come to lie where the last ones lay.
         book = Codebook(weights(route, axis := pick(["panel", "horizontal"]), 5), [5])
-        swept = pick([None, None, Pattern(axis, book, beam), beams[route.number][:5]])
+        swept = pick([None, None, Pattern(axis, book, beam), beams[route.number][3:8]])
 
         def answer(links, asked=(beam, t_s, True, shown), swept=swept, user=user):
             if swept is None:
