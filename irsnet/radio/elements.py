@@ -11,18 +11,12 @@ from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, inner, merged
 from irsnet.radio.lanes import Lanes, doubles, larger, load, ramp, rint, smaller, total
 from irsnet.radio.phasors import phasor, sin_pi
-from irsnet.radio.tables import LANES, Record, Singles
+from irsnet.radio.tables import LANES, Record
 from irsnet.radio.views import Table, entry, start, view
 from irsnet.radio.waves import arrive, fade, follow, multiply, weigh
 from irsnet.radio.weights import ask, chirp, realise, recall
 
 Span = tuple[int, int]  # of rays: the first, and the one after the last
-
-
-@inner
-def wave(array: Record, ray: Record, grid: Singles, weighted: bool) -> None:
-    """Put a ray's phasor at each element in the WAVE of a route's own grid. It has no weights."""
-    follow(array, ray, start(view(grid.ctypes.data, 0, np.float32)), t.WAVE, True)
 
 
 @inner

@@ -37,7 +37,6 @@ COLUMN, ROW, PRESENT, FEED_TURNS, _, WEIGHT_TURNS, WEIGHT_SIZE, ASKED_TURNS, _ =
 # FIELD is what arrives, before any weights, and LIT what the elements send on. From WEIGHTS on,
 # the first pair of rows is for weights that will not be needed again, and the rest for those kept.
 WAVE, FIELD, LIT, WEIGHTS = range(9, 17, 2)
-WAVE_RE, WAVE_IM = WAVE, WAVE + 1
 
 
 def _fields(reals: str, integers: str, complexes: str = "") -> np.dtype[Any]:

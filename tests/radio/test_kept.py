@@ -44,7 +44,7 @@ def test_users_beams_codewords_and_routes_may_come_in_any_order(room, kept, monk
         """A beam, and others that differ from it in one thing each."""
         beam = Beam(0.1, 0.2, 0.4, 0.3, route.number)
         changes = [{}, {"horizontal": 0.3}, {"vertical": 0.0}, {"vertical": None}]
-        changes += [{"ap": 0.0}, {"focus_per_m": 0.1}]
+        changes += [{"ap": 0.0}, {"focus_per_m": 20.0}]  # so small a panel needs a near focus
         for axis in ("panel", "panel", "horizontal", "ap"):
             changes.append({"codeword": Codeword(axis, weights(route, axis, 1)[0])})
         return [replace(beam, **change) for change in changes]
