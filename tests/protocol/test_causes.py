@@ -1,9 +1,12 @@
 """For each cause of a miss, a scenario built to produce it alone."""
 
+import random
+
 import pytest
 from support import still
 
 import irsnet
+from irsnet.protocol.observer.spans import Spans
 
 BASE = {"warmup_s": 0.01, "users.u.traffic.deadline_ms": 0.5, "ap.power_dbm": -5}
 WALKER = {"model": "waypoints", "points": [[0, 0.5, 2], [1, -1, 2]]}
@@ -100,3 +103,15 @@ def test_a_beam_that_is_lost_from_the_warm_up_on_is_unrecovered():
     summary = irsnet.run(still(BASE | {"users.u.mobility": WALKER, "warmup_s": 0.9})).summary
     assert summary["misses"]["misalignment"] == summary["packets"]["offered"] > 0
     assert summary["beam_recovery"]["unrecovered"] == 1
+
+
+def test_the_ledger_of_busy_time_equals_a_count_of_its_nanoseconds():
+    rng = random.Random(1)
+    for _ in range(2000):
+        edges = sorted(rng.sample(range(60), 2 * rng.randrange(5)))
+        pairs, spans = list(zip(edges[::2], edges[1::2], strict=True)), Spans()
+        for start, end in rng.sample(pairs, len(pairs)):
+            spans.add(start, end)
+        start, end, lead = rng.randrange(70), rng.randrange(70), rng.choice([0, 1, 12])
+        covered = sum(any(a - lead <= t < b for a, b in pairs) for t in range(start, end))
+        assert spans.within_ns(start, end, lead) == covered

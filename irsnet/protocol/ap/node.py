@@ -119,17 +119,17 @@ class AccessPoint:
             match message:
                 case Reception():
                     self._hear_answer(station, message.transmission, message.snr, message.decoded)
+                case Silence() if isinstance(message.expected, Transmission):
+                    self._hear_answer(station, message.expected, None, False)
                 case Report():
                     station.version = max(station.version, message.version)
                     station.reported_on = message.showing.number
                     report = message if station.present else None
                     self.prober.hear(message.showing, station.name, report)
+                case AirRequest():
+                    self._hear_request(station, message.packet)
                 case Silence(_, Showing() as showing):
                     self.prober.hear(showing, station.name, None)
-                case Silence(_, Transmission() as transmission):
-                    self._hear_answer(station, transmission, None, decoded=False)
-                case AirRequest(_, packet):
-                    self._hear_request(station, packet)
                 case TrainingRequest(_, reason, sweep, served, route) if station.present:
                     about = reason, served, sweep, self._routes[route]
                     self.newsroom.tell(News("request", station.name, *about))

@@ -23,13 +23,13 @@ class Spans:
         """How much of that time they cover, with up to `lead_ns` before each."""
         if start_ns >= self.end_ns or start_ns >= end_ns:
             return 0
-        first = bisect_right(self._ends_ns, start_ns)
-        stop = bisect_left(self._starts_ns, end_ns + lead_ns)
+        starts_ns, ends_ns = self._starts_ns, self._ends_ns
+        first = bisect_right(ends_ns, start_ns)
+        if ends_ns[first] >= end_ns or first + 1 == len(ends_ns):  # as a rule, only one counts
+            return max(0, min(ends_ns[first], end_ns) - max(starts_ns[first] - lead_ns, start_ns))
         # Of those that start later, only the first reaches back into it.
-        stop = min(stop, bisect_left(self._ends_ns, end_ns) + 1)
-        if first >= stop:
-            return 0
-        starts_ns, ends_ns = self._starts_ns[first:stop], self._ends_ns[first:stop]
+        stop = min(bisect_left(starts_ns, end_ns + lead_ns), bisect_left(ends_ns, end_ns) + 1)
+        starts_ns, ends_ns = starts_ns[first:stop], ends_ns[first:stop]
         gaps_ns = map(sub, starts_ns[1:], ends_ns)
         total_ns: int = sum(ends_ns) - sum(starts_ns) + sum(map(min, gaps_ns, repeat(lead_ns)))
         return total_ns + min(lead_ns, starts_ns[0] - start_ns) - max(0, ends_ns[-1] - end_ns)
