@@ -63,5 +63,7 @@ def evidence_nats(misfit: float, spread: float, freedom: int, candidates: int) -
     `spread` is the sum of squares to be explained, and `misfit` what the signature leaves of it,
     with `freedom` more symbols than fitted numbers.
     """
+    if freedom <= 0:  # any signature can be made to fit
+        return -math.log(candidates)
     ratio = (misfit + 1e-30) / (spread + 1e-30)
-    return -max(freedom, 0) / 2 * math.log(ratio) - math.log(candidates)
+    return -freedom / 2 * math.log(ratio) - math.log(candidates)

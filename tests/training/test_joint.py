@@ -249,3 +249,14 @@ def test_a_course_follows_the_line_through_its_reports_in_steps():
         assert [beam.horizontal, beam.vertical] == pytest.approx(np.round(line / step) * step)
         assert beam.focus_per_m == 0.2
         assert course(t_ns) is beam
+
+
+@pytest.mark.parametrize("probes", [2, 3, 4])
+def test_no_more_probes_than_fitted_numbers_convince_nobody(probes):
+    route = panel({"irs.columns": 8, "irs.rows": 8})
+    sweep = JointCompressive(route, TIMES[:probes], np.random.default_rng(1), 1.0, False)
+    beams = Pattern("panel", sweep.codebook, Beam())
+    powers = np.abs(1e3 * amplitudes(route, beams, (0.5, 3, 1))) ** 2
+    assert above_noise(powers)
+    (finding,) = sweep.find(powers[None], Beam())
+    assert not finding.heard
