@@ -23,6 +23,9 @@ def _suits(bundle: int, array: Record) -> bool:
     rays, obstacles = entry(bundle, t.RAYS, t.RAY), entry(bundle, t.OBSTACLES, t.OBSTACLE)
     if len(obstacles) > 0 and obstacles[len(obstacles) - 1].kind > t.RACK:
         return False
+    fader = rays[array.first_in].fader
+    if array.first_in != t.FEED and fader >= 0 and entry(bundle, t.FADERS, t.FADER)[fader].stride:
+        return False  # in a snapshot, the first hop fades from one symbol to the next
     # Beside the feed, there is a leaving ray, and on a surface an arriving one and its departure.
     alone = len(rays) == (2 if array.first_in == t.FEED else 4)
     plane = (array.spherical == 0) & (array.aim_focus_per_m == 0) & (array.ideal != 0)

@@ -6,8 +6,12 @@ from radio.bench import links_of
 from support import still
 
 from irsnet.radio.codebook import Beam, Codebook, Pattern
+from irsnet.radio.fading import complex_normal
 from irsnet.radio.link import Link
+from irsnet.radio.scene import Scene
+from irsnet.radio.snapshot import Snapshot
 from irsnet.radio.tables import BEST
+from irsnet.scenario.site import build_site
 
 SITE = {
     "irs": {"columns": 24, "rows": 5, "position_m": [0, 0, 2], "pattern_exponent": 1},
@@ -51,3 +55,15 @@ def test_each_symbol_is_what_its_weights_give(case, parts):
     # Both are in double precision, but for the sums that take the same path.
     assert found == pytest.approx(expected, abs=1e-9 * abs(expected).max())
     assert abs(found).max() > 0
+
+
+def test_each_still_user_keeps_its_own_first_hop():
+    """In a snapshot the first hop fades too, from one user to the next."""
+    scene, rng = Scene(build_site(still(SITE))), np.random.default_rng(1)
+    fading = [complex_normal(rng, (40, fader.gains)) for fader in scene.faders]
+    users = Snapshot(scene, rng.uniform(1, 3, (3, 40)), fading)
+    pattern = Pattern(
+        "horizontal", Codebook.from_bins([rng.integers(24, size=(40, 4))], 24), Beam()
+    )
+    expected = users.each(list(pattern))
+    assert users.each(pattern) == pytest.approx(expected, abs=1e-9 * abs(expected).max())  # doubles
