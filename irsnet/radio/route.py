@@ -75,6 +75,16 @@ class Route:
     def rows(self) -> int:
         return self.panel.rows
 
+    @property
+    def width(self) -> int:
+        """The length of the rows of its grid."""
+        return tables.padded(self.columns * self.rows)
+
+    @cached_property
+    def bundle(self) -> tables.Bundle:
+        """Its tables alone. Kernels share them, so none may rely on the weights of a last call."""
+        return tables.Bundle(*_nominal_tables(self), np.zeros(0, tables.KEPT))
+
     @cached_property
     def axes(self) -> dict[AxisName, Axis]:
         panel = self.panel
@@ -145,8 +155,8 @@ class Route:
         from irsnet.radio import nominal
 
         points = _points(horizontal, vertical, focus_per_m)
-        found = np.empty((len(points), _width(self)), np.complex64)
-        nominal.responses(self._bundle.address, points, found)
+        found = np.empty((len(points), self.width), np.complex64)
+        nominal.responses(self.bundle.address, points, found)
         return np.ascontiguousarray(found[:, : self.columns * self.rows])
 
     def amplitudes(
@@ -162,7 +172,7 @@ class Route:
         points, (aims, words) = _points(horizontal, vertical, focus_per_m), self.aims(beams)
         found = np.empty((len(points), len(aims)), complex)
         if len(aims) * len(points) < 32 or self._aligns(aims):
-            nominal.amplitudes(self._bundle.address, aims, words, points, found)
+            nominal.amplitudes(self.bundle.address, aims, words, points, found)
             return found
         real = self.real(beams).reshape(len(aims), -1).astype(np.complex64).T
         at_once = max(1, _ENTRIES_AT_ONCE // len(real))
@@ -216,20 +226,11 @@ class Route:
         from irsnet.radio import nominal
 
         aims, words = self.aims([beams] if isinstance(beams, Beam) else beams)
-        found, (h, v, focus) = np.empty((len(aims), _width(self)), complex), map(float, toward)
-        nominal.weights(self._bundle.address, aims, words, h, v, focus, real, found)
+        found, (h, v, focus) = np.empty((len(aims), self.width), complex), map(float, toward)
+        nominal.weights(self.bundle.address, aims, words, h, v, focus, real, found)
         shape = self.rows, self.columns
         found = np.ascontiguousarray(found[:, : shape[0] * shape[1]])
         return found.reshape(shape if isinstance(beams, Beam) else (len(aims), *shape))
-
-    @cached_property
-    def _bundle(self) -> tables.Bundle:
-        return tables.Bundle(*nominal_tables(self), np.zeros(0, tables.KEPT))
-
-
-def _width(route: Route) -> int:
-    """The length of the rows of its grid."""
-    return -(-route.columns * route.rows // tables.LANES) * tables.LANES
 
 
 def _points(horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike) -> Floats:
@@ -240,7 +241,7 @@ def _points(horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike) 
     return points.reshape(-1, 3)
 
 
-def nominal_tables(route: Route) -> tuple[Records, Records, Singles]:
+def _nominal_tables(route: Route) -> tuple[Records, Records, Singles]:
     """A route alone, as `nominal` reads it: its array, its two rays and its grid."""
     arrays, grid = array_tables([route], kept=0)
     rays = np.zeros(2, tables.RAY)
@@ -251,7 +252,7 @@ def nominal_tables(route: Route) -> tuple[Records, Records, Singles]:
         rays["along"][0], rays["up"][0] = along_m / range_m, up_m / range_m
         rays["focus_per_m"][0] = arrays["feed_focus_per_m"][0]
     rays["taper"] = route.budget.tapers
-    return arrays, rays, grid.reshape(1, -1, _width(route))
+    return arrays, rays, grid
 
 
 def array_tables(routes: Sequence[Route], kept: int) -> tuple[Records, Singles]:
@@ -260,9 +261,9 @@ def array_tables(routes: Sequence[Route], kept: int) -> tuple[Records, Singles]:
     Each has room to keep the weights of that many aims.
     """
     arrays, rows = np.zeros(len(routes), tables.ARRAY), tables.WEIGHTS + 2 * (1 + kept)
-    grids, first = tables.aligned(rows * sum(map(_width, routes))), 0
+    grids, first = tables.aligned(rows * sum(route.width for route in routes)), 0
     for number, (array, route) in enumerate(zip(arrays, routes, strict=True)):
-        panel, hardware, budget, width = route.panel, route.hardware, route.budget, _width(route)
+        panel, hardware, budget, width = route.panel, route.hardware, route.budget, route.width
         grid = grids[first : first + rows * width].reshape(rows, width)
         own, step_m = (
             slice(panel.columns * panel.rows),

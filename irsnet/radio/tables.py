@@ -137,6 +137,11 @@ _TYPES = (
 )
 
 
+def padded(elements: int) -> int:
+    """That many, rounded up to whole lanes."""
+    return -(-elements // LANES) * LANES
+
+
 def aligned(size: int) -> Singles:
     """Zeros that start on a line of the cache, so that no vector load straddles two."""
     spare = np.zeros(size + 16, np.float32)

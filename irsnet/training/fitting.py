@@ -10,8 +10,8 @@ from msgspec import Struct
 
 from irsnet.common.arrays import Floats, Point
 from irsnet.radio.route import Route
-from irsnet.radio.tables import LANES, aligned
-from irsnet.training.patch import Planes, Singles, own_bundle, radian_of_focus_per_m
+from irsnet.radio.tables import aligned, padded
+from irsnet.training.patch import Planes, Singles, radian_of_focus_per_m
 
 
 class Fit(Struct, frozen=True):
@@ -50,14 +50,9 @@ def _planes(real: Singles) -> Planes:
     One-bit elements have none, which halves a fit's work.
     """
     parts = [real.real, real.imag] if np.abs(real.imag).max() > 1e-9 else [real.real]
-    planes = _zeros(_width(real.shape[1]), len(parts) * len(real))
+    planes = _zeros(padded(real.shape[1]), len(parts) * len(real))
     planes[: real.shape[1]] = np.concatenate(parts).T
     return planes
-
-
-def _width(elements: int) -> int:
-    """The kernel's waves are of whole lanes."""
-    return -(-elements // LANES) * LANES
 
 
 def _zeros(rows: int, columns: int) -> Planes:
@@ -70,8 +65,8 @@ class Fitter:
     def __init__(self, route: Route, nearest_m: float) -> None:
         units = [2 / route.columns, 2 / route.rows, radian_of_focus_per_m(route)]
         self._free = 2 + route.spherical
-        self._bundle = own_bundle(route)
-        waves = _zeros(8, _width(route.columns * route.rows))
+        self._bundle = route.bundle
+        waves = _zeros(8, route.width)
         self._tables = waves, np.array(units[: self._free]), float(nearest_m)
 
     def numbers(self, symbols: Symbols) -> int:

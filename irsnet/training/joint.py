@@ -201,9 +201,8 @@ class JointCompressive(JointSweep):
         for scores in self._signatures.scores(_unit(signals.T).T.astype(np.float32, order="C")):
             if self._stray:
                 sizes, real, imag = (scores[:, k * count : (k + 1) * count] for k in range(3))
-                np.maximum(
-                    sizes, 0, out=sizes
-                )  # in place, as fresh memory costs more than the sums
+                # In place, as fresh memory costs more than the sums.
+                np.maximum(sizes, 0, out=sizes)
                 scores *= scores
                 real += imag
                 real *= 2

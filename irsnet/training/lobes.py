@@ -6,7 +6,7 @@ from irsnet.common.arrays import Floats
 from irsnet.radio.codebook import Beam
 from irsnet.radio.route import Route
 from irsnet.radio.tables import LANES, UNSET
-from irsnet.training.patch import Patch, own_bundle
+from irsnet.training.patch import Patch
 
 _UNMOVED = np.zeros((1, 2))
 
@@ -20,7 +20,7 @@ class Lobes:
         self._route, self._fill = route, sizes
         patch = Patch(route, across_beams, up_beams)
         self._points = len(patch.offsets)
-        self._bundle, spare_rows = own_bundle(route), -(-LANES // route.columns)
+        spare_rows = -(-LANES // route.columns)
         self._tables = (
             route.aims([Beam()])[0].copy(),
             np.empty((route.rows + spare_rows, 2 * route.columns), np.float32),
@@ -38,7 +38,7 @@ class Lobes:
         found = np.empty((len(moves), self._points))
         h = UNSET if centre.horizontal is None else float(centre.horizontal)
         v = UNSET if centre.vertical is None else float(centre.vertical)
-        focus_per_m, address = float(centre.focus_per_m), self._bundle.address
+        focus_per_m, address = float(centre.focus_per_m), self._route.bundle.address
         self._fill(address, *self._tables, h, v, focus_per_m, float(hidden), moves, found)
         return found
 
@@ -59,9 +59,11 @@ class Peak(Lobes):
         """(beams, focuses): what plain beams give in the direction of another, at each focus."""
         from irsnet.training.lobe_sums import sizes_by_focus
 
+        if any(beam.codeword is not None for beam in beams):  # the kernel is given no words
+            raise ValueError("only plain beams can be tried at each focus")
         found, aims = np.empty((len(beams), len(tried_per_m))), self._route.aims(beams)[0]
         h, v = (
             float(hidden if own is None else own) for own in (toward.horizontal, toward.vertical)
         )
-        sizes_by_focus(self._bundle.address, aims, h, v, tried_per_m, found)
+        sizes_by_focus(self._route.bundle.address, aims, h, v, tried_per_m, found)
         return found

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from irsnet.common.arrays import Floats, Point
 from irsnet.radio.axis import centred
-from irsnet.radio.route import Route, nominal_tables
-from irsnet.radio.tables import Bundle
+from irsnet.radio.route import Route
 
 Singles = NDArray[np.complex64]
 Planes = NDArray[np.float32]  # the real and imaginary parts of complex numbers, apart
@@ -25,11 +24,6 @@ def real_singles(route: Route, asked: NDArray[np.complex128]) -> Singles:
     """What the hardware makes of codewords of the whole panel, as (symbols, rows, columns)."""
     real = route.hardware.reflect(asked).astype(np.complex64)
     return real.reshape(-1, route.rows, route.columns)
-
-
-def own_bundle(route: Route) -> Bundle:
-    """The route's tables, for a kernel that keeps its work in them."""
-    return Bundle(*nominal_tables(route))
 
 
 class Patch:

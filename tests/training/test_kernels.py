@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import irsnet
-from irsnet.radio.codebook import Beam
+from irsnet.radio.codebook import Beam, Codeword
 from irsnet.scenario.site import build_site
 from irsnet.training import matching
 from irsnet.training.fitting import Fitter, Symbols, drift_terms
@@ -66,6 +66,10 @@ def test_patches_and_lobes_are_sums_over_the_elements(seed):
     expected = abs(route.amplitudes(beams, horizontal, vertical, tried_per_m)).T
     found = Peak(route).by_focus(beams, centre, vertical, tried_per_m)
     assert found == pytest.approx(expected, abs=SINGLE)
+    assert route.gains([centre], *point).item() == gain  # they all work in the route's tables
+    worded = Beam(codeword=Codeword("horizontal", np.ones(route.columns)))
+    with pytest.raises(ValueError, match="plain beams"):
+        Peak(route).by_focus([worded], centre, vertical, tried_per_m)
 
 
 @pytest.mark.parametrize("seed", range(20))
