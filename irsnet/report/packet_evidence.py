@@ -27,6 +27,11 @@ _MARGIN = 0.12  # of a packet's life, watched on after its end
 _DRAWN_STEPS = 2000  # gaps finer than this part of a life cannot be seen in a timeline
 
 
+def source(decision: Event) -> int:
+    """The number of the sweep or probe behind it, which a try names as `trained_by`."""
+    return int(decision.get("sweep", decision.get("probe")) or 0)
+
+
 @dataclass(eq=False)
 class Evidence:
     """One packet's life. `own` holds the events that name it, up to and with its end."""
@@ -76,6 +81,15 @@ class Evidence:
             abs_tol=SNR_TOLERANCE_DB,
         )
         return same_snr and all(found.get(key) == row[key] for key in keys)
+
+    def as_first_model(self) -> None:
+        """Leave out what a replay cannot vouch for in a run of model 1.
+
+        Its receivers noticed every try, so its air soon fills otherwise after a packet that agrees.
+        """
+        for event in self.named("packet.failed"):
+            event.pop("noticed", None)
+        self.seen_until_ns = min(self.seen_until_ns, self.until_ns)
 
     def see_air(self, event: Event, reasons: list[str]) -> None:
         t_ns, name = event["t_ns"], event["event"]
@@ -188,7 +202,7 @@ class Witness:
                 evidence.finish(event)
             elif name == "packet.sent":
                 for decision in self._decisions[user]:
-                    if decision.get("sweep", decision.get("probe")) == event["trained_by"]:
+                    if source(decision) == event["trained_by"]:
                         evidence.origins[event["trained_by"]] = decision
         elif event.get("user") == user and _is_aside(event):
             if len(evidence.asides) < _MOST_ASIDES:

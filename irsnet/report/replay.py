@@ -57,9 +57,12 @@ def gather(
         for own in witness.found
     ]
     if not all(matches):
-        run.part()
-        if run.is_current:
+        run.part(at_once=not agreement.agreed)
+        if run.scenario is None:
             return found
+    if run.summary["model"] == 1:
+        for own in witness.found:
+            own.as_first_model()
     return [
         new if good else old for new, good, old in zip(witness.found, matches, found, strict=True)
     ]
@@ -83,8 +86,8 @@ def decisions(
 ) -> tuple[list[Event], int]:
     """A user's choices of beam, and the time up to which they are known.
 
-    A replay stops at `until_ns`, where it parts from the saved packets, or once it has used up
-    `cpu_s`.
+    A replay stops at `until_ns`, where the saved packets no longer vouch for it, or once it has
+    used up `cpu_s`.
     """
     end_ns, reached_ns = round(run.summary["duration_s"] * 1e9), 0
     found: list[Event] = []
@@ -108,9 +111,11 @@ def decisions(
     if run.may_replay:
         agreement = Agreement(run, replication, until_ns)
         _replay(run, replication, agreement, keep, far_enough, None, cpu_s)
-        reached_ns = min(reached_ns, agreement.parted_ns)
-        if not agreement.agreed and (agreement.parted_ns < NEVER_NS or not run.is_current):
-            run.part()
+        reached_ns = min(reached_ns, agreement.sure_ns(user, found))
+        if not agreement.agreed and agreement.parted_ns < NEVER_NS:
+            run.part(at_once=True)
+        elif not (agreement.agreed or run.is_current):
+            run.lack_packets()
             reached_ns = 0
     return [event for event in found if event["t_ns"] < reached_ns], reached_ns
 
@@ -122,7 +127,8 @@ def truth(run: SavedRun, replication: int, traced: Sequence[Event]) -> Truth | N
     found = Truth(run.scenario, replication)
     if all(map(found.agrees, traced)):
         return found
-    run.part()
+    if run.has_todays_channel:
+        run.disown()
     return None
 
 

@@ -71,6 +71,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         overview=overview,
         closeup=closeup,
         obstacle=run.obstacle,
+        in_part=run.may_replay,
         causes={
             name: packet_story.CAUSES[name] for name, count in summary["misses"].items() if count
         },

@@ -72,7 +72,7 @@ class SavedRun:
             )
         self.confirmed = False  # whether a replay has given just the saved packets
         self._doubt: str | None = None
-        self._parted = False
+        self._shortfall: str | None = None  # of a replay with another model
 
     @cached_property
     def _loaded(self) -> "Scenario | None":
@@ -113,18 +113,27 @@ class SavedRun:
             "has changed"
         )
 
-    def part(self) -> None:
-        """A replay has not given the saved packets. An earlier model is reason enough for that."""
-        self._parted = True
-        if self.is_current:
+    def part(self, *, at_once: bool) -> None:
+        """A replay has not given the saved packets, or `at_once` not even the first of them.
+
+        Another model explains that. But with the same channel it takes time to drift away, which
+        only tracking after a joint sweep may do within the warm-up.
+        """
+        scenario = self.scenario
+        hidden = scenario is not None and scenario.warmup_s and scenario.training.joint
+        if self.is_current or (at_once and self.has_todays_channel and not hidden):
             self.disown()
+        else:
+            self._shortfall = "which gives other packets"
+
+    def lack_packets(self) -> None:
+        """A replay has met no delivered packet, so nothing shows that it is the saved run."""
+        self._shortfall = self._shortfall or "with no delivered packet to check a replay against"
 
     @property
     def obstacle(self) -> str | None:
         """Why the run cannot be replayed, or not all of it; None if it can."""
-        if self._parted and not self.is_current:
-            return f"{self._made_by}, which gives other packets"
-        return self._bar
+        return self._bar or (self._shortfall and f"{self._made_by}, {self._shortfall}")
 
     @property
     def may_replay(self) -> bool:
@@ -156,7 +165,11 @@ class SavedRun:
     @property
     def knows_channel(self) -> bool:
         """Whether the saved scenario still gives the run's channel."""
-        return self.knows_paths and (self.confirmed or self.summary["model"] >= CHANNEL_MODEL)
+        return self.knows_paths and (self.confirmed or self.has_todays_channel)
+
+    @property
+    def has_todays_channel(self) -> bool:
+        return bool(self.summary["model"] >= CHANNEL_MODEL)
 
     @property
     def is_current(self) -> bool:

@@ -7,7 +7,7 @@ import re
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from report.cases import CASES, busy, command, saved
+from report.cases import CASES, busy, command, events_in, saved
 from support import still
 
 import irsnet
@@ -178,13 +178,57 @@ def test_a_replay_holds_only_until_it_parts_from_the_saved_packets(tmp_path, mod
     of_model(tmp_path, model)
 
     decisions, known_ns = replay.decisions(run := SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60)
-    assert decisions[-1]["t_ns"] < known_ns == parted_ns
+    assert decisions[-1]["t_ns"] < known_ns < parted_ns
     assert (replay.truth(run, 0, decisions) is None) == (model == 1)
     if model < MODEL:
         found = replay.gather(run, [first, last])
         assert [evidence is None for evidence in found] == [False, True]
         assert "gives other packets" in run.obstacle
         assert run.knows_paths
+
+
+def test_the_decision_that_parts_a_replay_is_not_shown(tmp_path):
+    """The saved run is given another beam from one sweep on, which only its SNRs betray."""
+    events = events_in(saved(tmp_path, busy(warmup_s=0, **{"ap.power_dbm": 20}), "packet"))
+    (tmp_path / "trace.jsonl").unlink()
+    chosen = [e for e in events if e["event"] == "beam.selected" and e["user"] == "u/0"]
+    sent = [e for e in events if e["event"] == "packet.sent" and e["user"] == "u/0"]
+    changed = {e["packet"] for e in sent if e["trained_by"] >= chosen[2]["sweep"]}
+    table = irsnet.read(tmp_path).packets
+    rows = [
+        row | {"snr_db": row["snr_db"] - 1} if row["id"] in changed else row
+        for row in table.to_pylist()
+    ]
+    pq.write_table(pa.Table.from_pylist(rows, table.schema), tmp_path / "packets.parquet")
+    decisions, known_ns = replay.decisions(SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60)
+    assert [e["t_ns"] for e in decisions] == [e["t_ns"] for e in chosen[:2]]
+    assert known_ns <= chosen[2]["t_ns"]
+
+
+@pytest.mark.parametrize("trace", ["off", "packet"])
+def test_an_edited_scenario_is_not_put_down_to_an_earlier_model(tmp_path, trace):
+    of_model(saved(tmp_path, busy(), trace), 2)
+    edit(tmp_path / "scenario.toml", "power_dbm = -10.0", "power_dbm = -9.9")
+    decisions, _ = replay.decisions(run := SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60)
+    assert replay.truth(run, 0, decisions) is None
+    assert not run.knows_paths
+    assert "does not give the saved" in run.obstacle
+
+
+def test_an_earlier_run_with_no_packets_is_not_said_to_have_other_ones(tmp_path):
+    of_model(saved(tmp_path, still({"duration_s": 0.01, "users.u.traffic.rate_pps": 1e-6})), 2)
+    assert replay.decisions(run := SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60) == ([], 0)
+    assert run.obstacle.endswith("with no delivered packet to check a replay against")
+    assert replay.truth(run, 0, []) is not None
+
+
+def test_receivers_of_the_first_model_noticed_every_try(tmp_path):
+    saved(tmp_path, still({"duration_s": 0.05, "ap.power_dbm": -90, "training.scheme": "oracle"}))
+    assert "cannot tell" in " ".join(told(tmp_path, "--worst", 1).split())
+    of_model(tmp_path, 1)
+    story = " ".join(told(tmp_path, "--worst", 1).split())
+    assert "Try 1 fails" in story
+    assert "cannot tell" not in story
 
 
 def test_a_variant_is_chosen_by_name(tmp_path):
