@@ -1,5 +1,6 @@
 """A study's folder: claimed by one study at a time, and finished all at once."""
 
+import itertools
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from irsnet.common.errors import InputError
-from irsnet.common.version import FORMAT, VERSION
+from irsnet.common.errors import InputError, warn
+from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.results import folder
 from irsnet.results.result import read_parquet
 from irsnet.study.store import RUNS
@@ -52,10 +53,38 @@ def claimed(out: Path) -> Iterator[None]:
         # Made now, so that an unwritable folder shows before any run and not after them all.
         shutil.rmtree(out / _STAGE, ignore_errors=True)
         (out / _STAGE).mkdir()
+        _keep_other_model(out)
         yield
     finally:
         shutil.rmtree(out / _STAGE, ignore_errors=True)
         lock.release()
+
+
+def _keep_other_model(out: Path) -> None:
+    """Another model's figures cannot be made again here, and may have been published."""
+    index = _index(out)
+    if not index["finished"] or (model := index.get("model")) == MODEL:
+        return
+    name = f"model-{model}" if isinstance(model, int) else "model-unknown"
+    for number in itertools.count(1):
+        kept = out / (name if number == 1 else f"{name}-{number}")
+        if not kept.exists():
+            (copy := out / _STAGE / name).mkdir()
+            for file in (*_TABLES, REPORT, folder.STUDY):
+                if (out / file).is_file():
+                    shutil.copy2(out / file, copy)
+            copy.rename(kept)
+        # One that is there already may be from an attempt that was cut short.
+        if all(_same(out / file, kept / file) for file in (*_TABLES, folder.STUDY)):
+            break
+    warn(
+        f"{out} holds a study of model {model}, and this irsnet has model {MODEL}, so none of its "
+        f"runs is reused. Its results are kept in {kept}."
+    )
+
+
+def _same(file: Path, copy: Path) -> bool:
+    return not file.is_file() or (copy.is_file() and file.read_bytes() == copy.read_bytes())
 
 
 def _check_ours(out: Path) -> None:
