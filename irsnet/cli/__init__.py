@@ -26,6 +26,7 @@ def main() -> None:
     try:
         app(args=words, prog_name="irsnet")
     finally:
+        startup.release()  # an error may come before any progress
         if any(word.partition("=")[0] == "--plugin" for word in words):
             gc.collect()  # closes what a user's own code left open
         gc.freeze()  # Python would look through the rest several times as it exits
