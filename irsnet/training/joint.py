@@ -117,15 +117,23 @@ class JointSweep(Sweep):
     def _or_mirror(self, fit: Fit, symbols: Symbols, amplitudes: Floats) -> Fit:
         """One-bit patterns are the same at (-horizontal, -vertical), but for the focus.
 
-        Only the true point fits with a wavefront that curves the right way.
+        Only the true point fits with a wavefront that curves the right way. Plane waves fit both
+        alike, so a rule must choose, or rounding would.
         """
         route, (horizontal, vertical, focus_per_m) = self._route, fit.point
-        if route.hardware.phase_bits != 1 or not route.spherical:
-            return fit
-        if not _visible(route, -horizontal, -vertical, 0.5):
+        if route.hardware.phase_bits != 1 or not _visible(route, -horizontal, -vertical, 0.5):
             return fit
         mirror = -horizontal, -vertical, focus_per_m
+        if not route.spherical:
+            return Fit(min(fit.point, mirror, key=self._off_normal), fit.gain, fit.misfit)
         return _better(fit, self._fitter.best(symbols, amplitudes, [mirror]))
+
+    def _off_normal(self, point: Point) -> tuple[float, float]:
+        """How far a point is from the normal. In a tie the lower wins, as panels hang high."""
+        axes = self._route.axes
+        across = _wrapped(point[0] - axes["horizontal"].broadside)
+        up = _wrapped(point[1] - axes["vertical"].broadside)
+        return round(math.hypot(across, up), 9), up
 
 
 def _aimed(base: Beam, point: Point) -> Beam:

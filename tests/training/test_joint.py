@@ -105,6 +105,21 @@ def test_the_range_tells_a_user_from_its_mirror_image():
         assert found.beam.focus_per_m == pytest.approx(true.focus_per_m, abs=0.02)
 
 
+@pytest.mark.parametrize("ap_m", [[-6, 12, 4], [0, 12, 3]])
+def test_plane_waves_give_whichever_of_a_user_and_its_mirror_is_nearer_the_normal(ap_m):
+    rng = np.random.default_rng(1)
+    route = panel({"channel.wavefront": "planar", "ap.position_m": ap_m})
+    sweep = JointCompressive(route, TIMES, rng, 1, False)
+    normal = np.array([route.axes[name].broadside for name in BOTH])
+    for position_m in robots(rng, 20):
+        (found,) = sweep.find(sweep_powers(route, sweep, position_m, 3000, rng), Beam())
+        true = np.array([getattr(route.beam_at(position_m), name) for name in BOTH])
+        pair = sorted([true, -true], key=lambda own: wrap(own[1] - normal[1]))
+        wanted = min(pair, key=lambda own: np.linalg.norm(wrap(own - normal)).round(9))
+        errors = wrap([getattr(found.beam, name) for name in BOTH] - wanted)
+        assert np.abs(errors).max() * 16 < 0.02  # beams, as above
+
+
 @pytest.mark.parametrize("stray_db", [-30, 0, 10, 20])
 def test_it_copes_with_another_route_that_is_louder_than_the_probes(stray_db):
     rng, route = np.random.default_rng(2), panel()
