@@ -9,12 +9,15 @@ from irsnet.report import packet_queries
 from irsnet.report.packet_evidence import SNR_TOLERANCE_DB, source
 from irsnet.report.saved_run import SavedRun
 
+_NARROW_DB = 0.3  # twice the most that models 2 and 3 were seen to differ after one joint sweep
+
 
 class Agreement:
     def __init__(self, run: SavedRun, replication: int, until_ns: int) -> None:
         """It covers the packets that arrive up to that time."""
         self.agreed = 0  # how many were delivered just as saved
         self.parted_ns = NEVER_NS  # the end of the first that fared otherwise
+        self.narrowly = False  # whether that one differed only by a little in its SNR
         self._trained_by: dict[str, int] = {}  # the source of the beam of each user's latest try
         self._vouched: dict[str, tuple[int, int]] = {}  # the end and source of its last that agreed
         self._first_id, self._latencies_ns, self._snrs_db = packet_queries.fates(
@@ -32,9 +35,10 @@ class Agreement:
         if not delivered:
             same = math.isnan(self._latencies_ns[place])
         else:
-            same = event["latency_ns"] == self._latencies_ns[place] and (
-                abs(event["snr_db"] - self._snrs_db[place]) <= SNR_TOLERANCE_DB
-            )
+            same_time = event["latency_ns"] == self._latencies_ns[place]
+            apart_db = abs(event["snr_db"] - self._snrs_db[place])
+            same = same_time and apart_db <= SNR_TOLERANCE_DB
+            self.narrowly = bool(same_time and SNR_TOLERANCE_DB < apart_db <= _NARROW_DB)
         if not same:
             self.parted_ns = event["t_ns"]
         elif delivered:

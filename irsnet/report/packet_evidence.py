@@ -91,6 +91,14 @@ class Evidence:
             event.pop("noticed", None)
         self.seen_until_ns = min(self.seen_until_ns, self.until_ns)
 
+    def forget_directions(self) -> None:
+        """Keep when each beam was chosen and used, but not which it was."""
+        for event in self.named("packet.sent"):
+            event["direction"] = None
+        for event in (*self.origins.values(), *self.asides):
+            if event["event"] in DECISIONS:
+                event.update(beam=None, success=None)
+
     def see_air(self, event: Event, reasons: list[str]) -> None:
         t_ns, name = event["t_ns"], event["event"]
         lane = ON_AIR[name]

@@ -256,6 +256,8 @@ def _aside(event: Event) -> str | None:
         return (
             f"The AP hands the user over from route {event['previous']} to {event['route']}{why}."
         )
+    if name in _SOURCES and not event.get("lost") and event["beam"] is None:
+        return f"A beam is chosen from a {_SOURCES[name]}."
     if name == "beam.selected":
         if event.get("lost"):
             return f"The user finds nothing in sweep {event['sweep']}."

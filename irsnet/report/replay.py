@@ -57,12 +57,15 @@ def gather(
         for own in witness.found
     ]
     if not all(matches):
-        run.part(at_once=not agreement.agreed)
+        run.part(at_once=not agreement.agreed, narrowly=agreement.narrowly)
         if run.scenario is None:
             return found
     if run.summary["model"] == 1:
         for own in witness.found:
             own.as_first_model()
+    if run.may_mirror:
+        for own in witness.found:
+            own.forget_directions()
     return [
         new if good else old for new, good, old in zip(witness.found, matches, found, strict=True)
     ]
@@ -113,9 +116,11 @@ def decisions(
         _replay(run, replication, agreement, keep, far_enough, None, cpu_s)
         reached_ns = min(reached_ns, agreement.sure_ns(user, found))
         if not agreement.agreed and agreement.parted_ns < NEVER_NS:
-            run.part(at_once=True)
+            run.part(at_once=True, narrowly=agreement.narrowly)
         elif not (agreement.agreed or run.is_current):
             run.lack_packets()
+            reached_ns = 0
+        if run.may_mirror:
             reached_ns = 0
     return [event for event in found if event["t_ns"] < reached_ns], reached_ns
 

@@ -113,15 +113,18 @@ class SavedRun:
             "has changed"
         )
 
-    def part(self, *, at_once: bool) -> None:
+    def part(self, *, at_once: bool, narrowly: bool) -> None:
         """A replay has not given the saved packets, or `at_once` not even the first of them.
 
         Another model explains that. But with the same channel it takes time to drift away, which
-        only tracking after a joint sweep may do within the warm-up.
+        only tracking after a joint sweep may do within the warm-up. A joint fit or a mirror can
+        also move the very first SNR, but only `narrowly`.
         """
         scenario = self.scenario
-        hidden = scenario is not None and scenario.warmup_s and scenario.training.joint
-        if self.is_current or (at_once and self.has_todays_channel and not hidden):
+        joint = scenario is not None and scenario.training.joint
+        hidden = joint and self.summary["warmup_s"] > 0
+        explained = hidden or (narrowly and (joint or self.may_mirror))
+        if self.is_current or (at_once and self.has_todays_channel and not explained):
             self.disown()
         else:
             self._shortfall = "which gives other packets"
@@ -170,6 +173,23 @@ class SavedRun:
     @property
     def has_todays_channel(self) -> bool:
         return bool(self.summary["model"] >= CHANNEL_MODEL)
+
+    @property
+    def may_mirror(self) -> bool:
+        """Whether a replay may take the mirror of a saved beam, which gives the same packets.
+
+        Under plane waves their one-bit signatures tie, and earlier models rounded in other ways.
+        """
+        from irsnet.scenario.site import surface_tables
+
+        if self.summary["model"] > 2 or (scenario := self.scenario) is None:
+            return False
+        one_bit = any(table.phase_bits == 1 for table in surface_tables(scenario).values())
+        training = scenario.training
+        matched = (
+            training.joint or training.scheme == "compressive" or training.decoder == "pattern"
+        )
+        return one_bit and matched and scenario.channel.wavefront == "planar"
 
     @property
     def is_current(self) -> bool:

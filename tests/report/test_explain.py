@@ -231,6 +231,46 @@ def test_receivers_of_the_first_model_noticed_every_try(tmp_path):
     assert "cannot tell" not in story
 
 
+@pytest.mark.parametrize(
+    ("model", "wavefront", "trace", "known"),
+    [
+        (2, "planar", "off", False),
+        (2, "planar", "packet", True),
+        (2, "spherical", "off", True),
+        (MODEL, "planar", "off", True),
+    ],
+)
+def test_a_replay_names_no_beam_that_may_be_the_mirror_of_the_saved_one(
+    tmp_path, model, wavefront, trace, known
+):
+    changes = {"duration_s": 0.01, "warmup_s": 0, "channel.wavefront": wavefront}
+    of_model(saved(tmp_path, irsnet.load("panel", changes), trace), model)
+    decisions, known_ns = replay.decisions(run := SavedRun(tmp_path), "robot/0", 0, NEVER_NS, 60)
+    assert bool(decisions) == bool(known_ns) == known
+    assert replay.truth(run, 0, decisions) is not None
+    rows = irsnet.read(tmp_path).packets.to_pylist()
+    first = next(row for row in rows if row["outcome"] == "on_time")
+    story = told(tmp_path, "--packet", first["id"]) + told(tmp_path, "--worst", 8)
+    assert "Try 1 is decoded" in story
+    assert bool(re.search(r"beam (\d|None)", story)) == known
+
+
+@pytest.mark.parametrize(
+    ("model", "apart_db", "ours"), [(2, 0.01, True), (2, 1.0, False), (MODEL, 0.01, False)]
+)
+def test_an_earlier_joint_fit_that_ended_a_little_apart_is_no_edit(tmp_path, model, apart_db, ours):
+    changes = {"duration_s": 0.01, "warmup_s": 0, "training.joint": True, "training.probes": 64}
+    table = irsnet.read(saved(tmp_path, irsnet.load("panel", changes))).packets
+    rows = [
+        row | {"snr_db": row["snr_db"] and row["snr_db"] + apart_db} for row in table.to_pylist()
+    ]
+    pq.write_table(pa.Table.from_pylist(rows, table.schema), tmp_path / "packets.parquet")
+    of_model(tmp_path, model)
+    assert replay.decisions(run := SavedRun(tmp_path), "robot/0", 0, NEVER_NS, 60) == ([], 0)
+    assert (replay.truth(run, 0, []) is not None) == ours
+    assert ("made by model 2" in run.obstacle) == ours
+
+
 def test_a_variant_is_chosen_by_name(tmp_path):
     irsnet.compare(busy(duration_s=0.01), out=tmp_path)
     assert "single_beam" in command("explain", tmp_path, "--worst", 1, code=2).stderr
