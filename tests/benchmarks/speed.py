@@ -16,7 +16,7 @@ import simpy
 import irsnet
 from irsnet.radio.link import Link
 
-ROUNDS = 5
+ROUNDS = 9
 
 
 def bare_timeouts(count=300_000):

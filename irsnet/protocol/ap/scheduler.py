@@ -77,7 +77,7 @@ class Scheduler:
                 if not ready and next_ns > at_ns and station.beam is not None:
                     offer = sender.offer(station, packet, at_ns)
                     if offer.due_ns <= at_ns:
-                        sender.send(station, packet, offer, at_ns, True)
+                        sender.send(station, packet, offer, at_ns, alone=True)
                         continue
                 self.enqueue(packet)
             wake_ns = NEVER_NS
@@ -111,11 +111,12 @@ class Scheduler:
             ready += (entry for entry, _ in waiting)  # they are in order, so this is a heap
             return min((offer.due_ns for _, offer in waiting), default=NEVER_NS)
         first = waiting[-1]
-        if not offer.hopeless:
-            first = next(pair for pair in waiting if _clash(pair[1].booking, offer.booking))
-        for pair in waiting:
-            if pair is not first:
-                heapq.heappush(ready, pair[0])
+        if len(waiting) > 1:
+            if not offer.hopeless:
+                first = next(pair for pair in waiting if _clash(pair[1].booking, offer.booking))
+            for pair in waiting:
+                if pair is not first:
+                    heapq.heappush(ready, pair[0])
         station, offer = first[0].station, first[1]
         self._uplinks -= station.uplink
         packet = station.queue.popleft()
