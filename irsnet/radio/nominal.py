@@ -28,7 +28,7 @@ def suppose(array: Record, ray: Record, h: float, v: float, focus_per_m: float) 
 
 
 @merged
-def _open(bundle: int) -> tuple[Record, Record, Record, int]:
+def open_route(bundle: int) -> tuple[Record, Record, Record, int]:
     """A route's array, its two rays and the address of its grid."""
     rays, grid = entry(bundle, t.RAYS, t.RAY), start(entry(bundle, t.GRIDS, np.float32))
     return entry(bundle, t.ARRAYS, t.ARRAY)[0], rays[0], rays[1], grid
@@ -46,7 +46,7 @@ def weights(
     found: Complexes,
 ) -> None:
     """Fill `found` (aims, the grid's width), with an aligned axis on that point."""
-    array, _, leaving, grid = _open(bundle)
+    array, _, leaving, grid = open_route(bundle)
     suppose(array, leaving, h, v, focus_per_m)
     phases, sizes = line(array, grid, t.WEIGHT_TURNS), line(array, grid, t.WEIGHT_SIZE)
     asked = exact_line(array, grid, t.ASKED_TURNS)
@@ -65,7 +65,7 @@ def weights(
 @kernel
 def responses(bundle: int, points: Floats, found: NDArray[np.complex64]) -> None:
     """Fill `found` (points, the grid's width) with each element's share of the amplitude."""
-    array, arriving, leaving, grid = _open(bundle)
+    array, arriving, leaving, grid = open_route(bundle)
     reals, imags = line(array, grid, t.WAVE), line(array, grid, t.WAVE + 1)
     feed_reals, feed_imags = line(array, grid, t.FIELD), line(array, grid, t.FIELD + 1)
     share, out = 1 / (array.columns * array.rows), view(found.ctypes.data, 0, np.float32)
@@ -84,7 +84,7 @@ def responses(bundle: int, points: Floats, found: NDArray[np.complex64]) -> None
 @kernel
 def amplitudes(bundle: int, aims: Floats, words: Floats, points: Floats, found: Complexes) -> None:
     """Fill `found` (points, aims), with an aligned axis on each point in turn."""
-    array, _, leaving, _ = _open(bundle)
+    array, _, leaving, _ = open_route(bundle)
     rows = view(aims.ctypes.data, len(aims), t.AIM)
     array.weights = t.UNWEIGHED  # these words have no stamp
     for row in range(len(rows)):

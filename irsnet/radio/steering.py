@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irsnet.common.arrays import Complexes, Floats
+from irsnet.radio.panel import Value
 
 
 def steering(directions: ArrayLike, elements: int) -> Complexes:
@@ -19,9 +20,11 @@ def steering(directions: ArrayLike, elements: int) -> Complexes:
     return np.cumprod(vectors, axis=-1, out=vectors)
 
 
-def wrap(directions: ArrayLike) -> Floats:
-    """The same directions within [-1, 1)."""
-    return np.asarray((np.asarray(directions, dtype=float) + 1) % 2 - 1)
+def wrap(directions: Value) -> Value:
+    """The same directions within [-1, 1). A float stays one."""
+    if not isinstance(directions, float):
+        directions = np.asarray(directions, dtype=float)
+    return (directions + 1) % 2 - 1
 
 
 def dirichlet(offsets: Floats, elements: int) -> Floats:

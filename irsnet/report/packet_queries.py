@@ -125,9 +125,13 @@ def time_of_packet_ns(run: SavedRun, number: int, replication: int) -> int | Non
 def fates(run: SavedRun, replication: int, until_ns: int) -> tuple[int, Floats, Floats]:
     """The first id, and from it on each packet's latency and SNR in dB. NaN where it has none."""
     columns = "id", "latency_ns", "snr_db"
-    early = _tables(run, (*columns, "arrival_ns"), pc.field("arrival_ns") <= until_ns, replication)
-    parts = [np.array([table[name].to_numpy() for name in columns], float) for table in early]
-    ids, latencies_ns, snrs_db = np.hstack([np.empty((3, 0)), *parts])
+    parts = [np.empty((3, 0))]
+    for table in _tables(run, (*columns, "arrival_ns"), None, replication):
+        early = table.filter(pc.field("arrival_ns") <= until_ns)
+        parts.append(np.array([early[name].to_numpy() for name in columns], float))
+        if len(early) < len(table):  # rows are in order of arrival
+            break
+    ids, latencies_ns, snrs_db = np.hstack(parts)
     return int(ids[0]) if len(ids) else 0, latencies_ns, snrs_db
 
 

@@ -12,9 +12,9 @@ from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inlined, inner, kernel, merged
 from irsnet.radio.lanes import load, store
-from irsnet.radio.nominal import suppose
+from irsnet.radio.nominal import open_route, suppose
 from irsnet.radio.tables import LANES, Record, Singles
-from irsnet.radio.views import entry, start, view
+from irsnet.radio.views import view
 from irsnet.radio.waves import follow
 from irsnet.radio.weights import line
 
@@ -151,9 +151,8 @@ def descend(
     numbers: Floats,
 ) -> tuple[int, float]:
     """Move each row of `numbers` from its start to a fit. Gives the best, and its misfit."""
-    array, rays = entry(bundle, t.ARRAYS, t.ARRAY)[0], entry(bundle, t.RAYS, t.RAY)
-    grid = start(entry(bundle, t.GRIDS, np.float32))
-    follow(array, rays[0], grid, t.FIELD, True)
+    array, arriving, leaving, grid = open_route(bundle)
+    follow(array, arriving, grid, t.FIELD, True)
     free, symbols, pull_m = len(units), len(amplitudes), _PULL * nearest_m
     count = free + 1 + 2 * len(drift)
     best, least = 0, math.inf
@@ -164,8 +163,8 @@ def descend(
             for place in range(places):
                 nudge = _NUDGE * units[place - 1]
                 h, v = own[0] + nudge * (place == 1), own[1] + nudge * (place == 2)
-                suppose(array, rays[1], h, v, own[_FOCUS] + nudge * (place == 3))
-                follow(array, rays[1], grid, t.WAVE, True)
+                suppose(array, leaving, h, v, own[_FOCUS] + nudge * (place == 3))
+                follow(array, leaving, grid, t.WAVE, True)
                 _through(array, grid, waves, place)
             _sum(planes, waves, places, sums, given)
             if step == 0:

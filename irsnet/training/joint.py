@@ -60,14 +60,9 @@ def _visible(route: Route, horizontal: Value, vertical: Value, margin_beams: flo
         (route.axes["horizontal"], horizontal),
         (route.axes["vertical"], vertical),
     ):
-        beyond = abs(_wrapped(directions - axis.broadside)) - 2 * margin_beams / axis.elements
+        beyond = abs(wrap(directions - axis.broadside)) - 2 * margin_beams / axis.elements
         squares += (beyond > 0) * beyond**2
     return squares <= (2 * route.panel.spacing_wavelengths) ** 2
-
-
-def _wrapped(directions: Value) -> Value:
-    """As `wrap`, but a float stays one."""
-    return (directions + 1) % 2 - 1
 
 
 def grid_directions(route: Route) -> Floats:
@@ -131,13 +126,13 @@ class JointSweep(Sweep):
     def _off_normal(self, point: Point) -> tuple[float, float]:
         """How far a point is from the normal. In a tie the lower wins, as panels hang high."""
         axes = self._route.axes
-        across = _wrapped(point[0] - axes["horizontal"].broadside)
-        up = _wrapped(point[1] - axes["vertical"].broadside)
+        across = wrap(point[0] - axes["horizontal"].broadside)
+        up = wrap(point[1] - axes["vertical"].broadside)
         return round(math.hypot(across, up), 9), up
 
 
 def _aimed(base: Beam, point: Point) -> Beam:
-    return Beam(_wrapped(point[0]), _wrapped(point[1]), base.ap, point[2], base.route)
+    return Beam(wrap(point[0]), wrap(point[1]), base.ap, point[2], base.route)
 
 
 def _better(one: Fit, other: Fit) -> Fit:

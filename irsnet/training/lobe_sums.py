@@ -8,9 +8,9 @@ from irsnet.common.arrays import Floats
 from irsnet.radio import tables as t
 from irsnet.radio.compiled import inner, kernel
 from irsnet.radio.lanes import load, store_pairs
-from irsnet.radio.nominal import suppose
+from irsnet.radio.nominal import open_route, suppose
 from irsnet.radio.tables import LANES, Record, Singles
-from irsnet.radio.views import entry, start, view
+from irsnet.radio.views import view
 from irsnet.radio.waves import follow, multiply, weigh
 from irsnet.radio.weights import ask, line, point, realise
 
@@ -45,11 +45,11 @@ def sizes(
 
     `lit` has spare rows, as the last lanes may reach past the elements.
     """
-    array, rays = entry(bundle, t.ARRAYS, t.ARRAY)[0], entry(bundle, t.RAYS, t.RAY)
-    grid, aim = start(entry(bundle, t.GRIDS, np.float32)), view(aims.ctypes.data, 1, t.AIM)[0]
-    follow(array, rays[0], grid, t.FIELD, True)
-    suppose(array, rays[1], h if h == h else hidden, v if v == v else hidden, focus_per_m)
-    follow(array, rays[1], grid, t.WAVE, True)
+    array, arriving, leaving, grid = open_route(bundle)
+    aim = view(aims.ctypes.data, 1, t.AIM)[0]
+    follow(array, arriving, grid, t.FIELD, True)
+    suppose(array, leaving, h if h == h else hidden, v if v == v else hidden, focus_per_m)
+    follow(array, leaving, grid, t.WAVE, True)
     multiply(array, grid, t.WAVE, t.FIELD, t.LIT)
     reals, imags = line(array, grid, t.WAVE), line(array, grid, t.WAVE + 1)
     pairs, parts = view(lit.ctypes.data, 0, np.float32), view(whole.ctypes.data, 0, np.float32)
@@ -72,13 +72,13 @@ def sizes_by_focus(
     bundle: int, aims: Floats, h: float, v: float, focuses_per_m: Floats, found: Floats
 ) -> None:
     """Fill `found` (aims, focuses), in one direction."""
-    array, rays = entry(bundle, t.ARRAYS, t.ARRAY)[0], entry(bundle, t.RAYS, t.RAY)
-    grid, rows = start(entry(bundle, t.GRIDS, np.float32)), view(aims.ctypes.data, len(aims), t.AIM)
-    follow(array, rays[0], grid, t.FIELD, True)
+    array, arriving, leaving, grid = open_route(bundle)
+    rows = view(aims.ctypes.data, len(aims), t.AIM)
+    follow(array, arriving, grid, t.FIELD, True)
     for row in range(len(rows)):
         for n in range(len(focuses_per_m)):
-            suppose(array, rays[1], h, v, focuses_per_m[n])
+            suppose(array, leaving, h, v, focuses_per_m[n])
             if n == 0 or array.follows:  # an aligned axis focuses on each point in turn
                 _show(array, rows[row], grid, t.FIELD, t.LIT)
-            found[row, n] = abs(follow(array, rays[1], grid, t.LIT, False))
+            found[row, n] = abs(follow(array, leaving, grid, t.LIT, False))
             found[row, n] /= array.columns * array.rows

@@ -54,10 +54,10 @@ class Commander:
         self._calendar.book(booking, packet is not None)
         if booking.turns:
             assert booking.beam is not None
-            steps, bits = [(booking.start_ns - self.switch_ns, booking.beam)], self._bits
-            if booking.displaces is not None:
-                steps, bits = [*steps, self._turn_back(booking.displaces)], 2 * bits
-            self._send(Command(user, packet, steps), bits, self._leave_ns() if self._air_ns else 0)
+            step, later = (booking.start_ns - self.switch_ns, booking.beam), booking.displaces
+            steps = (step,) if later is None else (step, self._turn_back(later))
+            leave_ns = self._leave_ns() if self._air_ns else 0
+            self._send(Command(user, packet, steps), self._bits * len(steps), leave_ns)
 
     def turn(self, booking: Booking, user: int) -> None:
         """Turn the surface with no data to follow."""
@@ -110,11 +110,8 @@ class Commander:
             from_ns = max(now_ns(self._env), leave_ns, link.free_ns)
             self._listener.upload(from_ns, from_ns + busy_ns)
         user = -1 if bursts[0].showing.in_sweep or len(users) != 1 else users[0]
-        command = Command(user, None, steps)
-        if link.lossy:
-            return self._insist(command, bits, leave_ns, bursts[0].start_ns)
-        link.send(command, bits, leave_ns)
-        return None
+        sent = self._send(Command(user, None, steps), bits, leave_ns, bursts[0].start_ns)
+        return sent if link.lossy else None
 
     def _training_bits(self, symbols: int) -> int:
         return self._bits * (symbols if self._settings.uploaded else 1)

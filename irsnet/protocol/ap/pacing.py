@@ -13,8 +13,6 @@ class Pacer:
         self._start_ns = self._open_ns = 0
 
     def bursts(self, symbols: int) -> list[range]:
-        if symbols <= self._most:
-            return [range(symbols)]
         return [range(n, min(n + self._most, symbols)) for n in range(0, symbols, self._most)]
 
     def allowed_ns(self, start_ns: int, end_ns: int, symbols: int, gap_ns: int) -> int:
@@ -28,7 +26,5 @@ class Pacer:
         if start_ns >= self._open_ns:
             self._symbols, self._start_ns = 0, start_ns
         self._symbols += symbols
-        if end_ns > self.end_ns:
-            self.end_ns = end_ns
-        if end_ns + gap_ns > self._open_ns:
-            self._open_ns = end_ns + gap_ns
+        self.end_ns = max(self.end_ns, end_ns)
+        self._open_ns = max(self._open_ns, end_ns + gap_ns)

@@ -109,7 +109,7 @@ class Sender:
         return next(wanted, None)
 
     def send(
-        self, station: Station, packet: Packet, offer: Offer, now_ns: int, alone: bool
+        self, station: Station, packet: Packet, offer: Offer, now_ns: int, *, alone: bool
     ) -> bool:
         """Take the offer, or drop the packet if it would be late. Tells whether it was sent."""
         booking, symbols = offer.booking, offer.symbols

@@ -95,16 +95,13 @@ class User:
         while True:
             message = yield inbox.next
             if not self.present:
-                # It has left on the instant.
-                if type(message) is Reception and (self._acknowledges or not message.decoded):
+                if type(message) is Reception:  # it has left on the instant
                     self._answer(message)
                 continue
             match message:
                 case Reception():
-                    if self._acknowledges or not message.decoded:
-                        self._answer(message)
-                    if self._remembers:
-                        self._remember(message.transmission.start_ns)
+                    self._answer(message)
+                    self._remember(message.transmission.start_ns)
                     if self._judges:
                         self._watch.judge(message.transmission, message.snr, message.decoded)
                 case Outcome():
@@ -117,8 +114,9 @@ class User:
                     self.uplink.hold(message.due_ns)
 
     def _answer(self, reception: Reception) -> None:
-        otherwise = Silence(self._number, reception.transmission)
-        self._feedback.send_once(reception, self._bits, otherwise)
+        if self._acknowledges or not reception.decoded:
+            otherwise = Silence(self._number, reception.transmission)
+            self._feedback.send_once(reception, self._bits, otherwise)
 
     def _remember(self, start_ns: int) -> None:
         if self._remembers:
