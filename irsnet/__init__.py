@@ -20,30 +20,30 @@ if TYPE_CHECKING:
     from irsnet.mobility.custom import Go as Go
     from irsnet.mobility.custom import Jump as Jump
     from irsnet.mobility.custom import Wait as Wait
-    from irsnet.report.opening import read as read
+    from irsnet.report.saved.opening import read as read
     from irsnet.results.result import Result as Result
     from irsnet.results.trace import Trace as Trace
-    from irsnet.scenario.custom import Custom as Custom
-    from irsnet.scenario.files import load as load
-    from irsnet.scenario.model import Scenario as Scenario
-    from irsnet.scenario.plugins import load_plugin as load_plugin
-    from irsnet.scenario.plugins import manager as manager
-    from irsnet.scenario.plugins import scheme as scheme
+    from irsnet.scenario.loading.files import load as load
+    from irsnet.scenario.plugins.custom import Custom as Custom
+    from irsnet.scenario.plugins.registry import load_plugin as load_plugin
+    from irsnet.scenario.plugins.registry import manager as manager
+    from irsnet.scenario.plugins.registry import scheme as scheme
+    from irsnet.scenario.schema.model import Scenario as Scenario
     from irsnet.study.run import run_study as run_study
 
 _HOMES = {
     **dict.fromkeys(("Away", "Circle", "Go", "Jump", "Wait"), "mobility.custom"),
-    **dict.fromkeys(("load_plugin", "manager", "scheme"), "scenario.plugins"),
-    "Custom": "scenario.custom",
+    **dict.fromkeys(("load_plugin", "manager", "scheme"), "scenario.plugins.registry"),
+    "Custom": "scenario.plugins.custom",
     "InputError": "common.errors",
     "InputWarning": "common.errors",
     "Result": "results.result",
-    "Scenario": "scenario.model",
+    "Scenario": "scenario.schema.model",
     "Trace": "results.trace",
     "accuracy": "experiment.accuracy",
     "compare": "experiment.compare",
-    "load": "scenario.files",
-    "read": "report.opening",
+    "load": "scenario.loading.files",
+    "read": "report.saved.opening",
     "run": "experiment.run",
     "run_study": "study.run",
 }

@@ -11,14 +11,15 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from irsnet.common.errors import InputError, suggest, warn
-from irsnet.report import bar_charts, comparison_page, fonts, run_page, study_charts
-from irsnet.report.html import Chart
-from irsnet.report.latency_chart import tail_chart
-from irsnet.report.saved_run import SavedRun, variant_folders
-from irsnet.report.style import label, render, styled
+from irsnet.report.charts import bar_charts, fonts, study_charts
+from irsnet.report.charts.chart import Chart
+from irsnet.report.charts.latency_chart import tail_chart
+from irsnet.report.charts.style import label, render, styled
+from irsnet.report.pages import comparison_page, run_page
+from irsnet.report.saved.saved_run import SavedRun, variant_folders
 from irsnet.results.pool import MISS_RATIO
 from irsnet.results.result import Comparison, Result, on_disk
-from irsnet.scenario.study import HEADLINES
+from irsnet.scenario.schema.study import HEADLINES
 from irsnet.study.result import StudyResult, rows_of
 
 __all__ = [

@@ -24,13 +24,15 @@ from irsnet.protocol.managers import orders
 from irsnet.protocol.managers.orders import PROBE, SWEEP, WAIT, Observation, Orders, Policy
 from irsnet.protocol.network import Manager
 from irsnet.protocol.waiting import Process, now_ns
-from irsnet.radio.site import Site
-from irsnet.scenario import files, management, needs, plugins
-from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.model import Scenario, unchecked
-from irsnet.scenario.paths import user_tracks
-from irsnet.scenario.plan import build_plan
-from irsnet.scenario.site import build_site
+from irsnet.radio.channel.site import Site
+from irsnet.scenario.build import management, used_code
+from irsnet.scenario.build.paths import user_tracks
+from irsnet.scenario.build.plan import build_plan
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.loading import files
+from irsnet.scenario.plugins import registry
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM
+from irsnet.scenario.schema.model import Scenario, unchecked
 
 try:
     import gymnasium
@@ -40,7 +42,7 @@ except ImportError:
 __all__ = ["FEATURES", "PROBE", "SWEEP", "WAIT", "manager"]
 
 FEATURES = tuple(orders.FEATURES)
-_SWEEPS = [name for name in plugins.BUILT_IN if name != "oracle"]
+_SWEEPS = [name for name in registry.BUILT_IN if name != "oracle"]
 
 
 class Retraining(gymnasium.Env[Observation, ArrayLike]):
@@ -57,7 +59,7 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
         if not 0 <= air_cost < math.inf:
             raise InputError(f"air_cost: give a number that is 0 or more, not {air_cost}.")
         loaded = files.load(scenario, overrides)
-        needs.check(loaded, NOTHING_CUSTOM)
+        used_code.check(loaded, NOTHING_CUSTOM)
         self._scenario = _swept_by(loaded, loaded.training.scheme)
         self._step_ns, self._air_cost = _step_ns(step_ms), air_cost
         self.users = list(user_tracks(loaded, Streams(loaded.seed)))
@@ -118,7 +120,7 @@ def manager(name: str, policy: Policy, *, scheme: str, step_ms: float = 5.0) -> 
     """
     _check_scheme(scheme)
     builder = partial(_follow, policy, scheme, _step_ns(step_ms))
-    plugins.register(name, "builder", builder, policy)
+    registry.register(name, "builder", builder, policy)
 
 
 def _follow(

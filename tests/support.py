@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import irsnet
-from irsnet.scenario import files
-from irsnet.scenario.overlay import nested, overlay
+from irsnet.scenario.loading import files
+from irsnet.scenario.loading.overlay import nested, overlay
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

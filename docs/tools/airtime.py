@@ -20,7 +20,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import irsnet
-from irsnet.report.style import COLOURS, styled
+from irsnet.report.charts.style import COLOURS, styled
 
 FIGURES = Path(__file__).resolve().parents[1] / "figures"
 TARGET = 1e-3

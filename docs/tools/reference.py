@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from irsnet.scenario.model import Scenario
-from irsnet.scenario.table import OFF_WORDS
+from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.table import OFF_WORDS
 
 DOCS = Path(__file__).resolve().parents[1]
 HEAD = """# Scenario keys

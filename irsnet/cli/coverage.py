@@ -38,7 +38,7 @@ def coverage(
     scenario = options.load(source, settings, variant, seed)
     found = mapping.coverage(scenario, points_m, aim_m)
     if plot is not None:
-        from irsnet.report.coverage_chart import plot_coverage
+        from irsnet.report.charts.coverage_chart import plot_coverage
 
         whole = mapping.coverage(scenario, (), aim_m) if points_m else found
         plot_coverage(scenario, whole, plot, points_m)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from irsnet.scenario.model import Scenario
+    from irsnet.scenario.schema.model import Scenario
 
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")
@@ -29,8 +29,8 @@ Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to run them on."
 def load(
     source: str, settings: list[str] | None, variant: str | None, seed: int | None
 ) -> "Scenario":
-    from irsnet.scenario import files
-    from irsnet.scenario.overlay import parse_setting
+    from irsnet.scenario.loading import files
+    from irsnet.scenario.loading.overlay import parse_setting
 
     overrides = dict(map(parse_setting, settings or ()))
     if seed is not None:

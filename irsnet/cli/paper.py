@@ -10,7 +10,7 @@ def paper(out: Out = None, force: Force = False, json: Json = False) -> None:
     from irsnet.cli import terminal
     from irsnet.experiment import paper as experiment
     from irsnet.experiment import paper_claims
-    from irsnet.report import paper_files as report
+    from irsnet.report.charts import paper_files as report
 
     if out is not None:
         report.prepare(out, force)

@@ -21,17 +21,17 @@ def with_plugins(command: Callable[..., None]) -> Callable[..., None]:
     def run(*args: Any, plugin: list[Path] | None = None, **options: Any) -> None:
         if not plugin:
             return command(*args, **options)
-        from irsnet.scenario import plugins
+        from irsnet.scenario.plugins import registry
 
-        with plugins.using():
+        with registry.using():
             homes: dict[str, Path] = {}
             for file in dict.fromkeys(plugin):
-                for name in plugins.load_plugin(file):
+                for name in registry.load_plugin(file):
                     if homes.setdefault(name, file) != file:
                         raise InputError(
                             f"{homes[name]} and {file} both name '{name}'. Rename one."
                         )
-            with plugins.remarking_if_unused(homes):
+            with registry.remarking_if_unused(homes):
                 return command(*args, **options)
 
     signature = inspect.signature(command)

@@ -47,7 +47,7 @@ def trace(
     variant: SavedVariant = None,
 ) -> None:
     """Filter and print a saved trace, or export it."""
-    from irsnet.report.saved_run import open_trace
+    from irsnet.report.saved.saved_run import open_trace
     from irsnet.results import trace_text
     from irsnet.results.perfetto import export
     from irsnet.results.trace import Trace
@@ -91,8 +91,8 @@ def explain(
     A run that was saved without a trace is replayed up to that packet.
     """
     from irsnet.cli import terminal
-    from irsnet.report import packet_story
-    from irsnet.report.saved_run import SavedRun, run_folder
+    from irsnet.report.explain import packet_story
+    from irsnet.report.saved.saved_run import SavedRun, run_folder
 
     if (packet is None) == (worst is None):
         raise InputError("give either --packet ID or --worst N.")
@@ -117,12 +117,12 @@ def report(
     from irsnet.results.folder import COMPARISON, STUDY
 
     if variant is None and (folder / STUDY).is_file():
-        from irsnet.report.study_page import write_report
+        from irsnet.report.pages.study_page import write_report
     elif variant is None and (folder / COMPARISON).is_file():
-        from irsnet.report.comparison_page import write_report
+        from irsnet.report.pages.comparison_page import write_report
     else:
-        from irsnet.report.run_page import write_report
-        from irsnet.report.saved_run import run_folder
+        from irsnet.report.pages.run_page import write_report
+        from irsnet.report.saved.saved_run import run_folder
 
         folder = run_folder(folder, variant)
     _wrote(write_report(folder, figures))

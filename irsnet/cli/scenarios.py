@@ -23,13 +23,13 @@ def check(
     from irsnet.experiment.survey import survey
     from irsnet.results.summary_text import rests_on
     from irsnet.results.wording import number, percent
-    from irsnet.scenario import inputs
-    from irsnet.scenario.model import origin
-    from irsnet.scenario.plugins import BUILT_IN
+    from irsnet.scenario.advice import input_files
+    from irsnet.scenario.plugins.registry import BUILT_IN
+    from irsnet.scenario.schema.model import origin
 
     scenario = options.load(source, settings, variant, seed)
     found = survey(scenario)
-    found["files"] = inputs.described(scenario)
+    found["files"] = input_files.described(scenario)
     for message in found["warnings"]:
         say("warning", message)
     for message in found["notes"]:
@@ -77,7 +77,7 @@ def positions(
     scenario = options.load(source, settings, variant, seed)
     found = positions_at(scenario, at or [0.0])
     if plot is not None:
-        from irsnet.report.floor_chart import plot_floor
+        from irsnet.report.charts.floor_chart import plot_floor
 
         marks = [place for places in found["users"].values() for place in places if place]
         plot_floor(scenario, plot, marks if at else ())
@@ -103,7 +103,7 @@ def new(
 ) -> None:
     """Copy a bundled scenario, comments and all, to start your own."""
     from irsnet.cli import terminal
-    from irsnet.scenario import files
+    from irsnet.scenario.loading import files
 
     written = files.copy_bundled(name, file, force)
     terminal.print_text(f"Wrote {', '.join(map(str, written))}. Next: irsnet run {file}")
@@ -112,7 +112,7 @@ def new(
 def examples(json: Json = False) -> None:
     """List the bundled scenarios."""
     from irsnet.cli import terminal
-    from irsnet.scenario import bundled
+    from irsnet.scenario.loading import bundled
 
     found = {name: bundled.description(path) for name, path in bundled.paths().items()}
     if json:

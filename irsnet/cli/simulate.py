@@ -63,7 +63,7 @@ def run(
     from irsnet.experiment.run import Effort, execute, save, summarise, with_replications
     from irsnet.results import folder
     from irsnet.results.trace import Trace
-    from irsnet.scenario.model import origin
+    from irsnet.scenario.schema.model import origin
 
     scenario = with_replications(options.load(source, settings, variant, seed), replications)
     effort = Effort(jobs, precision, budget_s)

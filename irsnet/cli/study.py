@@ -61,8 +61,8 @@ def study(
     from irsnet.cli import terminal
     from irsnet.experiment.run import with_replications
     from irsnet.experiment.workers import default_jobs
-    from irsnet.scenario import files
-    from irsnet.scenario.overlay import parse_setting
+    from irsnet.scenario.loading import files
+    from irsnet.scenario.loading.overlay import parse_setting
     from irsnet.study import wording
     from irsnet.study.grid import question
     from irsnet.study.run import conduct
@@ -102,7 +102,7 @@ def _axes(texts: list[str], overrides: dict[str, Any]) -> dict[str, list[Any]] |
 
 
 def _limits(texts: list[str]) -> dict[str, Any] | None:
-    from irsnet.scenario.overlay import parse_value
+    from irsnet.scenario.loading.overlay import parse_value
 
     limits = {}
     for text in texts:

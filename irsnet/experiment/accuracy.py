@@ -11,18 +11,18 @@ from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.common.errors import InputError, warn
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
-from irsnet.radio.axis import focused, same_beam
-from irsnet.radio.codebook import Beam, Beams, Codebook, Coverage, Pattern
-from irsnet.radio.fading import complex_normal, rician
-from irsnet.radio.scene import Scene
-from irsnet.radio.snapshot import Snapshot
-from irsnet.scenario import needs, schemes
-from irsnet.scenario.custom import Custom
-from irsnet.scenario.model import Scenario, origin
-from irsnet.scenario.paths import sampled_positions_m
-from irsnet.scenario.plugins import blaming_plugin, is_managed
-from irsnet.scenario.site import build_site
-from irsnet.training.sweep import Sweep
+from irsnet.radio.arrays.axis import focused, same_beam
+from irsnet.radio.arrays.codebook import Beam, Beams, Codebook, Coverage, Pattern
+from irsnet.radio.channel.fading import complex_normal, rician
+from irsnet.radio.channel.scene import Scene
+from irsnet.radio.channel.snapshot import Snapshot
+from irsnet.scenario.build import schemes, used_code
+from irsnet.scenario.build.paths import sampled_positions_m
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.plugins.custom import Custom, SchemeClass
+from irsnet.scenario.plugins.registry import blaming_plugin, is_managed
+from irsnet.scenario.schema.model import Scenario, origin
+from irsnet.training.schemes.sweep import Sweep
 
 _CODEBOOKS = 30  # a random scheme is averaged over about this many draws
 _ENTRIES_AT_ONCE = 1 << 20
@@ -33,7 +33,7 @@ def accuracy(
     snr_db: float | Sequence[float],
     trials: int = 1500,
     *,
-    scheme: schemes.SchemeClass | None = None,
+    scheme: SchemeClass | None = None,
 ) -> list[dict[str, Any]]:
     """Beam success and rate at each SNR, with no clock. A trial redraws all users and fading.
 
@@ -48,7 +48,7 @@ def accuracy(
             "accuracy has none. Use run, or write its sweep as an irsnet.scheme."
         )
     with blaming_plugin(scenario.training.scheme):
-        own = needs.with_plugin(scenario, Custom(scheme=scheme)).scheme
+        own = used_code.with_plugin(scenario, Custom(scheme=scheme)).scheme
         return _measure(scenario, snr_db, trials, own)
 
 
@@ -56,7 +56,7 @@ def _measure(
     scenario: Scenario,
     snr_db: float | Sequence[float],
     trials: int,
-    scheme: schemes.SchemeClass | None,
+    scheme: SchemeClass | None,
 ) -> list[dict[str, Any]]:
     if scenario.rays is not None:
         raise InputError(

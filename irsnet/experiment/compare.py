@@ -10,6 +10,7 @@ from functools import partial
 from irsnet.common.errors import InputError, warn
 from irsnet.common.home import expanded
 from irsnet.common.version import FORMAT, VERSION
+from irsnet.experiment import worker_code
 from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import Effort, execute, save, summarise, with_replications
 from irsnet.results import folder
@@ -17,12 +18,13 @@ from irsnet.results.pool import Pool, versus
 from irsnet.results.result import Comparison
 from irsnet.results.tally import Summary
 from irsnet.results.trace import Trace
-from irsnet.scenario import files, needs, shipping
-from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario, origin, unchecked, with_origin
-from irsnet.scenario.overlay import clashes
-from irsnet.scenario.plugins import BUILT_IN
-from irsnet.scenario.protocol import Training
+from irsnet.scenario.build import used_code
+from irsnet.scenario.loading import files
+from irsnet.scenario.loading.overlay import clashes
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.plugins.registry import BUILT_IN
+from irsnet.scenario.schema.model import Scenario, origin, unchecked, with_origin
+from irsnet.scenario.schema.protocol import Training
 
 ORACLE, AS_WRITTEN, CUSTOM = "oracle", "as_written", "custom"
 
@@ -57,7 +59,7 @@ def compare_variants(
     progress: Progress | None = None,
     custom: Custom = NOTHING_CUSTOM,
 ) -> dict[str, Summary]:
-    needs.check(scenario, custom)
+    used_code.check(scenario, custom)
     scenario, shared = unchecked(scenario, needs=None), replace(custom, scheme=None)
     variants = _variants(scenario, names)
     if custom.scheme is not None:
@@ -75,7 +77,7 @@ def compare_variants(
             twin = _oracle_of(variant)
             parts = custom if custom.scheme is not None and name == own else shared
             # Each row gets a copy, so that no part carries its state to the next.
-            with shipping.copied(variant, parts) as fresh:
+            with worker_code.copied(variant, parts) as fresh:
                 pool = execute(variant, effort, fresh, trace=trace, place=place, progress=report)
             # A variant that changes more than training is held against an oracle of its own.
             key = repr(files.dump(twin))
@@ -83,7 +85,7 @@ def compare_variants(
                 if variant.training.scheme == ORACLE and parts.scheme is None:
                     oracles[key] = pool
                 else:
-                    with shipping.copied(twin, shared) as fresh:
+                    with worker_code.copied(twin, shared) as fresh:
                         oracles[key] = execute(twin, effort, fresh)
             summary = summaries[name] = summarise(variant, pool, parts)
             summary["versus_oracle"], intervals = versus(pool, oracles[key])
@@ -105,7 +107,7 @@ def _code_keys(variants: dict[str, Scenario], custom: Custom) -> list[str | None
     """Of the user's own objects: the parts with the oracle, and each plugin that a row names."""
     by_scheme = {variant.training.scheme: variant for variant in variants.values()}
     return [
-        needs.code_key(variant, custom if scheme == ORACLE else NOTHING_CUSTOM)
+        used_code.code_key(variant, custom if scheme == ORACLE else NOTHING_CUSTOM)
         for scheme, variant in by_scheme.items()
     ]
 
@@ -130,7 +132,7 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
         if keys := clashes(origin(base).overrides, changes):
             warn(f"variant {name} runs with the {', '.join(keys)} that was set, not with its own.")
         if "scheme" not in training and (
-            keys := needs.ignored(found[name], changes, NOTHING_CUSTOM)
+            keys := used_code.ignored(found[name], changes, NOTHING_CUSTOM)
         ):
             warn(
                 f"variant {name} names no scheme, so it runs '{own}', which ignores {keys[0]}. "

@@ -12,11 +12,11 @@ from irsnet.common.arrays import Floats, Point
 from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
 from irsnet.common.units import to_db
-from irsnet.radio.site import Site
-from irsnet.scenario import reach
-from irsnet.scenario.model import Scenario
-from irsnet.scenario.paths import user_tracks
-from irsnet.scenario.site import build_site
+from irsnet.radio.channel.site import Site
+from irsnet.scenario.advice import path_snrs
+from irsnet.scenario.build.paths import user_tracks
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.schema.model import Scenario
 
 _MAP_POINTS = 24_000
 _MAP_EFFORT = 10
@@ -64,14 +64,16 @@ def coverage(
             "rays: a file has rays only along its users' paths, so there is no map of it. irsnet "
             'check gives the SNR on those paths, and rays = "off" maps the geometry.'
         )
-    sampled = reach.visits(scenario, site, user_tracks(scenario, Streams(scenario.seed)))
+    sampled = path_snrs.visits(scenario, site, user_tracks(scenario, Streams(scenario.seed)))
     if points_m:
         positions_m, shape = np.array(points_m, dtype=float).T, None
     else:
         positions_m, shape = _map(site, sampled, aim_m)
-    needed = max(reach.needed_snr(scenario, group) for group in scenario.users.values())
-    shares = reach.route_shares(scenario, sampled) if sampled and aim_m is None else (None, None)
-    snrs = reach.mean_snrs(site, positions_m, aim_m)
+    needed = max(path_snrs.needed_snr(scenario, group) for group in scenario.users.values())
+    shares = (
+        path_snrs.route_shares(scenario, sampled) if sampled and aim_m is None else (None, None)
+    )
+    snrs = path_snrs.mean_snrs(site, positions_m, aim_m)
     names = [route.name for route in site.routes]
     return Coverage(names, positions_m, snrs, shape, aim_m, needed or None, *shares)
 
@@ -87,7 +89,7 @@ def parse_point(option: str, text: str) -> Point:
 
 
 def _map(
-    site: Site, sampled: list[reach.Visits], aim_m: Point | None
+    site: Site, sampled: list[path_snrs.Visits], aim_m: Point | None
 ) -> tuple[Floats, tuple[int, int]]:
     """The middles of square cells, over the radios, the obstacles and the users' paths."""
     users_m = np.concatenate([np.zeros((3, 0)), *(own.positions_m for own in sampled)], axis=1)
@@ -99,7 +101,7 @@ def _map(
     flat_m = np.array([place[:2] for place in places])
     longer_m = max(1.0, np.ptp(flat_m, axis=0).max())
     sides_m = np.maximum(np.ptp(flat_m, axis=0) + 2 * _MARGIN * longer_m, 0.6 * longer_m)
-    step_m = math.sqrt(sides_m.prod() / reach.affordable(site, _MAP_POINTS, _MAP_EFFORT))
+    step_m = math.sqrt(sides_m.prod() / path_snrs.affordable(site, _MAP_POINTS, _MAP_EFFORT))
     middle_m = (flat_m.min(axis=0) + flat_m.max(axis=0)) / 2
     x_m, y_m = (
         at_m + step_m * (np.arange(count) - (count - 1) / 2)

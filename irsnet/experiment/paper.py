@@ -8,10 +8,10 @@ import numpy as np
 
 from irsnet.common.arrays import Floats, Ints
 from irsnet.experiment.accuracy import accuracy
-from irsnet.radio.axis import Axis
-from irsnet.scenario import bundled, files
-from irsnet.training import multi_beam
-from irsnet.training.single_beam import SingleBeam
+from irsnet.radio.arrays.axis import Axis
+from irsnet.scenario.loading import bundled, files
+from irsnet.training.schemes import multi_beam
+from irsnet.training.schemes.single_beam import SingleBeam
 
 QUOTED_SNR_DB = 46.4
 SNRS_DB = (10, 15, 20, 25, 30, 35, 40, QUOTED_SNR_DB, 50, 55, 60)

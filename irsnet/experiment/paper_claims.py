@@ -7,9 +7,9 @@ import numpy as np
 
 from irsnet.experiment import paper
 from irsnet.experiment.paper import QUOTED_SNR_DB, SNRS_DB, SUBARRAYS, Patterns, Point
-from irsnet.radio.axis import nearest_beam
-from irsnet.training.multi_beam import MultiBeam
-from irsnet.training.random_hash import RandomHash
+from irsnet.radio.arrays.axis import nearest_beam
+from irsnet.training.schemes.multi_beam import MultiBeam
+from irsnet.training.schemes.random_hash import RandomHash
 
 # How the paper's words are read. Each is printed beside the claim that it decides.
 _ABOUT_POINTS = 1.5  # rounding to a whole per cent, and three standard errors of 7,500 users

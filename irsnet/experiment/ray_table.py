@@ -8,16 +8,16 @@ from irsnet.common import limits
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
-from irsnet.radio.panel import NEAREST_M
-from irsnet.radio.route import Route
-from irsnet.radio.scene import Scene
-from irsnet.radio.site import SPEED_OF_LIGHT_MPS
+from irsnet.radio.arrays.route import Route
+from irsnet.radio.channel.scene import Scene
+from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
+from irsnet.radio.kernels.tables import NEAREST_M
 from irsnet.rays import table
 from irsnet.rays.recording import angles_deg
-from irsnet.scenario.model import Scenario
-from irsnet.scenario.paths import user_tracks
-from irsnet.scenario.ray_file import AP
-from irsnet.scenario.site import build_site
+from irsnet.scenario.build.paths import user_tracks
+from irsnet.scenario.build.ray_file import AP
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.schema.model import Scenario
 
 
 def ray_table(scenario: Scenario, step_s: float) -> table.Columns:

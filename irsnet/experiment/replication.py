@@ -17,10 +17,10 @@ from irsnet.results.collector import Collector
 from irsnet.results.service import Rows
 from irsnet.results.tally import Tally
 from irsnet.results.trace import Trace, TraceWriter
-from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario
-from irsnet.scenario.plan import build_plan
-from irsnet.scenario.plugins import blaming_plugin
+from irsnet.scenario.build.plan import build_plan
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.plugins.registry import blaming_plugin
+from irsnet.scenario.schema.model import Scenario
 
 Progress = Callable[[float], None]  # takes the share that is done
 RowSink = Callable[[Rows, list[str], list[str]], None]  # and the names of users and routes

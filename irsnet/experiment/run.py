@@ -16,6 +16,7 @@ from irsnet.common.errors import InputError, InputWarning, spelt, warn
 from irsnet.common.home import expanded
 from irsnet.common.records import TraceLevel
 from irsnet.common.version import FORMAT, MODEL, VERSION
+from irsnet.experiment import worker_code
 from irsnet.experiment.replication import Progress, simulate
 from irsnet.experiment.workers import check_jobs, in_order
 from irsnet.results import folder
@@ -23,12 +24,13 @@ from irsnet.results.pool import MISS_RATIO, Pool
 from irsnet.results.result import Result, open_run
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.trace import Trace
-from irsnet.scenario import files, needs, shipping
-from irsnet.scenario.advice import Advice
-from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario, origin, unchecked, with_origin
-from irsnet.scenario.plugins import is_managed
-from irsnet.scenario.tail import tail
+from irsnet.scenario.advice.checks import Advice
+from irsnet.scenario.advice.fading_floor import tail
+from irsnet.scenario.build import used_code
+from irsnet.scenario.loading import files
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.plugins.registry import is_managed
+from irsnet.scenario.schema.model import Scenario, origin, unchecked, with_origin
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -87,8 +89,8 @@ def run(
     from irsnet.results.packets import SCHEMA
 
     batches: list[pa.RecordBatch] = []
-    code_key = needs.code_key(scenario, custom)
-    as_run = needs.stamped(scenario, custom, code_key)
+    code_key = used_code.code_key(scenario, custom)
+    as_run = used_code.stamped(scenario, custom, code_key)
     pool = execute(scenario, effort, custom, trace, keep=batches.append, code_key=code_key)
     summary = summarise(scenario, pool, custom)
     packets = partial(pa.Table.from_batches, batches, SCHEMA)
@@ -134,7 +136,7 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
         "seed": scenario.seed,
         "duration_s": scenario.duration_s,
         "warmup_s": scenario.warmup_s,
-        **needs.used(scenario, custom),
+        **used_code.used(scenario, custom),
         **pool.summary(),
         **tail(scenario, custom),
     }
@@ -166,8 +168,8 @@ def execute(
     if tracing and trace is not None and place is None and trace.to is None:
         where = spelt("--out DIR", "`out`, or Trace(to=…)")
         raise InputError(f"trace: it needs somewhere to go. Give {where}.")
-    code_key = code_key or needs.code_key(scenario, custom)
-    needs.check(scenario, custom, code_key)
+    code_key = code_key or used_code.code_key(scenario, custom)
+    used_code.check(scenario, custom, code_key)
     advice = Advice(scenario, custom).warnings()
     for message in advice:
         warn(message)
@@ -178,7 +180,7 @@ def execute(
         if place is not None:
             from irsnet.results.packets import parquet_writer
 
-            files.save(needs.stamped(scenario, custom, code_key), place)
+            files.save(used_code.stamped(scenario, custom, code_key), place)
             keep = stack.enter_context(parquet_writer(place / folder.PACKETS)).write_batch
             if tracing and trace is not None:
                 name = folder.TRACE + (".gz" if trace.gzip else "")
@@ -214,7 +216,7 @@ def execute(
             pool.add(tally)
             report(0)
     if pool.replications > 1 and (
-        any(kept_elsewhere) or code_key != needs.code_key(scenario, custom)
+        any(kept_elsewhere) or code_key != used_code.code_key(scenario, custom)
     ):
         warn(
             "Your code has kept something from one replication to the next. If it acts on that, "
@@ -268,14 +270,14 @@ def _spooled(
 
     Packets wait in a file, so that memory stays flat however long the run.
     """
-    with shipping.unpacked(code) as custom, ExitStack() as stack:
-        code_key, keep = needs.code_key(scenario, custom), None
+    with worker_code.unpacked(code) as custom, ExitStack() as stack:
+        code_key, keep = used_code.code_key(scenario, custom), None
         if spool is not None:
             from irsnet.results.packets import parquet_writer
 
             keep = stack.enter_context(parquet_writer(Path(spool, str(number)))).write_batch
         tally = _replicate(scenario, custom, number, keep)
-        return tally, code_key != needs.code_key(scenario, custom)
+        return tally, code_key != used_code.code_key(scenario, custom)
 
 
 def _elsewhere(
@@ -287,7 +289,7 @@ def _elsewhere(
     keep: BatchSink | None,
     note_kept: Callable[[bool], None],
 ) -> Generator[Tally, None, None]:
-    code = shipping.pack(scenario, custom)
+    code = worker_code.pack(scenario, custom)
     tasks = (partial(_spooled, scenario, code, number, spool) for number in numbers)
     with closing(in_order(tasks, min(jobs, len(numbers)))) as tallies:
         for number, (tally, kept) in zip(numbers, tallies, strict=True):

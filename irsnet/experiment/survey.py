@@ -8,22 +8,24 @@ from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
 from irsnet.common.units import to_db
 from irsnet.experiment.replication import simulate
-from irsnet.scenario import files, needs, reach
-from irsnet.scenario.advice import Advice
-from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.model import Scenario, unchecked
-from irsnet.scenario.paths import user_tracks
-from irsnet.scenario.plan import build_plan
-from irsnet.scenario.plugins import BUILT_IN
-from irsnet.scenario.site import build_site
-from irsnet.scenario.tail import tail
+from irsnet.scenario.advice import path_snrs
+from irsnet.scenario.advice.checks import Advice
+from irsnet.scenario.advice.fading_floor import tail
+from irsnet.scenario.build import used_code
+from irsnet.scenario.build.paths import user_tracks
+from irsnet.scenario.build.plan import build_plan
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.loading import files
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM
+from irsnet.scenario.plugins.registry import BUILT_IN
+from irsnet.scenario.schema.model import Scenario, unchecked
 
 _TRIAL_S = 0.05
 
 
 def survey(scenario: Scenario) -> dict[str, Any]:
     """Build all that a run would, for the scenario and each variant, and give advice."""
-    needs.check(scenario, NOTHING_CUSTOM)
+    used_code.check(scenario, NOTHING_CUSTOM)
     _try_out(scenario)
     advice = Advice(scenario)
     common = advice.warnings()
@@ -58,18 +60,18 @@ def _try_out(scenario: Scenario) -> None:
 def _routes(scenario: Scenario) -> dict[str, Any]:
     """For each route: the shares of the paths that it covers and is best on, and its SNR there."""
     site = build_site(scenario)
-    sampled = reach.visits(scenario, site, user_tracks(scenario, Streams(scenario.seed)))
+    sampled = path_snrs.visits(scenario, site, user_tracks(scenario, Streams(scenario.seed)))
     if not sampled:
         return {}
     found = {}
     for route, covers, best in zip(
-        site.routes, *reach.route_shares(scenario, sampled), strict=True
+        site.routes, *path_snrs.route_shares(scenario, sampled), strict=True
     ):
         covered = [
             snr
             for own in sampled
             for snrs in [own.snrs[route.number]]
-            for snr in snrs[snrs > reach.needed_snr(scenario, own.group)].tolist()
+            for snr in snrs[snrs > path_snrs.needed_snr(scenario, own.group)].tolist()
         ]
         snr_db = (to_db(min(covered)), to_db(max(covered))) if covered else None
         found[route.name] = {"covers": float(covers), "best": float(best), "snr_db": snr_db}

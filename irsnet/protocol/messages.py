@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from irsnet.common.arrays import Complexes, Floats
-from irsnet.radio.codebook import Beam, Pattern
+from irsnet.radio.arrays.codebook import Beam, Pattern
 
 
 @dataclass(frozen=True, slots=True)

@@ -33,8 +33,8 @@ from irsnet.protocol.user.audience import audience
 from irsnet.protocol.user.node import User, UserPorts
 from irsnet.protocol.waiting import Inbox, Process, now_ns
 from irsnet.protocol.world import PacketMaker, happenings
-from irsnet.radio.link import Link
-from irsnet.radio.route import Route
+from irsnet.radio.arrays.route import Route
+from irsnet.radio.channel.link import Link
 from irsnet.traffic.merge import Arrival, Stays
 
 Manager = Callable[[Ap], Process]

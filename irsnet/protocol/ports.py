@@ -17,7 +17,7 @@ from irsnet.protocol.messages import (
     Silence,
     Transmission,
 )
-from irsnet.radio.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam
 
 NewPacket = Callable[[int, int, int], Packet]  # from its user, the time and its bits
 BookAir = Callable[[], int]  # takes the air for one copy of a message, and gives its end

@@ -7,8 +7,8 @@ import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.radio.site import SPEED_OF_LIGHT_MPS
-from irsnet.radio.traced import HopName, Traced, TracedHop
+from irsnet.radio.channel.file_hops import HopName, Traced, TracedHop
+from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
 from irsnet.rays.matching import Ends, followed, same_length_m
 from irsnet.rays.recording import Pair, Rays, Recording
 

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from irsnet.common.arrays import Floats, Ints
-from irsnet.radio import tables
-from irsnet.radio.panel import NEAREST_M
-from irsnet.radio.site import SPEED_OF_LIGHT_MPS
-from irsnet.radio.traced import TracedHop
+from irsnet.radio.channel.file_hops import TracedHop
+from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
+from irsnet.radio.kernels import tables
+from irsnet.radio.kernels.tables import NEAREST_M
 from irsnet.rays.recording import Rays
 
 Ends = tuple[Floats, Floats]  # where the near and the far end are at each step, as (steps, 3)

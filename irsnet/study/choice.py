@@ -9,8 +9,8 @@ from irsnet.results.intervals import Interval, Rare, ratio_interval
 from irsnet.results.pool import MISS_RATIO, Pool
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import figure, tail
-from irsnet.scenario.model import Scenario
-from irsnet.scenario.study import HEADLINES, Study
+from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.study import HEADLINES, Study
 from irsnet.study.grid import Point, sought
 
 TRAINING = "airtime.training"

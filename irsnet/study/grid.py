@@ -12,12 +12,14 @@ from pydantic import ValidationError
 from irsnet.common import limits
 from irsnet.common.errors import InputError, InputWarning, spelt, suggest, warn
 from irsnet.common.printable import printable
-from irsnet.scenario import files, needs, problems
-from irsnet.scenario.advice import Advice
-from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario, origin
-from irsnet.scenario.overlay import RIVALS, clashes, nested, split_key
-from irsnet.scenario.study import Study, dotted
+from irsnet.scenario.advice.checks import Advice
+from irsnet.scenario.build import used_code
+from irsnet.scenario.loading import files, problems
+from irsnet.scenario.loading.overlay import RIVALS, clashes, nested
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.schema.dotted_keys import dotted, split_key
+from irsnet.scenario.schema.model import Scenario, origin
+from irsnet.scenario.schema.study import Study
 from irsnet.study.identity import point_key
 from irsnet.study.values import Plain, described, plain
 
@@ -128,7 +130,7 @@ class Grid:
     """`points` can run. `left_out` holds the others, each with its cause."""
 
     def __init__(self, base: Scenario, axes: Axes, custom: Custom = NOTHING_CUSTOM) -> None:
-        needs.check(base, custom)
+        used_code.check(base, custom)
         self.base, self.axes, self.custom = base, axes, custom
         self.code_keys: dict[str, str | None] = {}  # by scheme
         self.plugins: list[dict[str, str]] = []
@@ -225,8 +227,8 @@ class Grid:
 
     def _code_key(self, scenario: Scenario) -> str | None:
         if (scheme := scenario.training.scheme) not in self.code_keys:
-            self.code_keys[scheme] = needs.code_key(scenario, self.custom)
-            self.plugins += filter(None, [needs.used(scenario, self.custom)["plugin"]])
+            self.code_keys[scheme] = used_code.code_key(scenario, self.custom)
+            self.plugins += filter(None, [used_code.used(scenario, self.custom)["plugin"]])
         return self.code_keys[scheme]
 
     def _add(self, changes: dict[str, Any]) -> None:
@@ -236,7 +238,7 @@ class Grid:
                 warnings.simplefilter("always", InputWarning)
                 advice = Advice(scenario, self.custom).warnings()
             variant = self.base.variants.get(str(changes.get(VARIANT)), {})
-            for key in needs.ignored(scenario, variant, self.custom):
+            for key in used_code.ignored(scenario, variant, self.custom):
                 advice.append(f"its variant's {key} does nothing beside your own code.")
             point = Point(changes, point_key(scenario, self._code_key(scenario)))
         except InputError as error:

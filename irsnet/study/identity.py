@@ -13,8 +13,8 @@ from irsnet.common.errors import InputError
 from irsnet.common.version import MODEL
 from irsnet.rays.files import is_qd
 from irsnet.reading.file_cache import stamp
-from irsnet.scenario import files
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.loading import files
+from irsnet.scenario.schema.model import Scenario
 
 # These say how many runs to make and how to judge them, and change none.
 _IGNORED = {

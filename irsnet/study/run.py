@@ -13,9 +13,9 @@ from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import with_replications
 from irsnet.experiment.workers import check_jobs
 from irsnet.results.tally import Summary
-from irsnet.scenario.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.model import Scenario
-from irsnet.scenario.study import Study
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.study import Study
 from irsnet.study import layout, wording
 from irsnet.study.engines import Borrowed, Engine, Local
 from irsnet.study.grid import Grid, question, sought

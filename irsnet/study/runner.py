@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from irsnet.common.errors import InputError
 from irsnet.common.printable import printable
+from irsnet.experiment import worker_code
 from irsnet.experiment.replication import Progress
-from irsnet.scenario import shipping
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.schema.model import Scenario
 from irsnet.study.engines import Engine
 from irsnet.study.grid import Grid, Point
 from irsnet.study.store import Store
@@ -51,7 +51,7 @@ class Runner:
     def _code(self, scenario: Scenario) -> Task:
         """Every run unpacks its own copy, so none can leave state for the next."""
         if (scheme := scenario.training.scheme) not in self._codes:
-            self._codes[scheme] = shipping.pack(
+            self._codes[scheme] = worker_code.pack(
                 scenario, self._grid.custom, remote=self._engine.remote
             )
         return {"code": self._codes[scheme], "code_key": self._grid.code_keys[scheme]}

@@ -10,7 +10,7 @@ from typing import Any
 from irsnet.common.printable import spreadsheet_text
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.wording import NAMED, flattened
-from irsnet.scenario.study import HEADLINES
+from irsnet.scenario.schema.study import HEADLINES
 from irsnet.study.values import Plain, shown
 
 Row = dict[str, Any]

@@ -16,10 +16,11 @@ from typing import Any
 
 from irsnet.common import version
 from irsnet.common.errors import InputError, InputWarning
+from irsnet.experiment import worker_code
 from irsnet.experiment.replication import Progress, simulate
 from irsnet.reading.file_cache import stamp
-from irsnet.scenario import files, shipping
-from irsnet.scenario.model import Scenario
+from irsnet.scenario.loading import files
+from irsnet.scenario.schema.model import Scenario
 from irsnet.study import store
 from irsnet.study.identity import point_key
 
@@ -61,7 +62,7 @@ def perform(task: Task, progress: Progress | None = None) -> Answer:
         with (
             _ONE_AT_A_TIME,
             warnings.catch_warnings(),
-            shipping.unpacked(task.get("code")) as custom,
+            worker_code.unpacked(task.get("code")) as custom,
             _unpacked(task) as scenario,
         ):
             warnings.simplefilter("ignore", InputWarning)  # the study has given them already

@@ -7,7 +7,7 @@ from typing import Any
 
 from irsnet.common.errors import InputError
 from irsnet.common.printable import printable
-from irsnet.scenario.overlay import parse_value
+from irsnet.scenario.loading.overlay import parse_value
 
 Plain = str | int | float | bool
 

@@ -12,9 +12,10 @@ from irsnet.results.intervals import TAIL
 from irsnet.results.pool import MISS_RATIO, Pool
 from irsnet.results.tally import Summary
 from irsnet.results.wording import flattened
-from irsnet.scenario import files, needs
-from irsnet.scenario.model import origin
-from irsnet.scenario.study import Study
+from irsnet.scenario.build import used_code
+from irsnet.scenario.loading import files
+from irsnet.scenario.schema.model import origin
+from irsnet.scenario.schema.study import Study
 from irsnet.study import layout, tables
 from irsnet.study.choice import Entry, choose, objective
 from irsnet.study.engines import Engine
@@ -163,7 +164,7 @@ class Work:
             "name": printable(Path(origin(base).label).name),
             "seed": base.seed,
             "replications": base.replications,
-            "custom": needs.used(base, grid.custom)["custom"],
+            "custom": used_code.used(base, grid.custom)["custom"],
             "plugins": grid.plugins,
             "vary": self._axes,
             "optimize": None if sought(self._study) else self._objective,

@@ -14,7 +14,7 @@ from unittest import mock
 import simpy
 
 import irsnet
-from irsnet.radio.link import Link
+from irsnet.radio.channel.link import Link
 
 ROUNDS = 9
 

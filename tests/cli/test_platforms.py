@@ -22,9 +22,9 @@ from support import ROOT, still
 import irsnet
 from irsnet.cli import saved as saved_commands
 from irsnet.experiment import workers
-from irsnet.report import fonts, style, time_charts
-from irsnet.report.packet_queries import Slices
-from irsnet.report.palette import RED, SKY
+from irsnet.report.charts import fonts, style, time_charts
+from irsnet.report.charts.palette import RED, SKY
+from irsnet.report.saved.packet_queries import Slices
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX names and signals")

@@ -17,8 +17,10 @@ from support import ROOT, still
 
 import irsnet
 from irsnet.common.fingerprint import fingerprint
-from irsnet.scenario import needs, plugins, shipping
-from irsnet.scenario.custom import NOTHING_CUSTOM
+from irsnet.experiment import worker_code
+from irsnet.scenario.build import used_code
+from irsnet.scenario.plugins import registry
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 EXAMPLES = ROOT / "docs" / "examples"
@@ -28,7 +30,7 @@ COARSE = "--set", "training.scheme=coarse"
 
 @pytest.fixture(autouse=True)
 def forget():
-    with plugins.using():
+    with registry.using():
         yield
 
 
@@ -147,7 +149,7 @@ def test_a_change_in_a_helper_shows(tmp_path, monkeypatch, request, top, inside,
             sys.modules.pop(module, None)
         path.write_text(f"{helper or ''}def period():\n    return {period}\n")
         irsnet.load_plugin(tmp_path / "mine.py")
-        return needs.code_key(still({"training.scheme": "m"}), NOTHING_CUSTOM)
+        return used_code.code_key(still({"training.scheme": "m"}), NOTHING_CUSTOM)
 
     first = load(5)
     irsnet.run(still({"training.scheme": "m", "duration_s": 0.01}), out=tmp_path / "out")
@@ -242,7 +244,7 @@ def test_rows_that_share_a_module_s_state_are_warned_of(tmp_path, monkeypatch):
 
 def test_a_run_hashes_the_code_once_before_and_once_after(tmp_path, monkeypatch):
     hashed = []
-    monkeypatch.setattr(needs, "fingerprint", lambda value: hashed.append(value) or "same")
+    monkeypatch.setattr(used_code, "fingerprint", lambda value: hashed.append(value) or "same")
     custom, scenario = irsnet.Custom(scheduler=last_first), still({"duration_s": 0.01})
     for out in (tmp_path, None):
         irsnet.run(scenario, custom=custom, replications=2, out=out)
@@ -288,13 +290,13 @@ def test_code_for_a_cluster_needs_none_of_the_user_s_files(tmp_path, monkeypatch
         "irsnet.manager('far')(lambda ap: beside_the_plugin.answer())\n"
     )
     monkeypatch.setattr("sys.path", list(sys.path))
-    with plugins.using():
+    with registry.using():
         irsnet.load_plugin(tmp_path / "plugin.py")
-        code = shipping.pack(still({"training.scheme": "far"}), NOTHING_CUSTOM, remote=True)
+        code = worker_code.pack(still({"training.scheme": "far"}), NOTHING_CUSTOM, remote=True)
     shutil.rmtree(tmp_path)
     monkeypatch.delitem(sys.modules, "beside_the_plugin")
-    with shipping.unpacked(code):
-        assert plugins.find("far").code(None) == 42
+    with worker_code.unpacked(code):
+        assert registry.find("far").code(None) == 42
 
 
 def test_custom_parts_work_in_compare_and_in_a_study(tmp_path):

@@ -15,8 +15,8 @@ import pytest
 from support import ROOT
 
 import irsnet
-from irsnet.scenario import bundled, files
-from irsnet.scenario.overlay import overlay
+from irsnet.scenario.loading import bundled, files
+from irsnet.scenario.loading.overlay import overlay
 
 DOCS = ROOT / "docs"
 PAGES = sorted(DOCS.glob("*.md"))

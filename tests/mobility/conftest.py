@@ -2,7 +2,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from irsnet.common.streams import Streams
-from irsnet.scenario.mobility import Floor, Mobility, Setting
+from irsnet.scenario.schema.mobility import Floor, Mobility, Setting
 
 MOBILITY = TypeAdapter(Mobility)
 

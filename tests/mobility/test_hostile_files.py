@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError
-from irsnet.scenario.mobility import Floor
+from irsnet.scenario.schema.mobility import Floor
 from irsnet.traffic.file import ArrivalOptions, read_arrivals
 
 pytestmark = pytest.mark.filterwarnings(

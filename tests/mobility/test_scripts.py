@@ -14,7 +14,7 @@ from pytest import approx
 from irsnet.common import limits
 from irsnet.common.errors import InputError
 from irsnet.mobility.custom import Away, Circle, Go, Jump, Wait, track_from
-from irsnet.scenario.mobility import Floor
+from irsnet.scenario.schema.mobility import Floor
 
 
 def test_a_script_starts_when_its_user_joins(build):

@@ -9,7 +9,7 @@ from pytest import approx
 
 from irsnet.common.errors import InputError, InputWarning
 from irsnet.reading.text import read_text
-from irsnet.scenario.traffic import Recorded
+from irsnet.scenario.schema.traffic import Recorded
 
 pytestmark = pytest.mark.filterwarnings("error")
 

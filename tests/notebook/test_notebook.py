@@ -19,7 +19,7 @@ from support import ROOT, still
 
 import irsnet
 from irsnet import InputError, figures
-from irsnet.report.style import render
+from irsnet.report.charts.style import render
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 

@@ -11,8 +11,8 @@ import irsnet
 from irsnet.common.records import EventLog
 from irsnet.experiment.survey import survey
 from irsnet.protocol.network import Network
-from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.plan import build_plan
+from irsnet.scenario.build.plan import build_plan
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 LINKS = {"control.latency_us": 20, "feedback.latency_us": 50, "irs.switch_us": 1, "warmup_s": 0.01}

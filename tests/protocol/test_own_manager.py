@@ -9,7 +9,7 @@ from support import named, still, traced
 
 import irsnet
 from irsnet.protocol import guard
-from irsnet.scenario import plugins
+from irsnet.scenario.plugins import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 LINKS = {"control.latency_us": 20, "feedback.latency_us": 50, "irs.switch_us": 2}
@@ -18,7 +18,7 @@ DIRECTION = 0.5 * 0.5 / math.hypot(0.5, 2)  # of the still user: the cosine time
 
 @pytest.fixture(autouse=True)
 def forget():
-    with plugins.using():
+    with registry.using():
         yield
 
 

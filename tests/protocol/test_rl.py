@@ -10,7 +10,7 @@ from support import ROOT, still
 
 import irsnet
 import irsnet.rl
-from irsnet.scenario import plugins
+from irsnet.scenario.plugins import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 COLUMN = {name: number for number, name in enumerate(irsnet.rl.FEATURES)}
@@ -46,7 +46,7 @@ def test_rewards_sum_to_the_summary_and_the_policy_does_the_same_as_a_manager():
     assert missed > 0
     assert sum(rewards) == pytest.approx(-missed - 2 * training_ms)
     assert play(env, stale_first, 7)[0] == rewards != play(env, stale_first, None)[0]
-    with plugins.using():
+    with registry.using():
         irsnet.rl.manager("agent", stale_first, scheme="multi_beam", step_ms=4)
         changes = {"duration_s": 0.4, "ap.power_dbm": 22, "seed": 7, "training.scheme": "agent"}
         managed = irsnet.run(irsnet.load("warehouse", changes)).summary
@@ -77,7 +77,7 @@ def test_bad_input():
 def test_the_example_agent_learns_to_beat_a_fixed_period():
     example = runpy.run_path(str(ROOT / "docs" / "examples" / "agent.py"))
     walking = {"duration_s": 2.2}
-    with plugins.using():
+    with registry.using():
         example["register"](example["train"](8, walking))
         changes = walking | {"seed": 999, "training.scheme": "agent"}
         scenario = irsnet.load("hotspot", changes | {"variants": {"every_20_ms": {}}})

@@ -8,7 +8,7 @@ from report.cases import command, saved
 from support import named, still, traced
 
 import irsnet
-from irsnet.scenario.files import derive
+from irsnet.scenario.loading.files import derive
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 

@@ -6,9 +6,9 @@ import numpy as np
 from support import still
 
 from irsnet.common.streams import Streams
-from irsnet.radio.fading import Fading, sampling
-from irsnet.scenario.paths import blocker_tracks, user_tracks
-from irsnet.scenario.site import build_links, build_site
+from irsnet.radio.channel.fading import Fading, sampling
+from irsnet.scenario.build.paths import blocker_tracks, user_tracks
+from irsnet.scenario.build.site import build_links, build_site
 
 
 def links_of(scenario):

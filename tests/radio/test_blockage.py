@@ -4,8 +4,8 @@ from radio.bench import links
 from scipy.special import fresnel
 from support import SHARED, needs_shared
 
-from irsnet.radio.codebook import Beam, Codebook, Pattern
-from irsnet.radio.link import Link
+from irsnet.radio.arrays.codebook import Beam, Codebook, Pattern
+from irsnet.radio.channel.link import Link
 
 RAYS = 1500
 TIMES_S = np.linspace(0, 10, RAYS)

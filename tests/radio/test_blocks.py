@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from irsnet.radio.blocks import block_error, required_snr
+from irsnet.radio.theory.blocks import block_error, required_snr
 
 
 @pytest.mark.parametrize(

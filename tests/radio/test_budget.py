@@ -6,11 +6,11 @@ from radio.bench import links
 from support import still
 
 import irsnet
-from irsnet.radio.codebook import Beam, Codebook, Codeword, Pattern
-from irsnet.radio.link import Link
-from irsnet.radio.tables import NEGLIGIBLE
-from irsnet.scenario import files
-from irsnet.training.multi_beam import bins
+from irsnet.radio.arrays.codebook import Beam, Codebook, Codeword, Pattern
+from irsnet.radio.channel.link import Link
+from irsnet.radio.kernels.tables import NEGLIGIBLE
+from irsnet.scenario.loading import files
+from irsnet.training.schemes.multi_beam import bins
 
 SPHERICAL = {"channel.wavefront": "spherical"}
 PHYSICAL = {"channel.budget": "physical", "radio.carrier_ghz": 28}

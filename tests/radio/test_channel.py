@@ -7,14 +7,14 @@ from radio.geometry import Room
 from support import still
 
 from irsnet.common.streams import Streams
-from irsnet.radio.axis import wide
-from irsnet.radio.codebook import Beam, Codebook, Codeword, Pattern
-from irsnet.radio.fading import rician
-from irsnet.radio.link import Link
-from irsnet.radio.scene import Scene
-from irsnet.radio.snapshot import Snapshot
-from irsnet.radio.tables import NEGLIGIBLE
-from irsnet.training.multi_beam import bins
+from irsnet.radio.arrays.axis import wide
+from irsnet.radio.arrays.codebook import Beam, Codebook, Codeword, Pattern
+from irsnet.radio.channel.fading import rician
+from irsnet.radio.channel.link import Link
+from irsnet.radio.channel.scene import Scene
+from irsnet.radio.channel.snapshot import Snapshot
+from irsnet.radio.kernels.tables import NEGLIGIBLE
+from irsnet.training.schemes.multi_beam import bins
 
 SEEDS = range(80)
 AXES = ["horizontal", "vertical", "ap", "horizontal vertical", "ap horizontal vertical"]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from radio.bench import links
 
-from irsnet.radio import compiled, phasors
-from irsnet.radio.codebook import Beam
-from irsnet.radio.link import Link
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.radio.channel.link import Link
+from irsnet.radio.kernels import compiled, phasors
 
 
 def test_a_kernel_runs_where_its_result_cannot_be_kept():

@@ -10,7 +10,7 @@ from support import cli_json, still
 import irsnet
 from irsnet.experiment.coverage import coverage, parse_point
 from irsnet.experiment.survey import survey
-from irsnet.report.coverage_chart import plot_coverage
+from irsnet.report.charts.coverage_chart import plot_coverage
 
 WALK = {"model": "waypoints", "points": [[0, -4, 4], [1, 4, 4]]}
 # The wall hides the last quarter of the walk from the AP, and the rack all of it from `$b$`.

@@ -7,7 +7,7 @@ from scipy.special import j0
 from scipy.stats import kstest, ncx2
 
 from irsnet.common.streams import Streams
-from irsnet.radio.fading import Fading, complex_normal, rician, sampling
+from irsnet.radio.channel.fading import Fading, complex_normal, rician, sampling
 
 RAYLEIGH_DB = -200
 STEP = 0.383  # in wavelengths: the first zero of J0, and no multiple of the table's step

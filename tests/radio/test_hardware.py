@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import irsnet
-from irsnet.radio.hardware import Hardware
+from irsnet.radio.arrays.hardware import Hardware
 
 CIRCLE = np.exp(1j * np.linspace(-np.pi, np.pi, 721))
 

@@ -8,10 +8,10 @@ import pytest
 from radio.bench import links_of
 from support import still
 
-from irsnet.radio import scene
-from irsnet.radio.codebook import Beam, Codebook, Codeword, Pattern
-from irsnet.radio.link import Link
-from irsnet.scenario.site import build_site
+from irsnet.radio.arrays.codebook import Beam, Codebook, Codeword, Pattern
+from irsnet.radio.channel import scene
+from irsnet.radio.channel.link import Link
+from irsnet.scenario.build.site import build_site
 
 SITE = {
     "surfaces": {"a": {"position_m": [0, 0]}, "b": {"position_m": [1, 0], "amplitude_min": 0.5}},

@@ -8,10 +8,10 @@ import pytest
 from radio.geometry import u
 from support import SHARED, needs_shared, still
 
-from irsnet.radio.codebook import Beam, Codeword
-from irsnet.radio.scene import Scene
-from irsnet.radio.snapshot import Snapshot
-from irsnet.scenario.site import build_site
+from irsnet.radio.arrays.codebook import Beam, Codeword
+from irsnet.radio.channel.scene import Scene
+from irsnet.radio.channel.snapshot import Snapshot
+from irsnet.scenario.build.site import build_site
 
 ANGLES_DEG = np.arange(-90, 91, 3)
 FINE_DEG = np.arange(-89.9, 90, 0.1)

@@ -3,9 +3,9 @@ import pytest
 from radio.geometry import Room, u
 from support import still
 
-from irsnet.radio.near_field import near_field_loss_db
-from irsnet.scenario.advice import Advice
-from irsnet.scenario.site import build_site
+from irsnet.radio.theory.near_field import near_field_loss_db
+from irsnet.scenario.advice.checks import Advice
+from irsnet.scenario.build.site import build_site
 
 
 def on_arc(radius_m, count):

@@ -7,9 +7,9 @@ from radio.geometry import Room, u
 from support import still
 
 import irsnet
-from irsnet.radio.codebook import Beam, Codebook, Codeword, Pattern
-from irsnet.radio.link import Link
-from irsnet.scenario.site import build_site
+from irsnet.radio.arrays.codebook import Beam, Codebook, Codeword, Pattern
+from irsnet.radio.channel.link import Link
+from irsnet.scenario.build.site import build_site
 
 SKEWED = {
     "irs.position_m": [1.0, -2.0, 2.5],

@@ -5,13 +5,13 @@ import pytest
 from radio.bench import links_of
 from support import still
 
-from irsnet.radio.codebook import Beam, Codebook, Pattern
-from irsnet.radio.fading import complex_normal
-from irsnet.radio.link import Link
-from irsnet.radio.scene import Scene
-from irsnet.radio.snapshot import Snapshot
-from irsnet.radio.tables import BEST
-from irsnet.scenario.site import build_site
+from irsnet.radio.arrays.codebook import Beam, Codebook, Pattern
+from irsnet.radio.channel.fading import complex_normal
+from irsnet.radio.channel.link import Link
+from irsnet.radio.channel.scene import Scene
+from irsnet.radio.channel.snapshot import Snapshot
+from irsnet.radio.kernels.tables import BEST
+from irsnet.scenario.build.site import build_site
 
 SITE = {
     "irs": {"columns": 24, "rows": 5, "position_m": [0, 0, 2], "pattern_exponent": 1},

@@ -5,10 +5,10 @@ import pytest
 from support import still
 
 import irsnet
-from irsnet.radio import rice
-from irsnet.radio.fading import complex_normal, rician, rician_parts
+from irsnet.radio.channel.fading import complex_normal, rician, rician_parts
+from irsnet.radio.theory import rice
 from irsnet.results.summary_text import rests_on
-from irsnet.scenario.tail import tail
+from irsnet.scenario.advice.fading_floor import tail
 
 DRAWS = 400_000
 

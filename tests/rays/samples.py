@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from radio.bench import links_of
 from support import still
 
-from irsnet.scenario.advice import Advice
+from irsnet.scenario.advice.checks import Advice
 
 C = 299_792_458.0
 CARRIER_HZ = 60e9

@@ -16,8 +16,8 @@ from rays.samples import (
     write_walk,
 )
 
-from irsnet.radio.codebook import Beam
-from irsnet.radio.link import Link
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.radio.channel.link import Link
 
 TIMES_S = np.random.default_rng(2).uniform(0, 1, 60)
 ARRAY = {"ap.antennas": 8}

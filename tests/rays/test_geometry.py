@@ -15,9 +15,9 @@ from support import ROOT, still
 
 import irsnet
 from irsnet.experiment.ray_table import ray_table
-from irsnet.radio.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam
 from irsnet.rays.table import write_table
-from irsnet.scenario import bundled, files
+from irsnet.scenario.loading import bundled, files
 
 WALLS = {
     "south": ([-4, -1], [5, -0.5]),

@@ -7,7 +7,7 @@ import pytest
 from rays.samples import KEYS, advice, direct, link_of, ns3_snr
 from support import SHARED, needs_shared, traced
 
-from irsnet.radio.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam
 
 pytestmark = needs_shared
 RAYS = SHARED / "reference" / "rays"

@@ -31,7 +31,7 @@ from rays.samples import (
 
 from irsnet import InputError, InputWarning
 from irsnet.common import limits
-from irsnet.radio.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam
 
 quick = settings(max_examples=25)
 SEEDS = st.integers(0, 1 << 30)

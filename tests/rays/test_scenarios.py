@@ -20,8 +20,8 @@ from rays.samples import (
 
 import irsnet
 from irsnet.experiment.coverage import coverage
-from irsnet.scenario import files
-from irsnet.scenario.advice import Advice
+from irsnet.scenario.advice.checks import Advice
+from irsnet.scenario.loading import files
 from irsnet.study import task
 from irsnet.study.identity import point_key
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import irsnet
 from irsnet.cli.app import app
-from irsnet.scenario.files import derive
+from irsnet.scenario.loading.files import derive
 
 _BUSY = {
     "duration_s": 0.04,

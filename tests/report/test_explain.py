@@ -13,8 +13,9 @@ from support import still
 import irsnet
 from irsnet.common.units import NEVER_NS
 from irsnet.common.version import MODEL
-from irsnet.report import packet_queries, packet_story, replay
-from irsnet.report.saved_run import SavedRun
+from irsnet.report.explain import packet_story, replay
+from irsnet.report.saved import packet_queries
+from irsnet.report.saved.saved_run import SavedRun
 from irsnet.results import trace_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")

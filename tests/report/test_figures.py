@@ -12,10 +12,12 @@ from support import named, still
 
 import irsnet
 from irsnet.common.streams import Streams
-from irsnet.report import floor_chart, latency_chart, packet_queries, replay, time_charts
-from irsnet.report.palette import CAUSE_COLOURS
-from irsnet.report.saved_run import SavedRun
-from irsnet.scenario.paths import user_tracks
+from irsnet.report.charts import floor_chart, latency_chart, time_charts
+from irsnet.report.charts.palette import CAUSE_COLOURS
+from irsnet.report.explain import replay
+from irsnet.report.saved import packet_queries
+from irsnet.report.saved.saved_run import SavedRun
+from irsnet.scenario.build.paths import user_tracks
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 

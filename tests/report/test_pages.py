@@ -14,8 +14,8 @@ from report.cases import busy, command, saved
 from support import still
 
 import irsnet
-from irsnet.report import run_page as run_report
-from irsnet.scenario import files
+from irsnet.report.pages import run_page as run_report
+from irsnet.scenario.loading import files
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 FIGURES = ["latency-tail", "floor", "misses", "airtime", "timeline", "beam", "snr"]

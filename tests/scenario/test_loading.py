@@ -13,8 +13,8 @@ from support import SHARED, needs_shared, still
 
 import irsnet
 from irsnet.experiment.survey import survey
-from irsnet.scenario import bundled, files
-from irsnet.scenario.overlay import parse_setting
+from irsnet.scenario.loading import bundled, files
+from irsnet.scenario.loading.overlay import parse_setting
 
 MINIMAL = '[users.u]\ntraffic = { model = "poisson", rate_pps = 100 }\n'
 

@@ -14,7 +14,7 @@ import irsnet
 from irsnet import InputError, InputWarning
 from irsnet.cli.app import app
 from irsnet.experiment.survey import positions_at
-from irsnet.scenario.traffic import Recorded
+from irsnet.scenario.schema.traffic import Recorded
 
 pytestmark = pytest.mark.filterwarnings("error")
 

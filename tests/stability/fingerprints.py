@@ -8,7 +8,7 @@ from pathlib import Path
 
 import irsnet
 from irsnet.common.version import MODEL
-from irsnet.scenario import bundled
+from irsnet.scenario.loading import bundled
 
 PATH = Path(__file__).with_suffix(".json")
 

@@ -11,7 +11,7 @@ from support import ROOT, named, traced
 
 import irsnet
 from irsnet.results.events import EVENTS, FIELDS
-from irsnet.scenario import plugins
+from irsnet.scenario.plugins import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 each_case = pytest.mark.parametrize("case", CASES)
@@ -83,7 +83,7 @@ def test_results_are_the_same_at_every_level(runs, case):
 
 def test_real_events_carry_exactly_the_defined_fields(runs):
     seen = {}
-    with plugins.using():
+    with registry.using():
         irsnet.load_plugin(ROOT / "docs/examples/kalman.py")
         managed = traced(busy(**{"training.scheme": "kalman"}))[1]
     for events in (managed, *map(events_in, runs.values())):

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import irsnet
-from irsnet.radio.codebook import Beam, Pattern
-from irsnet.radio.steering import wrap
-from irsnet.scenario.site import build_site
-from irsnet.training.compressive import Compressive
-from irsnet.training.course import Course
-from irsnet.training.finding import above_noise
-from irsnet.training.folding import RouteAxis
-from irsnet.training.joint import JointCompressive, JointSingleBeam, grid_directions
-from irsnet.training.probes import Probes, layout_beams
-from irsnet.training.single_beam import SingleBeam
+from irsnet.radio.arrays.codebook import Beam, Pattern
+from irsnet.radio.arrays.steering import wrap
+from irsnet.scenario.build.site import build_site
+from irsnet.training.decoding.estimates import above_noise
+from irsnet.training.decoding.real_codebooks import RouteAxis
+from irsnet.training.schemes.compressive import Compressive
+from irsnet.training.schemes.joint import JointCompressive, JointSingleBeam, grid_directions
+from irsnet.training.schemes.single_beam import SingleBeam
+from irsnet.training.tracking.prediction import Course
+from irsnet.training.tracking.probes import Probes, layout_beams
 
 BOTH = "horizontal", "vertical"
 TIMES = np.arange(64.0)

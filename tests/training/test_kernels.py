@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import irsnet
-from irsnet.radio.codebook import Beam, Codeword
-from irsnet.scenario.site import build_site
-from irsnet.training import matching
-from irsnet.training.fitting import Fitter, Symbols, drift_terms
-from irsnet.training.lobes import Lobes, Peak
-from irsnet.training.patch import Patch, real_singles
-from irsnet.training.probes import Probes
-from irsnet.training.signatures import Signatures
+from irsnet.radio.arrays.codebook import Beam, Codeword
+from irsnet.scenario.build.site import build_site
+from irsnet.training.decoding.direction_grid import Patch, real_singles
+from irsnet.training.decoding.fitting import Fitter, Symbols, drift_terms
+from irsnet.training.decoding.lobes import Lobes, Peak
+from irsnet.training.decoding.signatures import Signatures
+from irsnet.training.tracking import matching
+from irsnet.training.tracking.probes import Probes
 
 SINGLE = 1e-5  # of an amplitude of at most 1, from sums in single precision
 

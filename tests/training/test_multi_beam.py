@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from irsnet.radio.axis import Axis
-from irsnet.training.multi_beam import MultiBeam, bins, symbol_count, valid_subarrays
-from irsnet.training.single_beam import SingleBeam
+from irsnet.radio.arrays.axis import Axis
+from irsnet.training.schemes.multi_beam import MultiBeam, bins, symbol_count, valid_subarrays
+from irsnet.training.schemes.single_beam import SingleBeam
 
 # M is a power of two, and L is even.
 SIZES = st.builds(lambda r, half: (2**r * 2 * half, 2**r), st.integers(0, 5), st.integers(1, 10))

@@ -5,7 +5,7 @@ import pytest
 from support import SHARED, needs_shared
 
 import irsnet
-from irsnet.scenario import files
+from irsnet.scenario.loading import files
 
 
 @needs_shared

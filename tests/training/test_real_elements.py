@@ -8,7 +8,7 @@ from support import named, still, traced
 
 import irsnet
 from irsnet.protocol.managers.coherence import efficiency
-from irsnet.radio.hardware import Hardware
+from irsnet.radio.arrays.hardware import Hardware
 
 HARDWARE = pytest.mark.parametrize(
     "irs",

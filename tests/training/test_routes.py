@@ -12,10 +12,10 @@ from irsnet.common.streams import Streams
 from irsnet.protocol.managers.keeper import Keeper
 from irsnet.protocol.managers.search import Search
 from irsnet.protocol.network import Network
-from irsnet.scenario.custom import NOTHING_CUSTOM
-from irsnet.scenario.management import training_settings
-from irsnet.scenario.plan import build_plan
-from irsnet.scenario.site import build_site
+from irsnet.scenario.build.management import training_settings
+from irsnet.scenario.build.plan import build_plan
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM
 
 SURFACE, DIRECT = 0, 1
 ROOM = {

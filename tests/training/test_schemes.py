@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from irsnet.radio.axis import Axis, focused, nearest_beam, same_beam, wide
-from irsnet.radio.codebook import Beam
-from irsnet.radio.hardware import Hardware
-from irsnet.radio.steering import wrap
-from irsnet.training import hierarchical
-from irsnet.training.compressive import Compressive
-from irsnet.training.multi_beam import MultiBeam
-from irsnet.training.pattern import PatternDecoder
-from irsnet.training.random_hash import RandomHash
+from irsnet.radio.arrays.axis import Axis, focused, nearest_beam, same_beam, wide
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.radio.arrays.hardware import Hardware
+from irsnet.radio.arrays.steering import wrap
+from irsnet.training.decoding.pattern import PatternDecoder
+from irsnet.training.schemes import hierarchical
+from irsnet.training.schemes.compressive import Compressive
+from irsnet.training.schemes.multi_beam import MultiBeam
+from irsnet.training.schemes.random_hash import RandomHash
 
 PAPER = Axis(160, 0.25, 0.01)
 AXES = [PAPER, Axis(160, 0.25, 0.01, 0.43), Axis(50, 0.4, 0.01, -0.7), Axis(37, 0.5, 0.01)]

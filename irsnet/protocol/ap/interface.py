@@ -22,8 +22,8 @@ from irsnet.protocol.messages import Aim, Heard, ReduceAll, Showing
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import now_ns
-from irsnet.radio.codebook import Beam, Pattern
-from irsnet.radio.route import Route
+from irsnet.radio.arrays.codebook import Beam, Pattern
+from irsnet.radio.arrays.route import Route
 
 __all__ = ["Ap", "Spare"]
 

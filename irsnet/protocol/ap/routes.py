@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.radio.codebook import Beam, Codeword
-from irsnet.radio.route import Route
+from irsnet.radio.arrays.codebook import Beam, Codeword
+from irsnet.radio.arrays.route import Route
 
 
 class KnownRoute:

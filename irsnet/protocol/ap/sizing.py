@@ -5,7 +5,7 @@ from bisect import bisect_left
 from irsnet.protocol.ap.station import Station
 from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
 from irsnet.protocol.settings import MacSettings
-from irsnet.radio.blocks import required_snr
+from irsnet.radio.theory.blocks import required_snr
 
 _DROPS_BEFORE_A_TRY = 8
 

@@ -10,7 +10,7 @@ from irsnet.common.errors import InputError
 from irsnet.common.own_code import defined_at
 from irsnet.protocol.messages import Aim, Packet, Perfect, Transmission
 from irsnet.protocol.settings import Flow
-from irsnet.radio.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam
 
 Course = Callable[[int], Aim]  # a beam for each time, in nanoseconds
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irsnet.radio.hardware import Hardware
+from irsnet.radio.arrays.hardware import Hardware
 
 _DOPPLER_COHERENCE = 0.423  # in wavelengths: the usual rule of thumb for Clarke's model
 

@@ -9,8 +9,8 @@ from irsnet.protocol.managers.settings import TrainingSettings
 from irsnet.protocol.managers.sweeping import Sweeper
 from irsnet.protocol.managers.tracking import Tracker
 from irsnet.protocol.messages import Choice, Report
-from irsnet.radio.codebook import Beam
-from irsnet.training.course import Course
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.training.tracking.prediction import Course
 
 Found = Callable[[str, Beam | Course, Report, Choice], None]
 

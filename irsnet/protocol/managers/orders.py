@@ -15,8 +15,8 @@ from irsnet.protocol.managers.settings import TrackingSettings, TrainingSettings
 from irsnet.protocol.managers.tracking import read_probes
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Process, now_ns
-from irsnet.radio.codebook import Beam
-from irsnet.training.probes import Probes
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.training.tracking.probes import Probes
 
 WAIT, PROBE, SWEEP = range(3)
 # Each with its lowest and highest value.

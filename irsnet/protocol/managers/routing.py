@@ -11,9 +11,9 @@ from irsnet.protocol.managers.keeper import Keeper, Rivals
 from irsnet.protocol.managers.settings import RoutingSettings, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import now_ns
-from irsnet.radio.codebook import Beam
-from irsnet.radio.steering import wrap
-from irsnet.training.course import Course
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.radio.arrays.steering import wrap
+from irsnet.training.tracking.prediction import Course
 
 _CALM_NS = 1_000_000_000  # without a search, after which the next one goes at once
 _FAILURES = 4  # in a row, after which no route is taken to work

@@ -8,9 +8,9 @@ from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.managers.settings import Stage, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Process, Steps
-from irsnet.radio.codebook import Beam, Pattern
-from irsnet.training.finding import Finding
-from irsnet.training.sweep import Sweep
+from irsnet.radio.arrays.codebook import Beam, Pattern
+from irsnet.training.decoding.estimates import Finding
+from irsnet.training.schemes.sweep import Sweep
 
 _EDGE = 2.47  # (π/2)²: the most that the right beam of a grid can lose
 

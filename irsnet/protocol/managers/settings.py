@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from irsnet.radio.codebook import AxisName, Beam, Coverage
-from irsnet.radio.route import Route
-from irsnet.training.sweep import Sweep
+from irsnet.radio.arrays.codebook import AxisName, Beam, Coverage
+from irsnet.radio.arrays.route import Route
+from irsnet.training.schemes.sweep import Sweep
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,8 @@ from irsnet.protocol.managers.routing import Router
 from irsnet.protocol.managers.settings import RoutingSettings, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Process
-from irsnet.radio.codebook import Beam
-from irsnet.training.course import Course
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.training.tracking.prediction import Course
 
 
 def standard(routes: Sequence[TrainingSettings], routing: RoutingSettings, ap: Ap) -> Process:

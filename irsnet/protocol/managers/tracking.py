@@ -12,8 +12,8 @@ from irsnet.protocol.managers.backoff import Backoff
 from irsnet.protocol.managers.settings import TrackingSettings, TrainingSettings
 from irsnet.protocol.messages import Choice, Report
 from irsnet.protocol.waiting import Alarm, Process, now_ns
-from irsnet.training.course import Course
-from irsnet.training.probes import Probes, Round
+from irsnet.training.tracking.prediction import Course
+from irsnet.training.tracking.probes import Probes, Round
 
 _SIDE_LOBE_RATIO = 4.0  # a sweep this much stronger than the track shows that the track is off
 _SNR_WEIGHT = 0.3

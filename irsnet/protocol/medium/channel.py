@@ -6,8 +6,8 @@ import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.protocol.messages import Aim, Burst, Perfect, Setting
-from irsnet.radio.codebook import Beam, Pattern
-from irsnet.radio.link import Link
+from irsnet.radio.arrays.codebook import Beam, Pattern
+from irsnet.radio.channel.link import Link
 
 Surface = Callable[[int, int], Setting | None]  # what it shows from one time to another
 

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from irsnet.protocol.settings import MacSettings
-from irsnet.radio.blocks import block_error, required_snr
+from irsnet.radio.theory.blocks import block_error, required_snr
 
 _NEGLIGIBLE_ERROR = 1e-16  # below the step of a uniform draw, so no draw is needed
 _NOTICEABLE = 10.0  # a block's energy over the noise density: noise alone rarely reaches it

@@ -25,7 +25,7 @@ class Pilots:
         audience: Inbox,
         listener: Callable[[Burst, Complexes], None] | None,
     ) -> None:
-        from irsnet.radio.hearing import hear  # Numba is loaded only for a run
+        from irsnet.radio.kernels.measurement import hear  # Numba is loaded only for a run
 
         self._hear = hear
         self._env = env

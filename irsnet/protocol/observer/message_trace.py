@@ -20,7 +20,7 @@ from irsnet.protocol.messages import (
     SpeedNotice,
     TrainingRequest,
 )
-from irsnet.radio.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam
 
 _PACKET_KINDS = {"beam", "ack", "nack", "scheduling", "grant", "hold", "outcome"}
 

@@ -7,7 +7,7 @@ from irsnet.common.units import NEVER_NS, to_db
 from irsnet.protocol.medium.air import Failure
 from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
 from irsnet.protocol.settings import Flow
-from irsnet.radio.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam
 
 
 class PacketTrace:

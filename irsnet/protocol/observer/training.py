@@ -13,9 +13,9 @@ from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.messages import Burst, Choice, Showing
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.waiting import now_ns
-from irsnet.radio.axis import nearest_beam, same_beam
-from irsnet.radio.codebook import AxisName, Beam, Coverage, Pattern
-from irsnet.radio.route import Route
+from irsnet.radio.arrays.axis import nearest_beam, same_beam
+from irsnet.radio.arrays.codebook import AxisName, Beam, Coverage, Pattern
+from irsnet.radio.arrays.route import Route
 
 
 @dataclass

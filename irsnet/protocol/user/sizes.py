@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from irsnet.protocol.messages import Choice
-from irsnet.radio.codebook import Beam
-from irsnet.training.sweep import Sweep
+from irsnet.radio.arrays.codebook import Beam
+from irsnet.training.schemes.sweep import Sweep
 
 
 def numbers_in(value: Any) -> int:

@@ -1,0 +1,64 @@
+"""The fixed part of the radio model: the routes, the room and the kind of fading."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from irsnet.radio.arrays.axis import Axis
+from irsnet.radio.arrays.codebook import AxisName
+from irsnet.radio.arrays.panel import Panel
+from irsnet.radio.arrays.route import Route
+from irsnet.radio.channel.file_hops import Traced
+from irsnet.radio.channel.obstacles import Rack, Scatterer, Wall
+
+SPEED_OF_LIGHT_MPS = 299_792_458.0
+
+
+@dataclass(frozen=True)
+class Site:
+    routes: tuple[Route, ...]  # the surfaces, and then any direct route
+    fading: Literal["path", "element", "none"]
+    rician_ap_irs_db: float
+    rician_irs_user_db: float
+    doppler_hz: float
+    walls: tuple[Wall, ...]
+    racks: tuple[Rack, ...]
+    scatterers: tuple[Scatterer, ...]
+    traced: Traced | None = None  # the hops that come from a file
+
+    @property
+    def wavelength_m(self) -> float:
+        return self.routes[0].wavelength_m
+
+    @property
+    def ap(self) -> Panel:
+        return self.routes[0].ap
+
+    def alone(self, route: Route) -> "Site":
+        """The same room with that one route."""
+        return replace(self, routes=(replace(route, number=0),))
+
+    # Of the first route.
+
+    @property
+    def panel(self) -> Panel:
+        return self.routes[0].panel
+
+    @property
+    def irs(self) -> Panel | None:
+        return self.routes[0].surface
+
+    @property
+    def axes(self) -> dict[AxisName, Axis]:
+        return self.routes[0].axes
+
+    @property
+    def trained(self) -> tuple[AxisName, ...]:
+        return self.routes[0].trained
+
+    @property
+    def snr_at_1m(self) -> float:
+        return self.routes[0].snr_at_1m
+
+    @property
+    def exponent_irs_user(self) -> float:
+        return self.routes[0].budget.exponent_out

@@ -1,0 +1,1 @@
+"""The story of one packet, from a trace or a replay."""

@@ -1,0 +1,171 @@
+"""Gets the events of a saved run: from its trace, or else by simulating it again."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import chain, pairwise
+
+from irsnet.common.errors import InputError, InputWarning, warn
+from irsnet.common.records import Event
+from irsnet.common.units import NEVER_NS
+from irsnet.experiment.replication import Progress, simulate
+from irsnet.report.explain.agreement import Agreement
+from irsnet.report.explain.packet_evidence import DECISIONS, HISTORY, ON_AIR, Evidence, Witness
+from irsnet.report.saved.packet_queries import Row
+from irsnet.report.saved.saved_run import SavedRun
+from irsnet.report.saved.true_channel import Truth
+from irsnet.results.trace import Trace
+from irsnet.results.trace_file import TraceFile
+
+PACKET_LEVELS = ("packet", "symbol")
+
+
+class _Enough(Exception):
+    """Stops a replay."""
+
+
+def gather(
+    run: SavedRun, rows: Sequence[Row], progress: Progress | None = None, cpu_s: float | None = None
+) -> list[Evidence | None]:
+    """The evidence on each of some packets of one replication, checked against its saved row.
+
+    None where there is none to be had, or a replay has used up `cpu_s`.
+    """
+    replication = rows[0]["replication"]
+    found: list[Evidence | None] = [None] * len(rows)
+    if (trace := run.trace(replication, *PACKET_LEVELS)) is not None:
+        witness = Witness(rows)
+        try:
+            _read(trace, witness)
+        except InputError as error:
+            warn(str(error))
+        found = [evidence if evidence.matches_row() else None for evidence in witness.found]
+    if all(found) or not run.may_replay:
+        return found
+
+    witness = Witness(rows)
+    # An earlier model may have come to the same row in another way, so all before it must agree.
+    last_ns = -1 if run.is_current else max(row["arrival_ns"] for row in rows)
+    agreement = Agreement(run, replication, last_ns)
+    if not _replay(
+        run, replication, agreement, witness.take, lambda _: witness.done, progress, cpu_s
+    ):
+        return found
+    matches = [
+        own.matches_row() and own.end_ns is not None and own.end_ns < agreement.parted_ns
+        for own in witness.found
+    ]
+    if not all(matches):
+        run.part(at_once=not agreement.agreed, narrowly=agreement.narrowly)
+        if run.scenario is None:
+            return found
+    if run.summary["model"] == 1:
+        for own in witness.found:
+            own.as_first_model()
+    if run.may_mirror:
+        for own in witness.found:
+            own.forget_directions()
+    return [
+        new if good else old for new, good, old in zip(witness.found, matches, found, strict=True)
+    ]
+
+
+def _read(trace: TraceFile, witness: Witness) -> None:
+    for block, following in pairwise(chain(trace.blocks(), [None])):
+        assert block is not None
+        # A block early, so that a timeline can show what came just before a packet.
+        near = witness.needs((following or block).last["t_ns"])
+        for event in block.events(None if near else HISTORY):
+            witness.take(event)
+        if witness.done:
+            return
+        if not near:
+            witness.skipped(block.last["t_ns"], block.last_of(ON_AIR))
+
+
+def decisions(
+    run: SavedRun, user: str, replication: int, until_ns: int, cpu_s: float
+) -> tuple[list[Event], int]:
+    """A user's choices of beam, and the time up to which they are known.
+
+    A replay stops at `until_ns`, where the saved packets no longer vouch for it, or once it has
+    used up `cpu_s`.
+    """
+    end_ns, reached_ns = round(run.summary["duration_s"] * 1e9), 0
+    found: list[Event] = []
+
+    def keep(event: Event) -> None:
+        if event["event"] in DECISIONS and event["user"] == user:
+            found.append(event)
+
+    def far_enough(share: float) -> bool:
+        nonlocal reached_ns
+        reached_ns = min(until_ns, round(share * end_ns))
+        return bool(reached_ns == until_ns)
+
+    if (trace := run.trace(replication, "protocol", *PACKET_LEVELS)) is not None:
+        with suppress(InputError):
+            for event in trace.events(Trace(events=DECISIONS)):
+                keep(event)
+            if not trace.cut_short:
+                return found, end_ns
+        found.clear()
+    if run.may_replay:
+        agreement = Agreement(run, replication, until_ns)
+        _replay(run, replication, agreement, keep, far_enough, None, cpu_s)
+        reached_ns = min(reached_ns, agreement.sure_ns(user, found))
+        if not agreement.agreed and agreement.parted_ns < NEVER_NS:
+            run.part(at_once=True, narrowly=agreement.narrowly)
+        elif not (agreement.agreed or run.is_current):
+            run.lack_packets()
+            reached_ns = 0
+        if run.may_mirror:
+            reached_ns = 0
+    return [event for event in found if event["t_ns"] < reached_ns], reached_ns
+
+
+def truth(run: SavedRun, replication: int, traced: Sequence[Event]) -> Truth | None:
+    """The run's channel, if the saved scenario gives it and agrees with those decisions."""
+    if not run.knows_channel or run.scenario is None:
+        return None
+    found = Truth(run.scenario, replication)
+    if all(map(found.agrees, traced)):
+        return found
+    if run.has_todays_channel:
+        run.disown()
+    return None
+
+
+def _replay(
+    run: SavedRun,
+    replication: int,
+    agreement: Agreement,
+    take: Callable[[Event], None],
+    enough: Callable[[float], bool],
+    progress: Progress | None,
+    cpu_s: float | None,
+) -> bool:
+    """Simulate until `enough(share done)`, a disagreement or the end. False if time ran out."""
+    assert run.scenario is not None
+    began_s, finished = time.process_time(), True
+
+    def hear(event: Event) -> None:
+        agreement.take(event)
+        take(event)
+
+    def check(share: float) -> None:
+        nonlocal finished
+        if progress is not None:
+            progress(share)
+        if enough(share) or agreement.parted_ns < NEVER_NS:
+            raise _Enough
+        if cpu_s is not None and share < 1 and time.process_time() - began_s > cpu_s:
+            finished = False
+            raise _Enough
+
+    with warnings.catch_warnings(), suppress(_Enough):
+        warnings.simplefilter("ignore", InputWarning)  # the run itself gave them
+        simulate(run.scenario, replication, trace=Trace("packet", to=hear), progress=check)
+    run.confirmed = agreement.agreed > 0 and agreement.parted_ns == NEVER_NS
+    return finished

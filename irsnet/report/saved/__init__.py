@@ -1,0 +1,1 @@
+"""Opens saved results, and answers questions about them."""

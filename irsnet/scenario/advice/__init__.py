@@ -1,0 +1,1 @@
+"""What `irsnet check` says of a valid scenario, without running it."""

@@ -1,0 +1,362 @@
+"""What a user should know about a valid scenario before trusting its numbers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from irsnet.common.arrays import Floats
+from irsnet.common.streams import Streams
+from irsnet.common.units import from_db, to_db
+from irsnet.mobility.track import Track
+from irsnet.radio.channel.site import Site
+from irsnet.radio.theory.blocks import required_snr
+from irsnet.radio.theory.near_field import near_field_loss_db
+from irsnet.scenario.advice.path_snrs import traced_snrs
+from irsnet.scenario.advice.radio_checks import radio_notes, radio_warnings
+from irsnet.scenario.advice.sweep_length import sweep_ns
+from irsnet.scenario.build import schemes, timing, used_code
+from irsnet.scenario.build.paths import sampled_positions_m, user_tracks
+from irsnet.scenario.build.shared_clock import on_one_clock
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.plugins.registry import BUILT_IN, is_managed
+from irsnet.scenario.schema.model import Scenario, origin
+from irsnet.scenario.schema.traffic import Recorded
+
+_SAMPLES = 64  # positions looked at on each user's path
+_NEAR_FIELD_SAMPLES = 2000
+_FAST_MPS = 70.0
+_USABLE_ERROR = 0.1
+_NOTABLE_LOSS_DB = 0.1
+
+
+@dataclass(frozen=True)
+class _Crowd:
+    """One group's users in the first replication."""
+
+    name: str
+    tracks: dict[str, Track]
+    positions_m: dict[str, Floats]  # (3, samples), of those who are ever present
+    mean_present: float
+    snrs: dict[str, Floats]  # at those positions, on an aligned beam of the best route
+
+
+class Advice:
+    def __init__(self, scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> None:
+        self._scenario = on_one_clock(scenario)
+        self._custom = custom
+        self._own = custom.scheme is not None or scenario.training.scheme not in BUILT_IN
+        self._site = build_site(scenario)
+        self._air, self._mac = (
+            timing.air_settings(scenario, self._site.routes),
+            timing.mac_settings(scenario),
+        )
+        self._switch_ns = max(route.switch_ns for route in self._site.routes)
+        tracks: dict[str, dict[str, Track]] = {name: {} for name in scenario.users}
+        for user, track in user_tracks(scenario, Streams(scenario.seed), custom).items():
+            tracks[user.partition("/")[0]][user] = track
+        self._crowds = [
+            _crowd(name, own, scenario.duration_s, self._site) for name, own in tracks.items()
+        ]
+        deadlines_ms = [g.traffic.deadline_ms for g in scenario.users.values() if g.traffic]
+        self._tightest_us = 1e3 * min(filter(None, deadlines_ms), default=math.inf)
+        self.users = sum(len(crowd.positions_m) for crowd in self._crowds)
+        self.sweep_symbols, self._sweep_air_us, self.sweep_us = self._sweep()
+        self.load = sum(self._load(crowd) for crowd in self._crowds)
+
+    def warnings(self) -> list[str]:
+        """Things that are probably not what the user meant."""
+        found = [*self._timing(), *self._crowded_beams()]
+        for key in used_code.ignored(
+            self._scenario, origin(self._scenario).overrides, self._custom
+        ):
+            found.append(f"{key} does nothing, as your own code takes its place.")
+        tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
+        found += radio_warnings(self._scenario, self._site, tracks)
+        for crowd in self._crowds:
+            found += (f"users.{crowd.name}: {text}" for text in self._placement(crowd))
+        return found
+
+    def notes(self) -> list[str]:
+        """Limits of the model that bear on this scenario."""
+        scenario, site, found = self._scenario, self._site, []
+        tightest_us = self._tightest_us
+        whole = (
+            scenario.training.burst_symbols is None and scenario.training.scheme != "hierarchical"
+        )
+        if whole and self.sweep_us > tightest_us:
+            found.append(
+                f"A sweep holds the air for {self.sweep_us:.0f} µs, longer than the deadline of "
+                f"{tightest_us:g} µs. training.burst_symbols lets data pass."
+            )
+        timed = {g.traffic.deadline_ms is not None for g in scenario.users.values() if g.traffic}
+        if len(timed) > 1:
+            found.append(
+                "Packets without a deadline count in the total miss ratio, and thin it out. Read "
+                "each user's own."
+            )
+        again, keys = scenario.retraining, ["[tracking]"] * (scenario.tracking is not None)
+        keys += [
+            f"retraining.{k}" for k in ("period_ms", "coherence_fraction") if getattr(again, k)
+        ]
+        if keys and is_managed(scenario.training.scheme):
+            found.append(f"Your manager decides when to train, whatever {' or '.join(keys)} says.")
+        found += radio_notes(scenario, site)
+        if (near := self._near_field()) is not None:
+            found.append(near)
+        if site.irs and site.fading == "path" and site.rician_ap_irs_db != math.inf:
+            found.append(
+                "The AP-IRS hop fades once a replication, so one run sees one draw of it. Use "
+                "several replications, or channel.rician_ap_irs_db = inf."
+            )
+        on_grid = (
+            scenario.training.decoder != "pattern" and scenario.training.scheme != "compressive"
+        )
+        if "ap" in site.trained and on_grid and not self._own and scenario.ap.facing_deg is None:
+            found.append(
+                "The AP faces the surface squarely, which is between two of its beams and costs "
+                "3.9 dB. ap.facing_deg turns it."
+            )
+        below_db = scenario.radio.thermal_dbm() - scenario.radio.noise_power_dbm()
+        if below_db > 0:
+            found.append(
+                f"The noise is {below_db:.0f} dB below thermal noise in this bandwidth. "
+                "radio.noise_figure_db gives a real receiver's."
+            )
+        return found
+
+    def snr_db(self) -> tuple[float, float] | None:
+        """The lowest and highest SNR on an aligned beam, without fading or blockage."""
+        snr = np.concatenate([[], *(own for c in self._crowds for own in c.snrs.values())])
+        snr = snr[snr > 0]
+        return (to_db(snr.min()), to_db(snr.max())) if len(snr) else None
+
+    def _sweep(self) -> tuple[int, float, float]:
+        """A whole sweep's symbols, the air that they take, and the time from first to last."""
+        scenario, training = self._scenario, self._scenario.training
+        if self._own:
+            return 0, 0, 0
+        present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
+        symbols = air_ns = length_ns = 0
+        for route in self._site.routes:
+            stages, shared = [], training.scheme != "hierarchical"
+            for name in schemes.stages(scenario, self._site, route):
+                count = schemes.symbol_count(scenario, route, name)
+                stages.append((count, 1 if shared else present))
+                shared = shared and name == "ap"
+            own = sum(count * repeats for count, repeats in stages)
+            step_ns = self._air.symbol_ns + route.switch_ns
+            symbols, air_ns = symbols + own, air_ns + own * step_ns
+            if own:  # one route's sweep follows another's, after a gap
+                gap_symbols = training.burst_gap_symbols * bool(
+                    length_ns and training.burst_symbols
+                )
+                length_ns += gap_symbols * step_ns + sweep_ns(scenario, route, stages)
+        return symbols, air_ns / 1e3, length_ns / 1e3
+
+    def _rate_pps(self, crowd: _Crowd) -> float:
+        """The packets that a whole group offers; 0 where that is not known ahead."""
+        traffic = self._scenario.users[crowd.name].traffic
+        if traffic is None or crowd.name in self._custom.traffic:
+            return 0.0
+        rate_pps = traffic.mean_rate_pps()
+        if isinstance(traffic, Recorded):
+            end_s = self._scenario.duration_s
+            counts = [
+                np.count_nonzero(times_s < end_s) for times_s, _ in traffic.arrivals().values()
+            ]
+            rate_pps = float(sum(counts) / max(1, len(counts))) / end_s
+        return crowd.mean_present * rate_pps
+
+    def _feedback_load(self) -> float:
+        """The share of the feedback link that one message for each packet takes."""
+        feedback, rate_pps = self._scenario.feedback, 0.0
+        for crowd in self._crowds:
+            traffic = self._scenario.users[crowd.name].traffic
+            if traffic and (traffic.direction, traffic.access) != ("uplink", "grant"):
+                rate_pps += self._rate_pps(crowd)
+        return rate_pps * feedback.message_bits / (1e6 * (feedback.rate_mbps or math.inf))
+
+    def _load(self, crowd: _Crowd) -> float:
+        """The share of the air that a group's first transmissions need."""
+        if not (rate_pps := self._rate_pps(crowd)):
+            return 0.0
+        mac = self._mac
+        symbols = mac.symbols
+        if mac.target_bler is not None:
+            snr = np.median([self._snr(user, crowd) for user in crowd.snrs]) / mac.margin
+            enough = (n for n in range(1, 129) if self._needed(crowd, mac.target_bler, n) <= snr)
+            symbols = min(next(enough, mac.max_symbols), mac.max_symbols)
+        changes = 1 - 1 / max(1, sum(other.mean_present for other in self._crowds))
+        each_ns = symbols * self._air.symbol_ns + changes * self._switch_ns
+        if self._air.slot_ns:
+            each_ns += -each_ns % self._air.slot_ns
+        return rate_pps * each_ns / 1e9
+
+    def _timing(self) -> Iterator[str]:
+        scenario, training = self._scenario, self._scenario.training
+        period_ms, share = scenario.retraining.period_ms, 0.0
+        sweeps = training.scheme != "oracle" and not is_managed(training.scheme)
+        if training.options and training.scheme in BUILT_IN and training.scheme != "oracle":
+            yield f"training.options has no effect on '{training.scheme}', which is built in."
+        flows = [group.traffic for group in scenario.users.values() if group.traffic]
+        grants = any((own.direction, own.access) == ("uplink", "grant") for own in flows)
+        if grants and len(self._site.routes) > 1 and sweeps and not scenario.retraining.failures:
+            yield (
+                "The AP takes a configured grant in a deep shadow for an empty one, and hands "
+                "nobody over. With retraining.failures, the user tells it."
+            )
+        if period_ms is None and len(self._site.routes) > 1 and sweeps:
+            yield (
+                "With no retraining.period_ms, a route that comes into a user's sight is found "
+                "only once all its others have failed. Set a period."
+            )
+        if period_ms is not None:
+            cycle_us = max(1e3 * period_ms, self.sweep_us + 1e3 * scenario.retraining.min_gap_ms)
+            present = sum(crowd.mean_present for crowd in self._crowds)
+            reports_us = present * self._air.report_ns / 1e3 * bool(self.sweep_symbols)
+            share = (self._sweep_air_us + reports_us) / cycle_us
+            if self._sweep_air_us < cycle_us <= self._sweep_air_us + reports_us:
+                yield (
+                    f"A sweep's reports take {reports_us / 1e3:.3g} ms, which leaves no air for "
+                    "data. Lower feedback.symbols, or raise retraining.period_ms."
+                )
+            if self.sweep_us >= 1e3 * period_ms:
+                yield (
+                    f"A sweep takes {self.sweep_us / 1e3:.3g} ms, longer than its period of "
+                    f"{period_ms:g} ms, so sweeps run back to back. Raise retraining.period_ms."
+                )
+        if self.load and self.load + share >= 1 and (share < 1 or self.load >= 1):
+            yield (
+                f"The load is more than the air can carry: traffic needs {self.load:.0%} and "
+                f"training {share:.0%}, so queues will overflow. Lower the rate or packet size."
+            )
+        if (answers := self._feedback_load()) >= 1:
+            yield (
+                f"Acknowledgements and uplink requests need {answers:.0%} of the feedback link, so "
+                "beam reports will wait longer and longer. Raise feedback.rate_mbps."
+            )
+        step_ns = self._air.symbol_ns + self._switch_ns
+        packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._switch_ns
+        if training.burst_symbols and training.burst_gap_symbols * step_ns < packet_ns:
+            yield "No packet fits between bursts of training. Raise training.burst_gap_symbols."
+        control = scenario.control
+        lead_us = all(route.has_surface for route in self._site.routes) * (
+            control.latency_us + control.jitter_us + control.margin_us
+        )
+        if lead_us >= self._tightest_us:
+            yield (
+                f"A command takes {lead_us:g} µs, so no packet that needs the surface to turn can "
+                f"meet a deadline of {self._tightest_us:g} µs. Lower control.latency_us."
+            )
+        if training.pilot_samples > self._mac.samples_per_symbol + 1:
+            yield (
+                f"training.pilot_samples is more than the {self._mac.samples_per_symbol:.0f} "
+                "samples in a symbol, which flatters training."
+            )
+
+    def _crowded_beams(self) -> Iterator[str]:
+        """Only for the other axes: on the horizontal one, this is the paper's own trade-off."""
+        training = self._scenario.training
+        if training.scheme not in ("multi_beam", "random_hash") or training.decoder == "pattern":
+            return
+        for name in self._site.trained:
+            count = getattr(training, f"{name}_subarrays", None) or training.subarrays
+            elements = self._site.axes[name].elements
+            if name != "horizontal" and count > 1 and elements < 4 * count**2:
+                yield (
+                    f"The beams of {count} sub-arrays overlap on {elements} elements, so the "
+                    f"{name} sweep will mostly fail. Lower training.{name}_subarrays, or use the "
+                    "pattern decoder."
+                )
+
+    def _placement(self, crowd: _Crowd) -> Iterator[str]:
+        total, end_s = len(crowd.tracks), self._scenario.duration_s
+        if not total and self._scenario.users[crowd.name].count != 0:
+            yield f"All users are absent for the whole run, 0 to {end_s:g} s. Check start_s."
+        if absent := [user for user in crowd.tracks if user not in crowd.positions_m]:
+            mend = " Check time_unit_s, start_s and join_s." if len(absent) == total else ""
+            yield f"{_who(absent, total)} absent for the whole run, 0 to {end_s:g} s.{mend}"
+        recorded = isinstance(self._scenario.users[crowd.name].traffic, Recorded)
+        replaced = crowd.name in self._custom.traffic
+        if recorded and crowd.positions_m and not (replaced or self._rate_pps(crowd)):
+            yield f"No packet of the traffic file arrives before {end_s:g} s. Check time_unit_s."
+        snr = {user: self._snr(user, crowd) for user in crowd.snrs}
+        behind = [user for user, values in snr.items() if not values.all()]
+        if behind and self._site.traced:
+            yield f"{_who(behind, total)} at times reached by no ray in front of the arrays."
+        elif behind:
+            routes = self._site.routes
+            panel = " and the ".join({"surface" if r.has_surface else "AP": 0 for r in routes})
+            yield (
+                f"{_who(behind, total)} at times behind the {panel}, "
+                "which serves nothing there. Check positions, offset_m and facing_deg."
+            )
+        needed = self._needed(crowd, _USABLE_ERROR, self._mac.symbols or self._mac.max_symbols)
+        if far := [
+            user for user, values in snr.items() if ((values > 0) & (values < needed)).any()
+        ]:
+            yield (
+                f"{_who(far, total)} at times out of range: even the best beam gives less than the "
+                f"{to_db(needed):.1f} dB that a packet needs. Check units, power and packet length."
+            )
+        speeds_mps = {user: crowd.tracks[user].top_speed_mps(0, end_s) for user in snr}
+        if fast := [user for user, speed_mps in speeds_mps.items() if speed_mps > _FAST_MPS]:
+            yield (
+                f"{_who(fast, total)} implausibly fast, up to {max(speeds_mps.values()):.0f} m/s. "
+                "Check time_unit_s and length_unit_m."
+            )
+
+    def _snr(self, user: str, crowd: _Crowd) -> Floats:
+        snr, group = crowd.snrs[user], self._scenario.users[crowd.name]
+        if group.traffic and group.traffic.direction == "uplink":
+            snr = snr * from_db(group.power_dbm - self._scenario.ap.power_dbm)
+        return np.asarray(snr)
+
+    def _needed(self, crowd: _Crowd, error: float, symbols: int) -> float:
+        if (traffic := self._scenario.users[crowd.name].traffic) is None:
+            return 0.0
+        uses = symbols * self._mac.uses_per_symbol
+        return self._mac.coding_gap * required_snr(error, uses, 8 * traffic.bytes)
+
+    def _near_field(self) -> str | None:
+        site = self._site
+        if site.routes[0].spherical or not self.users:
+            return None
+        if site.traced:
+            positions_m = np.hstack([p for c in self._crowds for p in c.positions_m.values()])
+        else:
+            positions_m = sampled_positions_m(self._scenario, 1 + _NEAR_FIELD_SAMPLES // self.users)
+        losses_db = near_field_loss_db(site.routes[0], positions_m)
+        if losses_db.max(initial=0) < _NOTABLE_LOSS_DB:
+            return None
+        width_m = site.panel.columns * site.panel.spacing_wavelengths * site.wavelength_m
+        reach_m = 2 * width_m**2 / site.wavelength_m
+        return (
+            f"Users stand in the near field, which reaches {reach_m:.0f} m. "
+            f"The planar model hides a loss of about {np.median(losses_db):.1f} dB (median; up to "
+            f"{losses_db.max():.1f} dB). Try channel.wavefront = 'spherical'."
+        )
+
+
+def _crowd(name: str, tracks: dict[str, Track], end_s: float, site: Site) -> _Crowd:
+    positions_m, snrs, present_s = {}, {}, 0.0
+    for user, track in tracks.items():
+        stays = [(max(a, 0), min(b, end_s)) for a, b in track.presence if max(a, 0) < min(b, end_s)]
+        if stays:
+            times_s = np.concatenate([np.linspace(a, b, _SAMPLES) for a, b in stays])
+            positions_m[user] = track.states(times_s := times_s[:: len(stays)])[:3]
+            if site.traced:
+                snrs[user] = traced_snrs(site, [(user, track, t_s) for t_s in times_s]).max(axis=0)
+            else:
+                snrs[user] = np.max([r.mean_snr(positions_m[user]) for r in site.routes], axis=0)
+            present_s += sum(b - a for a, b in stays)
+    return _Crowd(name, tracks, positions_m, present_s / end_s, snrs)
+
+
+def _who(users: list[str], total: int) -> str:
+    if len(users) == 1:
+        return f"{users[0]} is"
+    return f"{len(users)} of {total} users, such as {users[0]}, are"

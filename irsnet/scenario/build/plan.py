@@ -1,0 +1,95 @@
+"""Builds all that one replication of a scenario needs."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from irsnet.common.arrays import Ints
+from irsnet.common.streams import Streams
+from irsnet.common.units import NEVER_NS, from_db, ns_from_ms, ns_from_s
+from irsnet.mobility.track import Track
+from irsnet.protocol.network import Member, Plan
+from irsnet.protocol.ranks import RANKS
+from irsnet.protocol.settings import Access, Flow
+from irsnet.scenario.build import management, timing, used_code
+from irsnet.scenario.build.feasibility import blaming, check_size
+from irsnet.scenario.build.paths import blocker_tracks, user_tracks
+from irsnet.scenario.build.shared_clock import on_one_clock
+from irsnet.scenario.build.site import build_links, build_site
+from irsnet.scenario.plugins import registry
+from irsnet.scenario.plugins.custom import Custom
+from irsnet.scenario.schema import traffic
+from irsnet.scenario.schema.model import Group, Scenario, origin
+from irsnet.traffic import merge, sources
+
+
+def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
+    scenario, custom = on_one_clock(scenario), used_code.with_plugin(scenario, custom)
+    streams, site = Streams(scenario.seed, replication), build_site(scenario)
+    tracks, blockers = user_tracks(scenario, streams, custom), blocker_tracks(scenario, streams)
+    groups = {user: user.partition("/")[0] for user in tracks}
+    with blaming(origin(scenario).label):
+        check_size(scenario, site, Counter(groups.values()))
+        links = build_links(scenario, site, streams, tracks, blockers)
+    for name, group in scenario.users.items():
+        if isinstance(group.traffic, traffic.Recorded):
+            with blaming(f"{origin(scenario).label}: users.{name}.traffic"):
+                group.traffic.check_users([user for user in tracks if groups[user] == name])
+
+    members: list[Member] = []
+    downlink: list[Iterator[Ints]] = []
+    uplink: list[Iterator[Ints]] = []
+    for user, track in tracks.items():
+        group, own = scenario.users[groups[user]], custom.traffic.get(groups[user])
+        if not (stays := _stays(scenario, track)):
+            continue
+        flow = _flow(scenario, group, streams, user, custom=own is not None)
+        rng = streams.generator("traffic", user)
+        blocks = sources.custom(own, rng) if own else _traffic(group).blocks(user, rng)
+        arrivals = merge.while_present(blocks, len(members), flow.bits, stays)
+        (downlink if flow.access == "downlink" else uplink).append(arrivals)
+        members.append(Member(user, stays, flow, links[user], track))
+
+    return Plan(
+        warmup_ns=ns_from_s(scenario.warmup_s),
+        end_ns=ns_from_s(scenario.duration_s),
+        air=timing.air_settings(scenario, site.routes),
+        mac=timing.mac_settings(scenario),
+        control=timing.link_settings(scenario, scenario.control),
+        feedback=timing.link_settings(scenario, scenario.feedback),
+        watch=management.watch_settings(scenario, custom),
+        routes=site.routes,
+        manager=management.build_manager(scenario, site, streams, custom),
+        guarded=registry.is_managed(scenario.training.scheme),
+        oracle_period_ns=management.oracle_period_ns(scenario),
+        rank=custom.scheduler or RANKS[scenario.mac.scheduler],
+        members=members,
+        downlink_arrivals=merge.merged(downlink),
+        uplink_arrivals=merge.merged(uplink),
+        streams=streams,
+    )
+
+
+def _traffic(group: Group) -> traffic.Flow:
+    return group.traffic or traffic.Flow.model_validate({})
+
+
+def _stays(scenario: Scenario, track: Track) -> list[tuple[int, int]]:
+    end_s = scenario.duration_s
+    spans = ((ns_from_s(max(a, 0)), ns_from_s(max(0, min(b, end_s)))) for a, b in track.presence)
+    return [(join_ns, leave_ns) for join_ns, leave_ns in spans if join_ns < leave_ns]
+
+
+def _flow(scenario: Scenario, group: Group, streams: Streams, user: str, *, custom: bool) -> Flow:
+    table = _traffic(group)
+    uplink = table.direction == "uplink"
+    access: Access = table.access if uplink else "downlink"
+    grants_ms = table.grants_ms(streams.generator("traffic", user)) if access == "grant" else (0, 0)
+    return Flow(
+        bits=8 * table.bytes,
+        deadline_ns=NEVER_NS if table.deadline_ms is None else ns_from_ms(table.deadline_ms),
+        saturated=isinstance(table, traffic.Saturated) and not custom,
+        access=access,
+        grant_period_ns=ns_from_ms(grants_ms[0]),
+        grant_offset_ns=ns_from_ms(grants_ms[1]),
+        power_ratio=from_db(group.power_dbm - scenario.ap.power_dbm) if uplink else 1.0,
+    )

@@ -1,0 +1,1 @@
+"""Reading and writing scenario files, with their variants, overrides and errors."""

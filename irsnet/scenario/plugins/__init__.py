@@ -1,0 +1,1 @@
+"""Users' own code: named managers and schemes, and parts passed from Python."""

@@ -1,0 +1,1 @@
+"""From the powers that a user measured to a direction."""

@@ -1,0 +1,1 @@
+"""Following a user: a few probes round its beam, and where it will be next."""
