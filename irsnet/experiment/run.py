@@ -25,7 +25,8 @@ from irsnet.results.result import Result, open_run
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.trace import Trace
 from irsnet.scenario.advice.checks import Advice
-from irsnet.scenario.advice.fading_floor import tail
+from irsnet.scenario.advice.fading_floor import fading_floor
+from irsnet.scenario.advice.idealisations import idealisations
 from irsnet.scenario.build import used_code
 from irsnet.scenario.loading import files
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
@@ -138,7 +139,8 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
         "warmup_s": scenario.warmup_s,
         **used_code.used(scenario, custom),
         **pool.summary(),
-        **tail(scenario, custom),
+        "fading_floor": fading_floor(scenario, custom),
+        "idealisations": idealisations(scenario, custom),
     }
 
 

@@ -10,7 +10,8 @@ from irsnet.common.units import to_db
 from irsnet.experiment.replication import simulate
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.advice.checks import Advice
-from irsnet.scenario.advice.fading_floor import tail
+from irsnet.scenario.advice.fading_floor import fading_floor
+from irsnet.scenario.advice.idealisations import idealisations
 from irsnet.scenario.build import used_code
 from irsnet.scenario.build.paths import user_tracks
 from irsnet.scenario.build.plan import build_plan
@@ -45,7 +46,8 @@ def survey(scenario: Scenario) -> dict[str, Any]:
         "warnings": common + own,
         "notes": advice.notes(),
         "routes": _routes(scenario),
-        **tail(scenario),
+        "fading_floor": fading_floor(scenario),
+        "idealisations": idealisations(scenario),
     }
 
 

@@ -1,34 +1,25 @@
-"""What a scenario's rarest misses rest on: its fading, and what it takes to be ideal."""
+"""The share of packets that fades alone would lose."""
 
 import math
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from irsnet.common.errors import InputWarning
 from irsnet.common.streams import Streams
-from irsnet.radio.arrays.codebook import AxisName
-from irsnet.radio.channel.site import Site
 from irsnet.radio.theory import rice
-from irsnet.results.summary_text import CLEAR
 from irsnet.scenario.advice.path_snrs import Visits, longest_symbols, needed_snr, visits
 from irsnet.scenario.build.paths import user_tracks
-from irsnet.scenario.build.site import build_site, surface_tables
+from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.schema.model import Group, Scenario
 
 _LESS_DB = 3.0
-_BEAMS: dict[AxisName, str] = {
-    "ap": "the AP's beam",
-    "horizontal": "the horizontal beam",
-    "vertical": "the vertical beam",
-}
 
 
-def tail(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> dict[str, Any]:
-    """The `fading_floor`, or None where nothing fades or is sent, and the `idealisations`."""
+def fading_floor(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> dict[str, Any] | None:
+    """None where nothing fades or is sent."""
     site, floor = build_site(scenario), None
     if site.fading != "none":
         with warnings.catch_warnings():
@@ -40,7 +31,7 @@ def tail(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> dict[str, Any]:
                 "rician_3_db_less": _floor(scenario, sending, _LESS_DB, 0),
                 "power_3_db_less": _floor(scenario, sending, 0, _LESS_DB),
             }
-    return {"fading_floor": floor, "idealisations": list(_idealisations(scenario, site, custom))}
+    return floor
 
 
 def _floor(scenario: Scenario, sending: list[Visits], rician_db: float, power_db: float) -> float:
@@ -82,30 +73,3 @@ def _tries(scenario: Scenario, group: Group) -> tuple[int, float]:
     fit = int((deadline_us - scenario.control.latency_us + answer_us) / (air_us + answer_us))
     tries = max(1, min(scenario.mac.max_transmissions, fit))
     return tries, (tries - 1) * (air_us + answer_us) / 1e6
-
-
-def _idealisations(scenario: Scenario, site: Site, custom: Custom) -> Iterator[str]:
-    """Those that a key could make real, each as a phrase."""
-    channel, routes = scenario.channel, [route for route in site.routes if route.has_surface]
-    panels = [surface_tables(scenario)[route.name] for route in routes]
-    if scenario.training.scheme == "oracle" and custom.scheme is None:
-        yield "beams known without training"
-    else:
-        for axis, beam in _BEAMS.items():
-            if any(axis not in route.trained and route.axes[axis].elements > 1 for route in routes):
-                yield f"{beam} aligned for free"
-    used = {
-        "continuous phases": any(irs.phase_bits is None for irs in panels),
-        "lossless elements": any(irs.loss_db == 0 and irs.amplitude_min == 1 for irs in panels),
-        "elements that serve all angles alike": any(not r.budget.pattern_exponent for r in routes),
-        "instant switching": any(irs.switch_us == 0 for irs in panels),
-        "plane waves": channel.wavefront == "planar",
-        "no fading": channel.fading == "none" or channel.rician_irs_user_db == math.inf,
-        CLEAR: not (
-            site.walls or site.racks or scenario.blockers or scenario.outages or site.traced
-        ),
-        "ideal coding": scenario.radio.coding_gap_db == 0,
-        "noise below thermal": scenario.radio.noise_power_dbm() < scenario.radio.thermal_dbm(),
-        "no lost messages": not (scenario.control.loss or scenario.feedback.loss),
-    }
-    yield from (phrase for phrase, holds in used.items() if holds)

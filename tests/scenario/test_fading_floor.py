@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from support import still
 
 import irsnet
 from irsnet.radio.channel.fading import complex_normal, rician, rician_parts
 from irsnet.radio.theory import rice
 from irsnet.results.summary_text import rests_on
-from irsnet.scenario.advice.fading_floor import tail
+from irsnet.scenario.advice.fading_floor import fading_floor
 
 DRAWS = 400_000
 
@@ -46,7 +45,7 @@ def test_the_oracle_misses_as_often_as_the_floor_says(tries):
 
 def test_the_floor_moves_as_it_says_it_would():
     def floor(changes):
-        return tail(irsnet.load("warehouse", changes))["fading_floor"]
+        return fading_floor(irsnet.load("warehouse", changes))
 
     usual = floor({})
     lower, weaker = floor({"channel.rician_irs_user_db": 7}), floor({"ap.power_dbm": 30})
@@ -54,15 +53,6 @@ def test_the_floor_moves_as_it_says_it_would():
     assert usual["power_3_db_less"] == pytest.approx(weaker["miss_ratio"])
     assert floor({"channel.fading": "none"}) is None
     assert floor({"channel.rician_irs_user_db": np.inf})["miss_ratio"] == 0
-
-
-def test_an_idealisation_is_named_until_a_key_makes_it_real():
-    def named(changes):
-        return set(tail(still({"irs.rows": 8} | changes))["idealisations"])
-
-    real = {"irs.phase_bits": 1, "training.axes": ["horizontal", "vertical"]}
-    assert named({}) - named(real) == {"continuous phases", "the vertical beam aligned for free"}
-    assert "continuous phases" not in named({"irs.enabled": False})
 
 
 @pytest.mark.parametrize(
