@@ -6,7 +6,7 @@ VERSION = "0.1.0"
 FORMAT = 1
 
 # Raise this when the same scenario and seed give other results, so that studies run again.
-MODEL = 3
+MODEL = 4
 
 # The first model with today's paths and channels, to rounding. Reports draw those without a replay.
 CHANNEL_MODEL = 2
