@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _IN_COMMAND = ContextVar("in_command", default=False)
+_HELD_WARNINGS: ContextVar[dict[str, None] | None] = ContextVar("held_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -19,7 +20,24 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Tell the user something about their input that does not stop the run."""
-    warnings.warn(message, InputWarning, stacklevel=2)
+    if (held := _HELD_WARNINGS.get()) is None:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    else:
+        held[message] = None
+
+
+@contextmanager
+def warnings_held() -> Iterator[Iterable[str]]:
+    """Collects this thread's messages to `warn`, each once, and shows none of them.
+
+    Python's own filters would do that for every thread, and overlapping runs would leave them on.
+    """
+    held: dict[str, None] = {}
+    token = _HELD_WARNINGS.set(held)
+    try:
+        yield held.keys()
+    finally:
+        _HELD_WARNINGS.reset(token)
 
 
 def spelt(flag: str, argument: str) -> str:

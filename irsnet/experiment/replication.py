@@ -3,13 +3,14 @@
 import gc
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, BinaryIO
 
 from threadpoolctl import ThreadpoolController
 
 from irsnet.common.records import EventLog
+from irsnet.common.shared_setting import SharedSetting
 from irsnet.common.units import ns_from_ms
 from irsnet.common.version import FORMAT, VERSION
 from irsnet.protocol.network import Network, Plan
@@ -87,14 +88,18 @@ def simulate(
             plan = build_plan(scenario, replication, custom)
         return Replication(scenario, replication, plan, rows, trace, trace_file)
 
-    with _rare_collections():
-        return _to_the_end(build(), scenario.training.scheme, progress)
+    with _RARE_COLLECTIONS:
+        tally = _to_the_end(build(), scenario.training.scheme, progress)
+    # The run is full of cycles but still young, so a quick pass frees its arrays before the next.
+    if gc.isenabled():
+        gc.collect(1)
+    return tally
 
 
 def _to_the_end(run: Replication, scheme: str, progress: Progress | None) -> Tally:
     env, guard = run.network.env, run.network.guard
     watch = nullcontext() if guard is None else guard.watched()
-    with _thread_pools().limit(limits=1, user_api="blas"), watch:
+    with _ONE_BLAS_THREAD, watch:
         for now_ns in _slices(run.end_ns):
             with blaming_plugin(scheme):
                 env.run(until=now_ns)
@@ -117,21 +122,25 @@ def _slices(end_ns: int) -> Iterator[int]:
 
 @cache
 def _thread_pools() -> Any:
-    """A run's matrices are small. On a busy machine, threads make them many times slower."""
     return ThreadpoolController()
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """A run's matrices are small. On a busy machine, threads make them many times slower."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
 
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """A run makes millions of short-lived objects and almost no cycles, but is itself full of them.
-
-    It is still young as it ends, so a quick pass frees its large arrays before the next run.
-    """
+    """A run makes millions of short-lived objects, and almost none of them is in a cycle."""
     before = gc.get_threshold()
     gc.set_threshold(100_000, *before[1:])
     try:
         yield
     finally:
         gc.set_threshold(*before)
-    if gc.isenabled():
-        gc.collect(1)
+
+
+_ONE_BLAS_THREAD = SharedSetting(_one_blas_thread)
+_RARE_COLLECTIONS = SharedSetting(_rare_collections)

@@ -3,7 +3,6 @@
 import os
 import tempfile
 import time
-import warnings
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from irsnet.common import limits
-from irsnet.common.errors import InputError, InputWarning, spelt, warn
+from irsnet.common.errors import InputError, spelt, warn, warnings_held
 from irsnet.common.home import expanded
 from irsnet.common.records import TraceLevel
 from irsnet.common.version import FORMAT, MODEL, VERSION
@@ -201,8 +200,7 @@ def execute(
         if tracing or effort.jobs == 1 or len(numbers) == 1:
             pool.add(here(0, trace=trace, trace_file=trace_file))
             numbers = numbers[1:]
-        stack.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("ignore", InputWarning)
+        stack.enter_context(warnings_held())  # further replications would only repeat them
         tallies = (here(number) for number in numbers)
         if effort.jobs > 1 and numbers:
             spool = (

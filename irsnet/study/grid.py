@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from irsnet.common import limits
-from irsnet.common.errors import InputError, InputWarning, spelt, suggest, warn
+from irsnet.common.errors import InputError, spelt, suggest, warn, warnings_held
 from irsnet.common.printable import printable
 from irsnet.scenario.advice.checks import Advice
 from irsnet.scenario.build import used_code
@@ -234,8 +233,7 @@ class Grid:
     def _add(self, changes: dict[str, Any]) -> None:
         try:
             scenario = self.scenario(changes)
-            with warnings.catch_warnings(record=True) as remarks:
-                warnings.simplefilter("always", InputWarning)
+            with warnings_held() as remarks:
                 advice = Advice(scenario, self.custom).warnings()
             variant = self.base.variants.get(str(changes.get(VARIANT)), {})
             for key in used_code.ignored(scenario, variant, self.custom):
@@ -249,7 +247,7 @@ class Grid:
         self.points.append(point)
         self.required |= scenario.requirement.miss_ratio is not None
         self.always_required &= scenario.requirement.miss_ratio is not None
-        advice += (str(remark.message) for remark in remarks if remark.category is InputWarning)
+        advice += remarks
         for message in dict.fromkeys(advice):
             self._advised.setdefault(printable(message), []).append(point)
 

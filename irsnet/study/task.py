@@ -7,7 +7,6 @@ refuse.
 import socket
 import tempfile
 import threading
-import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from irsnet.common import version
-from irsnet.common.errors import InputError, InputWarning
+from irsnet.common.errors import InputError, warnings_held
 from irsnet.experiment import worker_code
 from irsnet.experiment.replication import Progress, simulate
 from irsnet.reading.file_cache import stamp
@@ -27,7 +26,7 @@ from irsnet.study.identity import point_key
 Task = dict[str, Any]
 Answer = dict[str, Any]  # one of "stored" (bytes), "failed" (a cause) and "refused" (a message)
 
-# A run uses the process's caches and warning filters, and a second thread would gain nothing.
+# A run uses the process's caches, and a second thread would gain nothing.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -61,11 +60,10 @@ def perform(task: Task, progress: Progress | None = None) -> Answer:
     try:
         with (
             _ONE_AT_A_TIME,
-            warnings.catch_warnings(),
+            warnings_held(),  # the study has given them already
             worker_code.unpacked(task.get("code")) as custom,
             _unpacked(task) as scenario,
         ):
-            warnings.simplefilter("ignore", InputWarning)  # the study has given them already
             _check_unchanged(scenario, task)
             tally = simulate(scenario, task["replication"], custom=custom, progress=progress)
             _check_unchanged(scenario, task)

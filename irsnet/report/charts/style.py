@@ -1,6 +1,7 @@
 """One look for all figures. Nothing here touches pyplot or a user's own settings."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,12 +33,14 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "irsnet",
 }
+# matplotlib's settings and the warning filters belong to the whole process, so threads take turns.
+_DRAWING = threading.RLock()
 
 
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this. It starts from matplotlib's defaults, not from the user's."""
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+    with _DRAWING, style.context(["default", _SETTINGS]), warnings.catch_warnings():
         # `render` finds fonts for such letters, or says in plain words that there are none.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield

@@ -1,12 +1,11 @@
 """Gets the events of a saved run: from its trace, or else by simulating it again."""
 
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import chain, pairwise
 
-from irsnet.common.errors import InputError, InputWarning, warn
+from irsnet.common.errors import InputError, warn, warnings_held
 from irsnet.common.records import Event
 from irsnet.common.units import NEVER_NS
 from irsnet.experiment.replication import Progress, simulate
@@ -164,8 +163,7 @@ def _replay(
             finished = False
             raise _Enough
 
-    with warnings.catch_warnings(), suppress(_Enough):
-        warnings.simplefilter("ignore", InputWarning)  # the run itself gave them
+    with warnings_held(), suppress(_Enough):  # the run itself gave them
         simulate(run.scenario, replication, trace=Trace("packet", to=hear), progress=check)
     run.confirmed = agreement.agreed > 0 and agreement.parted_ns == NEVER_NS
     return finished

@@ -1,12 +1,11 @@
 """The share of packets that fades alone would lose."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
-from irsnet.common.errors import InputWarning
+from irsnet.common.errors import warnings_held
 from irsnet.common.streams import Streams
 from irsnet.radio.theory import rice
 from irsnet.scenario.advice.path_snrs import Visits, longest_symbols, needed_snr, visits
@@ -22,8 +21,7 @@ def fading_floor(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> dict[st
     """None where nothing fades or is sent."""
     site, floor = build_site(scenario), None
     if site.fading != "none":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # building the run has given them
+        with warnings_held():  # building the run has given them
             tracks = user_tracks(scenario, Streams(scenario.seed), custom)
         if sending := [own for own in visits(scenario, site, tracks) if own.group.traffic]:
             floor = {
