@@ -1,6 +1,7 @@
 """Simulates one replication."""
 
 import gc
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -10,7 +11,6 @@ from typing import Any, BinaryIO
 from threadpoolctl import ThreadpoolController
 
 from irsnet.common.records import EventLog
-from irsnet.common.shared_setting import SharedSetting
 from irsnet.common.units import ns_from_ms
 from irsnet.common.version import FORMAT, VERSION
 from irsnet.protocol.network import Network, Plan
@@ -28,6 +28,7 @@ RowSink = Callable[[Rows, list[str], list[str]], None]  # and the names of users
 
 _SLICE_S = 0.02  # of wall time between emptying the buffers; it has no effect on results
 _LEAST_SLICES = 1000  # a slice is at most this part of the run, lest a sudden load fill memory
+_GC_SETTING, _BLAS_SETTING = threading.Lock(), threading.Lock()
 
 
 class Replication:
@@ -88,7 +89,7 @@ def simulate(
             plan = build_plan(scenario, replication, custom)
         return Replication(scenario, replication, plan, rows, trace, trace_file)
 
-    with _RARE_COLLECTIONS:
+    with _unless_taken(_GC_SETTING, _rare_collections):
         tally = _to_the_end(build(), scenario.training.scheme, progress)
     # The run is full of cycles but still young, so a quick pass frees its arrays before the next.
     if gc.isenabled():
@@ -99,7 +100,7 @@ def simulate(
 def _to_the_end(run: Replication, scheme: str, progress: Progress | None) -> Tally:
     env, guard = run.network.env, run.network.guard
     watch = nullcontext() if guard is None else guard.watched()
-    with _ONE_BLAS_THREAD, watch:
+    with _unless_taken(_BLAS_SETTING, _one_blas_thread), watch:
         for now_ns in _slices(run.end_ns):
             with blaming_plugin(scheme):
                 env.run(until=now_ns)
@@ -118,6 +119,25 @@ def _slices(end_ns: int) -> Iterator[int]:
         yield now_ns
         factor = min(2.0, _SLICE_S / max(1e-6, time.perf_counter() - began_s))
         step_ns = max(1000, min(round(step_ns * factor), max(10**8, end_ns // _LEAST_SLICES)))
+
+
+@contextmanager
+def _unless_taken(
+    setting: threading.Lock, change: Callable[[], AbstractContextManager[object]]
+) -> Iterator[None]:
+    """Change a setting of the whole process, unless a run in another thread has done so.
+
+    A second run would save the changed value, and leave that behind if it ended last. Nor can it
+    undo the first's change, as threadpoolctl heeds only the thread that set a limit.
+    """
+    if not setting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with change():
+            yield
+    finally:
+        setting.release()
 
 
 @cache
@@ -140,7 +160,3 @@ def _rare_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
-
-
-_ONE_BLAS_THREAD = SharedSetting(_one_blas_thread)
-_RARE_COLLECTIONS = SharedSetting(_rare_collections)

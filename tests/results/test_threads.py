@@ -27,31 +27,28 @@ def test_two_runs_that_end_in_the_order_in_which_they_began():
     """That is the order in which the second would restore what the first had set."""
     scenario = still({"duration_s": 0.01, "replications": 2})
     irsnet.run(scenario)  # loads libraries, which add filters of their own
-    first_began, second_began, first_ended = (threading.Event() for _ in range(3))
-    during = []
+    second_began, first_ended = threading.Event(), threading.Event()
+    runs, during = [], []
 
-    def run_and_pause(began, go_on):
-        """It pauses in its second replication, whose warnings a run holds back."""
+    # Each acts in its second replication, whose warnings a run holds back.
+    def start_second(share):
+        if share > 0.5 and not runs:
+            runs.append(pool.submit(execute, scenario, Effort(), progress=outlast_first))
+            assert second_began.wait(PATIENCE_S)
+            during.append(settings())
 
-        def progress(share):
-            if share > 0.5 and not began.is_set():
-                began.set()
-                assert go_on.wait(PATIENCE_S)
-                during.append(settings())
+    def outlast_first(share):
+        if share > 0.5:
+            second_began.set()
+            assert first_ended.wait(PATIENCE_S)
 
-        execute(scenario, Effort(), progress=progress)
-
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as pool:
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
         before = settings()
-        first = pool.submit(run_and_pause, first_began, second_began)
-        assert first_began.wait(PATIENCE_S)
-        second = pool.submit(run_and_pause, second_began, first_ended)
-        first.result()
+        execute(scenario, Effort(), progress=start_second)
         first_ended.set()
-        second.result()
+        runs[0].result()
         assert settings() == before
-    # The first to end has not taken the settings from the other.
-    assert [(seen["gc"][0], min(seen["blas"], default=1)) for seen in during] == [(100_000, 1)] * 2
+    assert (during[0]["gc"][0], min(during[0]["blas"], default=1)) == (100_000, 1)
 
 
 def test_a_thread_holds_back_only_its_own_warnings():
