@@ -4,7 +4,7 @@ The frequent ones are `Struct`s, which are several times quicker to make than na
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,11 +16,10 @@ from irsnet.radio.arrays.codebook import Beam, Pattern
 
 @dataclass(frozen=True, slots=True)
 class Perfect:
-    """The oracle's beam: whichever is best for that user at each instant."""
+    """The oracle's beam, which aims along that user's strongest rays at each instant."""
 
     user: int
     route: int
-    snr: float = field(default=0.0, compare=False)  # as the user came onto that route
 
 
 Aim = Beam | Perfect
@@ -36,7 +35,7 @@ class Packet(Struct, frozen=True):
     deadline_ns: int
     bits: int
     tries: int = 0  # so far
-    symbols: int = 0  # of the last try
+    held_symbols: int = 0  # the length of a failed copy that the receiver is known to hold
     route: int = -1  # of the last try
 
 

@@ -24,7 +24,7 @@ from irsnet.protocol.observer.message_trace import MessageTrace
 from irsnet.protocol.observer.packet_trace import PacketTrace
 from irsnet.protocol.observer.packets import Packets
 from irsnet.protocol.observer.training import Training
-from irsnet.protocol.oracle import oracle
+from irsnet.protocol.oracle import Oracle
 from irsnet.protocol.ports import Odometer
 from irsnet.protocol.ranks import Rank
 from irsnet.protocol.settings import AirSettings, Flow, LinkSettings, MacSettings, WatchSettings
@@ -129,9 +129,9 @@ class Network:
 
         rng = plan.streams.generator("manager")
         ap = Ap(env, self._ap, plan.air, plan.routes, rng, training, self.guard)
-        manager = plan.manager or partial(
-            oracle, channel=channel, names=names, period_ns=plan.oracle_period_ns
-        )
+        if (manager := plan.manager) is None:
+            loss, period_ns = plan.control.loss, plan.oracle_period_ns
+            manager = Oracle(self._ap, channel, plan.mac, loss, period_ns).run
         env.process(manager(ap))
         stays = [member.stays for member in plan.members]
         moves = self._join, self._leave

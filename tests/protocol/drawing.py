@@ -151,3 +151,30 @@ def any_scenario(rng):
         data["channel"]["direct"] = len(names) == 1 or rng.random() < 0.5
         data["routing"] = _ROUTING(rng)
     return data
+
+
+def with_rival_routes(rng):
+    """A scenario whose routes are all worth having, with fades and a shadow to move users among
+    them, and turns that may take as long as a deadline."""
+    data = _TABLES(rng)
+    names = list(_SURFACES)[rng.randint(0, 1) :]
+    data["surfaces"] = {name: dict(_SURFACES[name]) for name in names}
+    data["irs"] |= {"enabled": True, "switch_us": rng.choice([1, 25, 200])}
+    data["channel"] |= {"direct": rng.random() < 0.3, "doppler_hz": rng.choice([0, 300])}
+    data["ap"]["power_dbm"] = rng.choice([-10, 0, 10, 25])
+    data["routing"] = _ROUTING(rng)
+    if rng.random() < 0.5:
+        shadow = {
+            "start_s": 0.012,
+            "end_s": rng.choice([0.015, 1]),
+            "loss_db": rng.choice([15, 80]),
+        }
+        data["outages"] = {"door": {"surface": rng.choice(names), **shadow}}
+    for group in data["users"].values():
+        group["power_dbm"] = data["ap"]["power_dbm"]
+        if rng.random() < 0.5:
+            group["count"] = 1
+            group["mobility"] = {"model": "static", "position_m": [rng.uniform(-2, 2), 3]}
+        if rng.random() < 0.5:
+            group["traffic"]["deadline_ms"] = 0.15
+    return data | {"warmup_s": 0.008}

@@ -160,7 +160,7 @@ def test_a_packet_goes_by_one_route_while_another_s_surface_switches():
         return {"mobility": {"model": "static", "position_m": [x_m, 2]}, "traffic": traffic}
 
     users = {"u": user(-3, 0.72), "a": user(3, 0.5), "b": user(2.5, 1.5)}
-    changes = {"training.scheme": "oracle", "surfaces.far.switch_us": 500, "users": users}
+    changes = {"surfaces.far.switch_us": 500, "users": users, "warmup_s": 0.02}
     summary = irsnet.run(two(changes)).summary
     assert summary["users"]["u/0"]["latency_ms"]["max"] == pytest.approx(0.01)
     # Of a's switch, from 0.52 to 1.02 ms, only what follows u's packet holds the air.
@@ -199,3 +199,15 @@ def test_a_route_fades_alike_whichever_others_there_are():
     )
     assert beside == pytest.approx(alone, abs=0.01)  # no surface has been set, so none reflects
     assert max(alone) - min(alone) > 1
+
+
+@pytest.mark.parametrize("shadow_db", [25, 100])  # the first copy is noticed, or it is not
+def test_a_retry_on_another_route_is_sized_for_that_route(shadow_db):
+    changes = {"outages.o": cut("near", 0.05, 1) | {"loss_db": shadow_db}, "routing.retry": "other"}
+    changes |= {"surfaces.far.loss_db": 12, "mac.target_bler": 1e-6, "users.u.traffic.bytes": 900}
+    combined, apart = (
+        irsnet.run(two(changes | {"mac.chase_combining": on})) for on in (True, False)
+    )
+    assert 2 in column(combined, "transmissions")
+    assert set(column(combined, "outcome")) == {"on_time"}
+    assert combined.packets.equals(apart.packets)

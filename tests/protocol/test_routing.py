@@ -120,8 +120,9 @@ def test_a_user_changes_route_where_the_other_is_better_by_the_margin(margin_db)
     assert result.summary["interruptions"]["count"] == result.summary["deadline_miss_ratio"] == 0
 
 
-def test_the_oracle_changes_route_half_way():
-    result = irsnet.run(derive(walk(3), {"training.scheme": "oracle"}))
+def test_the_oracle_changes_route_half_way_if_turning_is_free():
+    free = {"control.latency_us": 0, "surfaces.near.switch_us": 0, "surfaces.far.switch_us": 0}
+    result = irsnet.run(derive(walk(3), {"training.scheme": "oracle"} | free))
     # The AP turns to either surface with its whole gain, so only the user's distance differs.
     assert column(result, "route") == ["near"] * 49 + ["far"] * 100 + ["near"] * 50
     assert result.summary["handovers"] == 2
@@ -168,7 +169,7 @@ def test_one_surface_switches_while_the_other_carries_data():
             | {"traffic": {"model": "saturated"}}
             for name, x_m in zip("uvwx", places_m, strict=True)
         }
-        changes = {"users": users, "mac.scheduler": "round_robin", "training.scheme": "oracle"}
+        changes = {"users": users, "mac.scheduler": "round_robin", "training.decoder": "pattern"}
         changes |= {"irs.switch_us": 5, "duration_s": 0.02, "users.u.traffic.deadline_ms": "off"}
         return irsnet.run(two(changes)).summary["throughput_mbps"]
 

@@ -82,6 +82,11 @@ class Calendar:
         """When all that is booked is over."""
         return now_ns if self._ahead[0] is _END else max(now_ns, self._ahead[-2].end_ns)
 
+    def last_user(self, route: int) -> int | None:
+        """Whom that route's surface faces once all that is booked is over."""
+        last = self._nearest(route, len(self._ahead) - 2, -1) or self._last[route]
+        return None if last.user < 0 else last.user
+
     def find(
         self,
         route: int,

@@ -38,6 +38,7 @@ class Commander:
         self._send = self._insist if link.lossy else link.send
         self._listener = listener
         self._air_ns = settings.command_ns if own.surface else 0
+        self.turn_ns = self._air_ns + own.switch_ns  # the most air that a turn takes
         self.step_ns = link.sending_ns(own.codeword_bits)  # what each step adds to a command
         # How long a data command takes on an idle link, after any air that it needs.
         self.way_ns = self.step_ns + link.slowest_ns + settings.margin_ns if own.surface else 0

@@ -11,7 +11,8 @@ import simpy
 
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.ap.calendar import Calendar
-from irsnet.protocol.ap.sender import Offer, Sender
+from irsnet.protocol.ap.offer import Offer
+from irsnet.protocol.ap.sender import Sender
 from irsnet.protocol.ap.station import Station
 from irsnet.protocol.messages import ANY_PACKET, Grant, Hold
 from irsnet.protocol.ports import ApRadio, SideLink

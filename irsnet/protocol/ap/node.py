@@ -80,13 +80,13 @@ class AccessPoint:
         self._routes = [route.name for route in air.routes]
         self._notices, self._listener = ports.notices, ports.packet_listener
         self._tells_outcomes = tells_outcomes
-        calendar = Calendar(air.routes, air.slot_ns, ports.packet_listener.switch_hidden)
+        self.calendar = calendar = Calendar(air.routes, air.slot_ns, self._listener.switch_hidden)
         self.commanders = commanders = [
             Commander(env, air, route, calendar, link, ports.air_listener)
             for route, link in enumerate(ports.controls)
         ]
         self._sizing = sizing = Sizing(mac, air.symbol_ns)
-        sender = Sender(
+        self.sender = sender = Sender(
             air, mac, calendar, commanders, sizing, ports.radio, ports.notices, self._listener
         )
         self._scheduler = Scheduler(
@@ -157,7 +157,9 @@ class AccessPoint:
             route, count = self._routes[sent.beam.route], station.count_failure(sent)
             self.newsroom.tell(News("failure", station.name, route=route, in_a_row=count))
         if (tries := packet.tries + 1) < self._mac.max_transmissions:
-            again = replace(packet, tries=tries, symbols=sent.symbols, route=sent.beam.route)
+            # Silence does not tell of a copy, but nor does it undo an earlier one of this length.
+            held_symbols = sent.symbols * (snr is not None or packet.held_symbols == sent.symbols)
+            again = replace(packet, tries=tries, held_symbols=held_symbols, route=sent.beam.route)
             self._scheduler.retry(again)
 
     def _hear_request(self, station: Station, packet: Packet) -> None:

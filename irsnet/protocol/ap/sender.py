@@ -2,27 +2,14 @@
 
 from collections.abc import Sequence
 
-from msgspec import Struct
-
-from irsnet.protocol.ap.calendar import Booking, Calendar
+from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.commands import Commander
+from irsnet.protocol.ap.offer import Offer
 from irsnet.protocol.ap.sizing import Sizing
 from irsnet.protocol.ap.station import Spare, Station
-from irsnet.protocol.messages import Aim, Grant, Packet, Perfect, Transmission
+from irsnet.protocol.messages import ANY_PACKET, Aim, Grant, Packet, Transmission
 from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
-
-
-class Offer(Struct, frozen=True):
-    """The first place for a packet, as the calendar stands."""
-
-    booking: Booking
-    beam: Aim
-    trained_by: int
-    symbols: int
-    signalling_ns: int  # what it would wait even on idle air
-    due_ns: int  # when it must be booked, lest the air before it fall idle
-    hopeless: bool  # whether it can no longer meet its deadline
 
 
 class Sender:
@@ -56,17 +43,48 @@ class Sender:
 
     def offer(self, station: Station, packet: Packet, now_ns: int, grant_ns: int = 0) -> Offer:
         """An uplink starts no sooner than `grant_ns`, nor than the user can be told of it."""
-        earliest_ns, lead_ns = now_ns, self.lead_ns
-        if station.uplink:
-            earliest_ns = max(grant_ns, now_ns + self._notices.slowest_ns)
-            lead_ns = self.uplink_lead_ns
+        earliest_ns = max(grant_ns, now_ns + self._notices.slowest_ns) if station.uplink else now_ns
+        if station.choose_route is not None:
+            return self._chosen_offer(station, packet, now_ns, earliest_ns)
         if (beam := station.beam) is None or station.course is not None:
             beam = self._follow(station, now_ns, earliest_ns)
         snr, trained_by = station.snr, station.trained_by
         if packet.tries and (spare := self._spare(station, beam, packet, earliest_ns)):
             beam, trained_by = station.own(spare.at(earliest_ns)), spare.source
             snr = spare.snr and spare.snr * station.flow.power_ratio
-        symbols = self._mac.symbols or self._sizing.symbols(station, packet, snr)
+        return self._offer_on(station, packet, beam, snr, trained_by, now_ns, earliest_ns)
+
+    def _chosen_offer(
+        self, station: Station, packet: Packet, now_ns: int, earliest_ns: int
+    ) -> Offer:
+        """The oracle picks among all routes' offers, and the user is handed over to its pick."""
+
+        def quote(beam: Aim, snr: float | None) -> Offer:
+            beam, source = station.own(beam), station.trained_by
+            return self._offer_on(station, packet, beam, snr, source, now_ns, earliest_ns)
+
+        bits, deadline_ns = packet.bits, packet.deadline_ns
+        if packet is ANY_PACKET:
+            bits, deadline_ns = station.grant_bits, earliest_ns + station.flow.deadline_ns
+        assert station.choose_route is not None
+        offer = station.choose_route(quote, bits, now_ns, deadline_ns)
+        if offer.beam is not station.beam:
+            station.take(offer.beam)
+            station.snr = offer.snr
+            self._listener.steered(station.number, offer.beam, "manager")
+        return offer
+
+    def _offer_on(
+        self,
+        station: Station,
+        packet: Packet,
+        beam: Aim,
+        snr: float | None,
+        trained_by: int,
+        now_ns: int,
+        earliest_ns: int,
+    ) -> Offer:
+        symbols = self._mac.symbols or self._sizing.symbols(station, packet, snr, beam.route)
         commander = self._commanders[beam.route]
         ready_ns = commander.ready_ns(now_ns)
         booking = self._calendar.find(
@@ -84,10 +102,12 @@ class Sender:
         hopeless = (
             booking.end_ns > packet.deadline_ns
             and self._mac.drop_late
-            and not self._sizing.can_cut(packet, booking.start_ns)
+            and not self._sizing.can_cut(packet, booking)
         )
+        lead_ns = self.uplink_lead_ns if station.uplink else self.lead_ns
         due_ns = now_ns if hopeless else booking.after_ns - lead_ns
-        return Offer(booking, beam, trained_by, symbols, earliest_ns - now_ns, due_ns, hopeless)
+        signalling_ns = earliest_ns - now_ns
+        return Offer(booking, beam, snr, trained_by, symbols, signalling_ns, due_ns, hopeless)
 
     def _follow(self, station: Station, now_ns: int, earliest_ns: int) -> Aim:
         """The beam of a user's course when its packet could start. It may be on another route."""
@@ -96,8 +116,6 @@ class Sender:
         beam = station.beam_at(opening_ns if opening_ns > earliest_ns else earliest_ns)
         if before is not None and beam.route != before.route:
             self._listener.steered(station.number, beam, "manager")
-            if isinstance(station.given, Perfect):  # as a real handover would bring a reported one
-                station.snr = station.given.snr * station.flow.power_ratio
         return beam
 
     def _spare(self, station: Station, beam: Aim, packet: Packet, t_ns: int) -> Spare | None:
@@ -118,7 +136,7 @@ class Sender:
         else:
             station.count(min(booking.start_ns, packet.deadline_ns) - packet.arrival_ns, True)
             if self._mac.drop_late:
-                symbols = self._sizing.cut_short(station, packet, booking.start_ns, alone=alone)
+                symbols = self._sizing.cut_short(station, packet, booking, alone=alone)
                 if not symbols:
                     self._drop(station, packet, offer)
                     return False
@@ -153,15 +171,19 @@ class Sender:
         return sent
 
     def _drop(self, station: Station, packet: Packet, offer: Offer) -> None:
-        booking, commander = offer.booking, self._commanders[offer.beam.route]
+        booking = offer.booking
         air_ns = booking.end_ns - booking.start_ns
         self._listener.dropped(packet, "deadline", air_ns, booking.start_ns, offer.signalling_ns)
+        first_to_ask = booking.turns and not packet.tries and self.unturned is None
+        if first_to_ask and self.cannot_wait_for_turn(booking.route, air_ns, station):
+            self.unturned = station
+
+    def cannot_wait_for_turn(self, route: int, air_ns: int, station: Station) -> bool:
+        """Whether a user's packets are in time only if that surface already faces it."""
         request_ns = self._notices.slowest_ns if station.uplink else 0
         spare_ns = station.flow.deadline_ns - request_ns - air_ns
-        if booking.turns and not packet.tries and request_ns <= spare_ns:
-            turn_ns = self._air.command_ns + commander.way_ns + commander.switch_ns
-            if spare_ns < turn_ns + self._air.slot_ns and self.unturned is None:
-                self.unturned = station
+        commander = self._commanders[route]
+        return request_ns <= spare_ns < commander.way_ns + commander.turn_ns + self._air.slot_ns
 
     def turn_ahead(self, now_ns: int) -> None:
         """With nothing left to send, turn to a user whose deadline only a surface that already

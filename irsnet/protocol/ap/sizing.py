@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 
+from irsnet.protocol.ap.calendar import Booking
 from irsnet.protocol.ap.station import Station
 from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
 from irsnet.protocol.settings import MacSettings
@@ -14,13 +15,13 @@ class Sizing:
     def __init__(self, mac: MacSettings, symbol_ns: int) -> None:
         self._mac, self._symbol_ns = mac, symbol_ns
 
-    def symbols(self, station: Station, packet: Packet, known_snr: float | None) -> int:
+    def symbols(self, station: Station, packet: Packet, known_snr: float | None, route: int) -> int:
         """The fewest symbols that reach the target at that SNR, less the margins."""
         mac, target = self._mac, self._mac.target_bler
         if target is None:
             return mac.symbols
-        if packet.tries and mac.chase_combining:
-            return packet.symbols  # only equal copies can be combined
+        if self._keeps_length(packet, route):
+            return packet.held_symbols
         bits = station.grant_bits if packet is ANY_PACKET else packet.bits
         snr = (known_snr or 0.0) / (mac.margin * station.margin * mac.coding_gap)
         return 1 + bisect_left(
@@ -32,19 +33,24 @@ class Sizing:
     def _most(self, station: Station) -> int:
         return min(self._mac.max_symbols, station.flow.deadline_ns // self._symbol_ns)
 
-    def can_cut(self, packet: Packet, start_ns: int) -> bool:
-        mac = self._mac
-        adaptive = mac.target_bler is not None and not (packet.tries and mac.chase_combining)
-        return adaptive and start_ns + self._symbol_ns <= packet.deadline_ns
+    def _keeps_length(self, packet: Packet, route: int) -> bool:
+        """Only equal copies can be combined. But a length suits only the route that it was chosen
+        for, and is worth keeping only if the receiver holds a copy."""
+        return self._mac.chase_combining and packet.held_symbols > 0 and route == packet.route
 
-    def cut_short(self, station: Station, packet: Packet, start_ns: int, *, alone: bool) -> int:
+    def can_cut(self, packet: Packet, booking: Booking) -> bool:
+        if self._mac.target_bler is None or self._keeps_length(packet, booking.route):
+            return False
+        return booking.start_ns + self._symbol_ns <= packet.deadline_ns
+
+    def cut_short(self, station: Station, packet: Packet, booking: Booking, *, alone: bool) -> int:
         """The symbols to give a packet that would end late; 0 if it is dropped.
 
         Were link adaptation always to drop it, no answer would correct an SNR that is too low.
         Were it always to try in the time left, each try would doom the next packet.
         """
-        if self.can_cut(packet, start_ns) and (alone or station.drops >= _DROPS_BEFORE_A_TRY):
-            return (packet.deadline_ns - start_ns) // self._symbol_ns
+        if self.can_cut(packet, booking) and (alone or station.drops >= _DROPS_BEFORE_A_TRY):
+            return (packet.deadline_ns - booking.start_ns) // self._symbol_ns
         station.drops += 1
         return 0
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from irsnet.common.errors import InputError
 from irsnet.common.own_code import defined_at
+from irsnet.protocol.ap.offer import ChooseRoute
 from irsnet.protocol.messages import Aim, Packet, Perfect, Transmission
 from irsnet.protocol.settings import Flow
 from irsnet.radio.arrays.codebook import Beam
@@ -48,6 +49,7 @@ class Station:
     given: Aim | None = None  # what that is a copy of
     copies: dict[int, Aim] = field(default_factory=dict)  # its latest on each route
     course: Course | None = None  # moves that beam
+    choose_route: ChooseRoute | None = None  # the oracle's choice for each try
     trained_by: int = 0  # the sweep or probe that it came from
     spares: Sequence[Spare] = ()  # the best first
     turned_ns: int = 0  # when the surface was last turned to it with no packet to send

@@ -27,6 +27,15 @@ class Failure(Struct, frozen=True):
     noticed: bool
 
 
+class _Copies(Struct, frozen=True):
+    """The failed tries of a packet that its receiver holds. All have one length."""
+
+    deadline_ns: int
+    symbols: int
+    draw: float  # they share one, so k copies fail as often as one at their summed SNR
+    snr: float
+
+
 class DataListener(Protocol):
     def filled(self, transmission: Transmission) -> None: ...
     def grant_ended(self, grant: Transmission) -> None: ...
@@ -68,7 +77,7 @@ class Air:
         self._terminals = terminals
         self._listener = listener
         self._grants: dict[tuple[int, int], Transmission] = {}  # unused, by user and start
-        self._copies: dict[int, tuple[Packet, float, float]] = {}  # its draw and its summed SNR
+        self._copies: dict[int, _Copies] = {}  # by packet
         self._most_copies = 1024
 
     def send(self, transmission: Transmission, now_ns: int) -> None:
@@ -143,23 +152,25 @@ class Air:
         snr = self._channel.snr(user, beam, shown, middle_ns) * terminal.flow.power_ratio
         copies = self._copies.pop(packet.id, None) if packet.tries else None
         if snr < self._decoding.bounds(sent.symbols, packet.bits)[1]:
-            # Combined copies share one draw, so k copies fail as often as one at their summed SNR.
-            _, draw, earlier_snr = copies or (packet, terminal.rng.random(), 0.0)
+            if copies is not None and copies.symbols == sent.symbols:
+                draw, earlier_snr = copies.draw, copies.snr
+            else:
+                draw, earlier_snr = terminal.rng.random(), 0.0
             if not self._decoding.decodes(snr + earlier_snr, draw, sent.symbols, packet.bits):
                 noticed = self._decoding.notices(snr, sent.symbols)
-                self._keep(packet, draw, earlier_snr + snr * noticed)
+                self._keep(sent, draw, earlier_snr + snr * noticed)
                 on_beam = shown is beam or shown == beam
                 self._listener.failed(sent, Failure(snr, earlier_snr, draw, on_beam, noticed))
                 return Reception(user, sent, snr, False) if noticed else None
         self._listener.decoded(sent, snr)
         return Reception(user, sent, snr, True)
 
-    def _keep(self, packet: Packet, draw: float, snr: float) -> None:
-        mac = self._mac
+    def _keep(self, sent: Transmission, draw: float, snr: float) -> None:
+        mac, packet = self._mac, sent.packet
         if not mac.chase_combining or packet.tries + 1 >= mac.max_transmissions:
             return
-        self._copies[packet.id] = packet, draw, snr
+        self._copies[packet.id] = _Copies(packet.deadline_ns, sent.symbols, draw, snr)
         if mac.drop_late and len(self._copies) > self._most_copies:
             at_ns = now_ns(self._env)
-            self._copies = {n: c for n, c in self._copies.items() if c[0].deadline_ns >= at_ns}
+            self._copies = {n: c for n, c in self._copies.items() if c.deadline_ns >= at_ns}
             self._most_copies = max(self._most_copies, 2 * len(self._copies))

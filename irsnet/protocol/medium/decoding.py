@@ -24,13 +24,17 @@ class Decoding:
             gap * required_snr(_NEGLIGIBLE_ERROR, uses, bits),
         )
 
-    def decodes(self, snr: float, draw: float, symbols: int, bits: int) -> bool:
-        """`draw` is uniform from 0 to 1, so the same one can be tried at another SNR."""
+    def error(self, snr: float, symbols: int, bits: int) -> float:
+        """The chance that a block is not decoded."""
         hopeless_snr, safe_snr = self.bounds(symbols, bits)
         if not hopeless_snr < snr < safe_snr:
-            return snr >= safe_snr
+            return float(snr < safe_snr)
         uses = symbols * self._mac.uses_per_symbol
-        return draw >= block_error(snr / self._mac.coding_gap, uses, bits)
+        return block_error(snr / self._mac.coding_gap, uses, bits)
+
+    def decodes(self, snr: float, draw: float, symbols: int, bits: int) -> bool:
+        """`draw` is uniform from 0 to 1, so the same one can be tried at another SNR."""
+        return draw >= self.error(snr, symbols, bits)
 
     def notices(self, snr: float, symbols: int) -> bool:
         """Whether a receiver can tell that a block which it cannot decode was sent at all."""
