@@ -160,7 +160,8 @@ def test_a_packet_goes_by_one_route_while_another_s_surface_switches():
         return {"mobility": {"model": "static", "position_m": [x_m, 2]}, "traffic": traffic}
 
     users = {"u": user(-3, 0.72), "a": user(3, 0.5), "b": user(2.5, 1.5)}
-    changes = {"surfaces.far.switch_us": 500, "users": users, "warmup_s": 0.02}
+    changes = {"training.scheme": "oracle", "surfaces.far.switch_us": 500, "users": users}
+    changes["outages.o"] = cut("near", 0, 1) | {"users": ["a", "b"]}
     summary = irsnet.run(two(changes)).summary
     assert summary["users"]["u/0"]["latency_ms"]["max"] == pytest.approx(0.01)
     # Of a's switch, from 0.52 to 1.02 ms, only what follows u's packet holds the air.
