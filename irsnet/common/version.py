@@ -6,7 +6,5 @@ VERSION = "0.1.0"
 FORMAT = 1
 
 # Raise this when the same scenario and seed give other results, so that studies run again.
+# If the channel or the paths change, say how in report/saved/earlier_models.py.
 MODEL = 4
-
-# The first model with today's paths and channels, to rounding. Reports draw those without a replay.
-CHANNEL_MODEL = 2

@@ -94,7 +94,8 @@ class Bench:
         def gain(first_hop, ray):
             if channel.fading == "none":
                 return 1
-            named = route or (channel.direct and not room.irs)
+            one_of_several = len(self.scenario.surfaces) > 1 and room.name != "irs"
+            named = one_of_several if room.irs else channel.direct
             coarse, name = channel.fading == "element", (room.name, *ray) if named else ray
             shape = room.panel.shape if coarse and not ray else ()
             if first_hop:
@@ -198,7 +199,10 @@ def test_still_users_each_have_their_own_place_and_fading(seed):
     bench = Bench(seed)
     route, room, rng = bench.routes[0], bench.rooms[0], bench.rng
     scene, users_m = Scene(bench.links[0].site.alone(route)), np.array(WALKS)[:, 0, 1:]
-    gains = {(ray.first_hop, ray.name): rician(rng, 3, (2, ray.gains)) for ray in scene.faders}
+    gains = {
+        (ray.first_hop, ray.name[len(route.stream) :]): rician(rng, 3, (2, ray.gains))
+        for ray in scene.faders
+    }
     codewords = np.exp(2j * np.pi * rng.random((3, route.columns * route.rows)))
     beams = [Beam(ap=0.1, codeword=Codeword("panel", weights)) for weights in codewords]
     found = Snapshot(scene, users_m.T, list(gains.values())).every(beams)

@@ -12,7 +12,6 @@ from support import still
 
 import irsnet
 from irsnet.common.units import NEVER_NS
-from irsnet.common.version import MODEL
 from irsnet.report.explain import packet_story, replay
 from irsnet.report.saved import packet_queries
 from irsnet.report.saved.saved_run import SavedRun
@@ -152,40 +151,19 @@ def test_what_cannot_be_replayed_is_not(tmp_path, file, old, new, reason):
     assert "Latency:" in done.stdout
 
 
-def of_model(folder, model):
-    edit(folder / "summary.json", f'"model": {MODEL}', f'"model": {model}')
-
-
-def test_an_earlier_model_that_gave_the_same_packets_tells_the_same_story(tmp_path):
-    story = told(saved(tmp_path, busy("tracking")), "--worst", 3)
-    of_model(tmp_path, 1)
-    assert told(tmp_path, "--worst", 3) == story
-    assert "Try 1" in story
-    assert replay.truth(run := SavedRun(tmp_path), 0, []) is None
-    assert replay.decisions(run, "u/0", 0, NEVER_NS, 60)[1] == 40_000_000
-    assert replay.truth(run, 0, []) is not None
-
-
 @pytest.mark.parametrize(("column", "change"), [("latency_ns", 1), ("snr_db", 0.01)])
-@pytest.mark.parametrize("model", [1, 2, MODEL])
-def test_a_replay_holds_only_until_it_parts_from_the_saved_packets(tmp_path, model, column, change):
+def test_a_replay_holds_only_until_it_parts_from_the_saved_packets(tmp_path, column, change):
     table = irsnet.read(saved(tmp_path, busy())).packets
     rows = table.to_pylist()
     delivered = [row for row in rows if row["outcome"] == "on_time"]
-    first, odd, last = delivered[0], delivered[len(delivered) // 2], delivered[-1]
+    odd = delivered[len(delivered) // 2]
     parted_ns = odd["arrival_ns"] + odd["latency_ns"]
     odd[column] += change
     pq.write_table(pa.Table.from_pylist(rows, table.schema), tmp_path / "packets.parquet")
-    of_model(tmp_path, model)
 
     decisions, known_ns = replay.decisions(run := SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60)
     assert decisions[-1]["t_ns"] < known_ns < parted_ns
-    assert (replay.truth(run, 0, decisions) is None) == (model == 1)
-    if model < MODEL:
-        found = replay.gather(run, [first, last])
-        assert [evidence is None for evidence in found] == [False, True]
-        assert "gives other packets" in run.obstacle
-        assert run.knows_paths
+    assert replay.truth(run, 0, decisions) is not None  # another CPU may drift like this
 
 
 def test_the_decision_that_parts_a_replay_is_not_shown(tmp_path):
@@ -207,69 +185,13 @@ def test_the_decision_that_parts_a_replay_is_not_shown(tmp_path):
 
 
 @pytest.mark.parametrize("trace", ["off", "packet"])
-def test_an_edited_scenario_is_not_put_down_to_an_earlier_model(tmp_path, trace):
-    of_model(saved(tmp_path, busy(), trace), 2)
+def test_an_edited_scenario_gives_neither_paths_nor_a_channel(tmp_path, trace):
+    saved(tmp_path, busy(), trace)
     edit(tmp_path / "scenario.toml", "power_dbm = -10.0", "power_dbm = -9.9")
     decisions, _ = replay.decisions(run := SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60)
     assert replay.truth(run, 0, decisions) is None
     assert not run.knows_paths
     assert "does not give the saved" in run.obstacle
-
-
-def test_an_earlier_run_with_no_packets_is_not_said_to_have_other_ones(tmp_path):
-    of_model(saved(tmp_path, still({"duration_s": 0.01, "users.u.traffic.rate_pps": 1e-6})), 2)
-    assert replay.decisions(run := SavedRun(tmp_path), "u/0", 0, NEVER_NS, 60) == ([], 0)
-    assert run.obstacle.endswith("with no delivered packet to check a replay against")
-    assert replay.truth(run, 0, []) is not None
-
-
-def test_receivers_of_the_first_model_noticed_every_try(tmp_path):
-    saved(tmp_path, still({"duration_s": 0.05, "ap.power_dbm": -90, "training.scheme": "oracle"}))
-    assert "cannot tell" in " ".join(told(tmp_path, "--worst", 1).split())
-    of_model(tmp_path, 1)
-    story = " ".join(told(tmp_path, "--worst", 1).split())
-    assert "Try 1 fails" in story
-    assert "cannot tell" not in story
-
-
-@pytest.mark.parametrize(
-    ("model", "wavefront", "trace", "known"),
-    [
-        (2, "planar", "off", False),
-        (2, "planar", "packet", True),
-        (2, "spherical", "off", True),
-        (MODEL, "planar", "off", True),
-    ],
-)
-def test_a_replay_names_no_beam_that_may_be_the_mirror_of_the_saved_one(
-    tmp_path, model, wavefront, trace, known
-):
-    changes = {"duration_s": 0.01, "warmup_s": 0, "channel.wavefront": wavefront}
-    of_model(saved(tmp_path, irsnet.load("panel", changes), trace), model)
-    decisions, known_ns = replay.decisions(run := SavedRun(tmp_path), "robot/0", 0, NEVER_NS, 60)
-    assert bool(decisions) == bool(known_ns) == known
-    assert replay.truth(run, 0, decisions) is not None
-    rows = irsnet.read(tmp_path).packets.to_pylist()
-    first = next(row for row in rows if row["outcome"] == "on_time")
-    story = told(tmp_path, "--packet", first["id"]) + told(tmp_path, "--worst", 8)
-    assert "Try 1 is decoded" in story
-    assert bool(re.search(r"beam (\d|None)", story)) == known
-
-
-@pytest.mark.parametrize(
-    ("model", "apart_db", "ours"), [(2, 0.01, True), (2, 1.0, False), (MODEL, 0.01, False)]
-)
-def test_an_earlier_joint_fit_that_ended_a_little_apart_is_no_edit(tmp_path, model, apart_db, ours):
-    changes = {"duration_s": 0.01, "warmup_s": 0, "training.joint": True, "training.probes": 64}
-    table = irsnet.read(saved(tmp_path, irsnet.load("panel", changes))).packets
-    rows = [
-        row | {"snr_db": row["snr_db"] and row["snr_db"] + apart_db} for row in table.to_pylist()
-    ]
-    pq.write_table(pa.Table.from_pylist(rows, table.schema), tmp_path / "packets.parquet")
-    of_model(tmp_path, model)
-    assert replay.decisions(run := SavedRun(tmp_path), "robot/0", 0, NEVER_NS, 60) == ([], 0)
-    assert (replay.truth(run, 0, []) is not None) == ours
-    assert ("made by model 2" in run.obstacle) == ours
 
 
 def test_a_variant_is_chosen_by_name(tmp_path):

@@ -1,27 +1,21 @@
-"""What users stored must keep opening, and results must not change unnoticed.
-
-Never regenerate `format-1`. A new format gets a folder beside it.
-"""
+"""What users stored must keep opening, and results must not change unnoticed."""
 
 import csv
 import json
-import shutil
-from pathlib import Path
+import re
 
 import pytest
 from report.cases import command
 from stability.fingerprints import PATH, cases, fingerprint, load
+from stability.stored import FOLDERS, TRACED_RUNS, copy
 
 import irsnet
 from irsnet.common.version import MODEL
 
-SAVED = Path(__file__).with_name("format-1")
 STORED = json.loads(PATH.read_text())
-
-
-@pytest.fixture
-def saved(tmp_path):
-    return Path(shutil.copytree(SAVED, tmp_path / "saved"))
+# The key that each release's study varied, and a variant of its comparison.
+VARIED = {1: "training.subarrays=2,4", 3: "ap.power_dbm=13,23"}
+VARIANT = {1: "pattern", 3: "east_only"}
 
 
 def test_every_bundled_scenario_has_a_fingerprint_of_this_model():
@@ -49,68 +43,81 @@ def test_a_bundled_scenario_gives_what_it_gave(case):
     assert found[-2:] == pytest.approx([transmissions, snr_db], rel=0.002)  # 0.07 dB a packet
 
 
-def test_a_saved_run_opens_whole(saved):
-    run = saved / "run"
+@pytest.mark.parametrize(("model", "name"), TRACED_RUNS)
+def test_a_saved_run_opens_whole(tmp_path, model, name):
+    run = copy(tmp_path, model, name)
     result = irsnet.read(run)
     assert result.summary == json.loads((run / "summary.json").read_text())
+    assert result.summary["model"] == model < MODEL
     assert result.packets.num_rows == result.summary["packets"]["offered"] > 0
-    arrivals = command("trace", run, "--event", "packet.arrived", "--format", "jsonl").stdout
-    assert len(arrivals.splitlines()) == result.packets["replication"].to_pylist().count(0)
-    assert "Packet 3" in command("explain", run, "--packet", 3).stdout
+    rows = [row for row in result.packets.to_pylist() if row["replication"] == 0]
+    words = "--event", "packet.arrived", "--from-s", result.summary["warmup_s"]
+    arrivals = command("trace", run, *words, "--format", "jsonl").stdout.splitlines()
+    assert [json.loads(line)["t_ns"] for line in arrivals] == [row["arrival_ns"] for row in rows]
+
+    last = next(row for row in reversed(rows) if row["outcome"] == "on_time")
+    story = " ".join(command("explain", run, "--packet", last["id"]).stdout.split())
+    assert f"is decoded, with an SNR of {last['snr_db']:.1f} dB" in story
+    # Numbering a direction takes the channel, for which in model 1 only a replay can vouch.
+    assert (" on direction " if model == 1 else " on beam ") in story
+
     command("report", run)
     page = (run / "report.html").read_text()
-    assert "visitor/a" in page
-    assert "The floor" in page
-    again = irsnet.run(irsnet.load(run)).summary
-    assert again["packets"]["offered"] > 0
-    if result.summary["model"] == MODEL:
-        assert again["packets"] == result.summary["packets"]
+    drawn = set(re.findall(r'<figure id="(\w+)"', page))
+    assert {"beam", "floor", "snr", "timeline"} <= drawn
+    assert ("routes" in drawn) == (name == "routes")
+    assert last["user"] in page
+    assert "does not give the saved results" not in page
 
 
-def test_a_saved_run_is_replayed_without_its_trace(saved):
-    run = saved / "run"
-    (run / "trace.jsonl.gz").unlink()
-    assert "Try 1 starts" in command("explain", run, "--packet", 3).stdout
-    command("report", run, "--figures", saved / "figures")
-    assert {"beam", "floor", "snr", "timeline"} <= {path.stem for path in saved.glob("figures/*")}
+@pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
+@pytest.mark.parametrize(("model", "name"), TRACED_RUNS)
+def test_a_saved_scenario_offers_the_same_packets_again(model, name):
+    """What becomes of them depends on the model, but who gets one when does not."""
+    columns = ["replication", "id", "user", "arrival_ns", "bytes"]
+    again = irsnet.run(irsnet.load(FOLDERS[model] / name)).packets.select(columns)
+    saved = irsnet.read(FOLDERS[model] / name).packets.select(columns)
+    assert again.to_pylist() == saved.to_pylist()
 
 
-def test_new_columns_come_after_the_old_ones(saved):
-    def columns(name):
-        return (saved / "study" / name).read_text().partition("\n")[0].split(",")
-
-    before = {name: columns(name) for name in ("results.csv", "replications.csv")}
-    words = "study", saved / "run", "--vary", "training.subarrays=2,4", "--jobs", 1
-    command(*words, "--out", saved / "study")
-    for name, old in before.items():
-        assert columns(name)[: len(old)] == old
-    header = command("trace", saved / "run", "--format", "csv").stdout.partition("\n")[0].split(",")
+def test_new_columns_of_a_trace_come_after_the_old_ones():
+    text = command("trace", FOLDERS[1] / "run", "--format", "csv").stdout
+    header = text.partition("\n")[0].split(",")
     assert [header.index(name) for name in ("user", "snr_db", "why")] == [11, 33, 51]
 
 
-def test_a_saved_comparison_opens(saved):
-    command("report", saved / "comparison")
-    assert "pattern" in (saved / "comparison/report.html").read_text()
+@pytest.mark.parametrize("model", FOLDERS)
+def test_a_saved_comparison_opens(tmp_path, model):
+    comparison = copy(tmp_path, model, "comparison")
+    assert list(irsnet.read(comparison)) == ["oracle", VARIANT[model]]
+    command("report", comparison)
+    assert VARIANT[model] in (comparison / "report.html").read_text()
 
 
-def test_a_saved_study_opens_and_resumes(saved):
-    def rows():
-        with (saved / "study/results.csv").open() as file:
-            return [
-                (row["training.subarrays"], row["packets.on_time"]) for row in csv.DictReader(file)
-            ]
+@pytest.mark.parametrize("model", FOLDERS)
+def test_a_saved_study_opens_and_is_kept_when_it_is_run_again(tmp_path, model):
+    def columns(path):
+        with path.open() as file:
+            return next(csv.reader(file))
 
-    before, model = rows(), json.loads((saved / "study/study.json").read_text())["model"]
-    command("report", saved / "study")
-    assert "subarrays" in (saved / "study/report.html").read_text()
-    words = "study", saved / "run", "--vary", "training.subarrays=2,4", "--jobs", 1, "--json"
-    runs = json.loads(command(*words, "--out", saved / "study").stdout)["runs"]
-    if model == MODEL:
-        assert (runs["ran"], rows()) == (0, before)
+    study, saved = copy(tmp_path, model, "study"), FOLDERS[model] / "study"
+    command("report", study)
+    assert VARIED[model].partition("=")[0].partition(".")[2] in (study / "report.html").read_text()
+
+    words = "study", FOLDERS[model] / "run", "--vary", VARIED[model], "--jobs", 1, "--json"
+    done = command(*words, "--out", study)
+    assert json.loads(done.stdout)["runs"] == {"ran": 6, "reused": 0, "failed": 0}
+    assert f"holds a study of model {model}" in done.stderr
+    kept = study / f"model-{model}"
+    assert irsnet.read(kept).summary["model"] == model
+    for name in ("results.csv", "replications.csv"):
+        assert (kept / name).read_bytes() == (saved / name).read_bytes()
+        old = columns(saved / name)
+        assert columns(study / name)[: len(old)] == old  # new ones come after them
 
 
-def test_a_newer_format_is_refused(saved):
-    path = saved / "run/summary.json"
+def test_a_newer_format_is_refused(tmp_path):
+    path = copy(tmp_path, 1, "run") / "summary.json"
     path.write_text(path.read_text().replace('"format": 1', '"format": 999'))
     with pytest.raises(irsnet.InputError, match="Upgrade irsnet"):
-        irsnet.read(saved / "run")
+        irsnet.read(path.parent)

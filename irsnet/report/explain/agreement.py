@@ -5,11 +5,9 @@ from collections.abc import Sequence
 
 from irsnet.common.records import Event
 from irsnet.common.units import NEVER_NS
-from irsnet.report.explain.packet_evidence import SNR_TOLERANCE_DB, source
+from irsnet.report.explain.packet_evidence import SNR_TOLERANCE_DB, Evidence, source
 from irsnet.report.saved import packet_queries
 from irsnet.report.saved.saved_run import SavedRun
-
-_NARROW_DB = 0.3  # twice the most that models 2 and 3 were seen to differ after one joint sweep
 
 
 class Agreement:
@@ -17,18 +15,21 @@ class Agreement:
         """It covers the packets that arrive up to that time."""
         self.agreed = 0  # how many were delivered just as saved
         self.parted_ns = NEVER_NS  # the end of the first that fared otherwise
-        self.narrowly = False  # whether that one differed only by a little in its SNR
         self._trained_by: dict[str, int] = {}  # the source of the beam of each user's latest try
         self._vouched: dict[str, tuple[int, int]] = {}  # the end and source of its last that agreed
         self._first_id, self._latencies_ns, self._snrs_db = packet_queries.fates(
             run, replication, until_ns
         )
 
+    @property
+    def parted(self) -> bool:
+        return self.parted_ns < NEVER_NS
+
     def take(self, event: Event) -> None:
         if event["event"] == "packet.sent":
             self._trained_by[event["user"]] = event["trained_by"]
         delivered = event["event"] == "packet.delivered"
-        if self.parted_ns < NEVER_NS or not (delivered or event["event"] == "packet.lost"):
+        if self.parted or not (delivered or event["event"] == "packet.lost"):
             return
         if not 0 <= (place := event["packet"] - self._first_id) < len(self._latencies_ns):
             return
@@ -38,12 +39,16 @@ class Agreement:
             same_time = event["latency_ns"] == self._latencies_ns[place]
             apart_db = abs(event["snr_db"] - self._snrs_db[place])
             same = same_time and apart_db <= SNR_TOLERANCE_DB
-            self.narrowly = bool(same_time and SNR_TOLERANCE_DB < apart_db <= _NARROW_DB)
         if not same:
             self.parted_ns = event["t_ns"]
         elif delivered:
             self.agreed += 1
             self._vouched[event["user"]] = event["t_ns"], self._trained_by[event["user"]]
+
+    def covers(self, evidence: Evidence) -> bool:
+        """Whether that replayed packet is as saved, and ended before the replay parted."""
+        end_ns = evidence.end_ns
+        return evidence.matches_row() and end_ns is not None and end_ns < self.parted_ns
 
     def sure_ns(self, user: str, decisions: Sequence[Event]) -> int:
         """Up to when that user's replayed decisions are the saved run's.
@@ -51,7 +56,7 @@ class Agreement:
         A decision comes before the packets that it changes. So once a replay has parted, one that
         no agreeing packet has used may be the very cause.
         """
-        if self.parted_ns == NEVER_NS:
+        if not self.parted:
             return NEVER_NS
         end_ns, used = self._vouched.get(user, (0, 0))
         unused_ns = (event["t_ns"] for event in decisions if source(event) > used)

@@ -82,22 +82,9 @@ class Evidence:
         )
         return same_snr and all(found.get(key) == row[key] for key in keys)
 
-    def as_first_model(self) -> None:
-        """Leave out what a replay cannot vouch for in a run of model 1.
-
-        Its receivers noticed every try, so its air soon fills otherwise after a packet that agrees.
-        """
-        for event in self.named("packet.failed"):
-            event.pop("noticed", None)
+    def end_view(self) -> None:
+        """Leave out the air after the packet's end."""
         self.seen_until_ns = min(self.seen_until_ns, self.until_ns)
-
-    def forget_directions(self) -> None:
-        """Keep when each beam was chosen and used, but not which it was."""
-        for event in self.named("packet.sent"):
-            event["direction"] = None
-        for event in (*self.origins.values(), *self.asides):
-            if event["event"] in DECISIONS:
-                event.update(beam=None, success=None)
 
     def see_air(self, event: Event, reasons: list[str]) -> None:
         t_ns, name = event["t_ns"], event["event"]

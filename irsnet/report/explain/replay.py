@@ -7,7 +7,6 @@ from itertools import chain, pairwise
 
 from irsnet.common.errors import InputError, warn, warnings_held
 from irsnet.common.records import Event
-from irsnet.common.units import NEVER_NS
 from irsnet.experiment.replication import Progress, simulate
 from irsnet.report.explain.agreement import Agreement
 from irsnet.report.explain.packet_evidence import DECISIONS, HISTORY, ON_AIR, Evidence, Witness
@@ -43,31 +42,28 @@ def gather(
     if all(found) or not run.may_replay:
         return found
 
-    witness = Witness(rows)
+    replayed = _replayed_evidence(run, rows, progress, cpu_s)
+    return [new or traced for new, traced in zip(replayed, found, strict=True)]
+
+
+def _replayed_evidence(
+    run: SavedRun, rows: Sequence[Row], progress: Progress | None, cpu_s: float | None
+) -> Sequence[Evidence | None]:
+    replication, witness = rows[0]["replication"], Witness(rows)
     # An earlier model may have come to the same row in another way, so all before it must agree.
-    last_ns = -1 if run.is_current else max(row["arrival_ns"] for row in rows)
+    earlier = not run.model.is_current
+    last_ns = max(row["arrival_ns"] for row in rows) if earlier else -1
     agreement = Agreement(run, replication, last_ns)
     if not _replay(
         run, replication, agreement, witness.take, lambda _: witness.done, progress, cpu_s
     ):
-        return found
-    matches = [
-        own.matches_row() and own.end_ns is not None and own.end_ns < agreement.parted_ns
-        for own in witness.found
-    ]
-    if not all(matches):
-        run.part(at_once=not agreement.agreed, narrowly=agreement.narrowly)
-        if run.scenario is None:
-            return found
-    if run.summary["model"] == 1:
-        for own in witness.found:
-            own.as_first_model()
-    if run.may_mirror:
-        for own in witness.found:
-            own.forget_directions()
-    return [
-        new if good else old for new, good, old in zip(witness.found, matches, found, strict=True)
-    ]
+        return [None] * len(rows)
+    vouched = [evidence if agreement.covers(evidence) else None for evidence in witness.found]
+    run.note_replay(agreed=agreement.agreed > 0, parted=agreement.parted or not all(vouched))
+    if earlier:  # and nothing vouches for what came after it
+        for evidence in witness.found:
+            evidence.end_view()
+    return vouched if run.scenario is not None else [None] * len(rows)
 
 
 def _read(trace: TraceFile, witness: Witness) -> None:
@@ -110,17 +106,12 @@ def decisions(
             if not trace.cut_short:
                 return found, end_ns
         found.clear()
-    if run.may_replay:
+    if run.may_replay and (scenario := run.scenario) is not None:
         agreement = Agreement(run, replication, until_ns)
         _replay(run, replication, agreement, keep, far_enough, None, cpu_s)
-        reached_ns = min(reached_ns, agreement.sure_ns(user, found))
-        if not agreement.agreed and agreement.parted_ns < NEVER_NS:
-            run.part(at_once=True, narrowly=agreement.narrowly)
-        elif not (agreement.agreed or run.is_current):
-            run.lack_packets()
-            reached_ns = 0
-        if run.may_mirror:
-            reached_ns = 0
+        run.note_replay(agreed=agreement.agreed > 0, parted=agreement.parted)
+        vouched = (agreement.agreed or run.model.is_current) and not run.model.may_mirror(scenario)
+        reached_ns = min(reached_ns, agreement.sure_ns(user, found)) if vouched else 0
     return [event for event in found if event["t_ns"] < reached_ns], reached_ns
 
 
@@ -131,7 +122,7 @@ def truth(run: SavedRun, replication: int, traced: Sequence[Event]) -> Truth | N
     found = Truth(run.scenario, replication)
     if all(map(found.agrees, traced)):
         return found
-    if run.has_todays_channel:
+    if run.model.has_todays_channel:
         run.disown()
     return None
 
@@ -148,16 +139,17 @@ def _replay(
     """Simulate until `enough(share done)`, a disagreement or the end. False if time ran out."""
     assert run.scenario is not None
     began_s, finished = time.process_time(), True
+    corrections = run.model.corrections(run.scenario)
 
     def hear(event: Event) -> None:
         agreement.take(event)
-        take(event)
+        take(event | corrections[event["event"]] if event["event"] in corrections else event)
 
     def check(share: float) -> None:
         nonlocal finished
         if progress is not None:
             progress(share)
-        if enough(share) or agreement.parted_ns < NEVER_NS:
+        if enough(share) or agreement.parted:
             raise _Enough
         if cpu_s is not None and share < 1 and time.process_time() - began_s > cpu_s:
             finished = False
@@ -165,5 +157,4 @@ def _replay(
 
     with warnings_held(), suppress(_Enough):  # the run itself gave them
         simulate(run.scenario, replication, trace=Trace("packet", to=hear), progress=check)
-    run.confirmed = agreement.agreed > 0 and agreement.parted_ns == NEVER_NS
     return finished

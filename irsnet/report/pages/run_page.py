@@ -144,7 +144,7 @@ def floor(run: SavedRun, replication: int) -> list[Chart]:
     figure = floor_chart.floor_figure(run.scenario, replication, HALF_IN, misses, close_up=True)
     floor_chart.add_legend(figure)
     caption = "Seen from above. "
-    if not run.is_current:
+    if not run.model.is_current:
         caption += "An earlier irsnet made this run. Any mobility file is drawn as it is read now. "
     if (replications := run.summary["replications"]) > 1:
         caption += f"This is replication {replication}, one of {replications:,}. "

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from irsnet.common.errors import InputError, spelt, suggest, warn
-from irsnet.common.version import CHANNEL_MODEL, MODEL
+from irsnet.report.saved.earlier_models import Model
 from irsnet.results import folder
 from irsnet.results.trace_file import TraceFile, find_trace
 
@@ -70,9 +70,9 @@ class SavedRun:
             raise InputError(
                 f"{place / folder.SUMMARY} is damaged: it has no '{missing[0]}'. Run it again."
             )
-        self.confirmed = False  # whether a replay has given just the saved packets
+        self.model = Model(self.summary["model"])
         self._doubt: str | None = None
-        self._shortfall: str | None = None  # of a replay with another model
+        self._replayed = self._agreed = self._parted = False  # over all replays so far
 
     @cached_property
     def _loaded(self) -> "Scenario | None":
@@ -89,7 +89,7 @@ class SavedRun:
         keys = "seed", "duration_s", "warmup_s"
         if any(getattr(scenario, key) != self.summary[key] for key in keys):
             self.disown()
-        return scenario
+        return self.model.migrate(scenario)
 
     @cached_property
     def _missing_plugin(self) -> str | None:
@@ -113,38 +113,27 @@ class SavedRun:
             "has changed"
         )
 
-    def part(self, *, at_once: bool, narrowly: bool) -> None:
-        """A replay has not given the saved packets, or `at_once` not even the first of them.
+    def note_replay(self, *, agreed: bool, parted: bool) -> None:
+        """A replay has delivered some packets as saved, or has `parted` from them, or both.
 
-        Another model explains that. But with the same channel it takes time to drift away, which
-        only tracking after a joint sweep may do within the warm-up. A joint fit or a mirror can
-        also move the very first SNR, but only `narrowly`.
+        Rounding on another CPU can make this model drift away in time, but not at once.
         """
-        scenario = self.scenario
-        joint = scenario is not None and scenario.training.joint
-        hidden = joint and self.summary["warmup_s"] > 0
-        explained = hidden or (narrowly and (joint or self.may_mirror))
-        if self.is_current or (at_once and self.has_todays_channel and not explained):
+        self._replayed = True
+        self._agreed |= agreed
+        self._parted |= parted
+        if self.model.is_current and parted and not agreed:
             self.disown()
-        else:
-            self._shortfall = "which gives other packets"
-
-    def lack_packets(self) -> None:
-        """A replay has met no delivered packet, so nothing shows that it is the saved run."""
-        self._shortfall = self._shortfall or "with no delivered packet to check a replay against"
 
     @property
     def obstacle(self) -> str | None:
         """Why the run cannot be replayed, or not all of it; None if it can."""
-        return self._bar or (self._shortfall and f"{self._made_by}, {self._shortfall}")
+        if self._bar or not self._replayed:
+            return self._bar
+        return self.model.shortfall(agreed=self._agreed, parted=self._parted)
 
     @property
     def may_replay(self) -> bool:
         return self._bar is None
-
-    @property
-    def _made_by(self) -> str:
-        return f"it was made by model {self.summary['model']}, and this irsnet has model {MODEL}"
 
     @property
     def _bar(self) -> str | None:
@@ -155,45 +144,21 @@ class SavedRun:
             return (
                 f"it needs the plugin '{self._missing_plugin}' as it was then, which you can {how}"
             )
-        if self.summary["model"] not in range(MODEL + 1):
-            return self._made_by
+        if not self.model.is_known:
+            return self.model.contrast
         return self._doubt if self.scenario is None else None
 
     @property
     def knows_paths(self) -> bool:
         """Whether the saved scenario says where the users were. No model has changed that."""
-        known = self.summary["model"] in range(MODEL + 1)
-        return known and "mobility" not in self.summary["custom"] and self.scenario is not None
+        scripted = "mobility" in self.summary["custom"]
+        return self.model.is_known and not scripted and self.scenario is not None
 
     @property
     def knows_channel(self) -> bool:
         """Whether the saved scenario still gives the run's channel."""
-        return self.knows_paths and (self.confirmed or self.has_todays_channel)
-
-    @property
-    def has_todays_channel(self) -> bool:
-        return bool(self.summary["model"] >= CHANNEL_MODEL)
-
-    @property
-    def may_mirror(self) -> bool:
-        """Whether a replay may take the mirror of a saved beam, which gives the same packets.
-
-        Under plane waves their one-bit signatures tie, and earlier models rounded in other ways.
-        """
-        from irsnet.scenario.build.site import surface_tables
-
-        if self.summary["model"] > 2 or (scenario := self.scenario) is None:
-            return False
-        one_bit = any(table.phase_bits == 1 for table in surface_tables(scenario).values())
-        training = scenario.training
-        matched = (
-            training.joint or training.scheme == "compressive" or training.decoder == "pattern"
-        )
-        return one_bit and matched and scenario.channel.wavefront == "planar"
-
-    @property
-    def is_current(self) -> bool:
-        return bool(self.summary["model"] == MODEL)
+        confirmed = self._agreed and not self._parted
+        return self.knows_paths and (confirmed or self.model.has_todays_channel)
 
     def trace(self, replication: int, *levels: str) -> TraceFile | None:
         """The saved trace, if it is of that replication, unfiltered and at one of those levels."""

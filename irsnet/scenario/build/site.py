@@ -19,7 +19,7 @@ from irsnet.radio.channel.scene import Scene
 from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS, Site
 from irsnet.scenario.build.ray_file import AP, RayFile, ray_file
 from irsnet.scenario.schema import surroundings
-from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.model import Scenario, origin
 from irsnet.scenario.schema.radio import Irs
 from irsnet.scenario.schema.table import point
 
@@ -99,7 +99,7 @@ def _routes(scenario: Scenario, file: RayFile | None) -> tuple[Route, ...]:
                 hardware=Hardware(irs.phase_bits, *dip),
                 switch_ns=ns_from_us(irs.switch_us),
                 spherical=spherical,
-                stream=() if name == next(iter(surfaces)) else (name,),
+                stream=_stream(scenario, name),
             )
             routes.append(route)
     if scenario.channel.direct or not routes:
@@ -109,6 +109,15 @@ def _routes(scenario: Scenario, file: RayFile | None) -> tuple[Route, ...]:
         where = len(routes), DIRECT, wavelength_m, ap, None
         routes.append(Route(*where, budget, spherical=spherical, stream=stream))
     return tuple(routes)
+
+
+def _stream(scenario: Scenario, surface: str) -> tuple[str, ...]:
+    """A surface's random streams carry its name, so the order of the tables changes no draw.
+
+    A lone surface, or one called `irs`, adds no name, and so draws just what `[irs]` alone does.
+    """
+    unnamed = origin(scenario).unnamed_streams or "irs"
+    return () if surface == unnamed or len(scenario.surfaces) == 1 else (surface,)
 
 
 def _budget(scenario: Scenario, irs: Irs | None, wavelength_m: float) -> Budget:

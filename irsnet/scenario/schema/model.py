@@ -45,6 +45,7 @@ class Origin:
     overrides: dict[str, Any] = field(default_factory=dict)  # these win over a variant too
     load: Callable[[Any, Mapping[str, Any]], Any] | None = None  # checks it again, with changes
     written: dict[str, Any] = field(default_factory=dict)  # the file's own scheme and options
+    unnamed_streams: str | None = None  # the surface that had them, in an earlier model's run
 
 
 class Group(Table):
