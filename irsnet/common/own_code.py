@@ -72,15 +72,18 @@ def defined_at(function: Any) -> str:
 
 @contextmanager
 def blaming_own_code() -> Iterator[None]:
-    """An error that passed through a user's code becomes one that names the line."""
+    """An error that passed through a user's code becomes one that names the line.
+
+    So does a call of `sys.exit`, which would otherwise end a command as if it had succeeded.
+    """
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         # SimPy raises a copy of a process's error, which has lost the traceback.
         for cause in reversed(list(_chain(error))):
             frames = traceback.extract_tb(cause.__traceback__)
-            if own := [frame for frame in frames if is_own(frame.filename)]:
-                raise InputError(_located(cause, own[-1])) from cause
+            if users_frames := [frame for frame in frames if is_own(frame.filename)]:
+                raise InputError(_located(cause, users_frames[-1])) from cause
         if isinstance(error, RuntimeError) and "Invalid yield" in str(error):
             advice = "Yield only events, such as ap.probe(…), and call a generator by `yield from`."
             raise InputError(f"{str(error).strip()}\n{advice}") from error
@@ -100,4 +103,7 @@ def _located(error: BaseException, frame: traceback.FrameSummary) -> str:
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     line = linecache.getline(frame.filename, frame.lineno or 0).strip()
     place = f"{frame.filename}, line {frame.lineno}, in {frame.name}"
-    return f"{place}: {kind}{error}".removesuffix(": ") + f"\n    {line}" * bool(line)
+    cause = f"{kind}{error}"
+    if isinstance(error, SystemExit):
+        cause = f"it exits with {error.code!r}. Remove the call, or raise an error in its place."
+    return f"{place}: {cause}".removesuffix(": ") + f"\n    {line}" * bool(line)

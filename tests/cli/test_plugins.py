@@ -346,6 +346,7 @@ def test_options_are_the_plugin_s_own_words():
         ("def f(:\n", "bad.py, line 1"),
         ("import irsnet\n\n1 / 0\n", "bad.py, line 3, in <module>: ZeroDivisionError"),
         ("x = 1\n", "names nothing"),
+        ("import sys\n\nsys.exit(0)\n", "bad.py, line 3, in <module>: it exits with 0"),
         ("import irsnet\n@irsnet.manager\ndef f(ap): yield\n", "needs a name"),
         ("import irsnet\n@irsnet.manager('oracle')\ndef f(ap): yield\n", "taken"),
         ("import irsnet\n@irsnet.manager('coarse')\ndef f(): yield\n", "must take (ap)"),
@@ -358,6 +359,18 @@ def test_check_finds_a_faulty_plugin(tmp_path, text, words):
         (tmp_path / "bad.py").write_text(text)
     done = command("check", "warehouse", "--plugin", tmp_path / "bad.py", *COARSE, code=2)
     assert words in done.stderr
+
+
+@pytest.mark.parametrize("words", [("run",), ("study", "--vary", "seed=1", "--jobs", 1)])
+def test_a_manager_that_exits_in_mid_run_is_an_error(tmp_path, words):
+    (tmp_path / "bad.py").write_text(
+        "import sys, irsnet\n@irsnet.manager('coarse')\ndef f(ap):\n"
+        "    yield ap.env.timeout(110_000_000)\n    sys.exit()\n"
+    )
+    given = "--plugin", tmp_path / "bad.py", *COARSE, *SHORT, "--replications", 1
+    code = 2 if words == ("run",) else 1
+    done = command(*words, "warehouse", *given, "--out", tmp_path / "out", code=code)
+    assert "line 5, in f: it exits with None" in done.stderr
 
 
 @pytest.mark.parametrize("name", ["two_phase", "bayesian", "kalman"])
