@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from irsnet.common.printable import spreadsheet_text
+from irsnet.common.printable import printable, spreadsheet_text
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.wording import NAMED, flattened
 from irsnet.scenario.schema.study import HEADLINES
@@ -70,7 +70,7 @@ def write(csv_path: Path, parquet_path: Path, types: dict[str, type], rows: Iter
     schema = pa.schema([(name, arrow[kind]) for name, kind in types.items()])
     with csv_path.open("w", encoding="utf-8", newline="") as text, parquet_path.open("wb") as file:
         sheet = csv.writer(text, lineterminator="\n")
-        sheet.writerow(map(spreadsheet_text, types))
+        sheet.writerow(map(_cell, types))
         with pq.ParquetWriter(file, schema) as writer:
             for block in _blocks(filled(row, types) for row in rows):
                 sheet.writerows(map(_cell, row.values()) for row in block)
@@ -91,7 +91,8 @@ def _blocks(rows: Iterator[Row]) -> Iterator[list[Row]]:
 def _cell(value: Plain | None) -> Plain | None:
     if isinstance(value, bool):
         return shown(value)
-    return spreadsheet_text(value) if isinstance(value, str) else value
+    # A spreadsheet starts a new row at a carriage return, which `csv` leaves unquoted.
+    return spreadsheet_text(printable(value)) if isinstance(value, str) else value
 
 
 def _typed(value: Plain | None, kind: type) -> Any:

@@ -149,6 +149,15 @@ def test_a_folder_takes_one_study_at_a_time_and_no_other_results(tmp_path):
         irsnet.run_study(still(BASE), GRID, out=tmp_path)
 
 
+def test_a_surfaces_name_stays_text_in_the_header(tmp_path):
+    surfaces = {"a\r=1+1\x1b[2J": {}, "b": {"position_m": [3, 0]}}
+    irsnet.run_study(still(BASE | {"surfaces": surfaces}), {"seed": [1]}, out=tmp_path)
+    for name in ("results.csv", "replications.csv"):
+        header, *_ = (tmp_path / name).read_bytes().decode().split("\n")
+        assert header.isprintable()
+        assert r"routes.a\r=1+1\x1b[2J" in header.split(",")
+
+
 def test_variant_names_stay_text_and_the_report_has_its_charts(tmp_path):
     variants = {"=1+1": {"training": {"subarrays": 2}}, "<script>$x^$": {}}
     vary = {"variant": list(variants), "retraining.period_ms": [5, 10]}
