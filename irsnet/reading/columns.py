@@ -15,7 +15,8 @@ class Roles:
     `needed` lists the roles that must be there, which are also the columns, in order, of a table
     that has just that many and no header. `aside` names columns that are taken as they are, if
     they are there. `propose` advises on `columns`, given the roles that are already settled,
-    and `complete` finds those that follow from them.
+    and `complete` finds those that follow from them or that no name gives. `misleading` picks out
+    columns that must not get a role by their names.
     """
 
     names: Names
@@ -23,25 +24,26 @@ class Roles:
     propose: Callable[[Layout, dict[str, int]], str]
     aside: Names = field(default_factory=dict)
     complete: Callable[[Layout, dict[str, int], Given], dict[str, int]] = lambda *_: {}
+    misleading: Callable[[Layout], set[int]] = lambda _: set()
 
 
 def find_columns(path: str, layout: Layout, roles: Roles, given: Given) -> dict[str, int]:
     """The index of each role's column: as given, else by name. A role given as 0 has none."""
-    found = {role: _given(path, layout, role, column) for role, column in given.items() if column}
-    if len(set(found.values())) < len(found):
+    indices = {role: _given(path, layout, role, name) for role, name in given.items() if name}
+    if len(set(indices.values())) < len(indices):
         raise InputError(f"{path}: `columns` gives one column two roles. Give each its own.")
-    parts = {index for index, _ in fractions(layout.headings).values()}
+    barred = {index for index, _ in fractions(layout.headings).values()} | roles.misleading(layout)
     for role, tiers in roles.names.items():
-        matches = [] if role in given else _matches(layout, tiers, {*found.values(), *parts})
+        matches = [] if role in given else _matches(layout, tiers, {*indices.values(), *barred})
         if len(matches) > 1:
             a, b = (f"'{layout.headings[index].text}' ({index + 1})" for index in matches[:2])
-            more = f" {roles.propose(layout, found)}" if role in roles.needed[1:] else ""
+            more = f" {roles.propose(layout, indices)}" if role in roles.needed[1:] else ""
             raise InputError(
                 f"{path}: the columns {a} and {b} could both be {role}. Set columns.{role}.{more}"
             )
         if matches:
-            found[role] = matches[0]
-    return found
+            indices[role] = matches[0]
+    return indices | roles.complete(layout, indices, given)
 
 
 def find_aside(layout: Layout, roles: Roles, taken: set[int]) -> dict[str, int]:

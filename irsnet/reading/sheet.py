@@ -73,7 +73,6 @@ class Sheet:
                 f"{path}: with columns.time = 0 each row is a frame. Set time_unit_s to the "
                 "length of one."
             )
-        indices |= roles.complete(layout, indices, given)
         self.indices = indices
         aside = find_aside(layout, roles, set(indices.values()))
         self._fraction = fractions(layout.headings).get(indices.get("time", -1))

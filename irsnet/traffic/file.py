@@ -1,5 +1,6 @@
 """Packet arrivals from a table: a time or a gap a row, with or without a user's id and a size."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,7 +12,7 @@ from irsnet.reading.cells import is_number
 from irsnet.reading.columns import Roles
 from irsnet.reading.file_cache import cached
 from irsnet.reading.header import Layout
-from irsnet.reading.names import ID_NAMES, time_names
+from irsnet.reading.names import ID_NAMES, Heading, time_names
 from irsnet.reading.sheet import Sheet, SheetOptions
 from irsnet.reading.text import Remark, excerpt, read_lines
 from irsnet.reading.times import Epoch, Times
@@ -31,7 +32,14 @@ _BYTES_NAMES = (
     "bytes size sizebytes length len packetsize packetlength packetbytes pktsize pktlen "
     "payload payloadbytes framelen",
     "burstsizebytes framesizebytes",
+    "bits nbits numbits sizebits sizeinbits *lengthbits lengthinbits lenbits *sizebits packetbits "
+    "payloadbits",
 )
+_BITS_IN_UNIT = {
+    **dict.fromkeys(("b", "byte", "bytes", "octet", "octets"), 8),
+    **dict.fromkeys(("bit", "bits"), 1),
+}
+_LARGER_UNIT = re.compile(r"(?:[km]i?|kilo|mega|kibi|mebi)(?:b|bits?|bytes?)")
 _NEITHER_ID_NOR_SIZE = "no number seq index frametime* protocol info"
 _MAX_BYTES = 1 << 31
 _SET_TIMES = (
@@ -82,7 +90,7 @@ def read_arrivals(path: str, options: ArrivalOptions, remark: Remark) -> Arrival
         remark(f"{path}: {unused} not used. Set {keys} to a column, or to 0 if there is none.")
     if options.sheet.time_unit_s is None and "time" in sheet.columns:
         _check_unit(path, sheet, times, remark)
-    sizes = _sizes(sheet) if "bytes" in sheet.columns else None
+    sizes = _sizes(path, sheet, remark) if "bytes" in sheet.columns else None
     groups = sheet.rows_by_id(times.seconds)
     if options.times is None and meaning == "arrivals" and "time" in sheet.columns:
         _check_order(path, sheet, times, list(groups.values()), remark)
@@ -115,7 +123,7 @@ def _meaning(path: str, sheet: Sheet, remark: Remark) -> Meaning:
     if heading.fits(_GAPS):
         times, title = sheet.times(), sheet.columns["time"].title
         rows = (np.sort(rows) for rows in sheet.rows_by_id(times.seconds).values())
-        steps = np.concatenate([np.diff(times.seconds[own]) for own in rows])
+        steps = np.concatenate([np.diff(times.seconds[of_id]) for of_id in rows])
         if not times.epoch and len(steps) and 5 * (steps < 0).sum() >= (steps > 0).sum():
             if heading.fits(_GAPS_BEFORE):
                 return "gaps_before"
@@ -176,12 +184,29 @@ def _check_order(path: str, sheet: Sheet, times: Times, groups: list[Ints], rema
     remark(f"{path}: the numbers in column {title} do not rise. {advice}{several}")
 
 
-def _sizes(sheet: Sheet) -> Ints:
+def _sizes(path: str, sheet: Sheet, remark: Remark) -> Ints:
+    """In bytes."""
     column, sizes = sheet.columns["bytes"], sheet.numbers("bytes")
-    if column.unit not in (None, "b", "byte", "bytes", "octets"):
-        raise column.error(0, f"is in '{column.unit}'. Convert the column to bytes.")
-    if (bad := (sizes < 1) | (sizes > _MAX_BYTES) | (sizes % 1 != 0)).any():
+    unit = _size_unit(sheet.heading("bytes"))
+    if unit not in _BITS_IN_UNIT:
+        raise column.error(0, f"is in '{unit}'. Convert the column to bytes or bits.")
+    in_a_byte = 8 // _BITS_IN_UNIT[unit]
+    most, units = _MAX_BYTES * in_a_byte, "bytes" if in_a_byte == 1 else "bits"
+    if (bad := (sizes < 1) | (sizes > most) | (sizes % 1 != 0)).any():
         raise column.error(
-            int(bad.argmax()), f"is not a whole number of bytes from 1 to {_MAX_BYTES:,}."
+            int(bad.argmax()), f"is not a whole number of {units} from 1 to {most:,}."
         )
-    return sizes.astype(np.int64)
+    if (sizes % in_a_byte).any():
+        remark(f"{path}: the bits in column {column.title} are rounded up to whole bytes.")
+    return np.ceil(sizes / in_a_byte).astype(np.int64)
+
+
+def _size_unit(heading: Heading) -> str:
+    """From such as `size (bits)`, `length_bits`, `sizeKB` or `nbits`. Bytes if it names none."""
+    if heading.unit:
+        return heading.unit
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", heading.text[:200])
+    for word in reversed(re.findall(r"[a-z]+", spaced.casefold())):
+        if word in _BITS_IN_UNIT or _LARGER_UNIT.fullmatch(word):
+            return str(word)
+    return "bits" if heading.name.endswith("bits") else "bytes"

@@ -246,6 +246,55 @@ def test_arrivals_with_ids_and_sizes(tmp_path):
         read_arrivals(tmp_path / "b")
 
 
+@pytest.mark.parametrize(
+    ("heading", "size_bytes"),
+    [
+        *((bits, 1000) for bits in ("length_bits", "size (bits)", "Size [bit]", "sizeInBits")),
+        *((bits, 1000) for bits in ("bits", "nbits", "packet_size_bits")),
+        *((other, 8000) for other in ("size_bytes", "size (B)", "length")),
+    ],
+)
+def test_sizes_may_be_in_bits(tmp_path, heading, size_bytes):
+    (tmp_path / "a").write_text(f"time,{heading}\n0.1,8000\n")
+    for keys in ({}, {"columns": {"bytes": heading}}):
+        assert read_arrivals(tmp_path / "a", **keys)[None][1].tolist() == [size_bytes]
+
+
+def test_odd_bits_are_rounded_up_and_larger_units_are_refused(tmp_path):
+    (tmp_path / "a").write_text("time,bits,size_kb,sizeKB,len_kbit\n0.1,9,1,1,1\n")
+    with pytest.warns(InputWarning, match="rounded up to whole bytes"):
+        assert read_arrivals(tmp_path / "a", columns={"id": 0})[None][1].tolist() == [2]
+    for column in (3, 4, 5):
+        with pytest.raises(InputError, match="Convert the column to bytes or bits"):
+            read_arrivals(tmp_path / "a", columns={"id": 0, "bytes": column})
+
+
+def vector(stem, axes="xyz", unit=""):
+    return ",".join(f"{stem}{axis}{unit}" for axis in axes)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        (f"{vector('p_WB_', unit=' [m]')},{vector('q_WB_', 'wxyz', ' []')}", "{},.6,0,0,.8"),
+        (f"{vector('att_', 'xyzw')},{vector('body_')}", "0,0,.6,.8,{}"),
+        (f"{vector('body_')},{vector('', 'xyzw')}", "{},0,0,.6,.8"),
+        (f"{vector('')},{vector('', 'xyzw')}", "{},0,0,.6,.8"),
+        (f"{vector('v_B_', unit=' [m s^-1]')},{vector('p_B_', unit=' [m]')}", "7,8,9,{}"),
+        (f"{vector('', 'xyzw')},{vector('goal_')}", "{},0.5,7,8,9"),  # this w is a width
+    ],
+)
+def test_the_position_is_told_from_other_vectors(replay, headings, cells):
+    rows = "".join(f"{t},{cells.format(f'{1 + t / 2},3,1.2')}\n" for t in range(3))
+    assert replay(f"time,{headings}\n{rows}")["0"].state(1)[:3] == approx((1.5, 3, 1.2))
+
+
+def test_of_two_positions_beside_a_quaternion_neither_is_guessed(replay):
+    headings = f"time,{vector('head_')},{vector('hand_')},{vector('q_', 'wxyz')}"
+    with pytest.raises(InputError, match="unclear which is x"):
+        replay(f"{headings}\n0,1,2,3,4,5,6,1,0,0,0\n1,1,2,3,4,5,6,1,0,0,0\n")
+
+
 def test_a_column_of_arrivals_that_goes_unused_is_pointed_out(tmp_path):
     (tmp_path / "a").write_text("time,dst,pkt_size\n0.1,0,800\n0.2,1,1400\n")
     with pytest.warns(InputWarning, match="'dst' is not used. Set columns.id to"):

@@ -1,12 +1,14 @@
 """The x, y and z of a table: their names, their units, and which of them is the height."""
 
+import re
+
 import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
 from irsnet.mobility.files import doubts
 from irsnet.mobility.files.recording import ReadOptions
-from irsnet.reading.cells import is_number
+from irsnet.reading.cells import is_number, tidy
 from irsnet.reading.header import Given, Layout
 from irsnet.reading.names import LENGTH_UNITS_M, sibling
 from irsnet.reading.sheet import Sheet
@@ -39,6 +41,9 @@ NAMES = {
     ),
     "z": ("z", _SPELLINGS.replace("@", "z"), "height up alt altitude elevation ele"),
 }
+NO_POSITION = re.compile(
+    r"vel|speed|acc|rot|orient|quat|gyr|mag|ang|twist|force|gaze|dir|size|^[vaqwr](?:[xyz]$|rs)"
+)
 # For each value of `up`, the file's axes that become x, y and z, and their signs.
 _TURNS = {
     "y": ([0, 2, 1], [1, 1, 1]),
@@ -48,12 +53,61 @@ _TURNS = {
 }
 
 
-def own_height(layout: Layout, found: dict[str, int], given: Given) -> dict[str, int]:
-    """The z that is headed like an x which was found by name."""
-    if "z" in found or {"x", "z"} & set(given) or not layout.headings:
+def complete(layout: Layout, indices: dict[str, int], given: Given) -> dict[str, int]:
+    """The axes that have no well-known name, as far as the other headings settle them."""
+    if not {"x", "y", "z"} & {*indices, *given}:
+        return _only_position(layout, set(indices.values()))
+    if "x" not in indices or "z" in indices or {"x", "z"} & set(given) or not layout.headings:
         return {}
-    z = sibling(layout.headings, found["x"], "x", "z")
-    return {} if z is None or z in found.values() else {"z": z}
+    z = sibling(layout.headings, indices["x"], "x", "z")
+    return {} if z is None or z in indices.values() else {"z": z}
+
+
+def quaternions(layout: Layout) -> set[int]:
+    """The x, y, z and w of each rotation, if another vector is left to be the position."""
+    vectors = _vectors(layout)
+    rotations = [vector for vector in vectors if _is_quaternion(layout, vector)]
+    if len(rotations) == len(vectors):
+        return set()
+    return {index for vector in rotations for index in vector.values()}
+
+
+def _vectors(layout: Layout) -> list[dict[str, int]]:
+    """Sets of columns that are headed alike but for x and y, and perhaps z and w."""
+    headings, vectors = layout.headings[:200], []
+    for x in range(len(headings)):
+        others = {axis: sibling(headings, x, "x", axis) for axis in "yzw"}
+        if others["y"] is not None:
+            vectors.append({"x": x} | {axis: at for axis, at in others.items() if at is not None})
+    return vectors
+
+
+def _is_quaternion(layout: Layout, vector: dict[str, int]) -> bool:
+    """A w may also be a width, so the four must have a length of 1."""
+    rows = [[tidy(row[at]).replace(",", ".") for at in vector.values()] for row in layout.rows]
+    try:
+        values = np.array([row for row in rows if all(map(is_number, row))], float)
+    except ValueError:
+        return False
+    if len(vector) < 4 or not len(values):
+        return False
+    return bool(np.median(np.abs(np.linalg.norm(values.clip(-2, 2), axis=1) - 1)) < 0.01)
+
+
+def _only_position(layout: Layout, taken: set[int]) -> dict[str, int]:
+    """The one vector that is in a unit of length, or the one that stands beside a quaternion."""
+    rotations, headings = quaternions(layout), layout.headings
+    vectors = [
+        {axis: index for axis, index in vector.items() if axis != "w"}
+        for vector in _vectors(layout)
+        if (taken | rotations).isdisjoint(vector.values())
+        and not NO_POSITION.search(headings[vector["x"]].name)
+    ]
+    lengths = [vector for vector in vectors if headings[vector["x"]].unit in LENGTH_UNITS_M]
+    unstated = [vector for vector in vectors if headings[vector["x"]].unit is None]
+    if rotations and len(lengths or unstated) == 1:
+        return (lengths or unstated)[0]
+    return lengths[0] if len(lengths) == 1 and not unstated else {}
 
 
 def named_as_degrees(path: str, sheet: Sheet) -> bool:
@@ -74,15 +128,15 @@ def units_m(sheet: Sheet, options: ReadOptions, geographic: bool) -> Floats:
     """The metres in one unit of each axis; 1 for degrees."""
     # A unit that only x states is meant for the other axes too.
     shared = None if geographic else sheet.columns["x"].unit
-    found = np.ones(3)
+    sizes_m = np.ones(3)
     for axis, role in enumerate("xyz"):
         if role in sheet.columns and not (geographic and role != "z"):
             column = sheet.columns[role]
             unit = column.unit or shared or sheet.layout.length_unit or "m"
             if unit not in LENGTH_UNITS_M and options.length_unit_m is None:
                 raise column.error(0, f"is in '{unit}', an unknown unit. Set length_unit_m.")
-            found[axis] = options.length_unit_m or LENGTH_UNITS_M[unit]
-    return found
+            sizes_m[axis] = options.length_unit_m or LENGTH_UNITS_M[unit]
+    return sizes_m
 
 
 def upright(

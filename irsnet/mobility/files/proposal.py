@@ -9,6 +9,7 @@ from itertools import permutations
 import numpy as np
 
 from irsnet.common.arrays import Floats
+from irsnet.mobility.files.axes import NO_POSITION
 from irsnet.reading.cells import is_number, tidy
 from irsnet.reading.header import Layout
 from irsnet.reading.ids import are_labels, like_ids, plain_id
@@ -18,9 +19,6 @@ from irsnet.reading.text import excerpt
 
 Found = dict[str, int]
 
-_NO_POSITION = re.compile(
-    r"vel|speed|acc|rot|orient|quat|gyr|mag|ang|twist|force|gaze|dir|size|^[vaqwr](?:[xyz]$|rs)"
-)
 _LEADING = 3  # columns in which a time and an id are looked for
 _FRAMES = "Set time_unit_s to the time from one row to the next."
 
@@ -83,7 +81,7 @@ def _by_name(layout: Layout, values: list[Floats | None], settled: Found) -> Fou
     headings, found = layout.headings[:200], dict(settled)
     starts = [settled["x"]] if "x" in settled else range(len(headings))
     for x in (x for x in starts if x < len(headings) and "y" not in found):
-        if not _NO_POSITION.search(headings[x].name) and (y := sibling(headings, x, "x", "y")):
+        if not NO_POSITION.search(headings[x].name) and (y := sibling(headings, x, "x", "y")):
             found |= {"x": x, "y": y}
     if not {"x", "y"} <= set(found):
         return None

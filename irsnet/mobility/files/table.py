@@ -43,7 +43,7 @@ def read(path: str, lines: list[str], options: ReadOptions, remark: Remark) -> R
     if header is not None:
         lines, empty_steps = sumo_table.tidied(lines, header, not options.sheet.columns)
     names = {"time": time_names(bool(options.sheet.time_unit_s)), "id": ID_NAMES, **axes.NAMES}
-    roles = Roles(names, ("time", "x", "y"), propose, _ASIDE, axes.own_height)
+    roles = Roles(names, ("time", "x", "y"), propose, _ASIDE, axes.complete, axes.quaternions)
     sheet = Sheet(path, lines, roles, options.sheet, remark)
     times = sheet.times()
     if sheet.guessed:
