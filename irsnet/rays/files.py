@@ -3,51 +3,83 @@
 import re
 from collections.abc import Hashable
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError
-from irsnet.rays import beside, qd, table
-from irsnet.rays.recording import Format, Recording
+from irsnet.rays.qd.json_form import read_json
+from irsnet.rays.qd.text_form import TEXT_NAME, read_text, text_files
+from irsnet.rays.qd.tracer_inputs import TracerInputs, input_files
+from irsnet.rays.recording import Format, Recording, Wanted
+from irsnet.rays.table_links import read_table
+from irsnet.rays.table_rows import is_parquet
 from irsnet.reading.file_cache import cached, stamp
 from irsnet.reading.text import Remark, marked_encoding, read_chunks
 
+# Where a folder keeps its rays: the tracer's layout, parts of it, and that of ns-3's 802.11ad/ay.
+_RAY_FOLDERS = "Output/Ns3/QdFiles", "Ns3/QdFiles", "QdFiles", "."
 
-def read_rays(file: str, format_: Format, wanted: qd.Wanted) -> Recording:
-    """The links between the wanted nodes."""
-    return _read(file, (format_, wanted, tuple((p, stamp(p)) for p in ray_companions(Path(file)))))
+
+class _Options(NamedTuple):
+    format: Format
+    wanted: Wanted
+    array_pairs: int | None
+    companions: Hashable  # their stamps, so that a change in one reads the file again
+
+
+def read_rays(file: str, format_: Format, wanted: Wanted, array_pairs: int | None) -> Recording:
+    """The links that the wanted nodes need."""
+    stamps = tuple((path, stamp(path)) for path in ray_companions(Path(file)))
+    try:
+        return _read(file, _Options(format_, wanted, array_pairs, stamps))
+    except MemoryError:
+        raise InputError(f"{file} is too large for the memory that is left. Cut it down.") from None
+    except InputError:
+        if not _is_insite(Path(file)):
+            raise
+    raise InputError(
+        f"{file} is a .p2m file of Wireless InSite, which irsnet does not read. Convert its paths "
+        "to a table of rays, with gains in dB (its dBm less the transmit power), delays in ns and "
+        "phases in radians."
+    )
 
 
 @cached
-def _read(file: str, options: tuple[Format, qd.Wanted, Hashable], remark: Remark) -> Recording:
-    (format_, wanted, _), path = options, Path(file)
-    if format_ == "auto":
-        format_ = _format(path)
+def _read(file: str, options: _Options, remark: Remark) -> Recording:
+    path, wanted = Path(file), options.wanted
+    format_ = _format(path) if options.format == "auto" else options.format
+    if options.array_pairs and format_ != "qd_text":
+        raise InputError(f"rays.array_pairs is for Q-D text, which {file} is not. Remove the key.")
     if format_ == "table":
-        return table.read_table(file, wanted, remark)
-    recording = (qd.read_json if format_ == "qd_json" else qd.read_text)(file, wanted, remark)
-    return beside.completed(recording, path, remark) if is_qd(path) else recording
+        return read_table(file, wanted, remark)
+    inputs = TracerInputs(input_files(path) if is_qd(path) else {}, remark)
+    if format_ == "qd_json":
+        return inputs.applied_to(read_json(file, wanted, remark))
+    return inputs.applied_to(read_text(file, wanted, inputs, options.array_pairs, remark))
 
 
 def ray_companions(path: Path) -> list[Path]:
     """The other files that are read with a Q-D file. Any other kind of file has none."""
     if not is_qd(path):
         return []
-    links = sorted(set(qd.text_files(path).values()) - {path})
-    return [*links, *beside.files_beside(path).values()]
+    links = sorted(set(text_files(path).values()) - {path})
+    return [*links, *input_files(path).values()]
 
 
 def rays_in(folder: Path) -> Path | None:
-    """The ray file of a Q-D tracer's folder."""
-    for place in (folder / "Output" / "Ns3" / "QdFiles", folder):
-        for file in (*place.glob("qdOutput.json*"), *sorted(place.glob("Tx*Rx*.txt*"))):
-            return file
+    """The ray file of a tracer's folder. A .p2m file counts, so that it is refused by name."""
+    for patterns in (("qdOutput.json*", "Tx*Rx*.txt*"), ("*.p2m",)):
+        for place, pattern in product(_RAY_FOLDERS, patterns):
+            for file in sorted((folder / place).glob(pattern)):
+                return file
     return None
 
 
 def is_qd(path: Path) -> bool:
     """By its name or its first keys, whatever a scenario says, so that copies are read alike."""
-    if qd.TEXT_NAME.fullmatch(path.name):
+    if TEXT_NAME.fullmatch(path.name):
         return True
     return _holds_qd_json(path, stamp(path))
 
@@ -62,11 +94,17 @@ def _holds_qd_json(path: Path, _stamp: Hashable) -> bool:
 
 
 def _format(path: Path) -> Format:
-    head = "" if table.is_parquet(path) else _head(path)
+    head = "" if is_parquet(path) else _head(path)
     if re.match(r"[\[\s]*\{", head):
         return "qd_json"
-    counted = re.match(r"\s*\d+[, \t]*(?:[\r\n]|$)", head)
-    return "qd_text" if counted or qd.TEXT_NAME.fullmatch(path.name) else "table"
+    counted = re.match(r"\s*\d+(?:\.0*)?[, \t]*(?:[\r\n]|$)", head)
+    return "qd_text" if counted or TEXT_NAME.fullmatch(path.name) else "table"
+
+
+def _is_insite(path: Path) -> bool:
+    if ".p2m" in map(str.lower, path.suffixes):
+        return True
+    return bool(re.search(r"^#\W*(?:Transmitter|Receiver) Set:", _head(path), re.M))
 
 
 def _head(path: Path) -> str:

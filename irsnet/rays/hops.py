@@ -9,10 +9,10 @@ from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
 from irsnet.radio.channel.file_hops import HopName, Traced, TracedHop
 from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
-from irsnet.rays.matching import Ends, followed, same_length_m
+from irsnet.rays import plausibility
+from irsnet.rays.matching import Ends, followed
 from irsnet.rays.recording import Pair, Rays, Recording
 
-_ASKEW_DEG = 2.0
 _ALIKE = 0.9  # of phases that all but agree, where random ones give about 1 / √rays
 
 
@@ -49,19 +49,19 @@ class Reading:
 
     def path(self, node: str) -> tuple[Floats, Floats] | None:
         """A node's times and positions, if the file has them."""
-        if (own := self.recording.positions.get(node)) is None:
+        if (positions := self.recording.positions.get(node)) is None:
             return None
-        return self.times_s(own.times_s, len(own.points_m)), own.points_m
+        return self.times_s(positions.times_s, len(positions.points_m)), positions.points_m
 
     def ends(self, pair: Pair, times_s: Floats) -> Ends | None:
         paths = [path for node in pair if (path := self.path(node))]
-        found = [np.array([np.interp(times_s, t, x) for x in points.T]).T for t, points in paths]
-        return (found[0], found[1]) if len(found) == 2 else None
+        ends = [np.array([np.interp(times_s, t, x) for x in points.T]).T for t, points in paths]
+        return (ends[0], ends[1]) if len(ends) == 2 else None
 
 
 @lru_cache(maxsize=4)
 def traced_hops(
-    reading: Reading, pairs: tuple[tuple[HopName, Pair], ...]
+    reading: Reading, pairs: tuple[tuple[HopName, Pair], ...], path_loss: plausibility.PathLoss
 ) -> tuple[Traced, tuple[str, ...]]:
     """Each hop from its link, and any doubts about them. A hop's array is at its first node."""
     file_hz = reading.recording.carrier_hz or reading.carrier_hz
@@ -75,15 +75,18 @@ def traced_hops(
     }
     sign, doubts = _propagation(reading, list(links.values()), file_hz)
     hops: dict[tuple[Pair, bool], TracedHop] = {}
+    checked_links = []
     for (pair, inward), rays in links.items():
+        times_s = reading.times_s(rays.times_s, rays.count)
+        ends = reading.ends(pair, times_s)
+        checked_links.append(
+            plausibility.Link(pair, rays, times_s, ends, file_hz, bool(sign), path_loss)
+        )
         if sign:
             phases_rad = -sign * rays.phases_rad + 2 * np.pi * file_hz * rays.delays_s
             rays = replace(rays, phases_rad=phases_rad)
-        times_s = reading.times_s(rays.times_s, rays.count)
-        ends = reading.ends(pair, times_s)
         hops[pair, inward] = followed(rays, times_s, ends)
-        if ends is not None and len(doubts) < 2:
-            doubts += _misfits(pair, rays, times_s, ends)
+    doubts += plausibility.doubts(checked_links, is_table=not reading.recording.is_qd)
     named = {name: hops[key] for name, key in wanted.items()}
     return Traced(named, SPEED_OF_LIGHT_MPS / file_hz), tuple(doubts)
 
@@ -106,7 +109,7 @@ def _propagation(reading: Reading, links: list[Rays], file_hz: float) -> tuple[i
         }
         best, second, _ = sorted(fits, key=fits.__getitem__, reverse=True)
         shown = best if fits[best] > _ALIKE and fits[second] < 0.5 else None
-    usual = 1 if reading.recording.kind.startswith("Q-D") else -1
+    usual = 1 if reading.recording.is_qd else -1
     sign = (shown or usual) if reading.includes_propagation else 0
     if shown is None or shown == sign:
         return sign, []
@@ -114,29 +117,3 @@ def _propagation(reading: Reading, links: list[Rays], file_hz: float) -> tuple[i
         f"its phases seem to {'include' if shown else 'leave out'} propagation, and are read as if "
         f"they did not. Set rays.phase_includes_propagation = {str(bool(shown)).lower()}."
     ]
-
-
-def _misfits(pair: Pair, rays: Rays, times_s: Floats, ends: Ends) -> list[str]:
-    """Positions and rays each say where the nodes are, which shows up a wrong file or frame."""
-    gaps_m = (ends[1] - ends[0])[rays.steps]
-    apart_m = np.maximum(np.linalg.norm(gaps_m, axis=1), 1e-9)
-    extra_m = rays.delays_s * SPEED_OF_LIGHT_MPS - apart_m
-    link = f"between the nodes {pair[0]} and {pair[1]}"
-    if (short := extra_m < -same_length_m(apart_m)).any():
-        return [
-            f"at {times_s[rays.steps[short.argmax()]]:g} s, a ray {link} is shorter than they are "
-            "apart. Check that the positions belong to these rays, and that delays are whole."
-        ]
-    toward = gaps_m / apart_m[:, None]
-    cosines = np.minimum((rays.departures * toward).sum(1), -(rays.arrivals * toward).sum(1))
-    # A bounce close to one end is hardly longer than the straight ray, so ask for any that fits.
-    straight = np.abs(extra_m) < same_length_m(apart_m)
-    steps = np.unique(rays.steps[straight])
-    askew = np.setdiff1d(steps, rays.steps[straight & (cosines > np.cos(np.radians(_ASKEW_DEG)))])
-    if 2 * len(askew) > len(steps):
-        return [
-            f"at {times_s[askew[0]]:g} s, the straight ray {link} does not point from each to the "
-            "other. Angles must be zenith and azimuth in degrees, pointing away from their node, "
-            "in the room's frame or in one that a NodeRotation file gives."
-        ]
-    return []

@@ -81,8 +81,16 @@ def advice(scenario):
     """All that `check` would warn of, as one text."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        found = Advice(scenario).warnings()
-    return "\n".join([*found, *(str(warning.message) for warning in caught)])
+        advised = Advice(scenario).warnings()
+    return "\n".join([*advised, *(str(warning.message) for warning in caught)])
+
+
+def warned(rays, changes=None):
+    """What loading a scenario with those rays warns of, each once."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        direct(rays, changes)
+    return list({str(warning.message): None for warning in caught})
 
 
 def units(zeniths_deg, azimuths_deg):
@@ -109,7 +117,8 @@ def ns3_snr(step, antennas, facing_deg, direction):
 
 
 def random_step(rng, count):
-    low, high = [5e-9, -110, 0, 0, 0, 0, 0], [9e-8, -70, 2 * np.pi, 180, 360, 180, 360]
+    """No ray is stronger than in free space."""
+    low, high = [5e-9, -115, 0, 0, 0, 0, 0], [9e-8, -97, 2 * np.pi, 180, 360, 180, 360]
     return rng.uniform(low, high, (count, 7)).T
 
 

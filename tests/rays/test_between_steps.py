@@ -65,7 +65,8 @@ def test_a_deep_shadow_has_a_sharp_edge(tmp_path):
 def test_shadows_do_not_fall_in_with_a_period(tmp_path):
     """A real edge is as often before a step's middle as after it. 100 edges are good to 5%."""
     ray = np.array([[1e-8, -70, 0, 90, 0, 90, 180]]).T
-    link = link_of(write(tmp_path, "qd_text", {(0, 1): [ray, ray[:, :0]] * 100}))
+    keys = write(tmp_path, "qd_text", {(0, 1): [ray, ray[:, :0]] * 100})
+    link = link_of(keys | {"array_pairs": 1})
     for offset_s in (0.0499, 0.05, 0.0501):
         lit = [link.snr(Beam(0.0), 0.2 * number + offset_s) > 0 for number in range(100)]
         assert np.mean(lit) == pytest.approx(0.5, abs=0.1)

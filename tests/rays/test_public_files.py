@@ -1,10 +1,11 @@
 """NIST's and the SIGNET lab's ray files, against sums taken straight from them."""
 
 import json
+from itertools import permutations
 
 import numpy as np
 import pytest
-from rays.samples import KEYS, advice, direct, link_of, ns3_snr
+from rays.samples import KEYS, advice, direct, link_of, ns3_snr, warned
 from support import SHARED, needs_shared, traced
 
 from irsnet.radio.arrays.codebook import Beam
@@ -52,6 +53,13 @@ def test_each_step_is_the_files_own_sum(name, tx, rx, facing_deg, antennas):
     assert (
         worst_db(link, steps_of(name, tx, rx), keys.get("step_s", 1), antennas, facing_deg) < 1e-3
     )
+
+
+@pytest.mark.parametrize("name", ["L-Room", "L-Room-rotation", "ConferenceRoom", "Indoor1"])
+def test_none_is_doubted(name):
+    for ap, user in permutations(range(3 if name == "ConferenceRoom" else 2), 2):
+        keys = {"file": str(RAYS / name), "step_s": 1, "nodes": {"ap": ap, "u/0": user}}
+        assert warned(keys) == []
 
 
 def test_a_rotation_is_undone():

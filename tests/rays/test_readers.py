@@ -112,7 +112,9 @@ def lines(*order):
         ("qd_json", lambda text: text * 2, "line 2: the link from node 0 to 1 comes a second"),
         ("qd_json", edit(r'"Gain": \[\[[^,]*,', '"Gain": [['), "line 1, step 0: Gain has 2 rays"),
         ("qd_json", edit(r'"AODEL": \[\[', r"\g<0>-"), "line 1, AODEL of step 0: .* an elevation"),
-        ("qd_json", edit(r'"Phase": \[\[[^,]*', '"Phase": [[null'), "line 1: Phase holds 'null'"),
+        ("qd_json", edit(r'"Phase": \[\[[^,]*', '"Phase": [["a"'), "line 1: Phase holds 'a'"),
+        ("qd_json", edit(r'"Phase": \[\[[^,]*', '"Phase": [[null'), "line 1, Phase .* has NaN"),
+        ("qd_json", edit('"TX": 0', '"TX": 0.5'), "line 1: .* needs the whole numbers TX and RX"),
         ("qd_json", edit("AOAAZ", "other"), "line 1: AOAAZ is missing"),
         ("csv", edit("delay_ns", "delay_s"), "line 1: .* needs the column delay_ns"),
         ("csv", lines(1, 2, 3, 4, 2), "line 5: this ray is in the table twice"),
@@ -132,8 +134,14 @@ def test_a_fault_names_its_line(tmp_path, kind, change, message):
 
 @pytest.mark.parametrize("kind", ["qd_json", "qd_text"])
 def test_a_link_that_ends_early_is_refused(tmp_path, kind):
-    keys = write(tmp_path, kind, {(0, 1): some_steps(0), (1, 0): some_steps(0)[:3]})
+    keys = write(tmp_path, kind, {(0, 1): some_steps(0), (2, 0): some_steps(0)[:3]})
     with pytest.raises(InputError, match=r"line \d+: this link ends after 3 steps"):
+        direct(keys | {"nodes": {"ap": 0, "u/0": 1, "u/1": 2}})
+
+
+def test_text_that_ends_before_its_reverse_is_refused(tmp_path):
+    keys = write(tmp_path, "qd_text", {(0, 1): some_steps(0)[:3], (1, 0): some_steps(0)})
+    with pytest.raises(InputError, match=r"Tx0Rx1.txt, line 17: this link ends after 3 steps"):
         direct(keys)
 
 

@@ -86,7 +86,8 @@ def test_warnings(walk, changes, message):
 
 def test_the_delay_spread_is_that_of_two_equal_rays(tmp_path):
     """Half their distance. A beam that leaves out one of them leaves no spread."""
-    step = np.array([[10e-9, -80, 0, 90, 0, 90, 0], [30e-9, -80, 0, 90, 30, 90, 0]]).T
+    step = np.array([[10e-9, -90, 0, 90, 0, 90, 180], [30e-9, -90, 0, 90, 30, 90, 0]]).T
+    step[0] += 1.234e-12  # or the delays would seem rounded
     keys = write(tmp_path, "csv", {(0, 1): [step]})
     assert "reaches 10 ns" in advice(direct(keys))
     assert not advice(direct(keys, {"ap.antennas": 4}))

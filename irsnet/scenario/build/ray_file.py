@@ -8,7 +8,7 @@ from irsnet.common.errors import InputError, suggest, warn
 from irsnet.mobility.track import Track
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.file_hops import HopName, Traced
-from irsnet.rays.recording import Pair
+from irsnet.rays.recording import Pair, Wanted
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.table import point
 
@@ -37,7 +37,12 @@ class RayFile:
             raise InputError(
                 f"rays.nodes: '{name}' is not the AP, a surface or a user. {suggest(name, known)}"
             )
-        recording = read_rays(keys.file, keys.format, frozenset(self.nodes.values()) or None)
+        wanted = Wanted(
+            self.nodes.get(AP),
+            frozenset(self.nodes[name] for name in self._surfaces if name in self.nodes),
+            frozenset(self.nodes[user] for user in self.users),
+        )
+        recording = read_rays(keys.file, keys.format, wanted, keys.array_pairs)
         self.nodes = self.nodes or {n: n for n in recording.nodes if self._is_someone(n)}
         if keys.nodes is None and len(self.nodes) < 2:
             raise InputError(
@@ -71,12 +76,14 @@ class RayFile:
         """Where the file has the AP or a surface at its first step."""
         return None if (path := self.path(name)) is None else point(path[1][0].tolist())
 
-    def track(self, user: str, own: Track) -> Track:
+    def track(self, user: str, modelled: Track) -> Track:
         """The file's path wins, as its rays belong to that. The user still joins and leaves."""
-        return own if (path := self.path(user)) is None else Track.through(*path, own.presence)
+        path = self.path(user)
+        return modelled if path is None else Track.through(*path, modelled.presence)
 
     def traced(self, routes: Sequence[Route]) -> Traced:
         from irsnet.rays.hops import traced_hops
+        from irsnet.rays.plausibility import PathLoss
 
         pairs: list[tuple[HopName, Pair]] = []
         for route in routes:
@@ -91,11 +98,13 @@ class RayFile:
                 "unused. For its rays from the AP to the users, set irs.enabled = false or "
                 'channel.direct = true. Otherwise list the surface, or set rays = "off".'
             )
+        budget = routes[0].budget
+        path_loss = PathLoss(budget.gain_at_1m, min(budget.exponent_in, budget.exponent_out))
         with self._blamed():
-            found, doubts = traced_hops(self.reading, tuple(pairs))
+            traced, doubts = traced_hops(self.reading, tuple(pairs), path_loss)
         for doubt in doubts:
             warn(f"{self.keys.file}: {doubt}")
-        return found
+        return traced
 
     def _is_someone(self, name: str) -> bool:
         group, _, user = name.partition("/")

@@ -12,7 +12,8 @@ from irsnet.scenario.schema.mobility.values import either
 from irsnet.scenario.schema.table import File, Table
 
 Node = Annotated[
-    Annotated[int, Field(ge=0)] | Annotated[str, Field(min_length=1, max_length=200)],
+    Annotated[int, Field(ge=0)]
+    | Annotated[str, Field(min_length=1, max_length=limits.NODE_NAME_CHARS)],
     either("a node's number in the file, from 0, or its name there"),
 ]
 
@@ -41,6 +42,13 @@ class Rays(Table):
         description="Whether the file's phases include 2π × carrier × delay. Absent: as the "
         "tracer's settings say, else false.",
     )
+    array_pairs: int | None = Field(
+        None,
+        ge=1,
+        le=limits.RAY_STEPS,
+        description="For Q-D text: the sender's arrays times the receiver's, on the hop that has "
+        "the most. Absent: as the tracer's inputs say, else 1.",
+    )
 
     @field_validator("file", mode="before")
     @classmethod
@@ -49,6 +57,6 @@ class Rays(Table):
             folder = Path((info.context or {}).get("folder", "."), file).absolute()
             from irsnet.rays.files import rays_in  # the readers are slow to load
 
-            if folder.is_dir() and (found := rays_in(folder)):
-                return str(found)
+            if folder.is_dir() and (rays_file := rays_in(folder)):
+                return str(rays_file)
         return file
