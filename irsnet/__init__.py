@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from irsnet.mobility.custom import Go as Go
     from irsnet.mobility.custom import Jump as Jump
     from irsnet.mobility.custom import Wait as Wait
-    from irsnet.report.saved.opening import read as read
+    from irsnet.report.saved.read import read as read
     from irsnet.results.result import Result as Result
     from irsnet.results.trace import Trace as Trace
     from irsnet.scenario.loading.files import load as load
@@ -43,7 +43,7 @@ _HOMES = {
     "accuracy": "experiment.accuracy",
     "compare": "experiment.compare",
     "load": "scenario.loading.files",
-    "read": "report.saved.opening",
+    "read": "report.saved.read",
     "run": "experiment.run",
     "run_study": "study.run",
 }

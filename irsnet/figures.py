@@ -140,7 +140,7 @@ def _close_up(result: Result, name: str) -> Figure:
     with on_disk(result) as place, styled():
         run = SavedRun(place)
         near = run_page.close_up(run)
-        charts: Iterable[Chart] = (*near.timeline, *near.course)
+        charts: Iterable[Chart] = (*near.timeline, *near.over_time)
         if floor := {"floor": run_page.floor, "routes": run_page.routes}.get(name):
             charts = floor(run, near.replication)
         for note in near.notes:

@@ -13,7 +13,7 @@ from irsnet.common.errors import InputError, spelt, suggest, warn, warnings_held
 from irsnet.common.printable import printable
 from irsnet.scenario.advice.checks import Advice
 from irsnet.scenario.build import used_code
-from irsnet.scenario.loading import files, problems
+from irsnet.scenario.loading import files, key_errors
 from irsnet.scenario.loading.overlay import RIVALS, clashes, nested
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.schema.dotted_keys import dotted, split_key
@@ -66,7 +66,7 @@ def question(base: Scenario, **given: Any) -> Study:
     try:
         study = Study.model_validate(data)
     except ValidationError as error:
-        raise InputError("\n".join(problems.describe(error, data))) from None
+        raise InputError("\n".join(key_errors.describe(error, data))) from None
     if not study.vary:
         vary = spelt("--vary KEY=A,B…", "vary={KEY: [A, B]}")
         raise InputError(

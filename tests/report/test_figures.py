@@ -88,7 +88,7 @@ def test_beams_and_snr_over_time(tmp_path):
     assert packets.highest_db.tolist() == parts.snr_db.max().tolist()
     assert packets.missed.tolist() == parts.cause.count().tolist()
 
-    best = time_charts.best_course(replay.truth(run, 0, traced), "u/1", 0.04, "irs")
+    best = time_charts.best_over_time(replay.truth(run, 0, traced), "u/1", 0.04, "irs")
     line, dots = time_charts.beam_chart("u/1", traced, 0.04, best, packets).figure.axes[0].lines
     assert list(dots.get_ydata()) == [event["beam"] for event in traced]
     at_decisions = np.interp(dots.get_xdata(), *line.get_data())

@@ -119,7 +119,7 @@ def test_a_replay_that_parts_at_once_costs_the_report_no_chart_of_the_channel(tm
     folder = copy(tmp_path, 3, "comparison/variant-runs/0-oracle")
     change_packet(folder, 0, "snr_db", 3)
     run = SavedRun(folder)
-    _, snr = run_page.close_up(run).course
+    _, snr = run_page.close_up(run).over_time
     assert "on the best beam" in [line.get_label() for line in snr.figure.axes[0].lines]
     assert run.knows_paths
     assert "gives other packets from the first on" in run.obstacle

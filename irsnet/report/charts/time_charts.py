@@ -37,7 +37,7 @@ _LANES = {
 }
 
 
-def best_course(truth: Truth, user: str, end_s: float, route: str | None) -> Floats:
+def best_over_time(truth: Truth, user: str, end_s: float, route: str | None) -> Floats:
     """The rows time, that route's best beam, and the best route's SNR in dB; NaN while absent."""
     rows = np.full((3, _TRUTH_POINTS), np.nan)
     rows[0] = np.linspace(0, end_s, _TRUTH_POINTS)

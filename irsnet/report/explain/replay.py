@@ -59,8 +59,10 @@ def _replayed_evidence(
     ):
         return [None] * len(rows)
     vouched = [evidence if agreement.covers(evidence) else None for evidence in witness.found]
-    run.note_replay(agreed=agreement.agreed > 0, parted=agreement.parted or not all(vouched))
-    if earlier:  # and nothing vouches for what came after it
+    agreed, parted = agreement.agreed > 0, agreement.parted or not all(vouched)
+    if agreed or parted:  # or else it has merely stopped before the first delivery
+        run.note_replay(agreed=agreed, parted=parted)
+    if earlier:  # nothing vouches for the air after a packet's end
         for evidence in witness.found:
             evidence.end_view()
     return vouched if run.scenario is not None else [None] * len(rows)

@@ -34,7 +34,7 @@ class Closeup:
     replication: int = 0
     told: packet_story.Story | None = None
     timeline: list[Chart] = field(default_factory=list)
-    course: list[Chart] = field(default_factory=list)
+    over_time: list[Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -51,7 +51,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
             bar_charts.airtime_chart(summary),
         ]
     if figures is not None:
-        save_figures([*overview, *closeup.course, *closeup.timeline], figures)
+        save_figures([*overview, *closeup.over_time, *closeup.timeline], figures)
     users = summary["users"]
     shown = summary_text.worst_first(users)[: summary_text.MOST_USERS]
     return write_page(
@@ -107,13 +107,13 @@ def close_up(run: SavedRun) -> Closeup:
         route = (row and row.get("route")) or next(iter(names), None)
         decisions = [event for event in decisions if route in (None, event.get("route", route))]
         whose = f"{who}, on route {route}" if len(names) > 1 else who
-        best = None if truth is None else time_charts.best_course(truth, user, end_s, route)
+        best = None if truth is None else time_charts.best_over_time(truth, user, end_s, route)
         packets = packet_queries.slices(run, user, replication, _SLICES)
         charts = (
             time_charts.beam_chart(whose, decisions, known_ns / 1e9, best, packets),
             time_charts.snr_chart(who, best, packets),
         )
-        closeup.course = [chart for chart in charts if chart]
+        closeup.over_time = [chart for chart in charts if chart]
     return closeup
 
 

@@ -151,8 +151,8 @@ class SavedRun:
     @property
     def knows_paths(self) -> bool:
         """Whether the saved scenario says where the users were. No model has changed that."""
-        scripted = "mobility" in self.summary["custom"]
-        return self.model.is_known and not scripted and self.scenario is not None
+        from_python = "mobility" in self.summary["custom"]
+        return self.model.is_known and not from_python and self.scenario is not None
 
     @property
     def knows_channel(self) -> bool:

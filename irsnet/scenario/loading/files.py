@@ -19,7 +19,7 @@ from irsnet.common.version import FORMAT
 from irsnet.reading.text import read_text
 from irsnet.results.folder import SAVED_MARK, SCENARIO, SUMMARY, read_json, write_atomically
 from irsnet.scenario.build import feasibility
-from irsnet.scenario.loading import bundled, problems
+from irsnet.scenario.loading import bundled, key_errors
 from irsnet.scenario.loading.overlay import Data, nested, overlay
 from irsnet.scenario.plugins import registry
 from irsnet.scenario.schema.model import Origin, Scenario, origin, with_origin
@@ -183,7 +183,7 @@ def _validate(data: Data, label: str, folder: str, only: str | None = None) -> S
     try:
         return Scenario.model_validate(data, context={"folder": folder})
     except ValidationError as error:
-        if lines := problems.describe(error, data, only):
+        if lines := key_errors.describe(error, data, only):
             raise InputError("\n".join(f"{label}: {line}" for line in lines)) from None
     return None
 
