@@ -22,7 +22,9 @@ from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import Custom, SchemeClass
 from irsnet.scenario.plugins.registry import blaming_plugin, is_managed
 from irsnet.scenario.schema.model import Scenario, origin
+from irsnet.training.decoding.estimates import Flags
 from irsnet.training.schemes.sweep import Sweep
+from irsnet.training.success import has_mirror, serves_as_well
 
 _CODEBOOKS = 30  # a random scheme is averaged over about this many draws
 _ENTRIES_AT_ONCE = 1 << 20
@@ -137,6 +139,7 @@ class _Batch:
     ) -> None:
         (route,) = scene.site.routes
         self._name = name
+        self._mirrored = has_mirror(route) and name != "ap"
         self._axes = [route.axes[own] for own in route.trained]
         self._pilot_samples = scenario.training.pilot_samples
         self._gap = from_db(scenario.radio.coding_gap_db)
@@ -163,12 +166,20 @@ class _Batch:
                 if decision.verticals is not None:
                     directions[1, users] = decision.verticals
                 symbols += powers.size
-        gains = np.abs(self._channel.each(self._beams(directions, focus_per_m))) ** 2
-        gains /= self._mean_snr
+        gains, right = self._gains(directions, focus_per_m), self._matches(directions)
+        if self._mirrored:
+            mirror_gains = self._gains(-directions, focus_per_m)
+            right |= self._matches(-directions) & serves_as_well(gains, mirror_gains)
+        return int(right.sum()), float(np.log2(1 + snr * gains / self._gap).sum()), symbols
+
+    def _gains(self, directions: Floats, focus_per_m: Floats) -> Floats:
+        amplitudes = self._channel.each(self._beams(directions, focus_per_m))
+        return np.asarray(np.abs(amplitudes) ** 2 / self._mean_snr)
+
+    def _matches(self, directions: Floats) -> Flags:
         sizes = [axis.elements for axis in self._axes]
         pairs = zip(directions.T.tolist(), self._true.T.tolist(), strict=True)
-        successes = sum(all(map(same_beam, chosen, true, sizes)) for chosen, true in pairs)
-        return successes, float(np.log2(1 + snr * gains / self._gap).sum()), symbols
+        return np.array([all(map(same_beam, chosen, true, sizes)) for chosen, true in pairs])
 
     def _beams(self, directions: Floats, focus_per_m: Floats) -> Beams:
         """One for each user, from directions of (trained axes, users)."""

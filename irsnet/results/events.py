@@ -35,7 +35,8 @@ FIELDS = {
     "power_db": "Each listening user's measured power, in dB above the noise.",
     "beam": "The codebook beam, from 1, that holds the chosen direction.",
     "best_beam": "The codebook beam that holds the true direction.",
-    "success": "Whether they agree. Exactly between two beams, either counts.",
+    "success": "Whether they agree. Exactly between two beams, either counts, as does a one-bit "
+    "mirror beam.",
     "direction": "The spatial direction, of period 2, on the event's axis or else the horizontal. "
     "Null for the oracle, a training pattern or an untrained axis.",
     "best_direction": "The true spatial direction.",

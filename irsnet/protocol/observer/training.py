@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 
 import simpy
@@ -13,9 +14,10 @@ from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.messages import Burst, Choice, Showing
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.waiting import now_ns
-from irsnet.radio.arrays.axis import nearest_beam, same_beam
+from irsnet.radio.arrays.axis import nearest_beam
 from irsnet.radio.arrays.codebook import AxisName, Beam, Coverage, Pattern
 from irsnet.radio.arrays.route import Route
+from irsnet.training.success import is_right
 
 
 @dataclass
@@ -41,9 +43,6 @@ class Training:
         self._airtime = airtime
         self._names, self._counters = airtime.names, airtime.counters
         self._log = log
-        self._trained = [
-            [(axis, own.axes[axis].elements) for axis in own.trained] for own in routes
-        ]
         self._sweeps: dict[int, _Sweep] = {}  # under way
         self._uncounted: set[int] = set()  # the sweeps that began outside the counted time
 
@@ -163,17 +162,15 @@ class Training:
         if showing.final and not declined and showing.number not in self._uncounted:
             counters = self._airtime.users[user]
             counters.decisions += 1
-            counters.successes += self._right(choice.beam, best)
+            counters.successes += self._right(user, choice.beam, best)
         if self._log.protocol:
             self._trace_choice(user, showing, choice.beam, best, declined, powers)
 
-    def _right(self, beam: Beam, best: Beam, only: Coverage = "panel") -> bool:
+    def _right(self, user: int, beam: Beam, best: Beam, only: Coverage = "panel") -> bool:
         """Whether it is the best beam on one axis, or on all where it has a direction."""
-        for axis, elements in self._trained[best.route]:
-            chosen = getattr(beam, axis) if only in ("panel", axis) else None
-            if chosen is not None and not same_beam(chosen, getattr(best, axis), elements):
-                return False
-        return True
+        route = self._routes[best.route]
+        snr = partial(self._channel.snr_on, user, t_s=self._env.now / NS_PER_S)
+        return is_right(route, beam, best, route.trained if only == "panel" else [only], snr)
 
     def _trace_update(self, user: int, showing: Showing, choice: Choice, best: Beam) -> None:
         trained = self._routes[showing.route].trained
@@ -200,7 +197,7 @@ class Training:
             **self._place(showing),
             axis=axis,
             lost=declined,
-            success=self._right(beam, best, shown),
+            success=self._right(user, beam, best, shown),
             **self._beside(user, beam, best, axis),
             range_m=1 / beam.focus_per_m if beam.focus_per_m else None,
             candidates=[[number + 1 for number in beams] for beams in candidates],
@@ -216,7 +213,7 @@ class Training:
         if at_ns in self._airtime.span_ns:
             self._airtime.users[user].decisions += 1
             whole = len(axes) == len(route.trained)
-            self._airtime.users[user].successes += whole and self._right(beam, best)
+            self._airtime.users[user].successes += whole and self._right(user, beam, best)
         if self._log.protocol:
             axis = "horizontal" if "horizontal" in axes else axes[-1]
             place = {"probe": source, "route": route.name, "axis": axis}
