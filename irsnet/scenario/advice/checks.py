@@ -15,6 +15,7 @@ from irsnet.radio.theory.blocks import required_snr
 from irsnet.radio.theory.near_field import near_field_loss_db
 from irsnet.scenario.advice.path_snrs import traced_snrs
 from irsnet.scenario.advice.radio_checks import radio_notes, radio_warnings
+from irsnet.scenario.advice.recovery import recovery_warnings
 from irsnet.scenario.advice.sweep_length import sweep_ns
 from irsnet.scenario.build import schemes, timing, used_code
 from irsnet.scenario.build.paths import sampled_positions_m, user_tracks
@@ -75,6 +76,7 @@ class Advice:
             found.append(f"{key} does nothing, as your own code takes its place.")
         tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
         found += radio_warnings(self._scenario, self._site, tracks)
+        found += recovery_warnings(self._scenario, self._site, tracks, self._custom)
         for crowd in self._crowds:
             found += (f"users.{crowd.name}: {text}" for text in self._placement(crowd))
         return found
@@ -299,8 +301,9 @@ class Advice:
             user for user, values in snr.items() if ((values > 0) & (values < needed)).any()
         ]:
             yield (
-                f"{_who(far, total)} at times out of range: even the best beam gives less than the "
-                f"{to_db(needed):.1f} dB that a packet needs. Check units, power and packet length."
+                f"{_who(far, total)} at times out of range: a beam aimed along one route gives "
+                f"less than the {to_db(needed):.1f} dB that a packet needs. Check units, power and "
+                "packet length. Only codewords that add several rays in phase could give more."
             )
         speeds_mps = {user: crowd.tracks[user].top_speed_mps(0, end_s) for user in snr}
         if fast := [user for user, speed_mps in speeds_mps.items() if speed_mps > _FAST_MPS]:

@@ -1,11 +1,12 @@
 """What a scenario takes to be ideal, and so what its results rest on."""
 
 import math
-from collections.abc import Iterator
 
 from irsnet.radio.arrays.codebook import AxisName
+from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
 from irsnet.results.summary_text import CLEAR
+from irsnet.scenario.build import schemes
 from irsnet.scenario.build.site import build_site, surface_tables
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.schema.model import Scenario
@@ -18,31 +19,88 @@ _BEAMS: dict[AxisName, str] = {
 
 
 def idealisations(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> list[str]:
-    """Those that a key could make real, each as a phrase."""
-    return list(_phrases(scenario, build_site(scenario), custom))
+    """Each as a phrase. docs/model.md explains them, with the keys that make them real."""
+    site = build_site(scenario)
+    holding = (
+        _of_training(scenario, site, custom)
+        | _of_elements(scenario, site)
+        | _of_channel(scenario, site)
+        | _of_signalling(scenario, site)
+    )
+    return [phrase for phrase, holds in holding.items() if holds]
 
 
-def _phrases(scenario: Scenario, site: Site, custom: Custom) -> Iterator[str]:
-    channel, routes = scenario.channel, [route for route in site.routes if route.has_surface]
-    panels = [surface_tables(scenario)[route.name] for route in routes]
+def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bool]:
     if scenario.training.scheme == "oracle" and custom.scheme is None:
-        yield "beams known without training"
-    else:
-        for axis, beam in _BEAMS.items():
-            if any(axis not in route.trained and route.axes[axis].elements > 1 for route in routes):
-                yield f"{beam} aligned for free"
-    used = {
+        return {"beams known without training": True}
+    again, tracking = scenario.retraining, scenario.tracking
+    uses_motion = again.moved_m or again.coherence_fraction
+    uses_motion = uses_motion or (tracking and tracking.coherence_fraction)
+    return {
+        **{
+            f"{beam} aligned for free": any(_is_free(scenario, site, r, axis) for r in site.routes)
+            for axis, beam in _BEAMS.items()
+        },
+        "patterns known exactly": True,
+        "speeds and distances known exactly": bool(uses_motion),
+        "first sweeps left in the warm-up": scenario.warmup_s > 0,
+    }
+
+
+def _is_free(scenario: Scenario, site: Site, route: Route, axis: AxisName) -> bool:
+    if not route.has_surface or route.axes[axis].elements == 1:
+        return False
+    installed = axis == "ap" and "ap" not in schemes.stages(scenario, site, route)
+    return installed or axis not in route.trained
+
+
+def _of_elements(scenario: Scenario, site: Site) -> dict[str, bool]:
+    routes = [route for route in site.routes if route.has_surface]
+    panels = [surface_tables(scenario)[route.name] for route in routes]
+    return {
         "continuous phases": any(irs.phase_bits is None for irs in panels),
         "lossless elements": any(irs.loss_db == 0 and irs.amplitude_min == 1 for irs in panels),
+        "flawless elements": bool(panels),
         "elements that serve all angles alike": any(not r.budget.pattern_exponent for r in routes),
         "instant switching": any(irs.switch_us == 0 for irs in panels),
-        "plane waves": channel.wavefront == "planar",
-        "no fading": channel.fading == "none" or channel.rician_irs_user_db == math.inf,
-        CLEAR: not (
-            site.walls or site.racks or scenario.blockers or scenario.outages or site.traced
-        ),
-        "ideal coding": scenario.radio.coding_gap_db == 0,
-        "noise below thermal": scenario.radio.noise_power_dbm() < scenario.radio.thermal_dbm(),
-        "no lost messages": not (scenario.control.loss or scenario.feedback.loss),
     }
-    yield from (phrase for phrase, holds in used.items() if holds)
+
+
+def _of_channel(scenario: Scenario, site: Site) -> dict[str, bool]:
+    channel, radio = scenario.channel, scenario.radio
+    fades = channel.fading != "none" and channel.rician_irs_user_db != math.inf
+    steady_first_hop = channel.rician_ap_irs_db == math.inf and site.routes[0].has_surface
+    clear = not (site.walls or site.racks or scenario.blockers or scenario.outages or site.traced)
+    mirrors = any(wall.reflection_loss_db is not None for wall in site.walls)
+    return {
+        "plane waves": channel.wavefront == "planar",
+        "no fading": not fades,
+        "no fading between the AP and a surface": fades and steady_first_hop,
+        "no fading while a user stands still": fades and channel.doppler_hz == 0,
+        CLEAR: clear,
+        "no moving blockers": not (clear or scenario.blockers),
+        "no reflections": not (mirrors or site.scatterers or site.traced),
+        "a narrow band": True,
+        "no interference": True,
+        "ideal coding": radio.coding_gap_db == 0,
+        "noise below thermal": radio.noise_power_dbm() < radio.thermal_dbm(),
+    }
+
+
+def _of_signalling(scenario: Scenario, site: Site) -> dict[str, bool]:
+    control, feedback = scenario.control, scenario.feedback
+    commands = site.routes[0].has_surface
+    unlimited = feedback.rate_mbps is None or (commands and control.rate_mbps is None)
+    return {
+        "free channel estimates": scenario.mac.pilot_share == 0,
+        "no slots": scenario.mac.slot_symbols is None,
+        "no lost messages": not (control.loss or feedback.loss),
+        "no lost commands": commands and not control.loss and feedback.loss > 0,
+        "no lost feedback": not feedback.loss and control.loss > 0,
+        "instant commands": commands and not (control.latency_us or control.jitter_us),
+        "instant feedback": not (feedback.latency_us or feedback.jitter_us),
+        "commands that take no air": commands and control.symbols == 0,
+        "reports that take no air": feedback.symbols == 0,
+        "side links of unlimited rate": unlimited,
+        "preloaded codewords": commands and control.codebook == "preloaded",
+    }
