@@ -8,12 +8,13 @@ from itertools import pairwise
 
 import pytest
 from protocol.drawing import any_scenario, busy_spans_ns
-from support import still, traced
+from support import named, still, traced
 
 import irsnet
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
-each_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("IRSNET_SEEDS", "20"))))
+SEEDS = range(int(os.environ.get("IRSNET_SEEDS", "20")))
+each_seed = pytest.mark.parametrize("seed", SEEDS)
 DIRECTIONS = [{}, {"direction": "uplink"}, {"direction": "uplink", "access": "grant"}]
 
 
@@ -87,7 +88,7 @@ def test_a_user_who_has_yet_to_join_changes_nothing(seed):
     assert [row for row in packets_of(beside) if row["user"] != "a/0"] == packets_of(alone)
 
 
-@each_seed
+@pytest.mark.parametrize("seed", [*SEEDS, 77110])  # there, a silent user loses all its routes
 def test_a_silent_user_changes_nothing(seed):
     """Unless it needs training of its own, or its reports take something that others use."""
     private = "tracking", "training.axes", "feedback.rate_mbps", "feedback.symbols"
@@ -98,8 +99,20 @@ def test_a_silent_user_changes_nothing(seed):
         data["training"]["scheme"] == "oracle"
     )
     alone = irsnet.run(still(data))
-    beside = irsnet.run(still(data | {"users": {"a": {"count": 2}, **data["users"]}}))
-    assert packets_of(beside) == packets_of(alone)
+    beside, events = traced(
+        still(data | {"users": {"a": {"count": 2}, **data["users"]}}), "protocol"
+    )
+    # The AP also searches for a silent user who has lost all its routes.
+    searches = (e for e in named(events, "retrain.trigger") if e["reason"] == "no_route")
+    search_ns = next((e["t_ns"] for e in searches if e["user"].startswith("a/")), None)
+
+    def settled(result):
+        rows = packets_of(result)
+        if search_ns is None:
+            return rows
+        return [r for r in rows if r["arrival_ns"] + (r["latency_ns"] or search_ns) < search_ns]
+
+    assert settled(beside) == settled(alone)
 
 
 @each_seed
@@ -127,7 +140,7 @@ def test_a_faster_link_never_lowers_saturated_throughput(seed):
     assert fast["throughput_mbps"] >= slow["throughput_mbps"] - 7 * 4 * packet_mbps
 
 
-@each_seed
+@pytest.mark.parametrize("seed", [*SEEDS, 7001])  # there, training and grants fill the air
 def test_no_air_idles_while_a_packet_that_fits_is_ready(seed):
     costs = "control.rate_mbps", "control.symbols", "feedback.rate_mbps"
     data, rng = drawn(seed, "idle", "mac.max_transmissions", "mac.slot_symbols", *costs)
@@ -137,7 +150,7 @@ def test_no_air_idles_while_a_packet_that_fits_is_ready(seed):
         traffic |= {"bytes": rng.choice([32, 20_000]), "deadline_ms": rng.choice([0.3, 5])}
         data["users"][name] = group(x_m, traffic | rng.choice(DIRECTIONS))
     scenario = still(sure(data))
-    _, events = traced(scenario)
+    result, events = traced(scenario)
     spans = busy_spans_ns(events)
     gaps = [(a[1], b[0]) for a, b in pairwise(spans) if b[0] > a[1]]
     control, feedback = scenario.control, scenario.feedback
@@ -170,9 +183,11 @@ def test_no_air_idles_while_a_packet_that_fits_is_ready(seed):
             checked += 1
         if name == "packet.sent" or (name == "packet.lost" and user in head_ns):
             head_ns[user] = t_ns
-    # Only training without a pause, or an uplink with no time for its grants, leaves no case.
+    # No case is left only if training and configured grants, which go first, fill the air, or if
+    # an uplink has no time for its grants.
+    full = scenario.retraining.period_ms == 0.1 or result.summary["airtime"]["idle"] < 0.1
     downlink = any(g.traffic.direction == "downlink" for g in scenario.users.values())
-    assert checked or not downlink or scenario.retraining.period_ms == 0.1 or command_ns >= 300_000
+    assert checked or full or not downlink or command_ns >= 300_000
 
 
 @each_seed
