@@ -11,6 +11,7 @@ from irsnet.common.streams import Streams
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.ap.node import AccessPoint, ApPorts
+from irsnet.protocol.ap.routes import known_routes
 from irsnet.protocol.guard import Guard
 from irsnet.protocol.medium.air import Air, Terminal
 from irsnet.protocol.medium.channel import Channel, Surface
@@ -61,6 +62,7 @@ class Plan:
     feedback: LinkSettings
     watch: WatchSettings
     routes: Sequence[Route]
+    installed_directions: Sequence[float]  # of the AP's beam toward each route's surface
     manager: Manager | None  # None for the oracle
     guarded: bool  # whether a user wrote that
     oracle_period_ns: int | None
@@ -128,7 +130,8 @@ class Network:
         env.process(audience(env, audience_inbox, self._users, self._ap_inbox, training))
 
         rng = plan.streams.generator("manager")
-        ap = Ap(env, self._ap, plan.air, plan.routes, rng, training, self.guard)
+        routes = known_routes(plan.routes, plan.installed_directions)
+        ap = Ap(env, self._ap, plan.air, routes, rng, training, self.guard)
         if (manager := plan.manager) is None:
             loss, period_ns = plan.control.loss, plan.oracle_period_ns
             manager = Oracle(self._ap, channel, plan.mac, loss, period_ns).run

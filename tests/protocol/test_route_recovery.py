@@ -212,3 +212,19 @@ def test_a_retry_on_another_route_is_sized_for_that_route(shadow_db):
     assert 2 in column(combined, "transmissions")
     assert set(column(combined, "outcome")) == {"on_time"}
     assert combined.packets.equals(apart.packets)
+
+
+@pytest.mark.parametrize("scheme", ["single_beam", "compressive"])
+def test_the_installed_beam_takes_the_ray_that_gets_round_a_wall(scheme):
+    walls = {
+        "screen": {"from_m": [-1, 9], "to_m": [1, 9], "loss_db": 100},
+        "mirror": {"from_m": [5, -1], "to_m": [5, 17], "reflection_loss_db": 1},
+    }
+    changes = {"walls": walls, "irs.columns": 32, "irs.spacing_wavelengths": 0.5}
+    changes |= {"training": {"scheme": scheme, "axes": ["ap", "horizontal"], "decoder": "pattern"}}
+    changes |= {"duration_s": 0.03, "warmup_s": 0.01} | DEAD_DIRECT
+    real, oracle = (
+        column(irsnet.run(still(changes | more)), "snr_db")
+        for more in ({}, {"training.scheme": "oracle"})
+    )
+    assert real == pytest.approx(oracle, abs=0.3)  # the pattern decoder's grid is that fine

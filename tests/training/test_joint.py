@@ -133,14 +133,16 @@ def test_it_copes_with_another_route_that_is_louder_than_the_probes(stray_db):
         assert snr_error_db(route, found, position_m, 500) < 0.5
 
 
-@pytest.mark.parametrize("burst", [12, 20, 64])
+@pytest.mark.parametrize("burst", [2, 8, 20, 64])
 def test_a_burst_that_another_surface_lifts_is_no_peak(burst):
     rng, route = np.random.default_rng(5), panel()
-    sweep = JointSingleBeam(route, 1, True, burst)
+    sweep = JointSingleBeam(route, 1, True)
     stray = np.where(np.arange(sweep.codebook.symbols) // burst == 7, 30.0, 1.0)
-    assert not any(found.heard for found in sweep.find(noisy(np.tile(stray, (8, 1)), rng), Beam()))
+    findings = sweep.find_amid_routes(noisy(np.tile(stray, (8, 1)), rng), Beam(), burst)
+    assert not any(found.heard for found in findings)
     for position_m in robots(rng, 10):
-        (found,) = sweep.find(sweep_powers(route, sweep, position_m, 3000, rng, stray), Beam())
+        powers = sweep_powers(route, sweep, position_m, 3000, rng, stray)
+        (found,) = sweep.find_amid_routes(powers, Beam(), burst)
         assert found.heard
 
 

@@ -23,7 +23,6 @@ from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.arrays.codebook import Beam, Pattern
-from irsnet.radio.arrays.route import Route
 
 __all__ = ["Ap", "Spare"]
 
@@ -40,14 +39,14 @@ class Ap:
         env: simpy.Environment,
         node: AccessPoint,
         air: AirSettings,
-        routes: Sequence[Route],
+        routes: Sequence[KnownRoute],
         rng: np.random.Generator,
         listener: TrainingListener,
         guard: Guard | None,
     ) -> None:
         self.env = env
         self.rng = rng
-        self.routes = {route.name: KnownRoute(route, len(routes) > 1) for route in routes}
+        self.routes = {route.name: route for route in routes}
         self.symbol_ns, self.pilot_samples = air.symbol_ns, air.pilot_samples
         self._node = node
         self._listener = listener

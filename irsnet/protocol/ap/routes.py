@@ -16,7 +16,7 @@ from irsnet.radio.arrays.route import Route
 class KnownRoute:
     """On the direct route, the AP's antennas are the `columns`."""
 
-    def __init__(self, route: Route, installed: bool) -> None:
+    def __init__(self, route: Route, installed_direction: float | None) -> None:
         self.name = route.name
         self.columns, self.rows = route.columns, route.rows
         self.spacing_wavelengths = route.panel.spacing_wavelengths
@@ -27,7 +27,7 @@ class KnownRoute:
         self.visible = route.axes["horizontal"].visible
         self.normal = route.axes["horizontal"].broadside, route.axes["vertical"].broadside
         self._route = route
-        self._ap = route.ap_direction if installed and "ap" in route.trained else None
+        self._ap = installed_direction if "ap" in route.trained else None
 
     def __repr__(self) -> str:
         return f"<route {self.name!r}, {self.columns} × {self.rows}>"
@@ -80,6 +80,12 @@ class KnownRoute:
         if not all(isinstance(b, Beam) and b.route == self._route.number for b in beams):
             raise InputError(f"route.gains: give a list of beams of the route '{self.name}'.")
         return self._route.gains(beams, horizontal, vertical, 1 / np.asarray(range_m, dtype=float))
+
+
+def known_routes(routes: Sequence[Route], installed: Sequence[float]) -> list[KnownRoute]:
+    """The AP's beam toward a lone route's surface is not installed, as a sweep can find it."""
+    several = len(routes) > 1
+    return [KnownRoute(route, installed[route.number] if several else None) for route in routes]
 
 
 def _direction(axis: str, value: float | None) -> float | None:

@@ -55,6 +55,7 @@ class Router:
     ) -> None:
         self._ap, self._settings = ap, settings
         self._routes = [own.route for own in routes]
+        self._ap_directions = [own.ap_direction for own in routes]
         self._keepers = [
             Keeper(ap, own, partial(self._found, number), self._rivals(number))
             for number, own in enumerate(routes)
@@ -94,7 +95,7 @@ class Router:
         if served is None or direct.has_surface:
             return False
         return any(
-            abs(wrap((choice.beam.horizontal or 0) - self._routes[other].ap_direction))
+            abs(wrap((choice.beam.horizontal or 0) - self._ap_directions[other]))
             < _DECOY_BEAMS * 2 / direct.columns
             and choice.snr < _DECOY_RATIO * way.snr
             for other, way in served.ways.items()

@@ -93,7 +93,11 @@ class Search:
             return [deeper]
         if not self._settings.wants_snr:
             return [Choice(beam) for beam in sweep.beams(sweep.decide(powers), base)]
-        return [self._choice(found) for found in sweep.find(powers, base, self._settings.stray)]
+        if self._settings.stray:
+            findings = sweep.find_amid_routes(powers, base, self._settings.burst_symbols)
+        else:
+            findings = sweep.find(powers, base)
+        return [self._choice(finding) for finding in findings]
 
     def _choice(self, found: Finding) -> Choice:
         samples = self._settings.pilot_samples

@@ -34,6 +34,8 @@ class TrainingSettings:
     route: Route
     stages: Sequence[Stage]
     pilot_samples: int
+    burst_symbols: int | None
+    ap_direction: float  # in which the AP lights the surface best
     base: Beam  # what a sweep starts from
     stray: bool  # whether users hear other routes too
     wants_snr: bool  # whether anything uses a sweep's SNR or doubt, which take time to work out

@@ -25,6 +25,7 @@ from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
 from irsnet.scenario.build import schemes
+from irsnet.scenario.build.installed_beam import installed_direction
 from irsnet.scenario.plugins import registry
 from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.schema.model import Scenario
@@ -106,12 +107,15 @@ def training_settings(
         for seed in [streams.key("codebook", name, *route.stream)]
     ]
     installed = "ap" in route.trained and "ap" not in names
+    ap_direction = installed_direction(site, route)
     uses_snr = _wants_speed(scenario) or scenario.tracking or scenario.mac.target_bler
     return TrainingSettings(
         route=route,
         stages=stages,
         pilot_samples=scenario.training.pilot_samples,
-        base=Beam(ap=route.ap_direction if installed else None, route=route.number),
+        burst_symbols=scenario.training.burst_symbols,
+        ap_direction=ap_direction,
+        base=Beam(ap=ap_direction if installed else None, route=route.number),
         stray=several,
         wants_snr=bool(uses_snr) or len(stages) > 1 or several,
         period_ns=None if again.period_ms is None else ns_from_ms(again.period_ms),

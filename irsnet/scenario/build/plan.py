@@ -12,6 +12,7 @@ from irsnet.protocol.ranks import RANKS
 from irsnet.protocol.settings import Access, Flow
 from irsnet.scenario.build import management, timing, used_code
 from irsnet.scenario.build.feasibility import blaming, check_size
+from irsnet.scenario.build.installed_beam import installed_direction
 from irsnet.scenario.build.paths import blocker_tracks, user_tracks
 from irsnet.scenario.build.shared_clock import on_one_clock
 from irsnet.scenario.build.site import build_links, build_site
@@ -58,6 +59,7 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         feedback=timing.link_settings(scenario, scenario.feedback),
         watch=management.watch_settings(scenario, custom),
         routes=site.routes,
+        installed_directions=[installed_direction(site, route) for route in site.routes],
         manager=management.build_manager(scenario, site, streams, custom),
         guarded=registry.is_managed(scenario.training.scheme),
         oracle_period_ns=management.oracle_period_ns(scenario),

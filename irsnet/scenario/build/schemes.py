@@ -192,7 +192,7 @@ def build_sweep(
 def _joint(scenario: Scenario, route: Route, seed: int, *, stray: bool) -> Sweep:
     training = scenario.training
     if training.scheme == "single_beam":
-        return joint.JointSingleBeam(route, training.min_range_m, stray, training.burst_symbols)
+        return joint.JointSingleBeam(route, training.min_range_m, stray)
     symbols = np.arange(training.probes)
     gaps = symbols // (training.burst_symbols or training.probes)
     times = (symbols + gaps * training.burst_gap_symbols).astype(float)

@@ -49,7 +49,6 @@ _DRIFT_TERMS = 3
 _SYMBOLS_PER_DRIFT_TERM = 12
 _NEIGHBOURS = 49  # of the strongest beam of a grid: 7 × 7
 _STARTS = 4
-_LEAST_BURST = 12  # a true beam's own side lobes would fill a shorter one
 
 
 def _focus_grid(route: Route, nearest_m: float) -> Floats:
@@ -108,7 +107,7 @@ class JointSweep(Sweep):
         columns = decision.directions, decision.verticals, decision.focus_per_m
         return [_aimed(base, point) for point in np.transpose(columns).tolist()]
 
-    def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
+    def _find(self, powers: Floats, base: Beam, *, stray: bool) -> list[Finding]:
         return [self._finding(fit, heard, base) for fit, heard in self._locate(powers)]
 
     def _finding(self, fit: Fit, heard: bool, base: Beam) -> Finding:
@@ -152,6 +151,8 @@ class JointCompressive(JointSweep):
     `times` are when the probes are shown, in any unit. With `stray`, other routes reach the users
     too, often more strongly than probes that have no gain, so their signal is fitted as well.
     """
+
+    peaked = False
 
     def __init__(
         self, route: Route, times: Floats, rng: np.random.Generator, nearest_m: float, stray: bool
@@ -259,10 +260,10 @@ def _unit(columns: NDArray[Any]) -> NDArray[Any]:
 class JointSingleBeam(JointSweep):
     """Every beam of the panel in turn: long, but each symbol has the panel's whole gain."""
 
-    def __init__(
-        self, route: Route, nearest_m: float, stray: bool = False, burst_symbols: int | None = None
-    ) -> None:
-        self._stray, self._burst_symbols = stray, burst_symbols
+    narrow_beams = True
+
+    def __init__(self, route: Route, nearest_m: float, stray: bool = False) -> None:
+        self._stray = stray
         self._directions = grid_directions(route)
         asked = route.asked([Beam(*pair) for pair in self._directions.tolist()])
         super().__init__(route, asked.reshape(len(asked), -1), nearest_m)
@@ -272,21 +273,13 @@ class JointSingleBeam(JointSweep):
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
         return map(self._fit, powers)
 
-    def _floor_in_burst(self, powers: Floats) -> float:
-        """Data between bursts turns the other surfaces, which can lift one burst as a whole."""
-        if (size := self._burst_symbols) is None:
-            return 0.0
-        first = int(powers.argmax()) // size * size
-        burst = powers[first : first + size]
-        return float(np.quantile(burst, 0.25)) if len(burst) >= _LEAST_BURST else 0.0
-
     def _fit(self, powers: Floats) -> tuple[Fit, bool]:
         """Only the beams round the strongest count, as fading moves on during so long a sweep."""
         route, strongest = self._route, self._directions[powers.argmax()]
         heard = above_noise(powers)
         if self._stray:  # it lifts all symbols alike, and fades, so the peak must stand well out
             floor = max(1.0, float(np.median(powers)))
-            heard = stands_out(powers / max(floor, self._floor_in_burst(powers)))
+            heard = stands_out(powers / floor)
             powers = np.maximum(powers - 2 * (floor - 1), 0)
         apart = wrap(self._directions - strongest) * [route.columns, route.rows]
         near = np.argsort(np.abs(apart).max(axis=1), kind="stable")[:_NEIGHBOURS]

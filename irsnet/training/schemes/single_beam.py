@@ -10,6 +10,8 @@ from irsnet.training.schemes.sweep import Sweep
 
 
 class SingleBeam(Sweep):
+    narrow_beams = True
+
     def __init__(self, axis: Axis) -> None:
         beams = np.arange(axis.elements)[:, None]
         super().__init__(axis, Codebook.from_bins([beams], axis.elements))

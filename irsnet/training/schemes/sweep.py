@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from msgspec.structs import replace
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.arrays.axis import Axis, focused
@@ -23,6 +24,7 @@ from irsnet.training.decoding.real_codebooks import (
     real_weights,
     versions,
 )
+from irsnet.training.decoding.stray import follows_codewords, levelled
 
 Decoder = Callable[[Floats], Decision]
 
@@ -35,6 +37,7 @@ class Sweep:
 
     broadcast = True  # whether one showing serves every user
     peaked = True  # whether a user hears a few symbols far above the rest
+    narrow_beams = False  # whether each symbol is one beam of the whole array
     last = True  # whether it is certain that no further level follows
 
     def __init__(self, axis: Axis, codebook: Codebook) -> None:
@@ -70,14 +73,27 @@ class Sweep:
         rows = zip(decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True)
         return [aimed(base, name, own, focus or base.focus_per_m) for own, focus in rows]
 
-    def find(self, powers: Floats, base: Beam, stray: bool = False) -> list[Finding]:
-        """Each user's beam, and what its powers say of that beam.
+    def find(self, powers: Floats, base: Beam) -> list[Finding]:
+        """Each user's beam, and what its powers say of that beam."""
+        return self._find(powers, base, stray=False)
 
-        With `stray`, other routes lift all symbols alike, and only what stands out counts.
-        """
+    def find_amid_routes(
+        self, powers: Floats, base: Beam, burst_symbols: int | None
+    ) -> list[Finding]:
+        """As `find`, where users hear other routes too."""
+        if not self.peaked:  # only a close fit convinces them, which a stray signal does not give
+            return self.find(powers, base)
+        burst_symbols = min(self.codebook.symbols, burst_symbols or self.codebook.symbols)
+        reached = follows_codewords(powers, burst_symbols).tolist()
+        if self.narrow_beams:
+            powers = levelled(powers, burst_symbols)
+        pairs = zip(self._find(powers, base, stray=True), reached, strict=True)
+        return [replace(finding, heard=finding.heard and sure) for finding, sure in pairs]
+
+    def _find(self, powers: Floats, base: Beam, *, stray: bool) -> list[Finding]:
+        """With `stray`, other routes lift all symbols alike, and only what stands out counts."""
         axis, decision = self.axis, self.decide(powers)
         chosen = focused(axis, decision.directions, decision.focus_per_m)
-        stray = stray and self.peaked
         floors = np.ones((len(powers), 1))
         if stray:
             floors = np.maximum(np.quantile(powers, 0.25, axis=1, keepdims=True), 1)
