@@ -23,8 +23,8 @@ from irsnet.scenario.plugins.custom import Custom, SchemeClass
 from irsnet.scenario.plugins.registry import blaming_plugin, is_managed
 from irsnet.scenario.schema.model import Scenario, origin
 from irsnet.training.decoding.estimates import Flags
+from irsnet.training.decoding.success import has_mirror, serves_as_well
 from irsnet.training.schemes.sweep import Sweep
-from irsnet.training.success import has_mirror, serves_as_well
 
 _CODEBOOKS = 30  # a random scheme is averaged over about this many draws
 _ENTRIES_AT_ONCE = 1 << 20

@@ -17,7 +17,7 @@ from irsnet.protocol.waiting import now_ns
 from irsnet.radio.arrays.axis import nearest_beam
 from irsnet.radio.arrays.codebook import AxisName, Beam, Coverage, Pattern
 from irsnet.radio.arrays.route import Route
-from irsnet.training.success import is_right
+from irsnet.training.decoding.success import is_right
 
 
 @dataclass
