@@ -34,15 +34,14 @@ def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bo
     if scenario.training.scheme == "oracle" and custom.scheme is None:
         return {"beams known without training": True}
     again, tracking = scenario.retraining, scenario.tracking
-    uses_motion = again.moved_m or again.coherence_fraction
-    uses_motion = uses_motion or (tracking and tracking.coherence_fraction)
+    by_speed = again.coherence_fraction or (tracking and tracking.coherence_fraction)
     return {
         **{
             f"{beam} aligned for free": any(_is_free(scenario, site, r, axis) for r in site.routes)
             for axis, beam in _BEAMS.items()
         },
         "patterns known exactly": True,
-        "speeds and distances known exactly": bool(uses_motion),
+        "speeds and distances known exactly": bool(again.moved_m or by_speed),
         "first sweeps left in the warm-up": scenario.warmup_s > 0,
     }
 
