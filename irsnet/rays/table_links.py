@@ -9,7 +9,7 @@ from irsnet.common import limits
 from irsnet.common.arrays import Floats, Ints
 from irsnet.common.errors import InputError
 from irsnet.rays import node_names
-from irsnet.rays.recording import GAIN, Pair, Positions, Rays, Recording, Tally, Wanted, checked
+from irsnet.rays.recording import GAIN, Pair, Positions, Rays, Recording, Wanted, checked
 from irsnet.rays.table import CARRIER, PLACES, RAY
 from irsnet.rays.table_rows import Rows, read_rows
 from irsnet.reading.ids import natural
@@ -30,10 +30,9 @@ def read_table(path: str, wanted: Wanted, remark: Remark) -> Recording:
     rows = rows[np.lexsort([columns[name][rows] for name in ("time_s", "rx", "tx")])]
     link_ends = np.flatnonzero(np.diff(columns["tx"][rows] * len(nodes) + columns["rx"][rows])) + 1
     links: dict[Pair, Rays] = {}
-    tally = Tally()
     for link_rows in np.split(rows, link_ends) if len(rows) else ():
         pair = nodes[columns["tx"][link_rows[0]]], nodes[columns["rx"][link_rows[0]]]
-        links[pair] = _link(table, link_rows, tally, remark)
+        links[pair] = _link(table, link_rows, remark)
         _remark_gaps(path, pair, links[pair], remark)
     linked = sorted({node for pair in links for node in pair})
     positions = {node: path_m for node in linked if (path_m := _positions(table, node))}
@@ -98,15 +97,11 @@ def _remark_slips(
         return
 
 
-def _link(table: Rows, rows: Ints, tally: Tally, remark: Remark) -> Rays:
+def _link(table: Rows, rows: Ints, remark: Remark) -> Rays:
     """`rows` are those of one link, in order of time."""
     values = np.array([table.columns[name][rows] for name in RAY])
     values[0] *= 1e-9
-    times_s, steps, counts = np.unique(
-        table.columns["time_s"][rows], return_inverse=True, return_counts=True
-    )
-    fullest = rows[steps.searchsorted(counts.argmax())]
-    tally.add(table.where(fullest), len(times_s), len(rows), int(counts.max()))
+    times_s, steps = np.unique(table.columns["time_s"][rows], return_inverse=True)
     rays = checked(
         len(times_s),
         steps,

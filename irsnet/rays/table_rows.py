@@ -4,6 +4,7 @@ Rows are read in batches and kept as numbers, so a huge table is refused before 
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -100,11 +101,11 @@ def is_parquet(path: str | Path) -> bool:
 
 
 def read_rows(path: str, listed: frozenset[str], remark: Remark) -> Rows:
-    """The limit on steps is for the links between the listed nodes, or for all if there is none."""
+    """The limits are for the links between the listed nodes, or for all if there is none."""
     parquet = is_parquet(path)
     place = f"{path}, {'row' if parquet else 'line'}"
     nodes: dict[str, int] = {}
-    steps: set[tuple[int, int, float]] = set()
+    rays_by_step: Counter[tuple[int, int, float]] = Counter()
     batches: list[_Batch] = []
     for numbers, columns in _parquet_batches(path) if parquet else _text_batches(path, remark):
         counted = np.isfinite(columns["time_s"])
@@ -116,8 +117,11 @@ def read_rows(path: str, listed: frozenset[str], remark: Remark) -> Rows:
             columns[end] = indices[cell_of_row]
             counted &= np.array([name in listed or not listed for name in names])[cell_of_row]
         keys = (columns[name][counted].tolist() for name in ("tx", "rx", "time_s"))
-        steps.update(zip(*keys, strict=True))
-        Tally().add(f"{place} {numbers[-1]}", len(steps), 0, 0)
+        steps = list(zip(*keys, strict=True))
+        rays_by_step.update(steps)
+        if counts := [rays_by_step[step] for step in steps]:
+            Tally().add(f"{place} {numbers[counted][np.argmax(counts)]}", 0, 0, max(counts))
+            Tally().add(f"{place} {numbers[-1]}", len(rays_by_step), rays_by_step.total(), 0)
         if len(nodes) > limits.RAY_NODES:
             raise InputError(
                 f"{place} {numbers[-1]}: the rows up to here name more than the limit of "

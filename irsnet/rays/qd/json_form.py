@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ def read_json(path: str, wanted: Wanted, remark: Remark) -> Recording:
     more_arrays = False
     for where, text, link in json_objects(path, remark):
         sender, receiver, *arrays = _ids(where, link)
+        link.clear()  # its text takes less memory, and is parsed again if the link is used
         nodes.update(pair := (str(sender), str(receiver)))
         if not (wanted.is_hop(pair) or wanted.is_hop((pair[1], pair[0]))):
             continue
@@ -86,20 +87,26 @@ def json_objects(path: str | Path, remark: Remark) -> Iterator[tuple[str, str, d
 
 def _check_size(where: str, text: str, start: int) -> None:
     """Parsing takes up to twenty times the text's memory, so the brackets are counted first."""
-    depth, end = 0, len(text)
-    for count, token in enumerate(islice(_KEY_OR_BRACE.finditer(text, start), _MOST_KEYS), 1):
+    key_starts, depth, end = [], 0, len(text)
+    for token in _KEY_OR_BRACE.finditer(text, start):
+        key_starts.append(token.start())
         depth += {"{": 1, "}": -1}.get(text[token.start()], 0)
         if not depth:
             end = token.end()
             break
-        if count == _MOST_KEYS:
+        if len(key_starts) > _MOST_KEYS:
             raise InputError(
                 f"{where}: this object is not closed, or holds text where numbers should be. If "
                 "the line was cut off, copy the file again."
             )
-    steps = text.count("[", start, end) // _MOST_LISTS - 1
-    rays = text.count(",", start, end) // _MOST_LISTS - limits.RAY_STEPS
-    Tally().add(where, steps, rays, 0)
+    # A key's value has a bracket for each step, and a comma for each ray or empty step.
+    spans = list(pairwise([*key_starts, end]))
+    steps = [text.count("[", *span) - 1 for span in spans]
+    commas = [text.count(",", *span) for span in spans]
+    most_steps, most_commas = (
+        max(*counts, sum(counts) // _MOST_LISTS) for counts in (steps, commas)
+    )
+    Tally().add(where, most_steps, most_commas - max(most_steps, 1), 0)
 
 
 def _ids(where: str, link: dict[str, Any]) -> list[int]:
