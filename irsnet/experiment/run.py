@@ -3,7 +3,7 @@
 import os
 import tempfile
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,13 +19,14 @@ from irsnet.experiment import worker_code
 from irsnet.experiment.replication import Progress, simulate
 from irsnet.experiment.workers import check_jobs, in_order
 from irsnet.results import folder
-from irsnet.results.pool import MISS_RATIO, Pool
+from irsnet.results.pool import MISS_RATIO, OnceDrawn, Pool
 from irsnet.results.result import Result, open_run
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.trace import Trace
 from irsnet.scenario.advice.checks import Advice
 from irsnet.scenario.advice.fading_floor import fading_floor
 from irsnet.scenario.advice.idealisations import idealisations
+from irsnet.scenario.advice.once_drawn import once_drawn
 from irsnet.scenario.build import used_code
 from irsnet.scenario.loading import files
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
@@ -124,11 +125,13 @@ def with_replications(scenario: Scenario, replications: int | None) -> Scenario:
     return with_origin(copy, replace(origin(scenario), overrides=overrides))
 
 
-def new_pool(scenario: Scenario) -> Pool:
-    return Pool(scenario.requirement.burst_packets, scenario.requirement.miss_ratio)
+def new_pool(scenario: Scenario, drawn: Sequence[OnceDrawn] = ()) -> Pool:
+    required = scenario.requirement
+    return Pool(required.burst_packets, required.miss_ratio, once_drawn=drawn)
 
 
 def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -> Summary:
+    floor = fading_floor(scenario, custom)
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -137,8 +140,8 @@ def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -
         "duration_s": scenario.duration_s,
         "warmup_s": scenario.warmup_s,
         **used_code.used(scenario, custom),
-        **pool.summary(),
-        "fading_floor": fading_floor(scenario, custom),
+        **pool.summary(floor=floor.miss_ratio),
+        **floor.summary(),
         "idealisations": idealisations(scenario, custom),
     }
 
@@ -174,7 +177,10 @@ def execute(
     advice = Advice(scenario, custom).warnings()
     for message in advice:
         warn(message)
-    pool = new_pool(scenario)
+    open_ended = effort.precision is not None or effort.budget_s is not None
+    # One replication has no upper limits to widen.
+    drawn = once_drawn(scenario, custom) if open_ended or scenario.replications > 1 else []
+    pool = new_pool(scenario, drawn)
     kept_elsewhere: set[bool] = set()
     with ExitStack() as stack:
         trace_file = None
@@ -195,7 +201,6 @@ def execute(
                 progress(min(1.0, done))
 
         here = partial(_replicate, scenario, custom, keep=keep, progress=report)
-        open_ended = effort.precision is not None or effort.budget_s is not None
         numbers = range(limits.REPLICATIONS if open_ended else scenario.replications)
         if tracing or effort.jobs == 1 or len(numbers) == 1:
             pool.add(here(0, trace=trace, trace_file=trace_file))
@@ -243,7 +248,10 @@ def _enough(scenario: Scenario, pool: Pool, effort: Effort, began_s: float) -> b
     if interval is None:
         return True
     if not total.missed:  # no run length gives a relative precision on zero
-        return interval[1] <= (scenario.requirement.miss_ratio or 1e-5)
+        if (required := scenario.requirement.miss_ratio) is not None:
+            return interval[1] <= required
+        # With no requirement to settle, a rare draw is not worth 369,000 replications.
+        return interval[1] * pool.burst_packets / pool.unseen_burst() <= 1e-5
     return (interval[1] - interval[0]) / 2 <= effort.precision * total.missed / total.decided
 
 

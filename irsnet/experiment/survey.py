@@ -46,7 +46,7 @@ def survey(scenario: Scenario) -> dict[str, Any]:
         "warnings": common + own,
         "notes": advice.notes(),
         "routes": _routes(scenario),
-        "fading_floor": fading_floor(scenario),
+        **fading_floor(scenario).summary(),
         "idealisations": idealisations(scenario),
     }
 

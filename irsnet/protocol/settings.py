@@ -76,6 +76,10 @@ class MacSettings:
     drop_late: bool
     snr_filter: float
 
+    def most_symbols(self, deadline_ns: int, symbol_ns: int) -> int:
+        """The longest that a transmission can be."""
+        return self.symbols or min(self.max_symbols, deadline_ns // symbol_ns)
+
 
 @dataclass(frozen=True, slots=True)
 class WatchSettings:

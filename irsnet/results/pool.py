@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,22 +16,40 @@ from irsnet.results.tally import PERCENTILES, Summary, Tally
 MISS_RATIO = "deadline_miss_ratio"
 _COARSE_BITS = 6  # each replication's latencies serve only to measure the spread of the tail
 _NOTABLE_PENDING = 0.05
+_LOWER_LEVELS = 1, 10, 100  # bursts are also measured where so many times the packets lie beyond
 _DECIMALS = 14  # of a difference, whose rounding noise would otherwise pass for a figure
+
+
+@dataclass(frozen=True)
+class OnceDrawn:
+    """Something that each replication draws only once, so that a bad draw lasts to its end."""
+
+    what: str
+    packets: float = math.inf  # of a replication that hang on it; inf for all, or if not known
+    share: float = 1.0  # of those that a bad draw can cost
+    remedy: str | None = None  # the key that would stop it from being drawn so
 
 
 class Pool:
     """Add replications in their order: the sums of floats then repeat exactly.
 
     A search looks many times, so it asks for a smaller `tail`, and is `wary` of unseen misses.
+    A `floor` is a miss ratio that the scenario is known to reach, whatever the runs have seen.
     """
 
     def __init__(
-        self, burst_packets: int, target: float | None, tail: float = TAIL, wary: bool = False
+        self,
+        burst_packets: int,
+        target: float | None,
+        tail: float = TAIL,
+        wary: bool = False,
+        once_drawn: Sequence[OnceDrawn] = (),
     ) -> None:
         self.tally = Tally()
         self.replications = 0
         self.burst_packets = burst_packets
         self._target, self._risk, self._wary = target, tail, wary
+        self._once_drawn = list(dict.fromkeys(once_drawn))
         self._pairs: dict[str, list[tuple[float, float]]] = {}
         self._tails: list[tuple[Latencies, int, int]] = []
 
@@ -55,7 +75,15 @@ class Pool:
         pairs = np.array(self._pairs[name], dtype=float)
         return pairs if pairs[:, 1].any() else None
 
-    def summary(self, *, users: bool = True) -> Summary:
+    def unseen_burst(self) -> int:
+        """The size of the burst of misses that the upper limits allow for, though none was seen."""
+        return max([self.burst_packets, *map(self._cost, self._once_drawn)])
+
+    def _cost(self, drawn: OnceDrawn) -> int:
+        packets = self.tally.total.decided / max(1, self.replications)
+        return round(drawn.share * min(drawn.packets, packets))
+
+    def summary(self, *, users: bool = True, floor: float | None = None) -> Summary:
         summary = {"replications": self.replications, **self.tally.summary()}
         summary["intervals"] = {name: list(ends) for name, ends in self._intervals(summary).items()}
         summary["assumptions"] = notes = self._assumptions()
@@ -65,7 +93,7 @@ class Pool:
                 "the miss ratio and latencies leave them out. Run for longer, or set a deadline."
             )
         if self._target is not None:
-            summary["requirement"] = self.requirement(self._target)
+            summary["requirement"] = self.requirement(self._target, floor)
             over = (u.missed > self._target * u.decided for u in self.tally.users.values())
             if summary["requirement"]["verdict"] == "met" and any(over):
                 notes.append(
@@ -102,12 +130,12 @@ class Pool:
         The upper end is the first latency for which that share is shown to be small enough,
         although a burst of slow packets may have gone unseen.
         """
-        total, burst = self.tally.total, self.burst_packets
-        at_ns = total.latencies.coarse(_COARSE_BITS).quantile_ns(share, total.outcomes[LOST]) or 0
-        pairs = np.array([(tail.above(at_ns) + lost, count) for tail, lost, count in self._tails])
-        seen, beyond = Rare.of(pairs, burst), (1 - share) * total.decided
-        # Ties may leave fewer beyond it than its rank says, but their burstiness carries over.
-        dispersion = max(share, seen.variance / max(1.0, seen.events))
+        total, beyond = self.tally.total, (1 - share) * self.tally.total.decided
+        # A queue's slow packets come in long excursions, and a run that met only short ones looks
+        # both fast and steady. Excursions are as long at lower latencies, where there are many.
+        levels = {max(min(share, 0.75), 1 - times * (1 - share)) for times in _LOWER_LEVELS}
+        dispersion = max(share, *map(self._dispersion, levels))
+        burst = max(self.unseen_burst(), round(dispersion))
 
         def at_most(count: float) -> float:
             rare = Rare(count, total.decided, count * dispersion, self.replications)
@@ -122,6 +150,14 @@ class Pool:
         )
         return None if ends[0] is None or ends[1] is None else (ends[0], ends[1])
 
+    def _dispersion(self, share: float) -> float:
+        """The variance over the mean of the count beyond a percentile: the size of its bursts."""
+        total = self.tally.total
+        at_ns = total.latencies.coarse(_COARSE_BITS).quantile_ns(share, total.outcomes[LOST]) or 0
+        pairs = np.array([(tail.above(at_ns) + lost, count) for tail, lost, count in self._tails])
+        seen = Rare.of(pairs, self.burst_packets)
+        return seen.variance / max(1.0, seen.events)
+
     def _assumptions(self) -> list[str]:
         total = self.tally.total
         if not total.decided:
@@ -129,35 +165,49 @@ class Pool:
         if self.replications < 2:
             return ["One replication gives no interval or upper bound: misses come in bursts."]
         opening = "The" if total.missed else "No packet missed. The"
+        if self.unseen_burst() > self.burst_packets:
+            drawn = max(self._once_drawn, key=self._cost)
+            remedy = f", or set {drawn.remedy}" if drawn.remedy else ""
+            return [
+                f"{opening} upper bound on the miss ratio allows for a bad draw of {drawn.what} "
+                f"that was not seen. It lasts a whole replication, so run many short ones{remedy}."
+            ]
         return [
             f"{opening} upper bound on the miss ratio assumes that misses which were not seen come "
             f"in independent bursts of at most {self.burst_packets} packets "
             "(requirement.burst_packets)."
         ]
 
-    def requirement(self, target: float) -> Summary:
+    def requirement(self, target: float, floor: float | None = None) -> Summary:
         found, needed = "undecided", None
         if (pairs := self.pairs(MISS_RATIO)) is not None:
             misses = Rare.of(pairs, self.burst_packets)
             found, needed = verdict(misses, target, self._unseen(pairs), self._risk)
+        if found != "not_met" and rules_out(floor, target):
+            found, needed = "undecided", None
         scale = needed and needed / self.replications
         return {
             "miss_ratio": target,
             "verdict": found,
             "replications_needed": needed,
             "packets_needed": scale and round(scale * self.tally.total.decided),
-            "bearable_burst_packets": self.bearable_burst(target),
+            "bearable_burst_packets": self.bearable_burst(target, floor),
         }
 
-    def bearable_burst(self, target: float) -> int | None:
+    def bearable_burst(self, target: float, floor: float | None = None) -> int | None:
         """The largest `burst_packets` under which a target that is met would stay so."""
-        if (pairs := self.pairs(MISS_RATIO)) is None:
+        if (pairs := self.pairs(MISS_RATIO)) is None or rules_out(floor, target):
             return None
         burst = Rare.of(pairs, self.burst_packets).bearable_burst(target, self._risk)
         return burst if burst >= self._unseen(pairs) else None
 
     def _unseen(self, misses: Floats) -> int:
-        return wary_burst(misses, self.burst_packets) if self._wary else self.burst_packets
+        return wary_burst(misses, self.unseen_burst()) if self._wary else self.unseen_burst()
+
+
+def rules_out(floor: float | None, target: float) -> bool:
+    """Whether a floor keeps a miss ratio from being called met."""
+    return floor is not None and floor > target
 
 
 def versus(pool: Pool, oracle: Pool) -> tuple[Summary, dict[str, list[float]]]:
@@ -185,7 +235,8 @@ def versus(pool: Pool, oracle: Pool) -> tuple[Summary, dict[str, list[float]]]:
             continue
         low, high = ratio_interval(above, below)
         if name in packet_weights and pool is not oracle:  # either side may hide a burst
-            unseen = -math.log(TAIL) * pool.burst_packets * packet_weights[name]
+            burst = pool.unseen_burst() if name == MISS_RATIO else pool.burst_packets
+            unseen = -math.log(TAIL) * burst * packet_weights[name]
             low, high = min(low, costs[cost] - unseen), max(high, costs[cost] + unseen)
         intervals[f"versus_oracle.{cost}"] = [round(low, _DECIMALS), round(high, _DECIMALS)]
     costs["throughput_lost_ratio"] = (

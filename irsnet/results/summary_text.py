@@ -58,7 +58,7 @@ def rests_on(summary: Summary) -> list[str]:
             # In a shadow it is near 1 however little the channel fades.
             line = (
                 f"Fading and shadow floor: {own}, the miss ratio of a perfect beam, from fades and "
-                "any fixed obstacles together."
+                "obstacles together."
             )
         line += f" It is {rician} with Rician factors 3 dB lower, and {power} with 3 dB less power."
         required = (summary.get("requirement") or {}).get("miss_ratio", math.inf)
@@ -67,6 +67,8 @@ def rests_on(summary: Summary) -> list[str]:
         elif max(floor.values()) > required:
             line += " The requirement would not bear the worse of those."
         lines.append(line)
+    if reason := summary.get("no_floor_because"):
+        lines.append(f"No fading floor is given, because {reason}.")
     if phrases := summary.get("idealisations"):
         lines.append(f"Idealised: {', '.join(phrases)}.")
     return lines

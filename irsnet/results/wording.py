@@ -76,6 +76,8 @@ def verdict(summary: dict[str, Any]) -> str | None:
     text += f"{requirement['verdict'].replace('_', ' ')}{proviso(requirement)}."
     if requirement["verdict"] != "undecided":
         return text
+    if (summary.get("fading_floor") or {}).get("miss_ratio", 0) > requirement["miss_ratio"]:
+        return f"{text} It cannot be met, as the fading floor is above it."
     if requirement["replications_needed"] is None:
         return f"{text} No run length is likely to settle it."
     return (

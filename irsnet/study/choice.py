@@ -6,7 +6,7 @@ from typing import Self
 
 from irsnet.common.arrays import Floats
 from irsnet.results.intervals import Interval, Rare, ratio_interval
-from irsnet.results.pool import MISS_RATIO, Pool
+from irsnet.results.pool import MISS_RATIO, Pool, rules_out
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import figure, tail
 from irsnet.scenario.schema.model import Scenario
@@ -25,6 +25,11 @@ def objective(study: Study, required: bool) -> str:
     return study.optimize or (TRAINING if limited else MISS_RATIO)
 
 
+def limits_of(scenario: Scenario, study: Study) -> dict[str, float]:
+    required = scenario.requirement.miss_ratio
+    return ({MISS_RATIO: required} if required else {}) | study.limits
+
+
 @dataclass(frozen=True)
 class Entry:
     """What the choice needs of one point."""
@@ -35,14 +40,18 @@ class Entry:
     limits: dict[str, float]
     verdict: str  # on the limits: met, undecided or not_met
     pairs: Floats | None  # of the figure to optimize, a replication each
-    burst_packets: int
+    burst_packets: int  # unseen, of the figure to optimize
     bearable_burst_packets: int | None
+    floor: float | None
 
     @classmethod
-    def of(cls, point: Point, scenario: Scenario, pool: Pool, study: Study, name: str) -> Self:
-        summary, required = pool.summary(users=False), scenario.requirement
-        limits = ({MISS_RATIO: required.miss_ratio} if required.miss_ratio else {}) | study.limits
+    def of(
+        cls, point: Point, pool: Pool, limits: dict[str, float], floor: float | None, name: str
+    ) -> Self:
+        summary = pool.summary(users=False)
         verdicts = {_verdict(summary, limited, bound) for limited, bound in limits.items()}
+        if MISS_RATIO in limits and rules_out(floor, limits[MISS_RATIO]):
+            verdicts.add("undecided")
         return cls(
             point,
             {headline: figure(summary, headline) for headline in HEADLINES},
@@ -50,8 +59,9 @@ class Entry:
             limits,
             next((found for found in ("not_met", "undecided") if found in verdicts), "met"),
             None if name.removeprefix("latency_ms.") in PERCENTILES else pool.pairs(name),
-            required.burst_packets,
-            pool.bearable_burst(limits[MISS_RATIO]) if MISS_RATIO in limits else None,
+            pool.unseen_burst() if name == MISS_RATIO else pool.burst_packets,
+            pool.bearable_burst(limits[MISS_RATIO], floor) if MISS_RATIO in limits else None,
+            floor,
         )
 
     def cost(self, name: str) -> float:
@@ -60,7 +70,9 @@ class Entry:
         return float("inf") if value is None else _sign(name) * value
 
     def within_limits(self) -> bool:
-        """By the estimates alone."""
+        """By the estimates alone, of which the floor is one."""
+        if rules_out(self.floor, self.limits.get(MISS_RATIO, 1)):
+            return False
         return all(self.cost(name) <= _sign(name) * bound for name, bound in self.limits.items())
 
     def record(self, name: str) -> Summary:

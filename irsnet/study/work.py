@@ -9,15 +9,17 @@ from irsnet.common.printable import printable
 from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.experiment.replication import Progress
 from irsnet.results.intervals import TAIL
-from irsnet.results.pool import MISS_RATIO, Pool
+from irsnet.results.pool import MISS_RATIO, OnceDrawn, Pool, rules_out
 from irsnet.results.tally import Summary
 from irsnet.results.wording import flattened
+from irsnet.scenario.advice.fading_floor import fading_floor
+from irsnet.scenario.advice.once_drawn import once_drawn
 from irsnet.scenario.build import used_code
 from irsnet.scenario.loading import files
-from irsnet.scenario.schema.model import origin
+from irsnet.scenario.schema.model import Scenario, origin
 from irsnet.scenario.schema.study import Study
 from irsnet.study import layout, tables
-from irsnet.study.choice import Entry, choose, objective
+from irsnet.study.choice import Entry, choose, limits_of, objective
 from irsnet.study.engines import Engine
 from irsnet.study.grid import VARIANT, Grid, Point, sought
 from irsnet.study.runner import Runner
@@ -29,6 +31,10 @@ from irsnet.study.values import Plain, plain
 # Beyond any grid's own replications, so that these stay fresh however far a study is widened.
 FIRST_FRESH = 1_000_000
 _NO_MISSES = "No packet missed. "
+_ABOVE_FLOOR = (
+    "Some points cannot meet the limit on the miss ratio, whatever their runs show, as their "
+    "fading floor is above it. irsnet check gives a point's floor."
+)
 
 
 class Work:
@@ -44,6 +50,8 @@ class Work:
         self._rows: list[Row] = []
         self._groups: dict[tuple[Plain, ...], list[Entry]] = {}
         self._assumptions: dict[str, None] = {}
+        self._floors: dict[str, float | None] = {}  # by point key, as are the next
+        self._once_drawn: dict[str, list[OnceDrawn]] = {}
 
     def run_grid(self, progress: Progress) -> None:
         self.runner.complete(self._grid.points, range(self._grid.base.replications), progress)
@@ -203,11 +211,26 @@ class Work:
             return None
         scenario = self._grid.scenario(point.changes)
         required, wary = scenario.requirement, sought(self._study) is not None
-        pool = Pool(required.burst_packets, required.miss_ratio, tail, wary)
+        if point.key not in self._once_drawn and len(numbers) > 1:
+            self._once_drawn[point.key] = once_drawn(scenario, self._grid.custom)
+        drawn = self._once_drawn.get(point.key, [])
+        pool = Pool(required.burst_packets, required.miss_ratio, tail, wary, drawn)
         for tally in self._store.each(point.key, numbers):
             pool.add(tally)
-        entry = Entry.of(point, scenario, pool, self._study, self._objective)
-        return pool.summary(users=False), entry
+        limits = limits_of(scenario, self._study)
+        floor = self._floor(point, scenario, pool, limits.get(MISS_RATIO, 0))
+        entry = Entry.of(point, pool, limits, floor, self._objective)
+        summary = pool.summary(users=False, floor=floor)
+        if rules_out(floor, limits.get(MISS_RATIO, 1)):
+            summary["assumptions"].append(_ABOVE_FLOOR)
+        return summary, entry
+
+    def _floor(self, point: Point, scenario: Scenario, pool: Pool, limit: float) -> float | None:
+        """It takes a moment to work out, so only a point that might pass for met gets one."""
+        limit, total = max(limit, scenario.requirement.miss_ratio or 0), pool.tally.total
+        if point.key not in self._floors and limit and total.missed <= limit * total.decided:
+            self._floors[point.key] = fading_floor(scenario, self._grid.custom).miss_ratio
+        return self._floors.get(point.key)
 
     def _singles(self) -> Iterator[Row]:
         for point, look in zip(self._grid.points, self._looks, strict=True):

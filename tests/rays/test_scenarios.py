@@ -110,7 +110,7 @@ def test_check_gives_the_files_snr_and_not_the_geometrys(tmp_path):
 
     link = link_of(keys := write_walk(tmp_path, change=weakened))
     highest_db = max(10 * np.log10(link.best_snr(t_s)) for t_s in (0, 0.1))
-    assert Advice(direct(keys)).snr_db()[1] == pytest.approx(highest_db)
+    assert Advice(direct(keys)).snr_db()[1] == pytest.approx(highest_db, abs=1e-3)  # sampled
     assert link.best_snr(0.03, blockage=False) == pytest.approx(100 * link.best_snr(0.03))
 
 

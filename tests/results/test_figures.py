@@ -159,6 +159,7 @@ def test_a_verdict_says_when_one_user_hides_behind_the_others():
     changes = {"retraining.period_ms": 100, "requirement.miss_ratio": 3e-3, "duration_s": 0.11}
     changes |= {"users.u.traffic": {"model": "periodic", "period_ms": 0.5, "deadline_ms": 0.2}}
     changes |= {"users.bulk.traffic.model": "saturated"}
+    changes |= {"users.bulk.mobility": {"model": "static", "position_m": [-1, 2]}}
     summary = irsnet.run(still(changes), replications=4).summary
     assert summary["users"]["u/0"]["deadline_miss_ratio"] > 3e-3
     assert summary["requirement"]["verdict"] == "met"

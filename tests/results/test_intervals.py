@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from support import still
 
 import irsnet
 from irsnet.experiment.run import Effort, execute
 from irsnet.results.intervals import Rare, ratio_interval, verdict
+from irsnet.results.pool import Pool
+from irsnet.results.tally import PERCENTILES, Tally
 
 BURST = 10
 
@@ -170,3 +172,40 @@ def test_a_percentile_has_no_upper_end_until_slow_packets_are_shown_to_be_few():
     few, enough = (irsnet.run(scenario, replications=n).summary["intervals"] for n in (3, 4))
     assert "latency_ms.p99" not in few
     assert enough["latency_ms.p99"] == [0.01, 0.01]
+
+
+def queue_tally(rng, load, packets):
+    """An M/D/1 queue with a service time of 10 µs, by Lindley's recursion, after a warm-up."""
+    walk = np.cumsum(1 - rng.exponential(1 / load, 2000 + packets))
+    waits = (walk - np.minimum.accumulate(np.minimum(walk, 0)))[2000:]
+    tally = Tally(counted_ns=1)
+    tally.total.latencies.add(latencies_ns := (100 * np.rint(100 * (1 + waits))).astype(np.int64))
+    tally.total.outcomes[0], tally.total.longest_latency_ns = packets, int(latencies_ns.max())
+    return tally
+
+
+def queue_percentile_ms(load, share):
+    """Its wait's tail is C·exp(-γ·t), where load·(exp(γ) - 1) = γ."""
+    decay = optimize.brentq(lambda g: load * np.expm1(g) - g, 1e-6, 10)
+    factor = (1 - load) / (load * np.exp(decay) - 1)
+    return 0.01 * (1 + np.log(factor / (1 - share)) / decay)
+
+
+@pytest.mark.parametrize(
+    ("load", "packets", "name", "least_given"),
+    [(0.9, 5000, "p999", 0), (0.9, 20_000, "p99", 20), (0.6, 20_000, "p999", 30)],
+)
+def test_a_queues_percentile_has_an_honest_interval_or_none(load, packets, name, least_given):
+    rng, truth_ms, given = (
+        np.random.default_rng(4),
+        queue_percentile_ms(load, PERCENTILES[name]),
+        [],
+    )
+    for _ in range(40):
+        pool = Pool(BURST, None)
+        for _ in range(10):
+            pool.add(queue_tally(rng, load, packets))
+        given += filter(None, [pool.summary()["intervals"].get(f"latency_ms.{name}")])
+    assert len(given) >= least_given
+    # At 5%, 40 experiments err over 5 times once in 70 seeds.
+    assert sum(not covers(interval, truth_ms) for interval in given) <= len(given) // 8

@@ -31,7 +31,7 @@ class Sizing:
         )
 
     def _most(self, station: Station) -> int:
-        return min(self._mac.max_symbols, station.flow.deadline_ns // self._symbol_ns)
+        return self._mac.most_symbols(station.flow.deadline_ns, self._symbol_ns)
 
     def _keeps_length(self, packet: Packet, route: int) -> bool:
         """Only equal copies can be combined. But a length suits only the route that it was chosen

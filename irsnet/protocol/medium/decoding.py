@@ -16,12 +16,15 @@ class Decoding:
         self._mac = mac
         self.bounds = lru_cache(maxsize=4096)(self._bounds)
 
+    def needed_snr(self, error: float, symbols: int, bits: int) -> float:
+        """The lowest SNR at which a block fails at most that often; inf if there is none."""
+        return self._mac.coding_gap * required_snr(error, symbols * self._mac.uses_per_symbol, bits)
+
     def _bounds(self, symbols: int, bits: int) -> tuple[float, float]:
         """The SNR below which a block surely fails, and that from which it is surely decoded."""
-        uses, gap = symbols * self._mac.uses_per_symbol, self._mac.coding_gap
         return (
-            gap * required_snr(1 - 10 * _NEGLIGIBLE_ERROR, uses, bits),
-            gap * required_snr(_NEGLIGIBLE_ERROR, uses, bits),
+            self.needed_snr(1 - 10 * _NEGLIGIBLE_ERROR, symbols, bits),
+            self.needed_snr(_NEGLIGIBLE_ERROR, symbols, bits),
         )
 
     def error(self, snr: float, symbols: int, bits: int) -> float:
@@ -38,4 +41,7 @@ class Decoding:
 
     def notices(self, snr: float, symbols: int) -> bool:
         """Whether a receiver can tell that a block which it cannot decode was sent at all."""
-        return snr * symbols * self._mac.samples_per_symbol >= _NOTICEABLE
+        return snr >= self.noticeable_snr(symbols)
+
+    def noticeable_snr(self, symbols: int) -> float:
+        return _NOTICEABLE / (symbols * self._mac.samples_per_symbol)

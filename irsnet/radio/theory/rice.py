@@ -1,14 +1,13 @@
-"""How often a Rician gain of unit mean power lies below a level, in closed form."""
+"""How often a Rician gain of unit mean power lies below a level, once or several times running."""
 
 import math
 
 import numpy as np
-from scipy.special import chndtr, i0e, i1e, j0
+from scipy.special import chndtr, j0, ndtr, ndtri
 
 from irsnet.common.arrays import Floats
 
 STEADY_DB = 60.0  # from this Rician factor on, a gain is as good as 1
-_EDGES_DB = np.arange(-61.0, 12.0, 2.0)
 
 
 def below(levels: Floats, k_db: float) -> Floats:
@@ -19,36 +18,42 @@ def below(levels: Floats, k_db: float) -> Floats:
     return np.asarray(chndtr(2 * (k + 1) * np.minimum(levels, 100), 2, 2 * k))
 
 
-def stays_below(levels: Floats, k_db: float, tries: int, wavelengths: Floats) -> Floats:
-    """The chance of being below at each of some tries, the last that far after the first.
+class FadedSteps:
+    """Draws a Rician gain at even steps, with Clarke's correlation, and keeps it in a fade.
 
-    A deep fade is a small disc round 0, in which the gain is about evenly spread. Between two tries
-    it takes a Gaussian step, and is still inside with the chance 1 - exp(-z)·(I₀(z) + I₁(z)), where
-    z is twice the disc's squared radius over the step's variance.
+    Plain draws would almost never meet a deep fade. So each step's real and imaginary parts are
+    drawn only within the square that holds the fade, and `weights` is multiplied by the chance of
+    that square, given the steps before (the method of Geweke, Hajivassiliou and Keane). The mean
+    of `weights` is then the chance that every step so far was in its fade.
     """
-    once = below(levels, k_db)
-    if tries == 1 or k_db >= STEADY_DB:
-        return once
-    step = 2 * (1 - j0(2 * math.pi * wavelengths)) / (1 + 10 ** (k_db / 10))
-    z = 2 * np.minimum(levels, 100) / np.maximum(step, 1e-100)
-    stays = np.where(wavelengths < 0.2, 1 - i0e(z) - i1e(z), 0)  # farther, tries are independent
-    return np.asarray(once * np.maximum(stays, once ** (tries - 1)))
+
+    def __init__(self, k_db: float, step_wavelengths: float, steps: int) -> None:
+        scattered = 1 / (1 + 10 ** (k_db / 10))
+        apart = abs(np.arange(steps) - np.arange(steps)[:, None]) * step_wavelengths
+        # A gain that stands still has a singular covariance, which the small diagonal mends.
+        covariance = scattered / 2 * (j0(2 * math.pi * apart) + 1e-10 * np.eye(steps))
+        self._mixing = np.linalg.cholesky(covariance)
+        self._steady = np.array([math.sqrt(1 - scattered), 0]).reshape(2, 1, 1)
+        self._normals: list[Floats] = []
+        self.weights: Floats = np.ones(1)
+
+    def step(self, levels: Floats, uniforms: Floats) -> Floats:
+        """The next powers, as (cases, draws) like `levels`. `uniforms` is (2, draws).
+
+        A draw whose power is not below its level gets the weight 0.
+        """
+        *earlier, spread = self._mixing[len(self._normals), : len(self._normals) + 1]
+        mean = self._steady + sum(a * n for a, n in zip(earlier, self._normals, strict=True))
+        radius = np.sqrt(levels)
+        low, high = ndtr((-radius - mean) / spread), ndtr((radius - mean) / spread)
+        normals = ndtri(low + (high - low) * uniforms[:, None]).clip(-40, 40)
+        self._normals.append(normals)
+        powers: Floats = ((mean + spread * normals) ** 2).sum(axis=0)
+        self.weights = self.weights * (high - low).prod(axis=0) * (powers < levels)
+        return powers
 
 
-def both_hops_below(
-    levels: Floats, first_k_db: float, k_db: float, tries: int, wavelengths: Floats
-) -> Floats:
-    """As `stays_below`, for that gain times another, of a first hop, which stands still."""
-    if first_k_db >= STEADY_DB:
-        return stays_below(levels, k_db, tries, wavelengths)
-    if k_db >= STEADY_DB:
-        return below(levels, first_k_db)
-    shares = np.diff(below(10 ** (_EDGES_DB / 10), first_k_db), prepend=0)
-    gains = 10 ** ((_EDGES_DB[shares > 0, None] - 1) / 10)
-    return np.asarray(shares[shares > 0] @ stays_below(levels / gains, k_db, tries, wavelengths))
-
-
-def averaged_k_db(k_dbs: list[float], elements: int) -> float:
-    """The Rician factor of a beam whose elements each fade on their own, on each of those hops."""
-    steady = math.prod(1 / (1 + 10 ** (-k_db / 10)) for k_db in k_dbs)
-    return math.inf if steady == 1 else 10 * math.log10(elements * steady / (1 - steady))
+def averaged(k_db: float, elements: float) -> tuple[float, float]:
+    """The Rician factor in dB and the mean power of a beam whose elements each fade alone."""
+    steady = 1 / (1 + 10 ** (-k_db / 10))
+    return k_db + 10 * math.log10(elements), steady + (1 - steady) / elements

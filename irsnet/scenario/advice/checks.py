@@ -1,23 +1,27 @@
 """What a user should know about a valid scenario before trusting its numbers."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.streams import Streams
-from irsnet.common.units import from_db, to_db
-from irsnet.mobility.track import Track
+from irsnet.common.units import to_db
+from irsnet.mobility.track import Track, clip
+from irsnet.protocol.medium.decoding import Decoding
 from irsnet.radio.channel.site import Site
-from irsnet.radio.theory.blocks import required_snr
 from irsnet.radio.theory.near_field import near_field_loss_db
-from irsnet.scenario.advice.path_snrs import traced_snrs
+from irsnet.scenario.advice.path_snrs import Visits, needed_snr, visits
 from irsnet.scenario.advice.radio_checks import radio_notes, radio_warnings
 from irsnet.scenario.advice.recovery import recovery_warnings
-from irsnet.scenario.advice.sweep_length import sweep_ns
-from irsnet.scenario.build import schemes, timing, used_code
+from irsnet.scenario.advice.sweep_length import whole_sweep
+from irsnet.scenario.advice.warmup import warmup_warnings
+from irsnet.scenario.build import timing, used_code
 from irsnet.scenario.build.paths import sampled_positions_m, user_tracks
 from irsnet.scenario.build.shared_clock import on_one_clock
 from irsnet.scenario.build.site import build_site
@@ -26,10 +30,9 @@ from irsnet.scenario.plugins.registry import BUILT_IN, is_managed
 from irsnet.scenario.schema.model import Scenario, origin
 from irsnet.scenario.schema.traffic import Recorded
 
-_SAMPLES = 64  # positions looked at on each user's path
+_LEAST_SAMPLES, _SAMPLES_A_USER = 1000, 8  # of the paths
 _NEAR_FIELD_SAMPLES = 2000
 _FAST_MPS = 70.0
-_USABLE_ERROR = 0.1
 _NOTABLE_LOSS_DB = 0.1
 
 
@@ -39,9 +42,19 @@ class _Crowd:
 
     name: str
     tracks: dict[str, Track]
-    positions_m: dict[str, Floats]  # (3, samples), of those who are ever present
+    present: list[str]  # those who are, at some time of the run
     mean_present: float
-    snrs: dict[str, Floats]  # at those positions, on an aligned beam of the best route
+    paths: Visits | None  # sampled with nothing in the way; None if all stay in the warm-up
+
+    @property
+    def snrs(self) -> Floats:
+        """At the samples, on an aligned beam of the best route."""
+        return np.empty(0) if self.paths is None else np.asarray(self.paths.snrs.max(axis=0))
+
+    def users_where(self, chosen: Iterable[bool]) -> list[str]:
+        """The users of those samples."""
+        when = [] if self.paths is None else self.paths.when
+        return list(dict.fromkeys(moment.user for moment in compress(when, chosen)))
 
 
 class Advice:
@@ -55,21 +68,21 @@ class Advice:
             timing.mac_settings(scenario),
         )
         self._switch_ns = max(route.switch_ns for route in self._site.routes)
-        tracks: dict[str, dict[str, Track]] = {name: {} for name in scenario.users}
-        for user, track in user_tracks(scenario, Streams(scenario.seed), custom).items():
-            tracks[user.partition("/")[0]][user] = track
-        self._crowds = [
-            _crowd(name, own, scenario.duration_s, self._site) for name, own in tracks.items()
-        ]
+        tracks = user_tracks(scenario, Streams(scenario.seed), custom)
+        self._crowds = _crowds(scenario, self._site, tracks)
         deadlines_ms = [g.traffic.deadline_ms for g in scenario.users.values() if g.traffic]
         self._tightest_us = 1e3 * min(filter(None, deadlines_ms), default=math.inf)
-        self.users = sum(len(crowd.positions_m) for crowd in self._crowds)
-        self.sweep_symbols, self._sweep_air_us, self.sweep_us = self._sweep()
+        self.users = sum(len(crowd.present) for crowd in self._crowds)
+        present = round(sum(crowd.mean_present for crowd in self._crowds))
+        self._sweep = sweep = whole_sweep(self._scenario, self._site, custom, present)
+        self.sweep_symbols, self.sweep_us = sweep.symbols, sweep.length_ns / 1e3
+        self._sweep_air_us = sweep.air_ns / 1e3
         self.load = sum(self._load(crowd) for crowd in self._crowds)
 
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
         found = [*self._timing(), *self._crowded_beams()]
+        found += warmup_warnings(self._scenario, self._sweep.length_ns)
         for key in used_code.ignored(
             self._scenario, origin(self._scenario).overrides, self._custom
         ):
@@ -131,32 +144,9 @@ class Advice:
 
     def snr_db(self) -> tuple[float, float] | None:
         """The lowest and highest SNR on an aligned beam, without fading or blockage."""
-        snr = np.concatenate([[], *(own for c in self._crowds for own in c.snrs.values())])
+        snr = np.concatenate([[], *(crowd.snrs for crowd in self._crowds)])
         snr = snr[snr > 0]
         return (to_db(snr.min()), to_db(snr.max())) if len(snr) else None
-
-    def _sweep(self) -> tuple[int, float, float]:
-        """A whole sweep's symbols, the air that they take, and the time from first to last."""
-        scenario, training = self._scenario, self._scenario.training
-        if self._own:
-            return 0, 0, 0
-        present = max(1, round(sum(crowd.mean_present for crowd in self._crowds)))
-        symbols = air_ns = length_ns = 0
-        for route in self._site.routes:
-            stages, shared = [], training.scheme != "hierarchical"
-            for name in schemes.stages(scenario, self._site, route):
-                count = schemes.symbol_count(scenario, route, name)
-                stages.append((count, 1 if shared else present))
-                shared = shared and name == "ap"
-            own = sum(count * repeats for count, repeats in stages)
-            step_ns = self._air.symbol_ns + route.switch_ns
-            symbols, air_ns = symbols + own, air_ns + own * step_ns
-            if own:  # one route's sweep follows another's, after a gap
-                gap_symbols = training.burst_gap_symbols * bool(
-                    length_ns and training.burst_symbols
-                )
-                length_ns += gap_symbols * step_ns + sweep_ns(scenario, route, stages)
-        return symbols, air_ns / 1e3, length_ns / 1e3
 
     def _rate_pps(self, crowd: _Crowd) -> float:
         """The packets that a whole group offers; 0 where that is not known ahead."""
@@ -187,10 +177,16 @@ class Advice:
             return 0.0
         mac = self._mac
         symbols = mac.symbols
-        if mac.target_bler is not None:
-            snr = np.median([self._snr(user, crowd) for user in crowd.snrs]) / mac.margin
-            enough = (n for n in range(1, 129) if self._needed(crowd, mac.target_bler, n) <= snr)
-            symbols = min(next(enough, mac.max_symbols), mac.max_symbols)
+        group = self._scenario.users[crowd.name]
+        if mac.target_bler is not None and group.traffic is not None and len(crowd.snrs):
+            ratio = timing.power_ratio(self._scenario, group)
+            snr = float(np.median(crowd.snrs)) * ratio / mac.margin
+            needed = partial(
+                Decoding(mac).needed_snr, mac.target_bler, bits=8 * group.traffic.bytes
+            )
+            symbols = 1 + bisect_left(
+                range(1, mac.max_symbols), True, key=lambda n: needed(n) <= snr
+            )
         changes = 1 - 1 / max(1, sum(other.mean_present for other in self._crowds))
         each_ns = symbols * self._air.symbol_ns + changes * self._switch_ns
         if self._air.slot_ns:
@@ -278,15 +274,16 @@ class Advice:
         total, end_s = len(crowd.tracks), self._scenario.duration_s
         if not total and self._scenario.users[crowd.name].count != 0:
             yield f"All users are absent for the whole run, 0 to {end_s:g} s. Check start_s."
-        if absent := [user for user in crowd.tracks if user not in crowd.positions_m]:
+        present = set(crowd.present)
+        if absent := [user for user in crowd.tracks if user not in present]:
             mend = " Check time_unit_s, start_s and join_s." if len(absent) == total else ""
             yield f"{_who(absent, total)} absent for the whole run, 0 to {end_s:g} s.{mend}"
         recorded = isinstance(self._scenario.users[crowd.name].traffic, Recorded)
         replaced = crowd.name in self._custom.traffic
-        if recorded and crowd.positions_m and not (replaced or self._rate_pps(crowd)):
+        if recorded and present and not (replaced or self._rate_pps(crowd)):
             yield f"No packet of the traffic file arrives before {end_s:g} s. Check time_unit_s."
-        snr = {user: self._snr(user, crowd) for user in crowd.snrs}
-        behind = [user for user, values in snr.items() if not values.all()]
+        snrs = crowd.snrs
+        behind = crowd.users_where(snrs == 0)
         if behind and self._site.traced:
             yield f"{_who(behind, total)} at times reached by no ray in front of the arrays."
         elif behind:
@@ -296,40 +293,30 @@ class Advice:
                 f"{_who(behind, total)} at times behind the {panel}, "
                 "which serves nothing there. Check positions, offset_m and facing_deg."
             )
-        needed = self._needed(crowd, _USABLE_ERROR, self._mac.symbols or self._mac.max_symbols)
-        if far := [
-            user for user, values in snr.items() if ((values > 0) & (values < needed)).any()
-        ]:
+        group = self._scenario.users[crowd.name]
+        needed = needed_snr(self._scenario, group)
+        if far := crowd.users_where((snrs > 0) & (snrs < needed)):
+            needed *= timing.power_ratio(self._scenario, group)
             yield (
                 f"{_who(far, total)} at times out of range: a beam aimed along one route gives "
                 f"less than the {to_db(needed):.1f} dB that a packet needs. Check units, power and "
                 "packet length. Only codewords that add several rays in phase could give more."
             )
-        speeds_mps = {user: crowd.tracks[user].top_speed_mps(0, end_s) for user in snr}
+        speeds_mps = {user: crowd.tracks[user].top_speed_mps(0, end_s) for user in crowd.present}
         if fast := [user for user, speed_mps in speeds_mps.items() if speed_mps > _FAST_MPS]:
             yield (
                 f"{_who(fast, total)} implausibly fast, up to {max(speeds_mps.values()):.0f} m/s. "
                 "Check time_unit_s and length_unit_m."
             )
 
-    def _snr(self, user: str, crowd: _Crowd) -> Floats:
-        snr, group = crowd.snrs[user], self._scenario.users[crowd.name]
-        if group.traffic and group.traffic.direction == "uplink":
-            snr = snr * from_db(group.power_dbm - self._scenario.ap.power_dbm)
-        return np.asarray(snr)
-
-    def _needed(self, crowd: _Crowd, error: float, symbols: int) -> float:
-        if (traffic := self._scenario.users[crowd.name].traffic) is None:
-            return 0.0
-        uses = symbols * self._mac.uses_per_symbol
-        return self._mac.coding_gap * required_snr(error, uses, 8 * traffic.bytes)
-
     def _near_field(self) -> str | None:
         site = self._site
         if site.routes[0].spherical or not self.users:
             return None
         if site.traced:
-            positions_m = np.hstack([p for c in self._crowds for p in c.positions_m.values()])
+            positions_m = np.hstack(
+                [np.empty((3, 0)), *(c.paths.positions_m for c in self._crowds if c.paths)]
+            )
         else:
             positions_m = sampled_positions_m(self._scenario, 1 + _NEAR_FIELD_SAMPLES // self.users)
         losses_db = near_field_loss_db(site.routes[0], positions_m)
@@ -344,19 +331,23 @@ class Advice:
         )
 
 
-def _crowd(name: str, tracks: dict[str, Track], end_s: float, site: Site) -> _Crowd:
-    positions_m, snrs, present_s = {}, {}, 0.0
+def _crowds(scenario: Scenario, site: Site, tracks: dict[str, Track]) -> list[_Crowd]:
+    clear = replace(site, walls=(), racks=(), scatterers=())
+    wanted = max(_LEAST_SAMPLES, _SAMPLES_A_USER * len(tracks))
+    sampled = {paths.name: paths for paths in visits(scenario, clear, tracks, wanted=wanted)}
+    groups: dict[str, dict[str, Track]] = {name: {} for name in scenario.users}
     for user, track in tracks.items():
-        stays = [(max(a, 0), min(b, end_s)) for a, b in track.presence if max(a, 0) < min(b, end_s)]
-        if stays:
-            times_s = np.concatenate([np.linspace(a, b, _SAMPLES) for a, b in stays])
-            positions_m[user] = track.states(times_s := times_s[:: len(stays)])[:3]
-            if site.traced:
-                snrs[user] = traced_snrs(site, [(user, track, t_s) for t_s in times_s]).max(axis=0)
-            else:
-                snrs[user] = np.max([r.mean_snr(positions_m[user]) for r in site.routes], axis=0)
-            present_s += sum(b - a for a, b in stays)
-    return _Crowd(name, tracks, positions_m, present_s / end_s, snrs)
+        groups[user.partition("/")[0]][user] = track
+    crowds = []
+    for name, members in groups.items():
+        stays_s = {
+            user: sum(b - a for a, b in clip(track.presence, 0, scenario.duration_s))
+            for user, track in members.items()
+        }
+        present = [user for user, stay_s in stays_s.items() if stay_s]
+        mean_present = sum(stays_s.values()) / scenario.duration_s
+        crowds.append(_Crowd(name, members, present, mean_present, sampled.get(name)))
+    return crowds
 
 
 def _who(users: list[str], total: int) -> str:

@@ -1,73 +1,199 @@
-"""The share of packets that fades alone would lose."""
+"""The fading floor: the share of packets that fades and shadows take from a perfect beam."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from irsnet.common.errors import warnings_held
-from irsnet.common.streams import Streams
-from irsnet.radio.theory import rice
-from irsnet.scenario.advice.path_snrs import Visits, longest_symbols, needed_snr, visits
-from irsnet.scenario.build.paths import user_tracks
+from irsnet.common.arrays import Floats, Ints
+from irsnet.common.units import from_db
+from irsnet.radio.channel.site import Site
+from irsnet.scenario.advice import path_snrs
+from irsnet.scenario.advice.fade_losses import MOST_TRIES, Block, Gains, lost
+from irsnet.scenario.advice.path_snrs import Tracks, Visits
+from irsnet.scenario.advice.tries import Tries, rehearse_routes
+from irsnet.scenario.build import timing
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.schema.model import Group, Scenario
+from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.traffic import Recorded, Saturated, Traffic
 
 _LESS_DB = 3.0
+_MOST_KINDS = 8  # of traffic, as each takes some hundredths of a second
+_USELESS = 0.9  # a route that loses more of the packets plays no part
+_NOTABLE_SHARE = 1 / 3  # of the floor, or of the packets
+_SPEED_RATIO = 1.5  # speeds that differ by less share one calculation
+_SPEED_CLASSES = 6
 
 
-def fading_floor(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> dict[str, Any] | None:
-    """None where nothing fades or is sent."""
-    site, floor = build_site(scenario), None
-    if site.fading != "none":
-        with warnings_held():  # building the run has given them
-            tracks = user_tracks(scenario, Streams(scenario.seed), custom)
-        if sending := [own for own in visits(scenario, site, tracks) if own.group.traffic]:
-            floor = {
-                "miss_ratio": _floor(scenario, sending, 0, 0),
-                "rician_3_db_less": _floor(scenario, sending, _LESS_DB, 0),
-                "power_3_db_less": _floor(scenario, sending, 0, _LESS_DB),
-            }
-    return floor
+@dataclass(frozen=True)
+class Floor:
+    """Its figures, or why it has none. It has neither where nothing fades or is sent."""
+
+    figures: dict[str, float] | None = None
+    absent_because: str | None = None
+
+    @property
+    def miss_ratio(self) -> float | None:
+        return None if self.figures is None else self.figures["miss_ratio"]
+
+    def summary(self) -> dict[str, Any]:
+        return {"fading_floor": self.figures, "no_floor_because": self.absent_because}
 
 
-def _floor(scenario: Scenario, sending: list[Visits], rician_db: float, power_db: float) -> float:
-    """The share of packets whose every try meets a fade, on a perfect beam of the best route."""
-    rates_pps = [own.group.traffic.mean_rate_pps() if own.group.traffic else 0 for own in sending]
-    weights = np.array([own.present_s for own in sending]) * (rates_pps if all(rates_pps) else 1)
-    shares = [_faded(scenario, own, rician_db, power_db) for own in sending]
-    return float(np.average(shares, weights=weights))
+@dataclass(frozen=True)
+class _Senders:
+    """A group that has traffic."""
+
+    paths: Visits
+    block: Block
+    snrs: Floats  # (routes, samples), at the receiver
+    other_rays: NDArray[np.bool_]  # where the beam is no one Rician gain, in the same shape
+    tries: list[Tries]  # on each route
+    weights: Floats  # each sample's share of all groups' packets
+
+    def losses(self, rician_less_db: float = 0, power_less_db: float = 0) -> Floats:
+        """The chance that each route alone would lose a packet, as (routes, samples)."""
+        site, chances = self.paths.site, np.ones_like(self.snrs)
+        wavelengths_per_s = self.paths.speeds_mps / site.wavelength_m + site.doppler_hz
+        for route, tries in zip(site.routes, self.tries, strict=True):
+            if not (shares := tries.shares[1 : MOST_TRIES + 1]).any():
+                continue
+            gains, steps = Gains.of(site, route, rician_less_db), wavelengths_per_s * tries.step_s
+            for alike in _alike(steps):
+                snrs = self.snrs[route.number, alike] / from_db(power_less_db)
+                step = float(f"{np.median(steps[alike]):.2g}")  # rounded, so that it can be cached
+                chances[route.number, alike] = lost(
+                    self.block, gains, shares / shares.sum(), step, snrs
+                )
+        return chances
 
 
-def _faded(scenario: Scenario, own: Visits, rician_db: float, power_db: float) -> float:
-    site, (tries, last_s) = own.site, _tries(scenario, own.group)
-    # Block errors fall from nearly 1 to nearly 0 within a dB or two, so take them as a step.
-    if scenario.mac.chase_combining:
-        needed = needed_snr(scenario, own.group, 0.5) / tries
-    else:
-        needed = needed_snr(scenario, own.group, 0.5 ** (1 / tries))
-    levels = needed * 10 ** (power_db / 10) / np.maximum(own.snrs.max(axis=0), 1e-100)
-    wavelengths = (own.speeds_mps / site.wavelength_m + site.doppler_hz) * last_s
-    total = 0.0
-    for route in site.routes:
-        first_db = site.rician_ap_irs_db - rician_db if route.has_surface else math.inf
-        second_db = site.rician_irs_user_db - rician_db
-        if site.fading == "element":
-            elements = route.columns * route.rows
-            first_db, second_db = math.inf, rice.averaged_k_db([first_db, second_db], elements)
-        best = own.snrs.argmax(axis=0) == route.number
-        total += rice.both_hops_below(
-            levels[best], first_db, second_db, tries, wavelengths[best]
-        ).sum()
-    return total / len(levels)
+def fading_floor(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> Floor:
+    site = build_site(scenario)
+    kinds = {group.traffic for group in scenario.users.values() if group.count != 0} - {None}
+    if site.fading == "none" or not (kinds or custom.traffic):
+        return Floor()
+    if reason := next(_unmodelled_keys(scenario, custom), None):
+        return Floor(absent_because=reason)
+    draws = path_snrs.drawn_paths(scenario, custom)
+    sending = [paths for paths in path_snrs.visits(scenario, site, *draws) if paths.packets]
+    if not sending:
+        return Floor()
+    if not (groups := _senders(scenario, site, draws, sending)):
+        return Floor(absent_because="packets are too sparse among the grants to be rehearsed")
+    if reason := next(_unmodelled_findings(groups), None):
+        return Floor(absent_because=reason)
+
+    def miss_ratio(**less_db: float) -> float:
+        """The oracle takes any route that will do, and each route fades on its own."""
+        return min(1.0, sum(float(g.weights @ g.losses(**less_db).prod(axis=0)) for g in groups))
+
+    return Floor(
+        {
+            "miss_ratio": miss_ratio(),
+            "rician_3_db_less": miss_ratio(rician_less_db=_LESS_DB),
+            "power_3_db_less": miss_ratio(power_less_db=_LESS_DB),
+        }
+    )
 
 
-def _tries(scenario: Scenario, group: Group) -> tuple[int, float]:
-    """How many tries fit in the deadline on idle air, and the time from the first to the last."""
-    air_us = longest_symbols(scenario, group) * scenario.radio.symbol_us
-    answer_us = scenario.feedback.latency_us
-    deadline_us = 1e3 * ((group.traffic and group.traffic.deadline_ms) or 1e12)
-    fit = int((deadline_us - scenario.control.latency_us + answer_us) / (air_us + answer_us))
-    tries = max(1, min(scenario.mac.max_transmissions, fit))
-    return tries, (tries - 1) * (air_us + answer_us) / 1e6
+def _unmodelled_keys(scenario: Scenario, custom: Custom) -> Iterator[str]:
+    """Reasons to give no floor, each to follow "because". A new feature that changes how fades
+    cost packets adds one here, until the floor can model it."""
+    mac = scenario.mac
+    kinds = {g.traffic for g in scenario.users.values() if g.traffic and g.count != 0}
+    if mac.target_bler is not None:
+        yield "link adaptation fails as often as the SNR that it was told is out of date"
+    if scenario.rays is not None:
+        yield "each ray of a ray file fades on its own"
+    if custom.traffic or any(isinstance(kind, Recorded | Saturated) for kind in kinds):
+        yield "it needs packets of a known size and rate: periodic, Poisson or on-off traffic"
+    if len(kinds) > _MOST_KINDS:
+        yield f"there are over {_MOST_KINDS} kinds of traffic"
+    lost_grants = scenario.feedback.loss and any(kind.direction == "uplink" for kind in kinds)
+    if mac.max_transmissions > 1 and (scenario.control.loss or lost_grants):
+        yield "lost messages take some of a packet's tries"
+
+
+def _unmodelled_findings(groups: list[_Senders]) -> Iterator[str]:
+    """As `_unmodelled_keys`, for what shows only along the paths or in the rehearsal."""
+    floor = many_rays = combined = untried = 0.0
+    for group in groups:
+        losses = group.losses()
+        parts, useful = group.weights * losses.prod(axis=0), losses < _USELESS
+        floor += parts.sum()
+        many_rays += parts[(group.other_rays & useful).any(axis=0)].sum()
+        if group.block.mac.chase_combining and any(len(t.shares) > 2 for t in group.tries):
+            combined += parts[useful.sum(axis=0) > 1].sum()
+        strongest = group.snrs.argmax(axis=0)
+        untried += group.weights @ np.array([t.shares[0] for t in group.tries])[strongest]
+        if any(len(tries.shares) > MOST_TRIES + 1 for tries in group.tries):
+            yield f"a packet has time for over {MOST_TRIES} tries"
+    if untried > _NOTABLE_SHARE:
+        yield "many packets get no try before their deadline"
+    if many_rays > _NOTABLE_SHARE * floor:
+        yield "the best beam takes in several rays, which each fade on their own"
+    if combined > _NOTABLE_SHARE * floor:
+        yield "copies that came by different routes are combined"
+
+
+def _senders(
+    scenario: Scenario, site: Site, draws: list[Tracks], sending: list[Visits]
+) -> list[_Senders] | None:
+    """None if some group's tries could not be rehearsed."""
+    kinds = [paths.group.traffic for paths in sending if paths.group.traffic]
+    users: defaultdict[Traffic, float] = defaultdict(float)
+    for kind, paths in zip(kinds, sending, strict=True):
+        users[kind] += paths.present_s / (scenario.duration_s - scenario.warmup_s)
+    rehearsed = rehearse_routes(scenario, site.routes, users)
+    if any(len(tries) < len(users) for tries in rehearsed):
+        return None
+    alone = [path_snrs.perfect(site, route) for route in site.routes]
+    sites = [*alone, *_with_other_rays(site, alone)]
+    sampled = path_snrs.shadowed_snrs(scenario, sites, draws, sending)
+    # The chance of a deep fade goes as exp(-K), so the higher the factor K, the less a ray may add.
+    tolerance = 0.25
+    if site.fading == "path" and site.rician_irs_user_db < math.inf:
+        tolerance = min(tolerance, from_db(-site.rician_irs_user_db))
+    mac, packets, groups = timing.mac_settings(scenario), sum(v.packets for v in sending), []
+    for kind, paths, snrs in zip(kinds, sending, sampled, strict=True):
+        granted = (kind.direction, kind.access) == ("uplink", "grant")
+        snrs = snrs.reshape(-1, len(alone), len(paths.when))
+        groups.append(
+            _Senders(
+                paths,
+                Block(mac, 8 * kind.bytes, first_must_be_noticed=granted),
+                snrs[0] * timing.power_ratio(scenario, paths.group),
+                (abs(snrs - snrs[0]) > tolerance * snrs[0]).any(axis=0),
+                [tries[kind] for tries in rehearsed],
+                np.full(len(paths.when), paths.packets / packets / len(paths.when)),
+            )
+        )
+    return groups
+
+
+def _with_other_rays(site: Site, alone: list[Site]) -> Iterator[Site]:
+    """Each route without its reflections, and then each with the direct ray, where there are any.
+
+    If either changes a route's SNR, then its beam takes in more than one ray.
+    """
+    if site.scatterers or any(wall.reflection_loss_db is not None for wall in site.walls):
+        matt = tuple(replace(wall, reflection_loss_db=None) for wall in site.walls)
+        yield from (replace(one, walls=matt, scatterers=()) for one in alone)
+    if len(alone) > 1 and not site.routes[-1].has_surface:
+        direct = replace(site.routes[-1], number=1)
+        yield from (replace(one, routes=(*one.routes, direct)) for one in alone[:-1])
+        yield alone[-1]
+
+
+def _alike(steps: Floats) -> Iterator[Ints]:
+    """The samples in classes of about the same step. Those that stand still are one class."""
+    ratios = steps.max() / np.where(steps > 0, steps, 1)
+    slower = np.log(ratios.clip(1)) // np.log(_SPEED_RATIO)
+    classes = np.where(steps > 0, slower.clip(max=_SPEED_CLASSES - 1), -1)
+    return (np.flatnonzero(classes == number) for number in np.unique(classes))

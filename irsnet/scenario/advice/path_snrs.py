@@ -1,24 +1,31 @@
 """What a perfect beam gives on each route, and what a packet needs, along the users' paths."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from irsnet.common.arrays import Floats, Point
+from irsnet.common.errors import InputWarning
 from irsnet.common.streams import Streams
-from irsnet.common.units import from_db
-from irsnet.mobility.track import Track
+from irsnet.common.units import NEVER_NS, ns_from_ms, ns_from_us
+from irsnet.mobility.track import Track, clip
+from irsnet.protocol.medium.decoding import Decoding
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.scene import Scene
 from irsnet.radio.channel.site import Site
 from irsnet.radio.channel.snapshot import Snapshot
-from irsnet.radio.theory.blocks import required_snr
+from irsnet.scenario.build import timing
+from irsnet.scenario.build.paths import blocker_tracks, user_tracks
+from irsnet.scenario.build.site import build_links
+from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.schema.model import Group, Scenario
 
 USABLE_ERROR = 0.1  # a packet "needs" the SNR at which one try in ten fails
@@ -26,6 +33,19 @@ USABLE_ERROR = 0.1  # a packet "needs" the SNR at which one try in ten fails
 _SAMPLES = 2000
 _ELEMENTS_SUMMED = 2e7  # over all samples: about a tenth of a second
 _GOLDEN = (5**0.5 - 1) / 2
+_DRAWN_PATHS = 600  # short ones, which take about a tenth of a second to draw
+_LEGS_OF_A_SHORT_PATH = 20
+_DRAWN_M = 1500  # paths of this length in all see as much as that many still users
+_LINKED_DRAWS = 96  # of one route's links, which take as long to build
+
+Tracks = Mapping[str, Track]  # all users' paths in one replication
+
+
+class Moment(NamedTuple):
+    user: str
+    track: Track
+    t_s: float
+    replication: int = 0
 
 
 def mean_snrs(site: Site, positions_m: Floats, aim_m: Point | None = None) -> Floats:
@@ -45,10 +65,10 @@ def mean_snrs(site: Site, positions_m: Floats, aim_m: Point | None = None) -> Fl
     return np.asarray(np.abs(found) ** 2)
 
 
-def traced_snrs(site: Site, when: Sequence[tuple[str, Track, float]]) -> Floats:
+def traced_snrs(site: Site, when: Sequence[Moment]) -> Floats:
     """As `mean_snrs`, for users at times: a ray file has no rays for other positions."""
     assert site.traced is not None
-    found, tracks = [], {user: track for user, track, _ in when}
+    found, tracks = [], {moment.user: moment.track for moment in when}
     listed = {user: user in site.traced.users for user in tracks}
     for route in site.routes:
         scenes = {kind: _steered(site, route, kind) for kind in set(listed.values())}
@@ -56,14 +76,19 @@ def traced_snrs(site: Site, when: Sequence[tuple[str, Track, float]]) -> Floats:
             user: Link(scenes[listed[user]], user, track, {}, (), Streams(0))
             for user, track in tracks.items()
         }
-        found.append([links[user].best_snr(t_s) for user, _, t_s in when])
+        found.append([links[moment.user].best_snr(moment.t_s) for moment in when])
     return np.array(found)
 
 
-def _steered(site: Site, route: Route, listed: bool) -> Scene:
+def perfect(site: Site, route: Route) -> Site:
+    """That route alone, with every axis steered and no fading."""
     if route.has_surface:
         route = replace(route, trained=("ap", "horizontal", "vertical"))
-    return Scene(replace(site.alone(route), fading="none"), listed=listed)
+    return replace(site.alone(route), fading="none")
+
+
+def _steered(site: Site, route: Route, listed: bool) -> Scene:
+    return Scene(perfect(site, route), listed=listed)
 
 
 def affordable(site: Site, wanted: int, effort: float = 1) -> int:
@@ -72,33 +97,75 @@ def affordable(site: Site, wanted: int, effort: float = 1) -> int:
     return max(16, min(wanted, int(effort * _ELEMENTS_SUMMED / max(1, sum(summed)))))
 
 
-def longest_symbols(scenario: Scenario, group: Group) -> int:
-    """The longest that one of a group's transmissions can be."""
-    mac, deadline_ms = scenario.mac, group.traffic and group.traffic.deadline_ms
-    in_time = max(1, int(1e3 * (deadline_ms or 1e12) / scenario.radio.symbol_us))
-    return mac.symbols_per_packet or min(mac.max_symbols, in_time)
-
-
-def needed_snr(scenario: Scenario, group: Group, error: float = USABLE_ERROR) -> float:
-    """The downlink SNR at which a try fails that often. A user's own power counts in an uplink."""
-    radio, traffic = scenario.radio, group.traffic
-    if traffic is None:
+def needed_snr(scenario: Scenario, group: Group) -> float:
+    """What a group's longest try needs, as an SNR at the AP's power whichever way it is sent."""
+    if (traffic := group.traffic) is None:
         return 0.0
-    uses = longest_symbols(scenario, group) * radio.bandwidth_mhz * radio.symbol_us
-    weaker_db = scenario.ap.power_dbm - group.power_dbm if traffic.direction == "uplink" else 0
-    return from_db(radio.coding_gap_db + weaker_db) * required_snr(error, uses, 8 * traffic.bytes)
+    mac, symbol_ns = timing.mac_settings(scenario), ns_from_us(scenario.radio.symbol_us)
+    deadline_ns = NEVER_NS if traffic.deadline_ms is None else ns_from_ms(traffic.deadline_ms)
+    symbols = max(1, mac.most_symbols(deadline_ns, symbol_ns))
+    needed = Decoding(mac).needed_snr(USABLE_ERROR, symbols, 8 * traffic.bytes)
+    return needed / timing.power_ratio(scenario, group)
+
+
+def quiet_tracks(scenario: Scenario, replication: int, custom: Custom) -> dict[str, Track]:
+    """The users' paths, without the warnings that building a run gives of them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return user_tracks(scenario, Streams(scenario.seed, replication), custom)
+
+
+def drawn_paths(scenario: Scenario, custom: Custom) -> list[Tracks]:
+    """The paths of the first replications: of as many as can be drawn quickly, if they differ."""
+    first = quiet_tracks(scenario, 0, custom)
+    effort = sum(1 + len(track.legs) / _LEGS_OF_A_SHORT_PATH for track in first.values())
+    distance_m = sum(counted_distance_m(scenario, track) for track in first.values())
+    count = round(min(_DRAWN_PATHS / max(1, effort), _DRAWN_M / max(1, distance_m)))
+    if scenario.blockers or scenario.outages:
+        count = min(count, _LINKED_DRAWS)
+    draws: list[Tracks] = [first]
+    for replication in range(1, count):
+        draws.append(tracks := quiet_tracks(scenario, replication, custom))
+        if replication == 2 and not scenario.blockers and _same(first, draws[1], tracks):
+            return [first]
+    return draws
+
+
+def _same(first: Tracks, *others: Tracks) -> bool:
+    return all(
+        user in other and np.array_equal(track.legs, other[user].legs)
+        for other in others
+        for user, track in first.items()
+    )
+
+
+def counted_stays(scenario: Scenario, track: Track) -> list[tuple[float, float]]:
+    """When a user is present after the warm-up."""
+    spans = clip(track.presence, scenario.warmup_s, scenario.duration_s)
+    return [(from_s, until_s) for from_s, until_s in spans if from_s < until_s]
+
+
+def counted_distance_m(scenario: Scenario, track: Track) -> float:
+    """How far it goes in that time."""
+    return sum(track.odometer_m(b) - track.odometer_m(a) for a, b in counted_stays(scenario, track))
 
 
 @dataclass(frozen=True)
 class Visits:
     """Samples of one group's paths, spread evenly over the time that its users are present."""
 
+    name: str
     group: Group
     site: Site
     positions_m: Floats  # (3, samples)
     speeds_mps: Floats
-    present_s: float  # summed over its users
-    when: list[tuple[str, Track, float]]  # each sample's user, path and time
+    present_s: float  # summed over its users, in one replication
+    when: list[Moment]
+
+    @property
+    def packets(self) -> float:
+        """How many a replication has on average; 0 where the keys do not say."""
+        return self.present_s * (self.group.traffic.mean_rate_pps() if self.group.traffic else 0)
 
     @cached_property
     def snrs(self) -> Floats:
@@ -107,33 +174,59 @@ class Visits:
         return mean_snrs(self.site, self.positions_m)
 
 
-def visits(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) -> list[Visits]:
-    """For each group that is ever present after the warm-up."""
-    stays: dict[str, list[tuple[str, Track, float, float]]] = {}
-    for user, track in tracks.items():
-        for join_s, leave_s in track.presence:
-            from_s, until_s = max(join_s, scenario.warmup_s), min(leave_s, scenario.duration_s)
-            if from_s < until_s:
-                stays.setdefault(user.partition("/")[0], []).append(
-                    (user, track, from_s, until_s - from_s)
-                )
-    count = math.ceil(affordable(site, _SAMPLES) / max(1, len(stays)))
+def visits(scenario: Scenario, site: Site, *draws: Tracks, wanted: int = _SAMPLES) -> list[Visits]:
+    """For each group that is ever present after the warm-up, in any of those replications."""
+    stays: dict[str, list[tuple[Moment, float]]] = {}  # the end of each, and its length
+    for replication, tracks in enumerate(draws):
+        for user, track in tracks.items():
+            for from_s, until_s in counted_stays(scenario, track):
+                stay = Moment(user, track, until_s, replication), until_s - from_s
+                stays.setdefault(user.partition("/")[0], []).append(stay)
+    # The effort is for each route, so that adding one leaves the others' samples as they were.
+    count = math.ceil(affordable(site, wanted, len(site.routes)) / max(1, len(stays)))
     # Uneven steps, which cannot fall in with the period of a path.
     shares = (np.arange(count) + np.arange(1, count + 1) * _GOLDEN % 1) / count
-    found = []
-    for name, own in stays.items():
-        ends_s = np.cumsum([length_s for *_, length_s in own])
-        at_s = shares * ends_s[-1]
-        places = ends_s.searchsorted(at_s)
-        untils_s = np.array([from_s + length_s for *_, from_s, length_s in own])
-        times_s = untils_s[places] - (ends_s[places] - at_s)
+    groups = []
+    for name, group_stays in stays.items():
+        ends, lengths_s = zip(*group_stays, strict=True)
+        totals_s = np.cumsum(lengths_s)
+        places = totals_s.searchsorted(at_s := shares * totals_s[-1])
         when = [
-            (*own[n][:2], t_s) for n, t_s in zip(places.tolist(), times_s.tolist(), strict=True)
+            Moment(ends[n].user, ends[n].track, ends[n].t_s - early_s, ends[n].replication)
+            for n, early_s in zip(places.tolist(), (totals_s[places] - at_s).tolist(), strict=True)
         ]
-        samples = [(*track.state(t_s), track.speed_mps(t_s)) for _, track, t_s in when]
+        samples = [(*track.state(t_s), track.speed_mps(t_s)) for _, track, t_s, _ in when]
         rows = np.fromiter(chain.from_iterable(samples), float).reshape(-1, 5).T
-        found.append(Visits(scenario.users[name], site, rows[:3], rows[4], float(ends_s[-1]), when))
-    return found
+        present_s = float(totals_s[-1]) / len(draws)
+        groups.append(Visits(name, scenario.users[name], site, rows[:3], rows[4], present_s, when))
+    return groups
+
+
+def shadowed_snrs(
+    scenario: Scenario, sites: list[Site], draws: list[Tracks], sampled: list[Visits]
+) -> list[Floats]:
+    """For each group, the best beam's SNR on the first route of each site, as (sites, samples).
+
+    Unlike a group's `snrs`, it meets the blockers and outages of each sample's replication.
+    """
+    if not (scenario.blockers or scenario.outages):
+        scenes = [Scene(site) for site in sites]
+        return [np.abs([Snapshot(s, v.positions_m).best() for s in scenes]) ** 2 for v in sampled]
+    snrs = [np.empty((len(sites), len(paths.when))) for paths in sampled]
+    asked: dict[int, list[tuple[Floats, Moment]]] = {}  # each with the column that it fills
+    for paths, table in zip(sampled, snrs, strict=True):
+        for column, moment in zip(table.T, paths.when, strict=True):
+            asked.setdefault(moment.replication, []).append((column, moment))
+    for replication, samples in asked.items():
+        streams = Streams(scenario.seed, replication)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            blockers = blocker_tracks(scenario, streams)
+        for row, site in enumerate(sites):
+            links = build_links(scenario, site, streams, draws[replication], blockers)
+            for column, moment in samples:
+                column[row] = links[moment.user].best_snr(moment.t_s)
+    return snrs
 
 
 def route_shares(scenario: Scenario, sampled: list[Visits]) -> tuple[Floats, Floats]:

@@ -1,12 +1,46 @@
 """How long a whole sweep lasts on idle air, with its gaps and its waits for messages."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from irsnet.protocol.ap.pacing import Pacer
 from irsnet.protocol.settings import LinkSettings
 from irsnet.radio.arrays.route import Route
-from irsnet.scenario.build import timing
+from irsnet.radio.channel.site import Site
+from irsnet.scenario.build import schemes, timing
+from irsnet.scenario.plugins.custom import Custom
+from irsnet.scenario.plugins.registry import BUILT_IN
 from irsnet.scenario.schema.model import Scenario
+
+
+class WholeSweep(NamedTuple):
+    """Of all routes, one after another."""
+
+    symbols: int = 0
+    air_ns: int = 0
+    length_ns: int = 0  # from the first symbol to the last
+
+
+def whole_sweep(scenario: Scenario, site: Site, custom: Custom, users: int) -> WholeSweep:
+    """For so many users. It is empty where the user's own code makes it."""
+    training = scenario.training
+    if custom.scheme is not None or training.scheme not in BUILT_IN:
+        return WholeSweep()
+    symbol_ns = timing.air_settings(scenario, site.routes).symbol_ns
+    symbols = air_ns = length_ns = 0
+    for route in site.routes:
+        stages, shared = [], training.scheme != "hierarchical"
+        for name in schemes.stages(scenario, site, route):
+            count = schemes.symbol_count(scenario, route, name)
+            stages.append((count, 1 if shared else max(1, users)))
+            shared = shared and name == "ap"
+        shown = sum(count * repeats for count, repeats in stages)
+        step_ns = symbol_ns + route.switch_ns
+        symbols, air_ns = symbols + shown, air_ns + shown * step_ns
+        if shown:  # one route's sweep follows another's, after a gap
+            gap_symbols = training.burst_gap_symbols * bool(length_ns and training.burst_symbols)
+            length_ns += gap_symbols * step_ns + sweep_ns(scenario, route, stages)
+    return WholeSweep(symbols, air_ns, length_ns)
 
 
 def sweep_ns(scenario: Scenario, route: Route, stages: Sequence[tuple[int, int]]) -> int:

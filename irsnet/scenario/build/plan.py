@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from irsnet.common.arrays import Ints
 from irsnet.common.streams import Streams
-from irsnet.common.units import NEVER_NS, from_db, ns_from_ms, ns_from_s
+from irsnet.common.units import NEVER_NS, ns_from_ms, ns_from_s
 from irsnet.mobility.track import Track
 from irsnet.protocol.network import Member, Plan
 from irsnet.protocol.ranks import RANKS
@@ -93,5 +93,5 @@ def _flow(scenario: Scenario, group: Group, streams: Streams, user: str, *, cust
         access=access,
         grant_period_ns=ns_from_ms(grants_ms[0]),
         grant_offset_ns=ns_from_ms(grants_ms[1]),
-        power_ratio=from_db(group.power_dbm - scenario.ap.power_dbm) if uplink else 1.0,
+        power_ratio=timing.power_ratio(scenario, group),
     )

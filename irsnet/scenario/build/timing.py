@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from irsnet.common.units import from_db, ns_from_us
 from irsnet.protocol.settings import AirSettings, LinkSettings, MacSettings, RouteSettings
 from irsnet.radio.arrays.route import Route
-from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.model import Group, Scenario
 from irsnet.scenario.schema.protocol import MessageLink
 
 _CONTINUOUS_PHASE_BITS = 8
@@ -50,6 +50,12 @@ def link_settings(scenario: Scenario, link: MessageLink) -> LinkSettings:
         timeout_ns=max(least_ns, ns_from_us(link.timeout_us or 0)),
         retries=link.retries,
     )
+
+
+def power_ratio(scenario: Scenario, group: Group) -> float:
+    """The power of whoever sends a group's data, over the AP's."""
+    uplink = group.traffic is not None and group.traffic.direction == "uplink"
+    return from_db(group.power_dbm - scenario.ap.power_dbm) if uplink else 1.0
 
 
 def mac_settings(scenario: Scenario) -> MacSettings:

@@ -1,0 +1,139 @@
+"""What a scenario draws only once a replication, so that one bad draw lasts to its end."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from irsnet.common.streams import Streams
+from irsnet.common.units import from_db
+from irsnet.mobility.track import Track
+from irsnet.radio.theory import rice
+from irsnet.results.pool import OnceDrawn
+from irsnet.scenario.advice import path_snrs
+from irsnet.scenario.advice.fade_losses import Gains
+from irsnet.scenario.advice.sweep_length import whole_sweep
+from irsnet.scenario.build import timing
+from irsnet.scenario.build.paths import blocker_tracks
+from irsnet.scenario.build.site import build_site
+from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.traffic import Periodic
+
+_STILL_M = 0.5  # who goes less far in a replication stays in one shadow
+_FADE_WAVELENGTHS = 0.2  # a fade of 6 dB or more rarely lasts longer
+_NEGLIGIBLE_CHANCE = 1e-9  # of a fade of 3 dB
+_SURE_PILOT_DB = 30.0  # noise then leaves a sweep's choice as good as it was
+_MOST_COINCIDING = 8  # users whose packets could arrive together by chance
+_RANDOM_CODEBOOKS = ("compressive", "random_hash")
+
+
+def once_drawn(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> list[OnceDrawn]:
+    return list(_Draws(scenario, custom).each())
+
+
+class _Draws:
+    def __init__(self, scenario: Scenario, custom: Custom) -> None:
+        self._scenario, self._custom, self._site = scenario, custom, build_site(scenario)
+        self._tracks = path_snrs.quiet_tracks(scenario, 0, custom)
+        self._packets = dict(self._senders())
+        self._still = [u for u in self._packets if self._distance_m(self._tracks[u]) < _STILL_M]
+
+    def each(self) -> Iterator[OnceDrawn]:
+        """A new feature that draws something once a replication adds it here."""
+        site, packets = self._site, self._packets
+        gains = [Gains.of(site, route) for route in site.routes] if site.fading != "none" else []
+        if any(_fades(gain.first_k_db) for gain in gains):
+            yield OnceDrawn("the first hop's fade", remedy="channel.rician_ap_irs_db = inf")
+        if self._blockers_stand_anywhere():
+            yield OnceDrawn("a still blocker's place")
+        for user in self._still:
+            if _differs(user, self._tracks, self._redrawn):
+                yield OnceDrawn("a still user's place", packets[user])
+        if any(_fades(gain.second_k_db) for gain in gains):
+            for user, count in packets.items():
+                share = self._one_fade(user)
+                yield OnceDrawn("a still or slow user's fade", count, share, "channel.doppler_hz")
+        if self._still and self._keeps_a_chance_beam():
+            yield OnceDrawn("a still user's beam", max(packets[user] for user in self._still))
+        for user, share in self._bad_phases():
+            yield OnceDrawn("the phase of periodic traffic", packets[user], share, "offset_ms")
+
+    @cached_property
+    def _redrawn(self) -> dict[str, Track]:
+        return path_snrs.quiet_tracks(self._scenario, 1, self._custom)
+
+    def _senders(self) -> Iterator[tuple[str, float]]:
+        """Each user who has traffic, and its packets in a replication; inf if that is not known."""
+        for user, track in self._tracks.items():
+            name = user.partition("/")[0]
+            traffic, replaced = self._scenario.users[name].traffic, name in self._custom.traffic
+            present_s = sum(b - a for a, b in path_snrs.counted_stays(self._scenario, track))
+            if present_s and (traffic or replaced):
+                rate_pps = traffic.mean_rate_pps() if traffic and not replaced else 0
+                yield user, present_s * rate_pps or math.inf
+
+    def _distance_m(self, track: Track) -> float:
+        return path_snrs.counted_distance_m(self._scenario, track)
+
+    def _one_fade(self, user: str) -> float:
+        """The share of a user's stay that one fade can last."""
+        site, track = self._site, self._tracks[user]
+        present_s = sum(b - a for a, b in path_snrs.counted_stays(self._scenario, track))
+        wavelengths = self._distance_m(track) / site.wavelength_m + site.doppler_hz * present_s
+        return _FADE_WAVELENGTHS / max(_FADE_WAVELENGTHS, wavelengths)
+
+    def _blockers_stand_anywhere(self) -> bool:
+        scenario = self._scenario
+        blockers = blocker_tracks(scenario, Streams(scenario.seed, 0))
+        still = [name for name, track in blockers.items() if self._distance_m(track) < _STILL_M]
+        redrawn = blocker_tracks(scenario, Streams(scenario.seed, 1)) if still else {}
+        return any(_differs(name, blockers, redrawn) for name in still)
+
+    def _keeps_a_chance_beam(self) -> bool:
+        """By a random codebook, or by the noise of a sweep that nothing repeats."""
+        scenario, training = self._scenario, self._scenario.training
+        if training.scheme == "oracle" and self._custom.scheme is None:
+            return False
+        if scenario.tracking is not None:
+            return False
+        if training.scheme in _RANDOM_CODEBOOKS:
+            return True
+        if scenario.retraining.period_ms or scenario.retraining.failures:
+            return False
+        sampled = path_snrs.visits(scenario, self._site, {u: self._tracks[u] for u in self._still})
+        weakest = min(paths.snrs.max(axis=0).min() for paths in sampled)
+        return bool(weakest * training.pilot_samples < from_db(_SURE_PILOT_DB))
+
+    def _bad_phases(self) -> Iterator[tuple[str, float]]:
+        """The share that each user loses if its period falls in with others', or with sweeps."""
+        scenario, site = self._scenario, self._site
+        air, mac = timing.air_settings(scenario, site.routes), timing.mac_settings(scenario)
+        kinds = {user: scenario.users[user.partition("/")[0]].traffic for user in self._packets}
+        periodic = {user: kind for user, kind in kinds.items() if isinstance(kind, Periodic)}
+        if all(kind.offset_ms is not None for kind in periodic.values()):
+            return
+        turn_ns = air.command_ns + max(route.switch_ns for route in site.routes)
+        packet_ns = max(1, mac.symbols) * air.symbol_ns + turn_ns + air.slot_ns
+        bunch_ns = min(len(periodic), _MOST_COINCIDING) * packet_ns
+        command_ns = timing.link_settings(scenario, scenario.control).slowest_ns + air.margin_ns
+        request_ns = 2 * timing.link_settings(scenario, scenario.feedback).slowest_ns
+        sweep_ns = whole_sweep(scenario, site, self._custom, len(self._packets)).air_ns
+        if air.burst_symbols:
+            sweep_ns = min(sweep_ns, air.burst_symbols * (air.symbol_ns + turn_ns))
+        for user, kind in periodic.items():
+            asks = (kind.direction, kind.access) == ("uplink", "request")
+            spare_ns = 1e6 * (kind.deadline_ms or math.inf) - command_ns - asks * request_ns
+            if len(periodic) > 1 and bunch_ns > spare_ns:
+                yield user, 1.0
+            elif sweep_ns and bunch_ns + sweep_ns > spare_ns and scenario.retraining.period_ms:
+                yield user, min(1, kind.period_ms / scenario.retraining.period_ms)
+
+
+def _fades(k_db: float) -> bool:
+    return bool(rice.below(np.array([0.5]), k_db) > _NEGLIGIBLE_CHANCE)
+
+
+def _differs(name: str, tracks: Mapping[str, Track], redrawn: Mapping[str, Track]) -> bool:
+    return name not in redrawn or not np.array_equal(tracks[name].legs, redrawn[name].legs)
