@@ -50,6 +50,8 @@ def test_a_scheme_s_tries_fare_alike(seed):
     data = with_rival_routes(random.Random(f"dead {seed}"))
     data["training"]["scheme"] = data["training"]["scheme"].replace("oracle", "single_beam")
     data["channel"]["direct"] = False
+    if data["training"].get("burst_symbols") == 1:  # `check` warns that these cannot tell routes
+        data["training"]["burst_symbols"] = 2
     # Still users with time to spare lose nothing by the wait for one more sweep.
     traffic = {"model": "periodic", "period_ms": 1}
     for x_m, group in zip((-1, 1), data["users"].values(), strict=False):
