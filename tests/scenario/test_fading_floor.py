@@ -180,6 +180,12 @@ def test_what_the_floor_cannot_model_is_named(changes, cause):
     assert cause in line
 
 
+def test_recorded_traffic_has_no_floor(tmp_path):
+    (file := tmp_path / "packets.csv").write_text("time_s,id\n0.1,a\n0.2,a\n")
+    traffic = {"model": "trace", "file": str(file), "ids": {"a": 0}}
+    assert "known size" in fading_floor(changed({"users.u.traffic": traffic})).absent_because
+
+
 @pytest.mark.parametrize(
     ("required", "ending"),
     [(1e-7, "above the requirement."), (1e-5, "of those."), (1e-3, "power.")],

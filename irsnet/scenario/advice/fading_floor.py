@@ -75,8 +75,7 @@ class _Senders:
 
 def fading_floor(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> Floor:
     site = build_site(scenario)
-    kinds = {group.traffic for group in scenario.users.values() if group.count != 0} - {None}
-    if site.fading == "none" or not (kinds or custom.traffic):
+    if site.fading == "none" or not (_traffic(scenario) or custom.traffic):
         return Floor()
     if reason := next(_unmodelled_keys(scenario, custom), None):
         return Floor(absent_because=reason)
@@ -102,18 +101,23 @@ def fading_floor(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> Floor:
     )
 
 
+def _traffic(scenario: Scenario) -> list[Traffic]:
+    return [
+        group.traffic for group in scenario.users.values() if group.traffic and group.count != 0
+    ]
+
+
 def _unmodelled_keys(scenario: Scenario, custom: Custom) -> Iterator[str]:
     """Reasons to give no floor, each to follow "because". A new feature that changes how fades
     cost packets adds one here, until the floor can model it."""
-    mac = scenario.mac
-    kinds = {g.traffic for g in scenario.users.values() if g.traffic and g.count != 0}
+    mac, kinds = scenario.mac, _traffic(scenario)
     if mac.target_bler is not None:
         yield "link adaptation fails as often as the SNR that it was told is out of date"
     if scenario.rays is not None:
         yield "each ray of a ray file fades on its own"
     if custom.traffic or any(isinstance(kind, Recorded | Saturated) for kind in kinds):
         yield "it needs packets of a known size and rate: periodic, Poisson or on-off traffic"
-    if len(kinds) > _MOST_KINDS:
+    elif len(set(kinds)) > _MOST_KINDS:
         yield f"there are over {_MOST_KINDS} kinds of traffic"
     lost_grants = scenario.feedback.loss and any(kind.direction == "uplink" for kind in kinds)
     if mac.max_transmissions > 1 and (scenario.control.loss or lost_grants):

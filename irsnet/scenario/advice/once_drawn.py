@@ -1,8 +1,8 @@
 """What a scenario draws only once a replication, so that one bad draw lasts to its end."""
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from irsnet.radio.theory import rice
 from irsnet.results.pool import OnceDrawn
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.advice.fade_losses import Gains
+from irsnet.scenario.advice.path_snrs import Tracks
 from irsnet.scenario.advice.sweep_length import whole_sweep
 from irsnet.scenario.build import timing
 from irsnet.scenario.build.paths import blocker_tracks
@@ -48,9 +49,9 @@ class _Draws:
             yield OnceDrawn("the first hop's fade", remedy="channel.rician_ap_irs_db = inf")
         if self._blockers_stand_anywhere():
             yield OnceDrawn("a still blocker's place")
-        for user in self._still:
-            if _differs(user, self._tracks, self._redrawn):
-                yield OnceDrawn("a still user's place", packets[user])
+        drawn = partial(path_snrs.quiet_tracks, self._scenario, custom=self._custom)
+        for user in _placed_at_random(self._still, self._tracks, drawn):
+            yield OnceDrawn("a still user's place", packets[user])
         if any(_fades(gain.second_k_db) for gain in gains):
             for user, count in packets.items():
                 share = self._one_fade(user)
@@ -59,10 +60,6 @@ class _Draws:
             yield OnceDrawn("a still user's beam", max(packets[user] for user in self._still))
         for user, share in self._bad_phases():
             yield OnceDrawn("the phase of periodic traffic", packets[user], share, "offset_ms")
-
-    @cached_property
-    def _redrawn(self) -> dict[str, Track]:
-        return path_snrs.quiet_tracks(self._scenario, 1, self._custom)
 
     def _senders(self) -> Iterator[tuple[str, float]]:
         """Each user who has traffic, and its packets in a replication; inf if that is not known."""
@@ -85,11 +82,12 @@ class _Draws:
         return _FADE_WAVELENGTHS / max(_FADE_WAVELENGTHS, wavelengths)
 
     def _blockers_stand_anywhere(self) -> bool:
-        scenario = self._scenario
-        blockers = blocker_tracks(scenario, Streams(scenario.seed, 0))
+        def drawn(replication: int) -> Tracks:
+            return blocker_tracks(self._scenario, Streams(self._scenario.seed, replication))
+
+        blockers = drawn(0)
         still = [name for name, track in blockers.items() if self._distance_m(track) < _STILL_M]
-        redrawn = blocker_tracks(scenario, Streams(scenario.seed, 1)) if still else {}
-        return any(_differs(name, blockers, redrawn) for name in still)
+        return bool(_placed_at_random(still, blockers, drawn))
 
     def _keeps_a_chance_beam(self) -> bool:
         """By a random codebook, or by the noise of a sweep that nothing repeats."""
@@ -135,5 +133,10 @@ def _fades(k_db: float) -> bool:
     return bool(rice.below(np.array([0.5]), k_db) > _NEGLIGIBLE_CHANCE)
 
 
-def _differs(name: str, tracks: Mapping[str, Track], redrawn: Mapping[str, Track]) -> bool:
-    return name not in redrawn or not np.array_equal(tracks[name].legs, redrawn[name].legs)
+def _placed_at_random(still: list[str], first: Tracks, drawn: Callable[[int], Tracks]) -> list[str]:
+    """A few who choose among a few places may choose alike twice, so they are drawn more often."""
+    if not still:
+        return []
+    count = max(2, path_snrs.SAME_DRAWS - len(first) // 8)
+    differing = path_snrs.random_paths(first, *map(drawn, range(1, count)))
+    return [name for name in still if name in differing]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irsnet.common.arrays import Floats, Point
-from irsnet.common.errors import InputWarning
+from irsnet.common.errors import InputError, InputWarning
 from irsnet.common.streams import Streams
 from irsnet.common.units import NEVER_NS, ns_from_ms, ns_from_us
 from irsnet.mobility.track import Track, clip
@@ -29,6 +29,7 @@ from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.schema.model import Group, Scenario
 
 USABLE_ERROR = 0.1  # a packet "needs" the SNR at which one try in ten fails
+SAME_DRAWS = 8  # paths that come out the same so often are taken to be given
 
 _SAMPLES = 2000
 _ELEMENTS_SUMMED = 2e7  # over all samples: about a tenth of a second
@@ -125,18 +126,23 @@ def drawn_paths(scenario: Scenario, custom: Custom) -> list[Tracks]:
         count = min(count, _LINKED_DRAWS)
     draws: list[Tracks] = [first]
     for replication in range(1, count):
-        draws.append(tracks := quiet_tracks(scenario, replication, custom))
-        if replication == 2 and not scenario.blockers and _same(first, draws[1], tracks):
+        try:
+            draws.append(quiet_tracks(scenario, replication, custom))
+        except InputError:  # a replication that may never be run must not cost those that were
+            break
+        if len(draws) == SAME_DRAWS and not (scenario.blockers or random_paths(*draws)):
             return [first]
     return draws
 
 
-def _same(first: Tracks, *others: Tracks) -> bool:
-    return all(
-        user in other and np.array_equal(track.legs, other[user].legs)
+def random_paths(first: Tracks, *others: Tracks) -> set[str]:
+    """The names whose path differs in any of the other replications."""
+    return {
+        name
         for other in others
-        for user, track in first.items()
-    )
+        for name, track in first.items()
+        if name not in other or not np.array_equal(track.legs, other[name].legs)
+    }
 
 
 def counted_stays(scenario: Scenario, track: Track) -> list[tuple[float, float]]:
