@@ -2,6 +2,7 @@
 
 import math
 
+SPEED_OF_LIGHT_MPS = 299_792_458.0
 NS_PER_S = 1_000_000_000
 NEVER_NS = 1 << 62  # later than any run, and safe to add to in 64 bits
 FLOOR_DB = -200.0  # stands for no signal, because JSON has no -inf

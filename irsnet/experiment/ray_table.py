@@ -1,6 +1,7 @@
 """A scenario's own geometry as a table of rays, as if a ray tracer had made it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +9,9 @@ from irsnet.common import limits
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
+from irsnet.common.units import SPEED_OF_LIGHT_MPS, to_db
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.scene import Scene
-from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
-from irsnet.radio.kernels.tables import NEAREST_M
 from irsnet.rays import table
 from irsnet.rays.recording import angles_deg
 from irsnet.scenario.build.paths import user_tracks
@@ -25,7 +25,7 @@ def ray_table(scenario: Scenario, step_s: float) -> table.Columns:
     if not 1e-9 <= step_s <= limits.DURATION_S:
         raise InputError(f"--step-s: give a time from 1e-9 to {limits.DURATION_S:g} s.")
     site = build_site(scenario)
-    scene, tracks = Scene(site), user_tracks(scenario, Streams(scenario.seed))
+    scene, tracks = Scene(replace(site, traced=None)), user_tracks(scenario, Streams(scenario.seed))
     steps = math.ceil(scenario.duration_s / step_s - 1e-9) + 1
     mirrors = sum(wall.reflection_loss_db is not None for wall in site.walls)
     all_steps = len(site.routes) * (steps * len(tracks) + 1)
@@ -53,25 +53,22 @@ def _hop(
     scene: Scene, route: Route, user: str | None, times_s: Floats, ends_m: Floats
 ) -> table.Columns:
     """Without a user, the hop from the AP to the route's surface."""
-    listed = scene.listed(route.number, user is None, ends_m)
-    steps, rays = np.nonzero(~np.isnan(listed[..., 0]))
-    found, far_m = listed[steps, rays], ends_m[steps]
+    listed = scene.rays(route.number, user is None, ends_m)
+    steps, slots = np.nonzero(listed["gain"])
+    rays, far_m = listed[steps, slots], ends_m[steps]
     near_m = np.broadcast_to(route.panel.position_m, far_m.shape)
-    via_m, budget = found[:, 3:6], route.budget
-    lengths_m = np.linalg.norm(via_m - near_m, axis=1) + np.linalg.norm(via_m - far_m, axis=1)
-    exponent = budget.exponent_out if user else budget.exponent_in
-    gains_db = 10 * np.log10(budget.gain_at_1m * np.maximum(lengths_m, NEAREST_M) ** -exponent)
+    lengths_m = rays["delay_s"] * SPEED_OF_LIGHT_MPS
+    gains_db = 20 * np.log10(np.abs(rays["gain"])) + to_db(route.budget.gain_at_1m)
+    turns = np.angle(rays["gain"]) / (2 * np.pi) + lengths_m / route.wavelength_m
     columns: table.Columns = {
         "time_s": times_s[steps],
         # These digits keep a phase to a thousandth of a turn, up to 1 THz.
         "delay_ns": np.round(np.maximum(lengths_m, 1e-3) / SPEED_OF_LIGHT_MPS * 1e9, 6),
-        "gain_db": np.round(gains_db - found[:, 6], 4),
-        "phase_rad": np.round(2 * np.pi * found[:, 7], 5),
+        "gain_db": np.round(gains_db, 4),
+        "phase_rad": np.round(2 * np.pi * (np.round(turns, 3) % 1), 5),  # that of the bounces
     }
-    ends = [
-        (route.name if route.has_surface else AP, near_m, found[:, :3] - near_m),
-        (user or AP, far_m, via_m - far_m),
-    ]
+    near, far = (np.stack([rays[f"{end}_{x}"] for x in "xyz"], axis=1) for end in ("near", "far"))
+    ends = [(route.name if route.has_surface else AP, near_m, near), (user or AP, far_m, far)]
     for end, (name, places_m, ways) in zip(table.PLACES, ends if user else ends[::-1], strict=True):
         columns[end] = np.full(len(steps), name)
         zeniths_deg, azimuths_deg = np.round(angles_deg(ways), 5)

@@ -7,8 +7,8 @@ import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
+from irsnet.common.units import SPEED_OF_LIGHT_MPS
 from irsnet.radio.channel.file_hops import HopName, Traced, TracedHop
-from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
 from irsnet.rays import plausibility
 from irsnet.rays.matching import Ends, followed
 from irsnet.rays.recording import Pair, Rays, Recording

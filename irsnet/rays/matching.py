@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from irsnet.common.arrays import Floats, Ints
+from irsnet.common.units import SPEED_OF_LIGHT_MPS
 from irsnet.radio.channel.file_hops import TracedHop
-from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
-from irsnet.radio.kernels import tables
-from irsnet.radio.kernels.tables import NEAREST_M
+from irsnet.radio.kernels import records
+from irsnet.radio.kernels.records import NEAREST_M
 from irsnet.rays.recording import Rays
 
 Ends = tuple[Floats, Floats]  # where the near and the far end are at each step, as (steps, 3)
@@ -55,7 +55,7 @@ def followed(rays: Rays, times_s: Floats, ends: Ends | None) -> TracedHop:
     order = np.argsort(steps, kind="stable")
     source, steps, early = source[order], steps[order], order >= len(after)
     goes_on, last = lasts[source] & ~early, steps == rays.count - 1
-    pieces = np.zeros(len(source), tables.PIECE)
+    pieces = np.zeros(len(source), records.PIECE)
     edges = 0.25 + 0.5 * ((0.5 + steps * _GOLDEN) % 1)
     pieces["since"], pieces["until"] = edges * early, np.where(goes_on | early | last, 2, edges)
     pieces["slot"], pieces["straight"] = slots[source], _straight(rays, lengths_m, ends)[source]
@@ -78,7 +78,7 @@ def followed(rays: Rays, times_s: Floats, ends: Ends | None) -> TracedHop:
     pieces["turns"] = turns[source]
     pieces["turns_change"] = goes_on * _wrapped(turns[stop] - turns[start])
 
-    table = np.zeros(rays.count, tables.STEP)
+    table = np.zeros(rays.count, records.STEP)
     bounds = steps.searchsorted(np.arange(rays.count + 1))
     table["time_s"], table["first"], table["end"] = times_s, bounds[:-1], bounds[1:]
     return TracedHop(times_s, pieces, table, int(slots.max(initial=0)) + 1, ends is not None)

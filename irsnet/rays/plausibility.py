@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irsnet.common.arrays import Floats
-from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
+from irsnet.common.units import SPEED_OF_LIGHT_MPS
 from irsnet.rays.matching import Ends, same_length_m
 from irsnet.rays.recording import Pair, Rays, angles_deg, is_weak, strongest
 

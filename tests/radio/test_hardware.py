@@ -47,7 +47,7 @@ def test_one_bit_makes_a_mirror_beam_unless_the_rows_send_it_elsewhere(decoder):
         return irsnet.accuracy(scenario, [60], 200)[0]
 
     level = measure({"irs.rows": 8})
-    assert level["success_ratio"] == pytest.approx(0.5, abs=0.07)  # 4 standard errors
+    assert level["success_ratio"] > 0.9  # half of the users choose the mirror, and that counts
     # The mirror beam serves as well: only the grid's mean loss of 0.45 bit/s/Hz is left.
     assert level["rate_bps_hz"] > measure({"training.scheme": "oracle"})["rate_bps_hz"] - 0.6
     assert measure({"irs.rows": 8, "ap.position_m": [0, 16, 10]})["success_ratio"] > 0.9

@@ -8,8 +8,8 @@ import pytest
 from radio.bench import links_of
 from support import still
 
+from irsnet.radio.arrays import tables
 from irsnet.radio.arrays.codebook import Beam, Codebook, Codeword, Pattern
-from irsnet.radio.channel import scene
 from irsnet.radio.channel.link import Link
 from irsnet.scenario.build.site import build_site
 
@@ -25,10 +25,10 @@ SITE = {
 WALL = {"walls.w": {"from_m": [5, -1], "to_m": [5, 20], "reflection_loss_db": 3}}
 
 
-@pytest.mark.parametrize("kept", [0, 3, 32])
+@pytest.mark.parametrize("kept", [1, 3, 32])
 @pytest.mark.parametrize("room", [{}, WALL, {"training.axes": ["horizontal"]}])
 def test_users_beams_codewords_and_routes_may_come_in_any_order(room, kept, monkeypatch):
-    monkeypatch.setattr(scene, "_KEPT_AIMS", kept)
+    monkeypatch.setattr(tables, "_KEPT_SETTINGS", kept)
     scenario, rng = still(SITE | room), np.random.default_rng(kept)
     used = links_of(scenario)
     routes = used[0].site.routes

@@ -1,4 +1,4 @@
-"""A sweep of sub-arrays is worked out in lanes. Each symbol must be what its weights give alone."""
+"""A sweep of sub-arrays has a closed form. Each symbol must be what its weights give alone."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from irsnet.radio.channel.fading import complex_normal
 from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.scene import Scene
 from irsnet.radio.channel.snapshot import Snapshot
-from irsnet.radio.kernels.tables import BEST
+from irsnet.radio.kernels.records import BEST
 from irsnet.scenario.build.site import build_site
 
 SITE = {
@@ -32,7 +32,6 @@ CASES = {
     "the best row": (BOTH, Beam(vertical=BEST)),
     "direct": ({"irs.enabled": False}, Beam()),
     "a rack": ({"racks.r": {"area_m": [[1, 2], [1.3, 2.5]], "loss_db": 9}}, Beam()),
-    # These cannot be done in lanes.
     "wide rows": (BOTH, Beam()),
     "a focus": (BOTH, Beam(vertical=-0.2, focus_per_m=0.3)),
     "two routes": ({"channel.direct": True}, Beam()),

@@ -4,6 +4,7 @@ import importlib.util
 import os
 import subprocess
 import sys
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -66,8 +67,8 @@ def test_any_hop_from_the_table_is_that_of_the_geometry(tmp_path, case, nodes):
     for t_s in rng.uniform(0, 1, 25):
         for route in (0, 1):
             best = own.best_beam(t_s, route=route)
-            assert np.frombuffer(read.best_beam(t_s, route=route).aim) == pytest.approx(
-                np.frombuffer(best.aim), abs=1e-5, nan_ok=True
+            assert astuple(read.best_beam(t_s, route=route)) == pytest.approx(
+                astuple(best), abs=1e-5
             )
             for beam in (best, Beam(*rng.uniform(-1, 1, 3 - route), route=route)):
                 wanted, scale = own.snr(beam, t_s) ** 0.5, own.snr(best, t_s) ** 0.5

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import irsnet
-from irsnet.radio.arrays.codebook import Beam, Codeword
+from irsnet.radio.arrays.codebook import Beam
 from irsnet.scenario.build.site import build_site
-from irsnet.training.decoding.direction_grid import Patch, real_singles
+from irsnet.training.decoding.direction_grid import DirectionGrid, real_singles
 from irsnet.training.decoding.fitting import Fitter, Symbols, drift_terms
-from irsnet.training.decoding.lobes import Lobes, Peak
 from irsnet.training.decoding.signatures import Signatures
 from irsnet.training.tracking import matching
 from irsnet.training.tracking.probes import Probes
@@ -44,7 +43,7 @@ def summed(route, real, point, across_beams, up_beams):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_patches_and_lobes_are_sums_over_the_elements(seed):
+def test_a_grid_of_directions_and_a_peak_are_sums_over_the_elements(seed):
     rng, free = np.random.default_rng(seed), seed % 2
     route = any_route(rng, ["horizontal", "vertical"][: 2 - free])
     offsets = [rng.uniform(-1, 1, rng.integers(1, 9)) for _ in range(2)]
@@ -57,19 +56,15 @@ def test_patches_and_lobes_are_sums_over_the_elements(seed):
     ]
     real = route.real(beams, point).astype(np.complex64)
     expected = summed(route, real, point, *offsets)
-    assert Patch(route, *offsets).amplitudes(real, point) == pytest.approx(expected, abs=SINGLE)
-    sizes = Lobes(route, *offsets).sizes(centre, vertical, moves)
-    assert sizes == pytest.approx(abs(expected), abs=SINGLE)
-    gain = route.gains([centre], *point).item()
-    assert Peak(route).gain(centre, vertical) == pytest.approx(gain, abs=SINGLE)
-    tried_per_m = route.spherical * rng.random(5)
-    expected = abs(route.amplitudes(beams, horizontal, vertical, tried_per_m)).T
-    found = Peak(route).by_focus(beams, centre, vertical, tried_per_m)
-    assert found == pytest.approx(expected, abs=SINGLE)
-    assert route.gains([centre], *point).item() == gain  # they all work in the route's tables
-    worded = Beam(codeword=Codeword("horizontal", np.ones(route.columns)))
-    with pytest.raises(ValueError, match="plain beams"):
-        Peak(route).by_focus([worded], centre, vertical, tried_per_m)
+    assert DirectionGrid(route, *offsets).amplitudes(real, point) == pytest.approx(
+        expected, abs=SINGLE
+    )
+    (peak,) = summed(route, route.real([centre], point), point, [0], [0])[0]
+    assert route.peak_gain(centre, vertical) == pytest.approx(abs(peak) ** 2, abs=SINGLE)
+    for tried_per_m in route.spherical * rng.random(3):
+        tried = horizontal, vertical, tried_per_m
+        expected = summed(route, route.real(beams, tried), tried, [0], [0]).T
+        assert route.amplitudes(beams, *tried) == pytest.approx(expected, abs=SINGLE)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -33,11 +33,11 @@ class Channel:
             if self.routes == 1:
                 return self.links[user].snr(beam, t_s)
             link, now_ns = self.links[user], int(t_ns)
-            held = link.held
+            surfaces = link.surfaces
             for number, surface in self._others[beam.route]:
-                if (setting := surface(now_ns, now_ns + 1)) is not held.shown[number]:
-                    held.put(number, self._beam(setting, now_ns * 1e-9))
-            return link.snr(beam, t_s, True, held)
+                if (setting := surface(now_ns, now_ns + 1)) is not surfaces.beams[number]:
+                    surfaces.show(number, self._beam(setting, now_ns * 1e-9))
+            return link.snr(beam, t_s, True, surfaces)
         if shown is beam and self.routes == 1:
             return self.snr_on(user, beam, t_s)
         meant = self._beam(beam, t_s)

@@ -12,6 +12,7 @@ from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.messages import Burst, Measurement
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import Inbox, Process, until
+from irsnet.radio.kernels.measurement import measure
 
 
 class Pilots:
@@ -25,9 +26,6 @@ class Pilots:
         audience: Inbox,
         listener: Callable[[Burst, Complexes], None] | None,
     ) -> None:
-        from irsnet.radio.kernels.measurement import hear  # Numba is loaded only for a run
-
-        self._hear = hear
         self._env = env
         self._settings = settings
         self._channel = channel
@@ -56,7 +54,7 @@ class Pilots:
             )
             if amplitudes.shape != (len(users), end - first) or not 0 <= first <= end <= symbols:
                 raise ValueError("a burst does not fit its showing")  # the kernel checks no bounds
-            self._hear(amplitudes, math.sqrt(self._settings.pilot_samples), first, parts, powers)
+            measure(amplitudes, math.sqrt(self._settings.pilot_samples), first, parts, powers)
             if phases_rad is not None:
                 phases_rad[:, first:end] = np.angle(amplitudes)
             if self._listener is not None:

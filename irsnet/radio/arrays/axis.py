@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.radio.arrays.hardware import Hardware
-from irsnet.radio.arrays.steering import steering, wrap
+from irsnet.radio.arrays.steering import steering
+from irsnet.radio.kernels.weights import curvature, direction_cosine
 
 
 @dataclass(frozen=True)
@@ -41,22 +42,17 @@ def focused(axis: Axis, directions: ArrayLike, focus_per_m: ArrayLike) -> Comple
     """Codewords that bring all elements in phase at a range of 1 / focus_per_m."""
     if not np.any(focus_per_m):
         return axis.codewords(directions)
-    curvature = np.exp(1j * curvature_rad(axis, directions, focus_per_m))
-    return np.asarray(axis.codewords(directions) * curvature)
+    focusing = np.exp(1j * curvature_rad(axis, directions, focus_per_m))
+    return np.asarray(axis.codewords(directions) * focusing)
 
 
 def curvature_rad(axis: Axis, directions: ArrayLike, focus_per_m: ArrayLike) -> Floats:
     """The phase that focusing adds to each element of a codeword."""
     focus = np.asarray(focus_per_m, dtype=float)[..., None]
-    reach = 2 * axis.spacing_wavelengths
-    offsets = np.asarray(directions) - axis.broadside
-    offsets = np.where(np.abs(offsets) > reach, wrap(offsets), offsets)
-    cosines = np.clip(offsets / reach, -1, 1)[..., None]
-    x_m = centred(axis.elements) * axis.spacing_wavelengths * axis.wavelength_m
-    # distance(element) - distance(centre), in a form that stays exact as the focus goes to 0.
-    square = x_m**2 * focus - 2 * x_m * cosines
-    farther_m = square / (np.sqrt(np.maximum(1 + square * focus, 0)) + 1)
-    return np.asarray(2 * np.pi / axis.wavelength_m * (farther_m + x_m * cosines))
+    cosines = direction_cosine(np.asarray(directions), axis.broadside, axis.spacing_wavelengths)
+    x = centred(axis.elements) * axis.spacing_wavelengths
+    turns = curvature(x * x, x * np.clip(cosines, -1, 1)[..., None], focus * axis.wavelength_m)
+    return np.asarray(2 * np.pi * turns)
 
 
 def wide(axis: Axis, low: float, high: float) -> Complexes:

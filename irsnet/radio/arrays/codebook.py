@@ -1,5 +1,6 @@
 """What a route can be told to show: one beam for data, or a codeword a symbol for training."""
 
+import secrets
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,17 +9,24 @@ from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from irsnet.common.arrays import Complexes, Floats, Ints
+from irsnet.common.arrays import Complexes, Floats, Ints, Point
 from irsnet.radio.arrays.axis import beam_directions
-from irsnet.radio.kernels import tables
+from irsnet.radio.kernels import records
+from irsnet.radio.kernels.records import Records
 
 AxisName = Literal["ap", "horizontal", "vertical"]
 Coverage = AxisName | Literal["panel"]  # "panel" is all rows × columns, row by row
 
 _Value = TypeVar("_Value")
 
-NO_WORDS: Floats = np.zeros(tables.LANES)  # all words end with these, as lanes may read past them
-pack_aim = struct.Struct(f"{tables.PARTS + 1}d").pack
+NO_WORDS: Floats = np.zeros(0)
+COVERS: dict[Coverage, int] = {
+    "horizontal": records.HORIZONTAL,
+    "vertical": records.VERTICAL,
+    "ap": records.AP,
+    "panel": records.PANEL,
+}
+_pack_aim = struct.Struct("4d4q").pack  # a row of `records.AIM`
 
 
 class _Kept(Generic[_Value]):
@@ -30,8 +38,13 @@ class _Kept(Generic[_Value]):
     def __get__(self, owner: Any, _: Any = None) -> _Value:
         if owner is None:
             return self  # type: ignore[return-value]
-        found = owner.__dict__[self._find.__name__] = self._find(owner)
-        return found
+        value = owner.__dict__[self._find.__name__] = self._find(owner)
+        return value
+
+
+def _new_identity() -> int:
+    """The kernels keep weights by this number. It is random, so that no other process gives it."""
+    return 1 + secrets.randbits(62)
 
 
 def _polar(weights: Complexes) -> Floats:
@@ -54,6 +67,10 @@ class Codeword:
     def words(self) -> Floats:
         """As the kernels read it: each element's phase in turns, and then each one's size."""
         return _polar(np.asarray(self.weights, complex).ravel())
+
+    @_Kept
+    def identity(self) -> int:
+        return _new_identity()
 
 
 @dataclass(frozen=True, init=False)
@@ -79,13 +96,19 @@ class Beam:
         route: int = 0,
         codeword: Codeword | None = None,
     ) -> None:
-        """Every probe is a new beam, and a frozen dataclass's own way takes thrice as long."""
-        own = self.__dict__
-        own["horizontal"], own["vertical"], own["ap"] = horizontal, vertical, ap
-        own["focus_per_m"], own["route"], own["codeword"] = focus_per_m, route, codeword
+        """Every probe is a new beam, and a dataclass's constructor takes three times as long."""
+        fields = self.__dict__
+        fields["horizontal"], fields["vertical"], fields["ap"] = horizontal, vertical, ap
+        fields["focus_per_m"], fields["route"], fields["codeword"] = focus_per_m, route, codeword
 
     def turned(self, horizontal: float) -> "Beam":
         return Beam(horizontal, self.vertical, self.ap, self.focus_per_m, self.route, self.codeword)
+
+    def point(self, unset: float) -> Point:
+        """Where it aims: (horizontal, vertical, focus_per_m), with `unset` for a missing one."""
+        horizontal = unset if self.horizontal is None else self.horizontal
+        vertical = unset if self.vertical is None else self.vertical
+        return float(horizontal), float(vertical), float(self.focus_per_m)
 
     def __copy__(self) -> "Beam":
         """A tracked beam is copied at each step, and the general way is slow."""
@@ -95,17 +118,22 @@ class Beam:
 
     @_Kept
     def aim(self) -> bytes:
-        """As the kernels read it."""
-        return pack_aim(
-            tables.UNSET if self.horizontal is None else self.horizontal,
-            tables.UNSET if self.vertical is None else self.vertical,
-            tables.UNSET if self.ap is None else self.ap,
+        """The bytes of its row of `records.AIM`, for a table of words that has only its own."""
+        codeword = self.codeword
+        return _pack_aim(
+            records.UNSET if self.horizontal is None else self.horizontal,
+            records.UNSET if self.vertical is None else self.vertical,
+            records.UNSET if self.ap is None else self.ap,
             self.focus_per_m,
-            tables.NO_AXIS if self.codeword is None else tables.AXIS_CODES[self.codeword.axis],
-            0.0,
-            0.0,
-            0.0,
+            records.NOTHING if codeword is None else COVERS[codeword.axis],
+            0,
+            0,
+            0 if codeword is None else codeword.identity,
         )
+
+
+def as_aims(beams: Sequence[Beam]) -> Records:
+    return np.frombuffer(bytearray().join([beam.aim for beam in beams]), records.AIM)
 
 
 class Codebook:
@@ -118,7 +146,8 @@ class Codebook:
         self.symbols, self.elements = weights.shape
         self._codewords: dict[tuple[Coverage, int], Codeword] = {}
         self._parts: dict[range, Codebook] = {}
-        self._aims: tuple[tuple[Coverage, bytes], Floats] | None = None
+        self._aims: tuple[tuple[Coverage, bytes], Records] | None = None
+        self._identity = _new_identity()  # of its first codeword. The others count on from it
 
     @classmethod
     def from_bins(cls, rounds: list[Ints], elements: int) -> "Codebook":
@@ -133,9 +162,9 @@ class Codebook:
         if len(symbols) == self.symbols:
             return self
         if symbols not in self._parts:
-            own = slice(symbols.start, symbols.stop)
-            bins = None if self.bins is None else self.bins[own]
-            self._parts[symbols] = Codebook(self.weights[own], [len(symbols)], bins)
+            rows = slice(symbols.start, symbols.stop)
+            bins = None if self.bins is None else self.bins[rows]
+            self._parts[symbols] = Codebook(self.weights[rows], [len(symbols)], bins)
         return self._parts[symbols]
 
     def codeword(self, axis: Coverage, symbol: int) -> Codeword:
@@ -145,14 +174,13 @@ class Codebook:
             self._codewords[key] = Codeword(axis, self.weights[symbol])
         return self._codewords[key]
 
-    def aims(self, axis: Coverage, base: Beam) -> Floats:
+    def aims(self, axis: Coverage, base: Beam) -> Records:
         """As the kernels read them. The last answer is kept, so it must not be changed."""
         if self._aims is None or self._aims[0] != (axis, base.aim):
-            aims = np.empty((self.symbols, tables.PARTS + 1))
-            aims[:] = np.frombuffer(base.aim)
-            aims[:, tables.AXIS] = tables.AXIS_CODES[axis]
-            aims[:, tables.PARTS] = parts = 0 if self.bins is None else self.bins.shape[1]
-            aims[:, tables.WORD] = np.arange(self.symbols) * (parts + 2 * self.elements)
+            aims, symbols = as_aims([base]).repeat(self.symbols), np.arange(self.symbols)
+            aims["subarrays"] = subarrays = 0 if self.bins is None else self.bins.shape[1]
+            aims["first_word"] = symbols * (subarrays + 2 * self.elements)
+            aims["covers"], aims["codeword"] = COVERS[axis], self._identity + symbols
             self._aims = (axis, base.aim), aims
         return self._aims[1]
 
@@ -160,9 +188,9 @@ class Codebook:
     def words(self) -> Floats:
         """As the kernels read them. Each symbol has any sub-arrays' directions, then weights."""
         if self.bins is None:
-            return np.append(_polar(self.weights.astype(complex)), NO_WORDS)
+            return _polar(self.weights.astype(complex)).ravel()
         directions = beam_directions(self.bins, self.elements)
-        return np.append(np.hstack([directions, _polar(self.weights)]), NO_WORDS)
+        return np.hstack([directions, _polar(self.weights)]).ravel()
 
 
 @dataclass(slots=True, eq=False)

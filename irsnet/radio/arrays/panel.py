@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from irsnet.common.arrays import Floats, Point
-from irsnet.radio.kernels.tables import EDGE_M, NEAREST_M
+from irsnet.radio.kernels.records import EDGE_M, NEAREST_M
 
 Value = Any  # a float, or an array of them
 Ends = Sequence[Value] | Floats  # x, y and z

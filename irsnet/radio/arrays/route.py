@@ -10,12 +10,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.errors import InputError
-from irsnet.radio.arrays.axis import Axis, centred
-from irsnet.radio.arrays.codebook import NO_WORDS, AxisName, Beam, Beams, Coverage, Pattern
+from irsnet.radio.arrays.axis import Axis
+from irsnet.radio.arrays.codebook import (
+    COVERS,
+    NO_WORDS,
+    AxisName,
+    Beam,
+    Beams,
+    Coverage,
+    Pattern,
+    as_aims,
+)
 from irsnet.radio.arrays.hardware import Hardware
 from irsnet.radio.arrays.panel import Ends, Panel, Value
-from irsnet.radio.kernels import tables
-from irsnet.radio.kernels.tables import Records, Singles
+from irsnet.radio.arrays.patterns import Patterns
+from irsnet.radio.arrays.tables import Array
+from irsnet.radio.kernels import records
+from irsnet.radio.kernels.records import Records
 
 DIRECT = "direct"
 
@@ -76,14 +87,31 @@ class Route:
         return self.panel.rows
 
     @property
-    def width(self) -> int:
-        """The length of the rows of its grid."""
-        return tables.padded(self.columns * self.rows)
+    def first_hop_curved(self) -> bool:
+        return self.has_surface and self.spherical and self.budget.physical
+
+    @property
+    def array(self) -> Array:
+        """Its panel, with all that the kernels need to know of it."""
+        broadside = self.axes["horizontal"].broadside, self.axes["vertical"].broadside
+        feed_m = self.ap.position_m if self.first_hop_curved else None
+        return Array(self.panel, self.wavelength_m, self.hardware, broadside, feed_m)
+
+    def row(self) -> dict[str, float]:
+        """Its fields of `records.ROUTE`, but for its places in other tables."""
+        return {
+            "scale": math.sqrt(self.budget.gain),
+            "trained_h": "horizontal" in self.trained,
+            "trained_v": "vertical" in self.trained,
+            "trained_ap": "ap" in self.trained,
+            "closed_form": self.hardware.ideal and not self.spherical,
+        }
 
     @cached_property
-    def bundle(self) -> tables.Bundle:
-        """Its tables alone. Kernels share them, so none may rely on the weights of a last call."""
-        return tables.Bundle(*_nominal_tables(self), np.zeros(0, tables.KEPT))
+    def patterns(self) -> Patterns:
+        ap_m = self.ap.position_m if self.has_surface else None
+        row = records.table(records.ROUTE, self.row())
+        return Patterns(self.array, row, ap_m, self.budget.tapers)
 
     @cached_property
     def axes(self) -> dict[AxisName, Axis]:
@@ -152,12 +180,7 @@ class Route:
         self, horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike = 0.0
     ) -> NDArray[np.complex64]:
         """Each element's share of the amplitude at each point, as (points, rows × columns)."""
-        from irsnet.radio.kernels import nominal
-
-        points = _points(horizontal, vertical, focus_per_m)
-        found = np.empty((len(points), self.width), np.complex64)
-        nominal.responses(self.bundle.address, points, found)
-        return np.ascontiguousarray(found[:, : self.columns * self.rows])
+        return self.patterns.responses(_points(horizontal, vertical, focus_per_m))
 
     def amplitudes(
         self, beams: Beams, horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike = 0.0
@@ -167,19 +190,16 @@ class Route:
         Ideal elements that aim at the point give a size of 1. An untrained axis is aligned with
         each point in turn. The AP's beam toward a surface plays no part.
         """
-        from irsnet.radio.kernels import nominal
-
         points, (aims, words) = _points(horizontal, vertical, focus_per_m), self.aims(beams)
-        found = np.empty((len(points), len(aims)), complex)
-        if len(aims) * len(points) < 32 or self._aligns(aims):
-            nominal.amplitudes(self.bundle.address, aims, words, points, found)
-            return found
-        real = self.real(beams).reshape(len(aims), -1).astype(np.complex64).T
+        if self._aligns(aims):
+            return self.patterns.aligned_amplitudes(aims, words, points)
+        real = self.patterns.weights(aims, words, (0, 0, 0), real=True).astype(np.complex64).T
+        amplitudes = np.empty((len(points), len(aims)), complex)
         at_once = max(1, _ENTRIES_AT_ONCE // len(real))
         for first in range(0, len(points), at_once):
             part = slice(first, first + at_once)
-            found[part] = self.responses(*points[part].T) @ real
-        return found
+            amplitudes[part] = self.patterns.responses(points[part]) @ real
+        return amplitudes
 
     def gains(
         self, beams: Beams, horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike = 0.0
@@ -187,22 +207,32 @@ class Route:
         """The powers of those amplitudes."""
         return np.asarray(np.abs(self.amplitudes(beams, horizontal, vertical, focus_per_m)) ** 2)
 
-    def aims(self, beams: Beams) -> tuple[Floats, Floats]:
+    def peak_gain(self, beam: Beam, unset: float = 0.0) -> float:
+        """The gain of a beam where it aims. On an axis that has no direction, that is `unset`."""
+        point = beam.point(unset)
+        (real,) = self.patterns.weights(*self.aims([beam]), point, real=True)
+        return float(abs(self.responses(*point)[0] @ real) ** 2)
+
+    def aims(self, beams: Beams) -> tuple[Records, Floats]:
         """Beams as the kernels read them: a row each, and the words of all their codewords."""
         if isinstance(beams, Pattern):
             book = beams.codebook
             self._check_codeword(beams.axis, book.elements)
             return book.aims(beams.axis, beams.base), book.words
-        aims = np.frombuffer(bytearray().join([beam.aim for beam in beams]))
-        aims = aims.reshape(-1, tables.PARTS + 1)
-        words, length = [], 0
+        aims, words, length = as_aims(beams), [], 0
         for row, beam in enumerate(beams):
             if beam.codeword is not None:
-                self._check_codeword(beam.codeword.axis, beam.codeword.weights.size)
-                aims[row, tables.WORD] = length
-                words.append(beam.codeword.words)
+                words.append(self.words(beam))
+                aims["first_word"][row] = length
                 length += len(words[-1])
-        return aims, np.concatenate([*words, NO_WORDS]) if words else NO_WORDS
+        return aims, np.concatenate(words) if words else NO_WORDS
+
+    def words(self, beam: Beam) -> Floats:
+        """Those of one beam's codeword."""
+        if beam.codeword is None:
+            return NO_WORDS
+        self._check_codeword(beam.codeword.axis, beam.codeword.weights.size)
+        return beam.codeword.words
 
     def _check_codeword(self, axis: Coverage, size: int) -> None:
         """The kernels check no bounds."""
@@ -212,25 +242,20 @@ class Route:
                 f"codeword: the {axis} of route '{self.name}' takes {elements} weights, not {size}."
             )
 
-    def _aligns(self, aims: Floats) -> bool:
+    def _aligns(self, aims: Records) -> bool:
         """Whether the weights of any of those aims depend on where the user is."""
-        names: tuple[AxisName, ...] = "horizontal", "vertical"
-        return any(
-            (np.isnan(aims[:, code]) & ~np.isin(aims[:, tables.AXIS], (code, tables.PANEL))).any()
-            for name in names
-            if name not in self.trained and self.axes[name].elements > 1
-            for code in [tables.AXIS_CODES[name]]
-        )
+        fields: dict[AxisName, str] = {"horizontal": "h", "vertical": "v"}
+        for name, key in fields.items():
+            if name not in self.trained and self.axes[name].elements > 1:
+                given = (aims["covers"] == COVERS[name]) | (aims["covers"] == records.PANEL)
+                if (np.isnan(aims[key]) & ~given).any():
+                    return True
+        return False
 
     def _weights(self, beams: Beam | Beams, toward: Sequence[float], real: bool) -> Complexes:
-        from irsnet.radio.kernels import nominal
-
         aims, words = self.aims([beams] if isinstance(beams, Beam) else beams)
-        found, (h, v, focus) = np.empty((len(aims), self.width), complex), map(float, toward)
-        nominal.weights(self.bundle.address, aims, words, h, v, focus, real, found)
-        shape = self.rows, self.columns
-        found = np.ascontiguousarray(found[:, : shape[0] * shape[1]])
-        return found.reshape(shape if isinstance(beams, Beam) else (len(aims), *shape))
+        weights, shape = self.patterns.weights(aims, words, toward, real), (self.rows, self.columns)
+        return weights.reshape(shape if isinstance(beams, Beam) else (len(aims), *shape))
 
 
 def _points(horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike) -> Floats:
@@ -239,79 +264,3 @@ def _points(horizontal: ArrayLike, vertical: ArrayLike, focus_per_m: ArrayLike) 
     points = np.empty((*np.broadcast(horizontal, vertical, focus_per_m).shape, 3))
     points[..., 0], points[..., 1], points[..., 2] = horizontal, vertical, focus_per_m
     return points.reshape(-1, 3)
-
-
-def _nominal_tables(route: Route) -> tuple[Records, Records, Singles]:
-    """A route alone, as `nominal` reads it: its array, its two rays and its grid."""
-    arrays, grid = array_tables([route], kept=0)
-    rays = np.zeros(2, tables.RAY)
-    rays["amplitude"] = 1
-    if route.surface is not None:
-        along_m, front_m, up_m = route.surface.local(route.ap.position_m)
-        range_m = math.hypot(along_m, front_m, up_m)
-        rays["along"][0], rays["up"][0] = along_m / range_m, up_m / range_m
-        rays["focus_per_m"][0] = arrays["feed_focus_per_m"][0]
-    rays["taper"] = route.budget.tapers
-    return arrays, rays, grid
-
-
-def array_tables(routes: Sequence[Route], kept: int) -> tuple[Records, Singles]:
-    """The panels of those routes as the kernels read them, and all their grids, end to end.
-
-    Each has room to keep the weights of that many aims.
-    """
-    arrays, rows = np.zeros(len(routes), tables.ARRAY), tables.WEIGHTS + 2 * (1 + kept)
-    grids, first = tables.aligned(rows * sum(route.width for route in routes)), 0
-    for number, (array, route) in enumerate(zip(arrays, routes, strict=True)):
-        panel, hardware, budget, width = route.panel, route.hardware, route.budget, route.width
-        grid = grids[first : first + rows * width].reshape(rows, width)
-        own, step_m = (
-            slice(panel.columns * panel.rows),
-            panel.spacing_wavelengths * route.wavelength_m,
-        )
-        grid[tables.COLUMN, own] = np.tile(centred(panel.columns), panel.rows)
-        grid[tables.ROW, own] = np.repeat(centred(panel.rows), panel.columns)
-        grid[tables.PRESENT, own] = 1
-        if route.has_surface and route.spherical and budget.physical:
-            along_m, front_m, up_m = panel.local(route.ap.position_m)
-            range_m = math.hypot(along_m, front_m, up_m)
-            x_m, z_m = grid[:2, own].astype(float) * step_m
-            each_m = np.sqrt((along_m - x_m) ** 2 + front_m**2 + (up_m - z_m) ** 2)
-            planar_m = range_m - (x_m * along_m + z_m * up_m) / range_m
-            feed_turns = grid[tables.FEED_TURNS :].reshape(-1).view(float)
-            feed_turns[own] = (each_m - planar_m) / route.wavelength_m
-            array["feed_focus_per_m"] = 1 / range_m
-        values = {
-            **dict(zip("xyz", panel.position_m, strict=True)),
-            "normal_x": panel.normal[0],
-            "normal_y": panel.normal[1],
-            "columns": panel.columns,
-            "rows": panel.rows,
-            "number": number,
-            "first_byte": 4 * first,
-            "width": width,
-            "first_kept": number * kept,
-            "end_kept": (number + 1) * kept,
-            "reach_m": 0.5 * step_m * math.hypot(panel.columns, panel.rows),
-            "spacing": panel.spacing_wavelengths,
-            "wavelength_m": route.wavelength_m,
-            "broadside_h": route.axes["horizontal"].broadside,
-            "broadside_v": route.axes["vertical"].broadside,
-            "trained_h": "horizontal" in route.trained,
-            "trained_v": "vertical" in route.trained,
-            "trained_ap": "ap" in route.trained,
-            "states": 0 if hardware.phase_bits is None else 2**hardware.phase_bits,
-            "dip_minimum": hardware.amplitude_minimum,
-            "dip_offset_rad": hardware.amplitude_offset_rad,
-            "dip_exponent": hardware.amplitude_exponent,
-            "ideal": hardware.ideal,
-            "spherical": route.spherical,
-            "scale": math.sqrt(budget.gain),
-            "exponent_in": budget.exponent_in,
-            "exponent_out": budget.exponent_out,
-            "pattern_exponent": budget.pattern_exponent,
-        }
-        for name, value in values.items():
-            array[name] = value
-        first += rows * width
-    return arrays, grids

@@ -1,13 +1,14 @@
 """Rician fading that evolves with distance, after Clarke."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irsnet.common.arrays import Complexes, Floats
-from irsnet.radio.kernels.tables import Fades, Singles, aligned
+from irsnet.radio.kernels.records import Fades
 
 
 def sampling(coarse: bool) -> tuple[int, int]:
@@ -33,18 +34,23 @@ def rician(rng: np.random.Generator, k_db: float, shape: tuple[int, ...]) -> Com
     return steady + scattered * complex_normal(rng, shape)
 
 
+def side_by_side(tables: Sequence[Complexes | Fades]) -> Fades:
+    """Tables of (samples, gains) as one."""
+    if len(tables) == 1:
+        return np.ascontiguousarray(tables[0], np.complex64)
+    return np.concatenate(tables or [np.zeros((1, 0), np.complex64)], axis=1, dtype=np.complex64)
+
+
 @cache
-def _piece_shape(span: int, per_wavelength: int) -> tuple[Floats, Singles, Floats]:
-    """Jakes' amplitude in each frequency bin of a piece, its window, and `overlap`'s `work`."""
+def _piece_shape(span: int, per_wavelength: int) -> tuple[Floats, NDArray[np.float32]]:
+    """Jakes' amplitude in each frequency bin of a piece, from -span to span, and its window."""
     bins = np.arange(-span, span + 1)
     edges = np.clip(np.append(bins - 0.5, span + 0.5) / span, -1, 1)
     amplitudes = np.sqrt(np.diff(np.arcsin(edges)) / np.pi)
     samples = span * per_wavelength
     droop = np.sinc(bins / samples) ** 2  # what linear interpolation will take away
-    half_turn_rad = 2 * np.pi * np.arange(samples // 2) / samples
-    work = aligned(8 * samples).view(float).reshape(4, samples)
-    work[0] = np.append(np.cos(half_turn_rad), np.sin(half_turn_rad))
-    return amplitudes / droop, np.sin(np.pi * np.arange(samples) / samples).astype(np.float32), work
+    window = np.sin(np.pi * np.arange(samples) / samples).astype(np.float32)
+    return amplitudes / droop, window
 
 
 class Fading:
@@ -62,30 +68,37 @@ class Fading:
         self._steady, scattered = rician_parts(k_db)
         self._stream = stream
         self._gains = gains
-        span, per_wavelength = sampling(coarse)
-        amplitudes, self._window, self._work = _piece_shape(span, per_wavelength)
+        amplitudes, self._window = _piece_shape(*sampling(coarse))
         self._amplitudes = scattered * amplitudes
-        self._samples = span * per_wavelength // 2
         self._segments: dict[int, Fades] = {}
-        self._tails = np.zeros((gains, 0), np.float32)  # the second half of the last piece
-        self._last: int | None = None
+        self._falling: tuple[int, Fades] | None = None  # the last piece's number, and that half
 
     def segment(self, index: int) -> Fades:
         """(samples, gains), from the middle of one piece to that of the next, both included."""
         if index not in self._segments:
-            table = np.empty((self._samples + 1, self._gains), np.complex64)
-            if self._last != index:
-                self._tails = np.zeros((self._gains, 2 * self._samples), np.float32)
-                self._add_piece(index, table)
-            self._add_piece(index + 1, table)
+            if self._falling is None or self._falling[0] != index:
+                self._add_piece(index)
+            assert self._falling is not None
+            falling, table = self._falling[1], self._add_piece(index + 1) + np.float32(self._steady)
+            table[:-1] += falling  # at the last sample, its window has reached 0
             # A sweep looks a little ahead of the data, so the previous segment stays.
             self._segments = {i: t for i, t in self._segments.items() if abs(i - index) == 1}
             self._segments[index] = table
         return self._segments[index]
 
-    def _add_piece(self, index: int, table: Fades) -> None:
-        from irsnet.radio.kernels.synthesis import overlap
+    def _add_piece(self, index: int) -> Fades:
+        """Give a piece's rising half up to its middle, and keep its falling half.
 
-        draws = self._stream(index).standard_normal((self._gains, len(self._amplitudes), 2))
-        overlap(draws, self._amplitudes, self._steady, self._window, self._work, self._tails, table)
-        self._last = index
+        A piece is the inverse FFT of random spectral lines, under the window. It is worked out
+        in double precision and then rounded, so that all machines agree.
+        """
+        from scipy.fft import ifft
+
+        span, half = len(self._amplitudes) // 2, len(self._window) // 2
+        lines = complex_normal(self._stream(index), (self._gains, 2 * span + 1)) * self._amplitudes
+        lines, spectrum = lines.astype(np.complex64), np.zeros((self._gains, 2 * half), complex)
+        spectrum[:, : span + 1], spectrum[:, -span:] = lines[:, span:], lines[:, :span]
+        piece: Fades = ifft(spectrum, norm="forward", overwrite_x=True).astype(np.complex64)
+        piece *= self._window
+        self._falling = index, piece[:, half:].T.copy()
+        return piece[:, : half + 1].T.copy()

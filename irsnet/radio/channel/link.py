@@ -1,21 +1,25 @@
 """One user's channel as a function of time."""
 
-import math
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any, cast
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from typing import cast
 
 import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.streams import Streams
-from irsnet.radio.arrays.codebook import Beam, Beams, Pattern
-from irsnet.radio.channel.fading import Fading, sampling
-from irsnet.radio.channel.held import Held, Shown
+from irsnet.radio.arrays.codebook import NO_WORDS, Beam, Beams, Pattern
+from irsnet.radio.channel.fading import Fading, side_by_side
+from irsnet.radio.channel.hops import Fader
 from irsnet.radio.channel.obstacles import Outage, Path
-from irsnet.radio.channel.scene import BEST_BEAM, Fader, Receive, Scene
-from irsnet.radio.kernels import tables
-from irsnet.radio.kernels.tables import ELSEWHERE, EVERYWHERE, NOWHERE
+from irsnet.radio.channel.scene import BEST_BEAM, Scene
+from irsnet.radio.channel.shown_beams import Shown, ShownBeams
+from irsnet.radio.kernels.receive import receive
+from irsnet.radio.kernels.records import AIM, ELSEWHERE, EVERYWHERE, NOWHERE, Channel
+from irsnet.radio.kernels.space import walk
+
+_AIM_BYTES = AIM.itemsize
 
 
 class Link:
@@ -36,60 +40,49 @@ class Link:
         streams: Streams,
     ) -> None:
         self.site = site = scene.site
-        self.path = path
-        self._scene = scene
-        coarse = site.fading == "element"
-        self._fading = [
-            first_hops[fader].astype(np.complex64).reshape(1, -1)
-            if fader.first_hop
-            else Fading(fader.k_db, stream, fader.gains, coarse)
+        self.path, self.surfaces = path, scene.shown
+        self._scene, self._name, self._outages = scene, name, outages
+        self._first_fades = side_by_side([first_hops[f][None] for f in scene.faders if f.first_hop])
+        self._fadings = [
+            Fading(fader.k_db, stream, fader.gains, site.fading == "element")
             for fader in scene.faders
+            if not fader.first_hop
             for stream in [partial(streams.generator, "fading", name, *fader.name)]
         ]
-        span, per_wavelength = sampling(coarse)
-        self._samples = span * per_wavelength // 2
-        clock = np.zeros(1, tables.CLOCK)
-        self._clock = clock[0]
-        if any(not fader.first_hop for fader in scene.faders):
-            self._clock["per_m"] = per_wavelength / site.wavelength_m
-            self._clock["per_s"] = per_wavelength * site.doppler_hz
-        self._bundle = scene.bundle(np.ascontiguousarray(path.legs), clock, outages, name)
+        self._segment: int | None = None
+        self._fades = side_by_side([])
 
         # A packet asks for one instant, and must not pay for looking these up.
-        self._address, self._routes = self._bundle.address, len(site.routes)
-        self.held, self._meant = scene.held, scene.held.places[0]
-        self._receive: Receive = self._first_call
+        self._routes, self._times_s = len(site.routes), scene.tables.times_s.data
+        self._first_aim = scene.aim_bytes[:_AIM_BYTES]
 
     def snr(
-        self, beam: Beam, t_s: float, blockage: bool = True, shown: Shown | Held | None = None
+        self, beam: Beam, t_s: float, blockage: bool = True, shown: Shown | ShownBeams | None = None
     ) -> float:
         """The SNR of a data symbol.
 
-        With this link's `held` as `shown`, the beam's own surface shows the beam, and the others
-        what is held for them. That spares a packet a list of what has mostly not changed.
+        With this link's `surfaces` as `shown`, the beam's own surface shows the beam, and the
+        others what they were last given. That spares a packet a list that has mostly not changed.
         """
         route, where = beam.route, NOWHERE
-        if not 0 <= route < self._routes:
+        if not 0 <= route < self._routes:  # the kernels check no bounds
             raise IndexError(f"there is no route {route}")
-        self._meant[:] = beam.aim if beam.codeword is None else self.held.worded(beam, 0)
-        if shown is self.held:
+        if shown is self.surfaces:
             where = ELSEWHERE
         elif shown is not None:
-            self.held.show(cast(Shown, shown))
+            self.surfaces.show_all(cast(Shown, shown))
             where = EVERYWHERE
-        receive = self._receive
-        while (snr := receive(self._address, t_s, route, blockage, where, 0)) < 0.0:
-            self._load_fading()
-        return snr
+        self._times_s[0], self._first_aim[:] = t_s, beam.aim  # type: ignore[call-overload]
+        words = NO_WORDS if beam.codeword is None else self.site.routes[route].words(beam)
+        channel, walk, receive = self._compiled
+        segment, _ = walk(channel, 0, 1)
+        if segment != self._segment:
+            self._load_fading(segment)
+        return receive(channel, self._fades, words, 0, 1, route, where, blockage)
 
     def best_snr(self, t_s: float, blockage: bool = True, route: int = 0) -> float:
         """The SNR on `best_beam`."""
-        if not 0 <= route < self._routes:
-            raise IndexError(f"there is no route {route}")
-        self._meant[:] = BEST_BEAM.aim
-        while (snr := self._receive(self._address, t_s, route, blockage, NOWHERE, 0)) < 0.0:
-            self._load_fading()
-        return snr
+        return self.snr(_best_on(route), t_s, blockage)
 
     def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> Beam:
         """The beam that aims exactly along that route's strongest rays. Fading plays no part."""
@@ -115,34 +108,53 @@ class Link:
         times_s = np.ascontiguousarray(times_s, dtype=float)
         if times_s.shape != (len(beams),):
             raise ValueError(f"{len(beams)} beams need as many times, not {times_s.shape}")
-        if not len(links) or not len(times_s):
-            return np.empty((len(links), len(times_s)), complex)
-        if isinstance(beams, Pattern):
-            route = beams.base.route
-        else:
-            route, *others = {beam.route for beam in beams}
-            if others:
-                raise ValueError("the beams must all be of one route")
-        scene = links[0]._scene
-        bundles = [link._address for link in links if link._scene is scene]
-        if len(bundles) < len(links):  # users in a ray file have a scene of their own
-            return np.concatenate([Link.amplitudes([own], beams, times_s, shown) for own in links])
-        if shown is not None:
-            scene.held.show(shown)
+        amplitudes = np.empty((len(links), len(times_s)), complex)
+        if not amplitudes.size:
+            return amplitudes
+        routes = {beams.base.route} if isinstance(beams, Pattern) else {b.route for b in beams}
+        if len(routes) > 1:
+            raise ValueError("the beams must all be of one route")
+        if not 0 <= (route := routes.pop()) < links[0]._routes:
+            raise IndexError(f"there is no route {route}")
+        aims, words = links[0].site.routes[route].aims(beams)
         where = NOWHERE if shown is None else ELSEWHERE
-        return scene.amplitudes(
-            bundles, beams, route, times_s, True, where, lambda user: links[user]._load_fading()
-        )
+        for scene in {link._scene for link in links}:  # users in a ray file have one of their own
+            if shown is not None:
+                scene.shown.show_all(shown)
+            tables, block = scene.tables, scene.block_symbols[route]
+            for first in range(0, len(times_s), block):
+                end = min(first + block, len(times_s))
+                tables.times_s[: end - first] = times_s[first:end]
+                scene.aim_bytes[: (end - first) * _AIM_BYTES] = aims[first:end].tobytes()
+                received = tables.amplitudes[: end - first]
+                for user, link in enumerate(links):
+                    if link._scene is scene:
+                        link._receive_block(end - first, words, route, where)
+                        amplitudes[user, first:end] = received
+        return amplitudes
 
-    def _first_call(self, *arguments: Any) -> float:
-        """A link that is never asked must not load the kernel."""
-        self._receive = self._scene.receive
-        return self._receive(*arguments)
+    def _receive_block(self, count: int, words: Floats, route: int, where: int) -> None:
+        """The scene's first so many times and aims, a segment of the fading at a time."""
+        first, (channel, walk, receive) = 0, self._compiled
+        while first < count:
+            segment, end = walk(channel, first, count)
+            if segment != self._segment:
+                self._load_fading(segment)
+            receive(channel, self._fades, words, first, end, route, where, True)
+            first = end
 
-    def _load_fading(self) -> None:
-        """Give the kernel the stretch of fading that it stopped for."""
-        index = math.floor(self._clock["wanted"] / self._samples)
-        self._bundle.fade(
-            [own.segment(index) if isinstance(own, Fading) else own for own in self._fading]
-        )
-        self._clock["first"], self._clock["samples"] = index * self._samples, self._samples
+    @cached_property
+    def _compiled(self) -> tuple[Channel, Callable[..., tuple[int, int]], Callable[..., float]]:
+        """Its tables, `walk` and `receive`. A link that is never asked must not load Numba."""
+        channel = self._scene.channel(self._first_fades, self._name, self.path.legs, self._outages)
+        receiving = receive.for_types_of(channel, self._fades, NO_WORDS, 0, 1, 0, NOWHERE, True)
+        return channel, walk.for_types_of(channel, 0, 1), receiving
+
+    def _load_fading(self, segment: int) -> None:
+        self._fades = side_by_side([fading.segment(segment) for fading in self._fadings])
+        self._segment = segment
+
+
+@cache
+def _best_on(route: int) -> Beam:
+    return replace(BEST_BEAM, route=route)

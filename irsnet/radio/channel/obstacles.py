@@ -8,8 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from irsnet.common.arrays import Floats, Point
-from irsnet.radio.kernels import tables
-from irsnet.radio.kernels.tables import Records
+from irsnet.radio.kernels.records import BLOCKER, FIXTURE, TURN, Obstacles, table
 
 Corner = tuple[float, float]
 
@@ -73,37 +72,31 @@ class Outage:
     loss_db: float
 
 
-def obstacle_row(kind: int, **fields: float) -> tuple[float, ...]:
-    values = {"kind": kind, "from_s": -math.inf, "until_s": math.inf, **fields}
-    return tuple(values.get(name, 0) for name in tables.OBSTACLE.names or ())
-
-
 def obstacle_tables(
     walls: Sequence[Wall], racks: Sequence[Rack], blockers: Sequence[Blocker]
-) -> tuple[Records, Floats]:
-    """As the kernels read them, with the walls first, and the legs of all the blockers."""
-    fixed = [(tables.WALL, wall.start_m, wall.end_m, wall.top_m, wall.loss_db) for wall in walls]
-    fixed += [(tables.RACK, rack.low_m, rack.high_m, rack.top_m, rack.loss_db) for rack in racks]
-    rows = [
-        obstacle_row(kind, x0=x0, y0=y0, x1=x1, y1=y1, top_m=top_m, loss_db=loss_db)
-        for kind, (x0, y0), (x1, y1), top_m, loss_db in fixed
-    ]
-    first_leg = 0
+) -> Obstacles:
+    """As the kernels read them."""
+    stays, first_leg = [], 0
     for blocker in blockers:
         end_leg = first_leg + len(blocker.path.legs)
-        rows += [
-            obstacle_row(
-                tables.SCREEN if blocker.diffraction else tables.CYLINDER,
-                top_m=blocker.top_m,
-                radius_m=blocker.radius_m,
-                loss_db=blocker.loss_db,
-                from_s=join_s,
-                until_s=math.nextafter(leave_s, math.inf),
-                first_leg=first_leg,
-                end_leg=end_leg,
-            )
+        stays += [
+            {
+                "radius_m": blocker.radius_m,
+                "top_m": blocker.top_m,
+                "loss_db": blocker.loss_db,
+                "diffracts": blocker.diffraction,
+                "from_s": join_s,
+                "until_s": math.nextafter(leave_s, math.inf),
+                "first_leg": first_leg,
+                "end_leg": end_leg,
+                "placed_s": math.nan,
+            }
             for join_s, leave_s in blocker.path.presence
         ]
         first_leg = end_leg
-    legs = np.concatenate([np.zeros((0, tables.TURN + 1)), *(b.path.legs for b in blockers)])
-    return np.array(rows, tables.OBSTACLE), legs
+    return Obstacles(
+        walls=np.array([(*w.start_m, *w.end_m, w.top_m, w.loss_db) for w in walls], FIXTURE),
+        racks=np.array([(*r.low_m, *r.high_m, r.top_m, r.loss_db) for r in racks], FIXTURE),
+        blockers=table(BLOCKER, *stays),
+        legs=np.concatenate([np.zeros((0, TURN + 1)), *(b.path.legs for b in blockers)]),
+    )

@@ -10,8 +10,6 @@ from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.file_hops import Traced
 from irsnet.radio.channel.obstacles import Rack, Scatterer, Wall
 
-SPEED_OF_LIGHT_MPS = 299_792_458.0
-
 
 @dataclass(frozen=True)
 class Site:

@@ -6,15 +6,16 @@ import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.radio.arrays.codebook import Beams
-from irsnet.radio.channel.scene import BEST_BEAM, Scene
-from irsnet.radio.kernels import tables
+from irsnet.radio.channel.fading import side_by_side
+from irsnet.radio.channel.scene import BEST_BEAM, Scene, still_instants
+from irsnet.radio.kernels.receive import receive
+from irsnet.radio.kernels.records import NOWHERE, Records
 
 
 class Snapshot:
     """Users at positions (3, n), on a scene's first route.
 
     `fading` has the gains (n, fader.gains) of each of the scene's faders; without it nothing fades.
-    The kernel sees one user who stands at position i at time i, with the fading of sample i.
     """
 
     def __init__(
@@ -25,30 +26,27 @@ class Snapshot:
         blockage: bool = True,
     ) -> None:
         self._scene, self._blockage = scene, blockage
-        self._all = np.arange(positions_m.shape[1])
-        legs = np.zeros((len(self._all), tables.TURN + 1))
-        legs[:, tables.X : tables.Z + 1] = positions_m.T
-        legs[:, tables.START] = legs[:, tables.ODOMETER] = self._all
-        clock = np.zeros(1, tables.CLOCK)
-        clock["per_m"], clock["samples"] = bool(fading), max(1, len(legs))
-        fades = [
-            np.ones((len(legs) + 1 if fading else 1, fader.gains), np.complex64)
-            for fader in scene.faders
-        ]
-        for table, gains in zip(fades, fading or (), strict=bool(fading)):
-            table[:-1] = gains
-        self._bundle = scene.bundle(legs, clock)
-        self._bundle.fade(fades)
+        self._route, self._instants = scene.site.routes[0], still_instants(positions_m)
+        fading = fading or [np.ones((1, fader.gains), complex) for fader in scene.faders]
+        pairs = list(zip(scene.faders, fading, strict=True))
+        first = side_by_side([gains for fader, gains in pairs if fader.first_hop])
+        second = side_by_side([gains for fader, gains in pairs if not fader.first_hop])
+        self._channel, self._fades = scene.channel(first), second
 
     def each(self, beams: Beams) -> Complexes:
         """The amplitude of each user under its own beam, or under the only one."""
-        return self._receive(beams, self._all)
+        if len(beams) not in (1, len(self._instants)):
+            raise ValueError(f"{len(beams)} beams are not those of {len(self._instants)} users")
+        return self._receive(self._instants, *self._route.aims(beams))[0]
 
     def every(self, beams: Beams, users: Ints | None = None) -> Complexes:
         """The amplitude of each user under every beam, as (users, symbols)."""
-        users = self._all if users is None else users
-        found = self._receive(beams, users.repeat(len(beams)))
-        return found.reshape(len(users), len(beams))
+        instants = self._instants if users is None else self._instants[users]
+        aims, words = self._route.aims(beams)
+        amplitudes = np.empty((len(instants), len(aims)), complex)
+        for symbol in range(len(aims)):
+            amplitudes[:, symbol] = self._receive(instants, aims[symbol : symbol + 1], words)[0]
+        return amplitudes
 
     def best(self) -> Complexes:
         """The amplitude of each user under the beam that aims along its strongest rays."""
@@ -56,13 +54,17 @@ class Snapshot:
 
     def strongest(self) -> Floats:
         """Those beams, as the rows horizontal, vertical, AP and focus_per_m."""
-        found, scene = [], self._scene
-        scene.held.places[0][:] = BEST_BEAM.aim
-        for user in range(len(self._all)):
-            scene.receive(self._bundle.address, user, 0, self._blockage, tables.NOWHERE, 0)
-            found.append(scene.strongest(0))
-        return np.array(found).reshape(-1, 4).T
+        return self._receive(self._instants, *self._route.aims([BEST_BEAM]))[1].T
 
-    def _receive(self, beams: Beams, users: Ints) -> Complexes:
-        bundles, times_s = [self._bundle.address], users.astype(float)
-        return self._scene.amplitudes(bundles, beams, 0, times_s, self._blockage).reshape(-1)
+    def _receive(self, instants: Records, aims: Records, words: Floats) -> tuple[Complexes, Floats]:
+        """The amplitudes, and the beams along the strongest rays. One aim may serve all."""
+        tables, most = self._scene.tables, self._scene.most_instants
+        amplitudes, targets = np.empty(len(instants), complex), np.empty((len(instants), 4))
+        for first in range(0, len(instants), most):
+            part, count = slice(first, first + most), min(most, len(instants) - first)
+            tables.instants[:count] = instants[part]
+            tables.aims[:count] = aims[part] if len(aims) > 1 else aims
+            receive(self._channel, self._fades, words, 0, count, 0, NOWHERE, self._blockage)
+            amplitudes[part] = tables.amplitudes[:count]
+            targets[part] = tables.targets[0, :count].view((float, 4))
+        return amplitudes, targets

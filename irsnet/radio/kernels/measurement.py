@@ -1,14 +1,18 @@
-"""Compiled: what users measure of training symbols."""
+"""What users measure of training symbols."""
 
 import math
 
 from irsnet.common.arrays import Complexes, Floats
-from irsnet.radio.kernels.compiled import strict_kernel
+from irsnet.radio.kernels.compiler import kernel
 
 
-@strict_kernel
-def hear(amplitudes: Complexes, gain: float, first: int, samples: Floats, powers: Floats) -> None:
-    """Turn standard normal `samples` (users, 2, symbols) into those heard, from `first` on.
+@kernel
+def measure(
+    amplitudes: Complexes, gain: float, first: int, samples: Floats, powers: Floats
+) -> None:
+    """Turn standard normal `samples` (users, 2, symbols) into those measured, from `first` on.
+
+    power = |gain · amplitude + noise|², with `amplitudes` (users, symbols of one burst)
 
     The noise is circular, so its two parts may be taken along the signal and across it.
     """

@@ -1,231 +1,183 @@
-"""Compiled: from a beam to the weight of each element."""
+"""Step 3, second half: from a setting to each element's weight, and what its hardware does."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from irsnet.common.arrays import Point
-from irsnet.radio.kernels import tables as t
-from irsnet.radio.kernels.compiled import inlined, inner, merged
-from irsnet.radio.kernels.lanes import (
-    doubles,
-    floor,
-    larger,
-    load,
-    rint,
-    root,
-    singles,
-    smaller,
-    store,
+from irsnet.common.arrays import Floats, Ints
+from irsnet.radio.kernels.compiler import inlined, step
+from irsnet.radio.kernels.phasors import phasor_single
+from irsnet.radio.kernels.records import (
+    ALIGNED,
+    GIVEN,
+    NONE,
+    STEERED,
+    WIDE,
+    Planes,
+    Record,
+    Records,
 )
-from irsnet.radio.kernels.phasors import SMALL, root_slope
-from irsnet.radio.kernels.tables import LANES, Record
-from irsnet.radio.kernels.views import Table, view
+from irsnet.radio.kernels.settings import same_weights
+
+Value = Any  # a number in a kernel, and from Python also an array
+
+
+@step
+def weights_slot(setting: Record, kept: Records, uses: Ints) -> tuple[int, bool]:
+    """Where an array keeps the weights of a setting, and whether they must still be put there.
+
+    They cost more than a sum does. Users take turns on an array, and all who hear a sweep share its
+    symbols, so the weights of the settings that were used last are kept.
+    """
+    slot, oldest, latest = NONE, 0, 0
+    for k in range(len(uses)):
+        if uses[k] > 0 and same_weights(kept[k], setting):
+            slot = k
+        if uses[k] < uses[oldest]:
+            oldest = k
+        latest = max(latest, uses[k])
+    is_new = slot == NONE
+    if is_new:
+        slot, kept[oldest] = oldest, setting
+    uses[slot] = latest + 1
+    return slot, is_new
+
+
+@step
+def ask(
+    array: Record,
+    setting: Record,
+    words: Floats,
+    offsets: Planes,
+    feed_turns: Floats,
+    asked: Floats,
+) -> None:
+    """Fill `asked` (2, elements) with the phase in turns, and the size, that a setting asks for.
+
+    On each axis, element i of N has the phase -direction · i / 2 + chirp · (i - (N - 1) / 2)².
+    To that come the first hop's curvature, the focus and any codeword. A codeword for the whole
+    panel is taken as it is. Phases are doubles, so that rounding never picks a phase state.
+    """
+    columns, count = array.columns, array.columns * array.rows
+    given = words[setting.first_word + setting.subarrays :]
+    if setting.mode_h == GIVEN and setting.mode_v == GIVEN:
+        for e in range(count):
+            asked[0, e], asked[1, e] = given[e], given[count + e]
+    else:
+        slope_h, slope_v = setting.h / 2, setting.v / 2
+        chirp_h = chirp(setting.mode_h, array.spacing, columns)
+        chirp_v = chirp(setting.mode_v, array.spacing, array.rows)
+        middle = -(slope_h * (columns - 1) + slope_v * (array.rows - 1)) / 2
+        for e in range(count):
+            i, k = np.float64(offsets[0, e]), np.float64(offsets[1, e])
+            steered = middle + i * (chirp_h * i - slope_h) + k * (chirp_v * k - slope_v)
+            asked[0, e], asked[1, e] = steered + feed_turns[e], 1.0
+        if setting.mode_h == GIVEN or setting.mode_v == GIVEN:
+            length = columns if setting.mode_h == GIVEN else array.rows
+            for row in range(array.rows):
+                for column in range(columns):
+                    e, word = row * columns + column, column if setting.mode_h == GIVEN else row
+                    asked[0, e], asked[1, e] = asked[0, e] + given[word], given[length + word]
+
+    point = setting.h, setting.v, setting.focus_per_m
+    _focus(array, offsets, point, setting.mode_h == STEERED, setting.mode_v == STEERED, 1.0, asked)
+    # An aligned axis supplies all the curvature toward the user that the other axis has no part in.
+    free_h, free_v = setting.mode_h == ALIGNED, setting.mode_v == ALIGNED
+    if free_h or free_v:
+        target = setting.target_h, setting.target_v, setting.target_focus_per_m
+        _focus(array, offsets, target, array.columns > 1, array.rows > 1, 1.0, asked)
+        _focus(array, offsets, target, not free_h, not free_v, -1.0, asked)
+
+
+@step
+def _focus(
+    array: Record,
+    offsets: Planes,
+    point: tuple[float, float, float],
+    across: bool,
+    up: bool,
+    sign: float,
+    asked: Floats,
+) -> None:
+    """Add the phase that focuses the columns, the rows or both on a point (h, v, focus_per_m)."""
+    h, v, focus_per_m = point
+    if focus_per_m == 0 or not (across or up):
+        return
+    cos_h = min(1.0, max(-1.0, direction_cosine(h, array.broadside_h, array.spacing)))
+    cos_v = min(1.0, max(-1.0, direction_cosine(v, array.broadside_v, array.spacing)))
+    step_h, step_v = array.spacing if across else 0.0, array.spacing if up else 0.0
+    focus = focus_per_m * array.wavelength_m
+    for e in range(array.columns * array.rows):
+        x, z = np.float64(offsets[0, e]) * step_h, np.float64(offsets[1, e]) * step_v
+        asked[0, e] += sign * curvature(x * x + z * z, x * cos_h + z * cos_v, focus)
 
 
 @inlined
-def line(array: Record, grids: int, row: int) -> Table:
-    """One row of an array's grid. `grids` is the address of those of all arrays."""
-    return view(grids + array.first_byte + 4 * row * array.width, array.width, np.float32)
+def curvature(square: Value, nearer: Value, focus: Value) -> Value:
+    """How much farther a point is from an element than a plane wave from there would make it.
+
+    The element lies √square from the array's middle, and `nearer` along the point's direction.
+    The point's range is 1 / focus. All lengths are in wavelengths, so the result is in turns.
+    """
+    return farther(square * focus - 2 * nearer, focus, 1.0)[0] + nearer
 
 
 @inlined
-def exact_line(array: Record, grids: int, row: int) -> Table:
-    """The same for a row of doubles."""
-    return view(grids + array.first_byte + 4 * row * array.width, array.width, np.float64)
+def farther(excess: Value, focus: Value, one: Value) -> tuple[Value, Value]:
+    """An element's distance from a point less that of the array's middle, and the two's ratio.
 
-
-@inlined
-def _mode(direction: float, trained: int, given: bool) -> int:
-    if given:
-        return t.GIVEN
-    if direction == direction and (trained or direction != t.BEST):
-        return t.STEERED
-    return t.WIDE if trained else t.ALIGNED
-
-
-@inlined
-def _direction(mode: int, asked: float, best: float, broadside: float) -> float:
-    if mode == t.STEERED:
-        return best if asked == t.BEST else asked
-    if mode == t.ALIGNED:
-        return best
-    return broadside if mode == t.WIDE else 0.0
-
-
-@inlined
-def _set(array: Record, modes: tuple[int, int], aim: Point, words: int, stamp: int) -> None:
-    """Weights stand for as long as the aim does, unless they follow the user."""
-    (mode_h, mode_v), (h, v, focus_per_m) = modes, aim
-    if (mode_h != t.GIVEN) & (mode_v != t.GIVEN):
-        words = stamp = 0
-    array.follows = (mode_h == t.ALIGNED) | ((mode_v == t.ALIGNED) & (array.rows > 1))
-    same = (array.aim_h == h) & (array.aim_v == v) & (array.aim_focus_per_m == focus_per_m)
-    same &= (array.mode_h == mode_h) & (array.mode_v == mode_v) & (array.follows == 0)
-    same &= (array.words == words) & (array.stamp == stamp)
-    array.weights = array.weights if same else t.UNWEIGHED
-    array.mode_h, array.mode_v, array.words, array.stamp = mode_h, mode_v, words, stamp
-    array.aim_h, array.aim_v, array.aim_focus_per_m = h, v, focus_per_m
-
-
-@inlined
-def point(array: Record, aim: Record, words: int, stamp: int) -> None:
-    """Have the array that faces the users show that aim. `words` is the address of the words."""
-    panel = aim.axis == t.PANEL
-    mode_h = _mode(aim.horizontal, array.trained_h, (aim.axis == t.HORIZONTAL) | panel)
-    mode_v = _mode(aim.vertical, array.trained_v, (aim.axis == t.VERTICAL) | panel)
-    h = _direction(mode_h, aim.horizontal, array.best_h, array.broadside_h)
-    v = _direction(mode_v, aim.vertical, array.best_v, array.broadside_v)
-    focus_per_m = array.best_focus_per_m if aim.focus_per_m == t.BEST else aim.focus_per_m
-    _set(array, (mode_h, mode_v), (h, v, focus_per_m), words + 8 * int(aim.word), stamp)
-    array.panel_word, array.parts = panel, aim.parts
-
-
-@inlined
-def point_ap(ap: Record, surface: Record, aim: Record, words: int, stamp: int) -> None:
-    """Have the AP's antennas show their part of an aim on that surface's route."""
-    mode = _mode(aim.ap, surface.trained_ap, aim.axis == t.AP)
-    direction = _direction(mode, aim.ap, surface.best_ap, 0.0)
-    modes = t.STEERED if mode == t.ALIGNED else mode, t.STEERED
-    _set(ap, modes, (direction, 0.0, 0.0), words + 8 * int(aim.word), stamp)
-    ap.panel_word, ap.parts = 0, aim.parts
+    `excess` is the difference of their squares times the focus. This form stays exact as the focus
+    goes to 0. `one` is 1 in the precision that is wanted.
+    """
+    ratio = np.sqrt(abs(one + excess * focus))
+    return excess / (ratio + one), ratio
 
 
 @inlined
 def chirp(mode: int, spacing: float, elements: int) -> float:
     """The factor of a wide beam's quadratic phase, which spreads it over all that is visible."""
-    return -0.5 * (1.0 if spacing > 0.5 else 2 * spacing) / elements if mode == t.WIDE else 0.0
+    return -0.5 * min(1.0, 2 * spacing) / elements if mode == WIDE else 0.0
 
 
 @inlined
-def cosine(direction: float, broadside: float, spacing: float) -> float:
-    """The direction cosine of a spatial direction, which is known only up to its period."""
+def direction_cosine(direction: Value, broadside: float, spacing: float) -> Value:
+    """The cosine between an axis and a direction, which is known only up to its period of 2."""
     offset = direction - broadside
-    if abs(offset) > 2 * spacing:
-        offset -= 2 * floor(0.5 * offset + 0.5)
-    return offset / (2 * spacing)
+    periods = (abs(offset) > 2 * spacing) * np.floor(0.5 * offset + 0.5)
+    return (offset - 2 * periods) / (2 * spacing)
 
 
-@merged
-def _add_curvature(array: Record, grids: int) -> None:
-    """Add the phase that focuses on a point, over a plane wave's.
+@step
+def realise(array: Record, asked: Floats, weights: Planes) -> None:
+    """Fill `weights` (2, elements) with what the hardware makes of the phases and sizes asked.
 
-    The steered axes focus on the beam's point. An aligned axis then cancels what each element has,
-    toward the true point, over the line of elements that is not aligned.
+    weight = size · β(θ) · exp(jθ), where θ is the nearest phase that an element can take
     """
-    free_h = array.mode_h == t.ALIGNED and array.columns > 1
-    free_v = array.mode_v == t.ALIGNED and array.rows > 1
-    columns, rows = line(array, grids, t.COLUMN), line(array, grids, t.ROW)
-    asked = exact_line(array, grids, t.ASKED_TURNS)
-    for term in range(3 if free_h or free_v else 1):
-        if term == 0:
-            h, v, focus = array.aim_h, array.aim_v, array.aim_focus_per_m
-            across, up = array.mode_h == t.STEERED, array.mode_v == t.STEERED
-        else:
-            h, v, focus = array.best_h, array.best_v, array.best_focus_per_m
-            across, up = term == 1 or not free_h, term == 1 or not free_v
-        if focus == 0 or not (across or up):
-            continue
-        reach = array.reach_m * abs(focus)
-        focus, sign = focus * array.wavelength_m, -1.0 if term == 2 else 1.0
-        cos_h = smaller(1.0, larger(-1.0, cosine(h, array.broadside_h, array.spacing)))
-        cos_v = smaller(1.0, larger(-1.0, cosine(v, array.broadside_v, array.spacing)))
-        step_h, step_v = array.spacing * across, array.spacing * up
-        far = reach * (reach + 2 * root(cos_h * cos_h + cos_v * cos_v)) <= SMALL
-        for n in range(0, array.width, LANES):
-            x, z = doubles(load(columns, n)) * step_h, doubles(load(rows, n)) * step_v
-            nearer = x * cos_h + z * cos_v
-            # distance(element) - distance(middle), in a form that is exact as the focus goes to 0.
-            square = (x * x + z * z) * focus - 2 * nearer
-            if far:
-                farther = square * root_slope(square * focus)
-            else:
-                farther = square / (root(1 + square * focus) + 1)
-            store(asked, n, load(asked, n) + sign * (farther + nearer))
+    count, states = array.columns * array.rows, array.states
+    if states:
+        for e in range(count):
+            asked[0, e] = nearest_state(asked[0, e], states)
+    if array.dip_minimum < 1:
+        last_turns, size = np.inf, 1.0
+        for e in range(count):
+            if asked[0, e] != last_turns:  # neighbours often share a state
+                last_turns = asked[0, e]
+                size = dip(last_turns, array.dip_minimum, array.dip_offset_rad, array.dip_exponent)
+            asked[1, e] *= size
+    for e in range(count):
+        real, imag = phasor_single(np.float32(asked[0, e] - np.rint(asked[0, e])))
+        size = np.float32(asked[1, e])  # type: ignore[assignment]
+        weights[0, e], weights[1, e] = size * real, size * imag
 
 
-@merged
-def _lay_out(array: Record, grids: int) -> None:
-    columns, rows = line(array, grids, t.COLUMN), line(array, grids, t.ROW)
-    present, sizes = line(array, grids, t.PRESENT), line(array, grids, t.WEIGHT_SIZE)
-    feeds, asked = exact_line(array, grids, t.FEED_TURNS), exact_line(array, grids, t.ASKED_TURNS)
-    mode_h, mode_v, slope_h, slope_v = array.mode_h, array.mode_v, array.aim_h / 2, array.aim_v / 2
-    chirp_h = chirp(mode_h, array.spacing, array.columns)
-    chirp_v = chirp(mode_v, array.spacing, array.rows)
-    # The paper's codewords count their phase from the first element.
-    start = -(slope_h * (array.columns - 1) + slope_v * (array.rows - 1)) / 2
-    feed = 1.0 - array.panel_word
-    for n in range(0, array.width, LANES):
-        i, k = doubles(load(columns, n)), doubles(load(rows, n))
-        steered = start + i * (chirp_h * i - slope_h) + k * (chirp_v * k - slope_v)
-        store(asked, n, steered + feed * load(feeds, n))
-        store(sizes, n, load(present, n))
-    words = view(array.words + 8 * array.parts, 0, np.float64)
-    if array.panel_word:
-        for n in range(0, array.width, LANES):
-            store(asked, n, load(asked, n) + load(words, n))
-            size = singles(load(words, array.columns * array.rows + n))
-            store(sizes, n, size * load(present, n))
-    elif mode_h == t.GIVEN or mode_v == t.GIVEN:
-        across, column, row = mode_h == t.GIVEN, 0, 0
-        length = array.columns if across else array.rows
-        for n in range(array.columns * array.rows):
-            word = column if across else row
-            asked[n] += words[word]
-            sizes[n] = words[length + word]
-            column, row = (0, row + 1) if column + 1 == array.columns else (column + 1, row)
+@inlined
+def nearest_state(turns: Value, states: int) -> Value:
+    """The nudge settles exact ties one way, where rounding noise would scatter them."""
+    return np.floor(turns * states + (0.5 + 1e-9)) * (1 / states)
 
 
-@inner
-def ask(array: Record, grids: int) -> None:
-    """The phase and size that the array's aim asks of each element."""
-    _lay_out(array, grids)
-    _add_curvature(array, grids)
-
-
-@inner
-def realise(array: Record, grids: int) -> None:
-    """What the hardware makes of the weights asked for. See `Hardware`."""
-    phases, sizes = line(array, grids, t.WEIGHT_TURNS), line(array, grids, t.WEIGHT_SIZE)
-    asked, states = exact_line(array, grids, t.ASKED_TURNS), float(array.states)
-    step = 1 / larger(states, 1.0)
-    for n in range(0, array.width, LANES):
-        turns = load(asked, n)
-        if states:  # the nudge settles exact ties one way, where rounding noise would scatter them
-            turns = floor(turns * states + (0.5 + 1e-9)) * step
-        store(phases, n, singles(turns - rint(turns)))
-    least, last, size = array.dip_minimum, 2.0, 1.0
-    for n in range(array.columns * array.rows if least < 1 else 0):
-        if phases[n] != last:  # neighbours often share a state
-            last = phases[n]
-            swing = (math.sin(2 * math.pi * last - array.dip_offset_rad) + 1) / 2
-            size = (1 - least) * swing**array.dip_exponent + least
-        sizes[n] *= size
-
-
-@inner
-def recall(array: Record, kepts: Table) -> bool:
-    """Give the array's aim its rows of weights, and say whether they already hold them.
-
-    Users take turns on a surface, so the weights of the aims that were used last are kept.
-    """
-    array.weights = t.WEIGHTS
-    if array.follows or array.first_kept == array.end_kept:
-        return False
-    modes, found, chosen = 4 * array.mode_h + array.mode_v, False, array.first_kept
-    for number in range(array.first_kept, array.end_kept):
-        kept = kepts[number]
-        if (kept.aim_h == array.aim_h) & (kept.words == array.words):
-            found = (kept.aim_v == array.aim_v) & (kept.aim_focus_per_m == array.aim_focus_per_m)
-            found &= (kept.modes == modes) & (kept.stamp == array.stamp) & (kept.used > 0)
-            if found:
-                chosen = number
-                break
-    for number in range(array.first_kept, array.first_kept if found else array.end_kept):
-        chosen = number if kepts[number].used < kepts[chosen].used else chosen
-    kept = kepts[chosen]
-    kept.aim_h, kept.aim_v, kept.aim_focus_per_m = array.aim_h, array.aim_v, array.aim_focus_per_m
-    kept.modes, kept.words, kept.stamp = modes, array.words, array.stamp
-    kept.used = array.uses = array.uses + 1
-    array.weights += 2 * (1 + chosen - array.first_kept)
-    return found
+@inlined
+def dip(turns: Value, minimum: float, offset_rad: float, exponent: float) -> Value:
+    """β(θ) = (1 - minimum) · ((sin(θ - offset) + 1) / 2) ^ exponent + minimum"""
+    swing = (np.sin(2 * np.pi * turns - offset_rad) + 1) / 2
+    return (1 - minimum) * swing**exponent + minimum

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS
+from irsnet.common.units import SPEED_OF_LIGHT_MPS
 from irsnet.rays.qd.blocks import Blocks
 from irsnet.rays.qd.tracer_inputs import TracerInputs
 from irsnet.rays.recording import DELAY, GAIN, IN_ZENITH, OUT_ZENITH, Pair, directions, strongest

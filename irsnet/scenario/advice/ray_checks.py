@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from irsnet.common.arrays import Floats
+from irsnet.common.units import SPEED_OF_LIGHT_MPS
 from irsnet.mobility.track import Track
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.arrays.steering import dirichlet
 from irsnet.radio.channel.file_hops import TracedHop
-from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS, Site
-from irsnet.radio.kernels.tables import EDGE_M, Records
+from irsnet.radio.channel.site import Site
+from irsnet.radio.kernels.records import EDGE_M, Records
 from irsnet.scenario.build.ray_file import AP, RayFile
 from irsnet.scenario.build.site import surface_key, surface_tables
 from irsnet.scenario.schema.model import Group, Scenario

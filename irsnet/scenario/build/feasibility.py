@@ -8,7 +8,7 @@ from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.channel.site import Site
-from irsnet.radio.kernels.tables import NEAREST_M
+from irsnet.radio.kernels.records import NEAREST_M
 from irsnet.scenario.build import schemes
 from irsnet.scenario.build.site import build_site, surface_key, surface_tables
 from irsnet.scenario.schema.model import Scenario

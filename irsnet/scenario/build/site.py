@@ -7,7 +7,7 @@ from irsnet.common import limits
 from irsnet.common.arrays import Point
 from irsnet.common.errors import InputError, suggest
 from irsnet.common.streams import Streams
-from irsnet.common.units import from_db, ns_from_us
+from irsnet.common.units import SPEED_OF_LIGHT_MPS, from_db, ns_from_us
 from irsnet.mobility.track import Track
 from irsnet.radio.arrays.codebook import AxisName
 from irsnet.radio.arrays.hardware import Hardware
@@ -16,7 +16,7 @@ from irsnet.radio.arrays.route import DIRECT, Budget, Route
 from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.obstacles import Blocker, Outage, Rack, Scatterer, Wall
 from irsnet.radio.channel.scene import Scene
-from irsnet.radio.channel.site import SPEED_OF_LIGHT_MPS, Site
+from irsnet.radio.channel.site import Site
 from irsnet.scenario.build.ray_file import AP, RayFile, ray_file
 from irsnet.scenario.schema import surroundings
 from irsnet.scenario.schema.model import Scenario, origin

@@ -74,9 +74,9 @@ class PatternDecoder:
         for start in range(0, len(self._directions), at_once):
             part = slice(start, start + at_once)
             responses = _responses(axis, self._directions[part], self._focus_per_m[part])
-            found = np.abs(heard @ responses.T)
-            found /= np.linalg.norm(found, axis=1, keepdims=True) + 1e-12
-            for version, columns in enumerate(found):
+            signatures = np.abs(heard @ responses.T)
+            signatures /= np.linalg.norm(signatures, axis=1, keepdims=True) + 1e-12
+            for version, columns in enumerate(signatures):
                 self._signatures.put(version * len(self._directions) + start, columns)
 
     def __call__(self, powers: Floats) -> Decision:

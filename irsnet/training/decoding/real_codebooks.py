@@ -35,9 +35,9 @@ class RouteAxis(Axis):
     @classmethod
     def of(cls, route: Route, name: AxisName) -> "RouteAxis":
         axis = route.axes[name]
-        own = {field.name: getattr(axis, field.name) for field in fields(axis)}
-        own["stacked"] = name != "ap" and route.columns * route.rows > axis.elements
-        return cls(**own, route=route, name=name)
+        values = {field.name: getattr(axis, field.name) for field in fields(axis)}
+        values["stacked"] = name != "ap" and route.columns * route.rows > axis.elements
+        return cls(**values, route=route, name=name)
 
 
 @lru_cache(maxsize=16)

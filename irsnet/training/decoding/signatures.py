@@ -5,8 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from irsnet.radio.kernels.tables import aligned
-
 Scores = NDArray[np.float32]
 
 _BLOCK = 64
@@ -23,7 +21,7 @@ class Signatures:
     def __init__(self, symbols: int, candidates: int) -> None:
         self._count = candidates
         blocks = -(-candidates // _BLOCK)
-        self._blocks = aligned(blocks * symbols * _BLOCK).reshape(blocks, symbols, _BLOCK)
+        self._blocks = np.zeros((blocks, symbols, _BLOCK), np.float32)
 
     def put(self, first: int, columns: NDArray[np.float32]) -> None:
         """Fill in the candidates from that one on."""

@@ -75,8 +75,8 @@ class Hierarchical(Sweep):
         return [*earlier, [beam % self.axis.elements for beam in half]]
 
     def asked(self) -> Complexes:
-        own = self.codebook.weights
-        return own if self._parent is None else np.concatenate([self._parent.asked(), own])
+        level = self.codebook.weights
+        return level if self._parent is None else np.concatenate([self._parent.asked(), level])
 
     @cached_property
     def _pattern(self) -> PatternDecoder:

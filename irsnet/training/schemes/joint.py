@@ -19,8 +19,7 @@ from irsnet.radio.arrays.panel import Value
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.arrays.steering import wrap
 from irsnet.training.decoding.direction_grid import (
-    Patch,
-    Planes,
+    DirectionGrid,
     Singles,
     radian_of_focus_per_m,
     real_singles,
@@ -35,7 +34,6 @@ from irsnet.training.decoding.estimates import (
     stands_out,
 )
 from irsnet.training.decoding.fitting import Fit, Fitter, Symbols, drift_terms
-from irsnet.training.decoding.lobes import Peak
 from irsnet.training.decoding.signatures import Scores, Signatures
 from irsnet.training.schemes.sweep import Sweep
 
@@ -91,7 +89,6 @@ class JointSweep(Sweep):
         self._route = route
         self._real = real_singles(route, asked)
         self._fitter = Fitter(route, nearest_m)
-        self._peak = Peak(route)
         self._focus_grid = _focus_grid(route, nearest_m)
 
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
@@ -112,7 +109,7 @@ class JointSweep(Sweep):
 
     def _finding(self, fit: Fit, heard: bool, base: Beam) -> Finding:
         beam = _aimed(base, fit.point)
-        snr = fit.gain**2 * self._peak.gain(beam)
+        snr = fit.gain**2 * self._route.peak_gain(beam)
         return Finding(beam, snr, snr, heard)
 
     def _or_mirror(self, fit: Fit, symbols: Symbols, amplitudes: Floats) -> Fit:
@@ -163,17 +160,17 @@ class JointCompressive(JointSweep):
         self._stray = terms > 0
         self._symbols = Symbols(self._real, drift_terms(times, terms))
         self._trend = drift_terms(times, max(1, terms))
-        patch, tiles = self._coarse()
+        grid, tiles = self._coarse()
         self._points = np.concatenate([points for _, _, points in tiles])
         self._signatures = Signatures(len(times), (3 if terms else 1) * len(self._points))
         first = 0
         for centre, seen, points in tiles:
-            given = patch.amplitudes(self._real, centre).compress(seen, axis=1)
+            given = grid.amplitudes(self._real, centre).compress(seen, axis=1)
             for kind, columns in enumerate(self._signatures_of(given)):
                 self._signatures.put(kind * len(self._points) + first, columns)
             first += len(points)
 
-    def _signatures_of(self, given: Singles) -> list[Planes]:
+    def _signatures_of(self, given: Singles) -> list[Scores]:
         """From what each probe gives at some points, as (symbols, points)."""
         sizes = np.abs(given)
         scales = _scales(sizes)
@@ -182,20 +179,20 @@ class JointCompressive(JointSweep):
         # What a stray signal makes of a probe follows its amplitude with its phase.
         return [_unit(sizes - sizes.mean(axis=0)), given.real * scales, given.imag * scales]
 
-    def _coarse(self) -> tuple[Patch, list[tuple[Point, Flags, Floats]]]:
-        """The grid in tiles: each one's centre, which of the patch's points count, and those."""
+    def _coarse(self) -> tuple[DirectionGrid, list[tuple[Point, Flags, Floats]]]:
+        """The grid in tiles: each one's centre, which of the tile's points count, and those."""
         route = self._route
         sizes = [min(_TILE_BEAMS, count) for count in (route.columns, route.rows)]
-        patch = Patch(route, *(centred(size * _PER_BEAM) / _PER_BEAM for size in sizes))
+        grid = DirectionGrid(route, *(centred(size * _PER_BEAM) / _PER_BEAM for size in sizes))
         middles = [
             -1 + (2 * np.arange(0, count, size) + size) / count
             for count, size in zip((route.columns, route.rows), sizes, strict=True)
         ]
         centres = np.stack(np.meshgrid(*middles, self._focus_grid), axis=-1).reshape(-1, 3)
-        tiles = centres[:, None] + np.pad(patch.offsets, ((0, 0), (0, 1)))
+        tiles = centres[:, None] + np.pad(grid.offsets, ((0, 0), (0, 1)))
         visible = _visible(route, tiles[..., 0], tiles[..., 1], 0.5 / _PER_BEAM)
         rows = zip(centres, visible, tiles, strict=True)
-        return patch, [
+        return grid, [
             (tuple(centre), seen, tile[seen]) for centre, seen, tile in rows if seen.any()
         ]
 
@@ -268,7 +265,7 @@ class JointSingleBeam(JointSweep):
         asked = route.asked([Beam(*pair) for pair in self._directions.tolist()])
         super().__init__(route, asked.reshape(len(asked), -1), nearest_m)
         offsets_beams = centred(21) / 4
-        self._patch = Patch(route, offsets_beams, offsets_beams)
+        self._grid = DirectionGrid(route, offsets_beams, offsets_beams)
 
     def _locate(self, powers: Floats) -> Iterator[tuple[Fit, bool]]:
         return map(self._fit, powers)
@@ -286,10 +283,10 @@ class JointSingleBeam(JointSweep):
         real, amplitudes = self._real[near], np.sqrt(powers[near])
         signal, starts = np.sqrt(np.maximum(powers[near] - 1, 0)), []
         for focus_per_m in self._focus_grid.tolist():
-            given = self._patch.amplitudes(real, (*strongest, focus_per_m))
+            given = self._grid.amplitudes(real, (*strongest, focus_per_m))
             # A beam on the grid hardly tells its two sides apart, so a few points are tried.
             best = np.argsort(-(signal @ _unit(np.abs(given))))[:_STARTS]
-            starts += [[*(strongest + offset), focus_per_m] for offset in self._patch.offsets[best]]
+            starts += [[*(strongest + offset), focus_per_m] for offset in self._grid.offsets[best]]
         symbols = Symbols(real, np.zeros((0, len(near))))
         fit = self._fitter.best(symbols, amplitudes, np.array(starts))
         return self._or_mirror(fit, symbols, amplitudes), bool(heard)

@@ -103,7 +103,7 @@ class CustomSweep(Sweep):
             return not np.allclose(backward, self._copy(scheme).decide(powers))
 
         where = defined_at(self._scheme.decide)
-        if differs(lambda scheme: [np.asarray(own) for own in scheme.rounds()]):
+        if differs(lambda scheme: [np.asarray(round_) for round_ in scheme.rounds()]):
             fault = "changes what rounds() would return, but that is called only once"
             raise InputError(f"{where}: decide() {fault}. {_MANAGER}")
         # Other powers, so that a memory of these cannot agree with them by chance.

@@ -18,13 +18,13 @@ from irsnet.training.decoding.estimates import (
     jumps,
     stands_out,
 )
+from irsnet.training.decoding.other_routes import follows_codewords, levelled
 from irsnet.training.decoding.real_codebooks import (
     RouteAxis,
     hidden_directions,
     real_weights,
     versions,
 )
-from irsnet.training.decoding.stray import follows_codewords, levelled
 
 Decoder = Callable[[Floats], Decision]
 
@@ -71,7 +71,9 @@ class Sweep:
         """Each user's beam: `base`, with what that user decided."""
         name = self.axis.name if isinstance(self.axis, RouteAxis) else "horizontal"
         rows = zip(decision.directions.tolist(), decision.focus_per_m.tolist(), strict=True)
-        return [aimed(base, name, own, focus or base.focus_per_m) for own, focus in rows]
+        return [
+            aimed(base, name, direction, focus or base.focus_per_m) for direction, focus in rows
+        ]
 
     def find(self, powers: Floats, base: Beam) -> list[Finding]:
         """Each user's beam, and what its powers say of that beam."""
@@ -103,23 +105,25 @@ class Sweep:
         expected, hidden = self._best_versions(chosen, signal)
         full = np.empty(len(powers))
         for one in set(hidden.tolist()):
-            own = chosen[hidden == one]
-            full[hidden == one] = np.abs(np.vecdot(own, real_weights(axis, own, one))) ** 2
+            beams = chosen[hidden == one]
+            full[hidden == one] = np.abs(np.vecdot(beams, real_weights(axis, beams, one))) ** 2
         energy = np.maximum(np.vecdot(expected, expected), 1e-12)
         snr = (np.vecdot(expected, signal) / energy) ** 2 * full
         aligned_snr = np.vecdot(signal, signal) / energy * full
         heard = stands_out(powers / floors) if stray else self.convinces(powers, expected)
         columns = snr, aligned_snr, heard, hidden
-        return list(map(Finding, self.beams(decision, base), *(own.tolist() for own in columns)))
+        return list(
+            map(Finding, self.beams(decision, base), *(column.tolist() for column in columns))
+        )
 
     def _best_versions(self, chosen: Complexes, signal: Floats) -> tuple[Floats, Floats]:
         """Each user's signature in the version that fits it best, and that hidden direction."""
         best, hidden, scores = np.zeros(signal.shape), np.zeros(len(signal)), -np.ones(len(signal))
         for one, weights in zip(hidden_directions(self.axis), self._versions, strict=False):
             expected = np.abs(chosen.conj() @ weights.T)
-            own = np.vecdot(expected, signal) ** 2 / (np.vecdot(expected, expected) + 1e-12)
-            better = own > scores
-            best[better], hidden[better], scores[better] = expected[better], one, own[better]
+            fits = np.vecdot(expected, signal) ** 2 / (np.vecdot(expected, expected) + 1e-12)
+            better = fits > scores
+            best[better], hidden[better], scores[better] = expected[better], one, fits[better]
         return best, hidden
 
     def convinces(self, powers: Floats, signatures: Floats) -> Flags:

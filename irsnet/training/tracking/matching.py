@@ -7,7 +7,7 @@ scaled to unit length is that offset's signature.
 import math
 
 from irsnet.common.arrays import Floats, Ints
-from irsnet.radio.kernels.compiled import kernel
+from irsnet.radio.kernels.compiler import kernel
 
 _TINY = 1e-60  # keeps a column of zeros from dividing by zero
 
@@ -52,9 +52,9 @@ def contrast(sizes: Floats, usual: Ints, far: Floats, work: Floats) -> float:
         for offset in range(len(scales)):
             matches[offset] = 0.0
         for probe in range(len(sizes)):
-            own = sizes[probe, usual[row]] * scales[usual[row]]
+            signature = sizes[probe, usual[row]] * scales[usual[row]]
             for offset in range(len(scales)):
-                matches[offset] += own * sizes[probe, offset]
+                matches[offset] += signature * sizes[probe, offset]
         for offset in range(len(scales)):
             match = matches[offset] * far[row, offset]
             likest[offset] = match if match > likest[offset] else likest[offset]

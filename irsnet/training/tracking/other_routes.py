@@ -23,21 +23,21 @@ def with_checks(route: Route, axis: AxisName, beams: list[Beam], *, paired: bool
         return [*beams, elsewhere]
     shown: list[Beam] = []
     for beam, codeword in zip(beams, _opposites(route, axis, beams), strict=True):
-        own = beam.horizontal, beam.vertical, beam.ap, beam.focus_per_m, beam.route
-        shown += beam, Beam(*own, codeword)
+        fields = beam.horizontal, beam.vertical, beam.ap, beam.focus_per_m, beam.route
+        shown += beam, Beam(*fields, codeword)
     return [*shown, elsewhere]
 
 
 def _opposites(route: Route, axis: AxisName, beams: list[Beam]) -> list[Codeword]:
     if beams[0].horizontal is not None and beams[0].vertical is not None:
-        return [Codeword("panel", own) for own in -route.asked(beams).reshape(len(beams), -1)]
+        return [Codeword("panel", row) for row in -route.asked(beams).reshape(len(beams), -1)]
     line = route.axes[axis]  # the other is free
     return [Codeword(axis, -focused(line, getattr(beam, axis), beam.focus_per_m)) for beam in beams]
 
 
 def separate(powers: list[float], *, paired: bool) -> tuple[list[float], float]:
     """The probes' own powers and that of the other routes, from those of `with_checks`."""
-    stray, own = max(powers[-1] - 1, 0.0), powers[:-1]
+    stray, probes = max(powers[-1] - 1, 0.0), powers[:-1]
     if paired:
-        own = [(one + other) / 2 for one, other in zip(own[::2], own[1::2], strict=True)]
-    return [power - stray if power > stray else 0.0 for power in own], stray
+        probes = [(one + other) / 2 for one, other in zip(probes[::2], probes[1::2], strict=True)]
+    return [power - stray if power > stray else 0.0 for power in probes], stray

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from msgspec import Struct
 
-from irsnet.common.arrays import Floats
+from irsnet.common.arrays import Floats, Point
 from irsnet.radio.arrays.axis import centred
 from irsnet.radio.arrays.codebook import AxisName, Beam
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.arrays.steering import dirichlet
-from irsnet.training.decoding.direction_grid import radian_of_focus_per_m
+from irsnet.training.decoding.direction_grid import DirectionGrid, radian_of_focus_per_m
 from irsnet.training.decoding.estimates import Finding
-from irsnet.training.decoding.lobes import Lobes, Peak
 from irsnet.training.tracking import other_routes
+from irsnet.training.tracking.matching import contrast, likeliest
 
 # The grid of offsets, and so of the tracked beams that a surface holds, for one and for two axes.
 _STEPS_PER_BEAM = {1: 32, 2: 16}
@@ -75,9 +75,6 @@ class Probes:
         spacing_beams: float,
         strays: bool = False,
     ) -> None:
-        from irsnet.training.tracking import matching
-
-        self._likeliest, self._contrast = matching.likeliest, matching.contrast
         self.axes = axes
         self._route = route
         # The AP's own probes turn all routes alike, and cannot focus a surface.
@@ -87,7 +84,9 @@ class Probes:
         widths, per_beam = 2 / elements, _STEPS_PER_BEAM[len(axes)]
         self.steps: list[float] = (widths / per_beam).tolist()
         layout = layout_beams(len(axes), count, spacing_beams)
-        spread = np.array([[name == own for own in _ALL_AXES] for name in axes]) * widths[:, None]
+        spread = (
+            np.array([[name == other for other in _ALL_AXES] for name in axes]) * widths[:, None]
+        )
         moves, ring = layout @ spread, _ring_beams(len(axes)) @ spread
         self._layout: list[Move] = moves.tolist()
         self._ring: list[Move] = ring.tolist()
@@ -103,18 +102,15 @@ class Probes:
             apart = (grid[:, k] - layout[:, k, None]) * 2 / size
             self._ideal *= np.abs(dirichlet(apart, size)) / size
 
-        self._lobes: Lobes | None = None
-        if on_surface and (self._focuses or not route.hardware.ideal):
-            self._peak = Peak(route)
+        self._grid: DirectionGrid | None = None  # where real patterns are not the ideal ones
         if on_surface and not route.hardware.ideal:
-            own = [line if name in axes else np.zeros(1) for name in ("horizontal", "vertical")]
-            self._lobes = Lobes(route, *own)
-            self._panel_layout, self._panel_ring = moves[:, :2].copy(), ring[:, :2].copy()
+            lines = [line if name in axes else np.zeros(1) for name in ("horizontal", "vertical")]
+            self._grid = DirectionGrid(route, *lines)
             usual = np.stack(np.meshgrid(*[[-0.25, 0, 0.25]] * len(axes)), axis=-1)
             apart = np.linalg.norm(grid - usual.reshape(-1, 1, len(axes)), axis=2)
             far = (apart >= _APART_BEAMS).astype(float)
             self._rivals = apart.argmin(axis=1), far, np.empty((3, len(grid)))
-            self._least_contrast = _CONTRAST * self._contrast(self._ideal, *self._rivals)
+            self._least_contrast = _CONTRAST * contrast(self._ideal, *self._rivals)
 
     def around(
         self, centre: Beam, hidden: float = 0.0, *, focus: bool = False, paired: bool = False
@@ -125,11 +121,12 @@ class Probes:
         one-bit elements meets its mirror. A wider ring of probes is then added.
         """
         beams, sizes = [_moved(centre, move) for move in self._layout], self._ideal
-        if self._lobes is not None:
-            sizes = self._lobes.sizes(centre, hidden, self._panel_layout)
-            if self._contrast(sizes, *self._rivals) < self._least_contrast:
-                beams += [_moved(centre, move) for move in self._ring]
-                sizes = np.concatenate([sizes, self._lobes.sizes(centre, hidden, self._panel_ring)])
+        if self._grid is not None:
+            sizes = self._real_sizes(beams, centre.point(hidden))
+            if contrast(sizes, *self._rivals) < self._least_contrast:
+                ring = [_moved(centre, move) for move in self._ring]
+                sizes = np.concatenate([sizes, self._real_sizes(ring, centre.point(hidden))])
+                beams += ring
         if focus and self._focuses:
             step_per_m = _FOCUS_PROBE_RAD * radian_of_focus_per_m(self._route)
             beams += [
@@ -140,24 +137,30 @@ class Probes:
             shown = other_routes.with_checks(self._route, self.axes[0], beams, paired=paired)
         return Round(centre, hidden, beams, sizes, shown, paired)
 
+    def _real_sizes(self, beams: list[Beam], centre: Point) -> Floats:
+        """(beams, offsets): the amplitudes that the real hardware gives round that point."""
+        assert self._grid is not None
+        real = self._route.real(beams, centre).astype(np.complex64)
+        return np.abs(self._grid.amplitudes(real, centre)).astype(float)
+
     def read(self, round_: Round, powers: Floats) -> Finding:
         """The user's beam. It is not `heard` if it is out of reach, or hardly above the noise."""
-        own, others = powers.tolist(), 0.0
+        probes, others = powers.tolist(), 0.0
         if self._strays:
-            own, others = other_routes.separate(own, paired=round_.paired)
-        if len(own) != len(round_.beams):  # the kernel checks no bounds
+            probes, others = other_routes.separate(probes, paired=round_.paired)
+        if len(probes) != len(round_.beams):  # the kernel checks no bounds
             raise ValueError(f"{len(powers)} powers are not those of these probes")
-        strongest, amplitudes = max(own), np.sqrt(own)
+        strongest, amplitudes = max(probes), np.sqrt(probes)
         loud = others > _AUDIBLE_SNR + other_routes.LOUD * strongest
         blurred = loud and not round_.paired  # the prediction then stands until pairs are shown
         forced = len(self._offsets) // 2 if blurred else -1
         variance = 0.5 + _MODEL_ERROR**2 * strongest
-        best, snr = self._likeliest(round_.sizes, amplitudes, self._unlikely, variance, forced)
+        best, snr = likeliest(round_.sizes, amplitudes, self._unlikely, variance, forced)
         beam = _moved(round_.centre, self._offsets[best])
-        if len(own) > len(round_.sizes) and not blurred:
+        if len(probes) > len(round_.sizes) and not blurred:
             beam, snr = self._refocus(round_, beam, amplitudes)
-        if self._lobes is not None:
-            snr *= self._peak.gain(beam, round_.hidden)
+        if self._grid is not None:
+            snr *= self._route.peak_gain(beam, round_.hidden)
         heard = self._inside[best] and snr >= _AUDIBLE_SNR + _AUDIBLE_OVER_STRAY * others
         return Finding(beam, snr, snr, heard, round_.hidden, loud)
 
@@ -165,8 +168,9 @@ class Probes:
         """The focus that fits all probes best in the direction found, and the SNR there."""
         steps_per_m = _FOCUS_STEPS_RAD * radian_of_focus_per_m(self._route)
         tried = np.maximum(beam.focus_per_m + steps_per_m, 0)
-        sizes = self._peak.by_focus(round_.beams, beam, round_.hidden, tried)
-        best, snr = self._likeliest(sizes, amplitudes, tried, 0.0, -1)  # all are as likely
+        horizontal, vertical, _ = beam.point(round_.hidden)
+        sizes = np.abs(self._route.amplitudes(round_.beams, horizontal, vertical, tried)).T.copy()
+        best, snr = likeliest(sizes, amplitudes, tried, 0.0, -1)  # all are as likely
         return replace(beam, focus_per_m=tried.item(best)), snr
 
 

@@ -1,0 +1,102 @@
+"""Which rays each hop of a site can have, where they come from, and which of them fade."""
+
+import math
+from dataclasses import dataclass
+
+from irsnet.radio.arrays.route import Route
+from irsnet.radio.channel.site import Site
+from irsnet.radio.kernels import records
+
+Row = dict[str, float]
+Label = tuple[str, ...]  # names a ray among those of its hop. The straight ray's is empty
+
+
+@dataclass(frozen=True)
+class Fader:
+    """The fading of one ray: one gain, or one for each element. A file's rays share one fader."""
+
+    route: int
+    first_hop: bool
+    name: tuple[str, ...]  # of its random stream
+    k_db: float
+    gains: int
+
+
+class Hops:
+    """The hops of all routes. A route with a surface has its first hop, and then that to a user.
+
+    The gains of the `faders` of first hops lie side by side in one table of fading, and those of
+    hops to users in another.
+    """
+
+    def __init__(self, site: Site, listed: bool, blockers: bool) -> None:
+        """`listed` is for users whose hops come from the site's ray file."""
+        self._site, self._listed, self._blockers = site, listed, blockers
+        self.rows: list[Row] = []
+        self.ways: list[Row] = []
+        self.faders: list[Fader] = []
+        self.numbers: dict[tuple[int, bool], int] = {}  # by route, and whether it is the first hop
+        for route in site.routes:
+            if route.has_surface:
+                self._add(route, first_hop=True)
+            self._add(route, first_hop=False)
+
+    def _add(self, route: Route, first_hop: bool) -> None:
+        site, budget = self._site, route.budget
+        self.numbers[route.number, first_hop] = len(self.rows)
+        row: Row = {
+            "number": len(self.rows),
+            "exponent": budget.exponent_in if first_hop else budget.exponent_out,
+            "pattern_exponent": budget.pattern_exponent,
+            "curved": route.first_hop_curved if first_hop else route.spherical,
+            "taper": budget.tapers[not first_hop],
+            "shadowed": bool(site.walls or site.racks or self._blockers),
+            "placed": True,
+            "first_gain": records.NONE,
+        }
+        if slots := self._file_slots(route, first_hop):
+            row |= {"source": records.FILE, "rays": slots}
+            gains: dict[Label, int] = {(route.name, "file"): slots}
+        else:
+            ways = _ways(site, first_hop)
+            row |= {"source": records.GEOMETRY, "rays": len(ways), "first_way": len(self.ways)}
+            self.ways += ways.values()
+            gains = {(*route.stream, *label): 1 for label in ways}
+
+        k_db = site.rician_ap_irs_db if first_hop else site.rician_irs_user_db
+        if site.fading != "none" and k_db != math.inf:
+            if site.fading == "element" and not slots:
+                row["element_gains"] = gains[route.stream] = route.columns * route.rows
+            row["first_gain"] = sum(f.gains for f in self.faders if f.first_hop == first_hop)
+            self.faders += (Fader(route.number, first_hop, n, k_db, gains[n]) for n in gains)
+        self.rows.append(row)
+
+    def _file_slots(self, route: Route, first_hop: bool) -> int:
+        """How many rays the hop can have in the ray file, or 0 if it is not from there."""
+        if (traced := self._site.traced) is None:
+            return 0
+        if first_hop:
+            hop = traced.hops.get((route.name, None))
+            return 0 if hop is None else hop.slots
+        return traced.slots(route.name) if self._listed else 0
+
+
+def _ways(site: Site, first_hop: bool) -> dict[Label, Row]:
+    """Every ray that the geometry can give a hop, the straight one first."""
+    ways: dict[Label, Row] = {(): {"kind": records.STRAIGHT, "amplitude": 1.0}}
+    for scatterer in () if first_hop else site.scatterers:
+        place = dict(zip("xyz", scatterer.position_m, strict=True))
+        amplitude = 10 ** (-scatterer.loss_db / 20)
+        ways["scatterer", scatterer.name] = {
+            "kind": records.SCATTERED,
+            "amplitude": amplitude,
+        } | place
+    for number, wall in enumerate(site.walls):
+        if wall.reflection_loss_db is not None:
+            amplitude = -(10 ** (-wall.reflection_loss_db / 20))  # a mirror turns the phase by π
+            ways["wall", wall.name] = {
+                "kind": records.MIRRORED,
+                "wall": number,
+                "amplitude": amplitude,
+            }
+    return ways

@@ -1,0 +1,294 @@
+"""The rows of the tables that the kernels work on, in the order of the physics.
+
+Phases are in turns. `h` is across an array's columns, and `v` up its rows. A *direction* on either
+is the phase step between neighbouring elements, in units of π.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from irsnet.common.arrays import Complexes, Floats
+
+Record = Any  # one row of a table with named fields
+Records = NDArray[Any]
+Planes = NDArray[np.float32]  # complex numbers as (2, n): the real parts, then the imaginary ones
+Fades = NDArray[np.complex64]  # fading gains, as (samples, gains)
+
+NEPERS_PER_DB = math.log(10) / 20
+NEAREST_M = 0.1  # path loss stops falling here, so that a user on top of the surface stays finite
+EDGE_M = -1e-9  # a user in the plane of the surface is still in front of it
+NONE = -1  # in place of a row's number
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    """With `np.record`, a field is an attribute in plain Python too, as it is in Numba."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def table(kind: np.dtype[Any], *rows: dict[str, Any]) -> Records:
+    """A table of those rows. A field that a row leaves out is 0."""
+    names = kind.names or ()
+    assert all(row.keys() <= kind.fields.keys() for row in rows if kind.fields)
+    return np.array([tuple(row.get(name, 0) for name in names) for row in rows], kind)
+
+
+# The site.
+
+# A surface, or an AP's antennas.
+ARRAY = _record(
+    number=int,  # its row in the tables of `Elements`
+    x=float,
+    y=float,
+    z=float,
+    normal_x=float,
+    normal_y=float,
+    columns=int,
+    rows=int,
+    spacing=float,  # in wavelengths
+    wavelength_m=float,
+    broadside_h=float,  # the directions of a user on the normal
+    broadside_v=float,
+    states=int,  # the phases that an element can take; 0 for any
+    dip_minimum=float,  # see `Hardware`
+    dip_offset_rad=float,
+    dip_exponent=float,
+)
+
+# From an AP by way of a surface to the users, or straight to them: then `panel` is the AP's array.
+ROUTE = _record(
+    ap=int,
+    panel=int,
+    first_hop=int,  # NONE on a direct route
+    user_hop=int,
+    scale=float,  # the amplitude over the noise's with all elements in phase, for gains of 1
+    trained_h=bool,
+    trained_v=bool,
+    trained_ap=bool,
+    closed_form=bool,  # whether `sums` can use it, as far as the route decides that
+)
+
+# A hop's near end is the route's panel. Its far end is the AP or a user.
+HOP = _record(
+    number=int,
+    source=int,
+    rays=int,  # how many it can have
+    first_way=int,  # from the geometry: where its rays start in the table of ways
+    exponent=float,  # of the path loss
+    pattern_exponent=float,  # q of the elements' power pattern cos^q
+    curved=bool,  # whether its waves are spherical across the panel
+    taper=float,  # a spherical wave's amplitude falls as an element's distance ^ -taper
+    first_gain=int,  # where its rays' gains start in a table of fading; NONE if it has none
+    element_gains=int,  # how many the first ray has if it fades by element, and otherwise 0
+    first_step=int,  # from a file: its part of the table of steps
+    end_step=int,
+    shadowed=bool,  # whether any obstacle can be in its way
+    placed=bool,  # whether it is known where both ends are
+    file_scale=float,  # turns a file's amplitude into one that is 1 at 1 m
+    free_space=float,  # a file's amplitude of a straight ray at 1 m
+)
+GEOMETRY, FILE = range(2)  # a hop's source
+
+# When and where a user receives, and at which row of its table of fading.
+INSTANT = _record(t_s=float, x=float, y=float, z=float, sample=float)
+
+# The columns of a path's table of legs, as `mobility.track` has them. On a circle TURN is not 0,
+# (X, Y) is the centre, and the places of VX and VY hold the radius and the first angle.
+START, X, Y, Z, ODOMETER, VX, VY, VZ, SPEED, TURN = range(10)
+
+# Step 1: rays.
+
+RAY = _record(
+    gain=complex,  # before fading, with the phase of its length. It is 0 if there is no such ray
+    delay_s=float,
+    near_x=float,  # the unit vector along which it leaves the near end
+    near_y=float,
+    near_z=float,
+    far_x=float,  # and the far end
+    far_y=float,
+    far_z=float,
+    range_m=float,  # from the near end to the point that it seems to come from
+    bounces=bool,
+    near_leg_m=float,  # from each end to the nearest bounce
+    far_leg_m=float,
+    fade=complex,  # step 2 sets this, and scales `gain`
+)
+
+# A way that the geometry offers to a ray: straight, by a point, or mirrored in a wall.
+WAY = _record(kind=int, x=float, y=float, z=float, wall=int, amplitude=float)
+STRAIGHT, SCATTERED, MIRRORED = range(3)
+
+STEP = _record(time_s=float, first=int, end=int)  # of a ray file, and its part of the pieces
+
+# One ray of a file from a step to the next, while the share of the way is in [since, until). `near`
+# is the point that it seems to come from at the near end: along the ray, as far away as it is long.
+# `far` is the same at the other end. `size` is in nepers at 1 m, and `turns` leaves out the length.
+PIECE = _record(
+    near=(float, 3),
+    near_change=(float, 3),
+    far=(float, 3),
+    far_change=(float, 3),
+    size=float,
+    size_change=float,
+    turns=float,
+    turns_change=float,
+    since=np.float32,
+    until=np.float32,
+    slot=np.int32,  # its place among the hop's rays
+    straight=np.int32,
+)
+
+
+class RayFile(NamedTuple):
+    steps: Records
+    pieces: Records
+
+
+# Step 2: obstacles.
+
+# A wall from one corner to the other, or a rack between them.
+FIXTURE = _record(x0=float, y0=float, x1=float, y1=float, top_m=float, loss_db=float)
+
+# One stay of a moving blocker in the room.
+BLOCKER = _record(
+    radius_m=float,
+    top_m=float,
+    loss_db=float,
+    diffracts=bool,
+    from_s=float,
+    until_s=float,
+    first_leg=int,
+    end_leg=int,
+    placed_s=float,  # the time at which it is at (x, y)
+    x=float,
+    y=float,
+)
+
+OUTAGE = _record(hop=int, from_s=float, until_s=float, loss_db=float)
+
+
+class Obstacles(NamedTuple):
+    walls: Records
+    racks: Records
+    blockers: Records
+    legs: Floats  # of all the blockers' paths
+
+
+# Step 3: weights.
+
+# A `Beam` as numbers. The weights of its codeword are in a table of *words*: the direction of each
+# sub-array if it has any, then each weight's phase, and then each weight's size.
+AIM = _record(
+    h=float,
+    v=float,
+    ap=float,
+    focus_per_m=float,
+    covers=int,  # what its codeword is for
+    first_word=int,
+    subarrays=int,
+    codeword=int,  # a number that no other codeword has
+)
+UNSET = math.nan  # a direction of None
+BEST = math.inf  # as a direction or a focus: that of the strongest ray
+NOTHING, HORIZONTAL, VERTICAL, AP, PANEL = range(5)  # what a codeword covers
+DARK = -1  # as `covers`: the surface reflects nothing
+
+# The beam that aims along the strongest ray of each hop.
+TARGET = _record(h=float, v=float, ap=float, focus_per_m=float)
+
+# What one array is asked for, with nothing left open. Equal settings have equal weights.
+SETTING = _record(
+    mode_h=int,
+    mode_v=int,
+    h=float,
+    v=float,
+    focus_per_m=float,
+    target_h=float,  # the point that an aligned axis follows
+    target_v=float,
+    target_focus_per_m=float,
+    first_word=int,
+    subarrays=int,
+    codeword=int,
+)
+STEERED, WIDE, ALIGNED, GIVEN = range(4)  # an axis's mode. A codeword for the panel gives both
+
+# Step 4: the sum.
+
+# A ray as one array sees it.
+WAVE = _record(
+    amplitude=complex,  # at the array's middle
+    mean_power=float,  # before fading
+    along=float,  # its direction cosines
+    up=float,
+    focus_per_m=float,  # 1 / range, or 0 for a plane wave
+    taper=float,
+    element_gains=int,  # where those start in a table of fading, or NONE
+)
+
+# A route is left out if it cannot reach this share of the amplitude so far: under 0.01 dB.
+NEGLIGIBLE = 1e-3
+
+
+class Elements(NamedTuple):
+    """What the arrays' elements are, and room to work on them. Elements go row by row."""
+
+    offsets: Planes  # (arrays, 2, elements): each one's column and row, counted from the middle
+    feed_turns: Floats  # (arrays, elements): the phase that makes up for the first hop's curvature
+    kept_weights: Planes  # (arrays, slots, 2, elements): those of the last few settings
+    kept_settings: Records  # (arrays, slots)
+    kept_uses: NDArray[np.int64]  # (arrays, slots): the higher, the later it was last used
+    fields: Planes  # (arrays, 2, elements): the sum of the waves that last arrived
+    field_waves: Records  # (arrays, waves): those waves, and then ones of amplitude 0
+    asked: Floats  # (2, elements): room for phases and sizes
+    lit: Planes  # (2, elements): room for the field times the weights
+    wave: Planes  # (2, elements): room for one wave
+
+
+class Work(NamedTuple):
+    """Room for the steps of one call of `receive`. Each table has a row for each instant."""
+
+    ap_ends: Records  # of INSTANT, with the AP's position
+    rays: Records
+    departing: Records  # waves that leave the AP for a surface
+    arriving: Records  # waves that arrive at a panel
+    leaving: Records  # and that leave it for the user
+    ap_settings: Records
+    settings: Records
+    sums: Complexes
+
+
+class Channel(NamedTuple):
+    """All the tables of one user's channel, but for the fading of its own hops."""
+
+    # The scene, which all its users share.
+    arrays: Records
+    routes: Records
+    ways: Records
+    file: RayFile | None
+    obstacles: Obstacles
+    elements: Elements
+    shown_aims: Records  # for each route, what its surface shows
+    shown_words: Floats
+    feed: Records  # (1, 1): the wave that reaches all of an AP's antennas alike
+    work: Work
+    # What is asked and what is answered, with a row for each instant. These are shared too.
+    times_s: Floats
+    instants: Records
+    aims: Records
+    targets: Records  # (routes, instants)
+    amplitudes: Complexes
+    # The user.
+    legs: Floats
+    hops: Records
+    outages: Records
+    first_fades: Fades
+    samples_per_m: float  # of its fading
+    samples_per_s: float
+    segment_samples: int
+
+
+# The surfaces that show their `shown_aims`. With NOWHERE, the one that is served shows what the AP
+# means, and no other reflects. With ELSEWHERE it does so too, but all others show theirs.
+NOWHERE, ELSEWHERE, EVERYWHERE = range(3)

@@ -1,0 +1,95 @@
+"""Step 3, first half: what a beam asks of each array, once the rays are known.
+
+An axis is *given* its weights by a codeword, or *steered* to a direction. With neither, it is
+*wide* if it is trained, and otherwise *aligned* with the strongest ray for free.
+"""
+
+import math
+
+from irsnet.radio.kernels.compiler import inlined, step
+from irsnet.radio.kernels.records import (
+    ALIGNED,
+    AP,
+    BEST,
+    GIVEN,
+    HORIZONTAL,
+    PANEL,
+    STEERED,
+    VERTICAL,
+    WIDE,
+    Record,
+    Records,
+)
+
+
+@step
+def set_panel(
+    route: Record, panel: Record, aims: Records, targets: Records, settings: Records
+) -> None:
+    """Fill a setting for each target, of the array that faces the users. One aim may serve all."""
+    for n in range(len(targets)):
+        aim, target, setting = aims[min(n, len(aims) - 1)], targets[n], settings[n]
+        given_h = aim.covers == HORIZONTAL or aim.covers == PANEL
+        given_v = aim.covers == VERTICAL or aim.covers == PANEL
+        setting.mode_h, setting.h = _axis(
+            panel.columns, given_h, route.trained_h, aim.h, target.h, panel.broadside_h
+        )
+        setting.mode_v, setting.v = _axis(
+            panel.rows, given_v, route.trained_v, aim.v, target.v, panel.broadside_v
+        )
+        setting.focus_per_m = target.focus_per_m if aim.focus_per_m == BEST else aim.focus_per_m
+        follows = setting.mode_h == ALIGNED or setting.mode_v == ALIGNED
+        setting.target_h = target.h if follows else 0.0
+        setting.target_v = target.v if follows else 0.0
+        setting.target_focus_per_m = target.focus_per_m if follows else 0.0
+        _set_codeword(setting, aim, given_h or given_v)
+
+
+@step
+def set_ap(route: Record, ap: Record, aims: Records, targets: Records, settings: Records) -> None:
+    """The same for the AP's antennas, while they serve a surface."""
+    for n in range(len(targets)):
+        aim, setting = aims[n], settings[n]
+        given = aim.covers == AP
+        mode, setting.h = _axis(ap.columns, given, route.trained_ap, aim.ap, targets[n].ap, 0.0)
+        setting.mode_h, setting.mode_v = STEERED if mode == ALIGNED else mode, STEERED
+        setting.v = setting.focus_per_m = 0.0
+        setting.target_h = setting.target_v = setting.target_focus_per_m = 0.0
+        _set_codeword(setting, aim, given)
+
+
+@inlined
+def _axis(
+    elements: int, given: bool, trained: bool, asked: float, best: float, broadside: float
+) -> tuple[int, float]:
+    """An axis's mode and direction."""
+    if given:
+        return GIVEN, 0.0
+    if elements == 1:  # it has no direction
+        return STEERED, 0.0
+    if asked == BEST:
+        return STEERED if trained else ALIGNED, best
+    if math.isnan(asked):
+        return (WIDE, broadside) if trained else (ALIGNED, best)
+    return STEERED, asked
+
+
+@inlined
+def _set_codeword(setting: Record, aim: Record, given: bool) -> None:
+    setting.first_word, setting.subarrays = aim.first_word, aim.subarrays
+    setting.codeword = aim.codeword if given else 0
+
+
+@inlined
+def same_weights(a: Record, b: Record) -> bool:
+    return bool(
+        a.h == b.h
+        and a.codeword == b.codeword
+        and a.v == b.v
+        and a.focus_per_m == b.focus_per_m
+        and a.mode_h == b.mode_h
+        and a.mode_v == b.mode_v
+        and a.target_h == b.target_h
+        and a.target_v == b.target_v
+        and a.target_focus_per_m == b.target_focus_per_m
+    )
