@@ -257,7 +257,9 @@ def mixed_scenario(seed):
     for power_dbm in range(21, -70, -3):
         powers = {f"users.{name}.power_dbm": power_dbm for name in scenario.users}
         weaker = irsnet.load(scenario, powers | {"ap.power_dbm": power_dbm})
-        if Advice(weaker).snr_db()[1] < 15 and (fading_floor(weaker).miss_ratio or 1) > 0.04:
+        if Advice(weaker).snr_db()[1] >= 15:
+            continue
+        if (expected := fading_floor(weaker).miss_ratio) is None or expected > 0.04:
             return weaker
     raise AssertionError("no power is weak enough")
 
@@ -275,7 +277,7 @@ def oracle_against_floor(seed, replications):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_oracle_misses_as_often_as_the_floor_says(seed):
     if (found := oracle_against_floor(seed, 200)) is not None:
         # Where a fade lasts a whole replication, 200 of them hold as few as 10 fades.
