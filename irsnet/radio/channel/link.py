@@ -38,9 +38,10 @@ class Link:
         first_hops: Mapping[Fader, Complexes],
         outages: Sequence[Outage],
         streams: Streams,
+        antenna_gain: float = 1.0,
     ) -> None:
         self.site = site = scene.site
-        self.path, self.surfaces = path, scene.shown
+        self.path, self.surfaces, self._antenna_gain = path, scene.shown, antenna_gain
         self._scene, self._name, self._outages = scene, name, outages
         self._first_fades = side_by_side([first_hops[f][None] for f in scene.faders if f.first_hop])
         self._fadings = [
@@ -146,7 +147,9 @@ class Link:
     @cached_property
     def _compiled(self) -> tuple[Channel, Callable[..., tuple[int, int]], Callable[..., float]]:
         """Its tables, `walk` and `receive`. A link that is never asked must not load Numba."""
-        channel = self._scene.channel(self._first_fades, self._name, self.path.legs, self._outages)
+        channel = self._scene.channel(
+            self._first_fades, self._name, self.path.legs, self._outages, self._antenna_gain
+        )
         receiving = receive.for_types_of(channel, self._fades, NO_WORDS, 0, 1, 0, NOWHERE, True)
         return channel, walk.for_types_of(channel, 0, 1), receiving
 

@@ -26,9 +26,18 @@ _PAIR_COST = 25  # of the closed form for one pair of rays on one axis, in eleme
 
 
 class Scene:
-    def __init__(self, site: Site, blockers: Sequence[Blocker] = (), listed: bool = False) -> None:
-        """Users who are `listed` in the site's ray file have a scene of their own."""
-        self.site = site
+    def __init__(
+        self,
+        site: Site,
+        blockers: Sequence[Blocker] = (),
+        listed: bool = False,
+        streams: Streams | None = None,
+    ) -> None:
+        """Users who are `listed` in the site's ray file have a scene of their own.
+
+        `streams` are those of its replication, which is by default the scenario's first.
+        """
+        self.site, self.streams = site, streams or Streams(site.seed)
         self._hops = hops = Hops(site, listed, bool(blockers))
         self.faders = hops.faders
         self.shown = ShownBeams(site.routes)
@@ -74,6 +83,9 @@ class Scene:
             samples_per_s=rate * site.doppler_hz,
             segment_samples=span * per_wavelength // 2,
         )
+        for route in site.routes:
+            if route.name in site.flaws:
+                self._draw_flaws(route)
         # All who hear a sweep take a block of its symbols in turn, and so share their weights.
         # Half of the kept weights are left to the beams of data.
         kept = max(1, elements.kept_uses.shape[1] // 2)
@@ -92,8 +104,17 @@ class Scene:
         crowded = arriving * leaving > _FEW_PAIRS and pair_cost > element_cost
         hops = [self._hops.rows[number] for number in (first_hop, user_hop) if number != NONE]
         by_element = any(hop.get("element_gains") for hop in hops)
-        closed_form = bool(row["closed_form"]) and not (crowded or by_element)
+        flawed = route.name in self.site.flaws
+        closed_form = bool(row["closed_form"]) and not (crowded or by_element or flawed)
         return row | {"first_hop": first_hop, "user_hop": user_hop, "closed_form": closed_form}
+
+    def _draw_flaws(self, route: Route) -> None:
+        rng, count = self.streams.generator("flaws", *route.stream), route.columns * route.rows
+        errors, stuck = self.site.flaws[route.name].draw(rng, route.hardware, count)
+        panel, elements = self.tables.routes[route.number].panel, self.tables.elements
+        self.tables.arrays[panel].flawed = True
+        elements.errors[panel, :, :count] = errors.real, errors.imag
+        elements.stuck[panel, :, :count] = stuck.real, stuck.imag
 
     def channel(
         self,
@@ -101,6 +122,7 @@ class Scene:
         user: str | None = None,
         legs: Floats | None = None,
         outages: Sequence[Outage] = (),
+        antenna_gain: float = 1.0,
     ) -> Channel:
         """One user's tables, as only a kernel can read them. This loads Numba.
 
@@ -109,13 +131,15 @@ class Scene:
         from irsnet.radio.kernels.channel_struct import as_struct
 
         tables, numbers = self.tables, self._hops.numbers
-        hops = tables.hops.copy()
+        hops, routes = tables.hops.copy(), tables.routes.copy()
+        routes["scale"] *= antenna_gain**0.5
         for (route, first_hop), number in numbers.items():
             if self.site.traced is not None and hops[number].source == records.FILE:
                 self.site.traced.describe(hops[number], self.site.routes[route], first_hop, user)
         rows = [(numbers[o.route, o.first_hop], o.start_s, o.end_s, o.loss_db) for o in outages]
         tables = tables._replace(
             legs=tables.legs if legs is None else np.array(legs, float, order="C", copy=None),
+            routes=routes,
             hops=hops,
             outages=np.array(rows, records.OUTAGE),
             first_fades=first_fades,

@@ -1,6 +1,7 @@
 """The fixed part of the radio model: the routes, the room and the kind of fading."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from irsnet.radio.arrays.axis import Axis
@@ -8,6 +9,7 @@ from irsnet.radio.arrays.codebook import AxisName
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.file_hops import Traced
+from irsnet.radio.channel.flaws import Flaws
 from irsnet.radio.channel.obstacles import Rack, Scatterer, Wall
 
 
@@ -21,7 +23,9 @@ class Site:
     walls: tuple[Wall, ...]
     racks: tuple[Rack, ...]
     scatterers: tuple[Scatterer, ...]
+    seed: int  # the scenario's
     traced: Traced | None = None  # the hops that come from a file
+    flaws: Mapping[str, Flaws] = field(default_factory=dict)  # of the routes that have any, by name
 
     @property
     def wavelength_m(self) -> float:

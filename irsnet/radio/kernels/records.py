@@ -43,8 +43,11 @@ ARRAY = _record(
     x=float,
     y=float,
     z=float,
-    normal_x=float,
-    normal_y=float,
+    facing_x=float,  # the level unit vector along which it would face if it were upright
+    facing_y=float,
+    tilt_cos=float,  # of the angle by which its normal points down
+    tilt_sin=float,
+    isotropic=bool,  # whether it also hears behind its plane
     columns=int,
     rows=int,
     spacing=float,  # in wavelengths
@@ -55,6 +58,7 @@ ARRAY = _record(
     dip_minimum=float,  # see `Hardware`
     dip_offset_rad=float,
     dip_exponent=float,
+    flawed=bool,  # whether its `errors` and `stuck` apply. Only the true channel sets this
 )
 
 # From an AP by way of a surface to the users, or straight to them: then `panel` is the AP's array.
@@ -236,6 +240,8 @@ class Elements(NamedTuple):
 
     offsets: Planes  # (arrays, 2, elements): each one's column and row, counted from the middle
     feed_turns: Floats  # (arrays, elements): the phase that makes up for the first hop's curvature
+    errors: Planes  # (arrays, 2, elements): a factor on each one's weight; 0 if it has failed
+    stuck: Planes  # (arrays, 2, elements): what a failed one shows, and otherwise 0
     kept_weights: Planes  # (arrays, slots, 2, elements): those of the last few settings
     kept_settings: Records  # (arrays, slots)
     kept_uses: NDArray[np.int64]  # (arrays, slots): the higher, the later it was last used

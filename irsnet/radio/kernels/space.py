@@ -50,9 +50,15 @@ def unit_and_length(vector: Point) -> tuple[Point, float]:
 
 @inlined
 def in_frame(array: Record, vector: Point) -> Point:
-    """A vector's parts along an array's columns, along its normal and up its rows."""
+    """A vector's parts along an array's columns, along its normal and up its rows.
+
+    An isotropic array cannot tell front from back, so all is in front of it.
+    """
     x, y, z = vector
-    return x * array.normal_y - y * array.normal_x, x * array.normal_x + y * array.normal_y, z
+    along, ahead = x * array.facing_y - y * array.facing_x, x * array.facing_x + y * array.facing_y
+    front = ahead * array.tilt_cos - z * array.tilt_sin
+    up = ahead * array.tilt_sin + z * array.tilt_cos
+    return along, abs(front) if array.isotropic else front, up
 
 
 @inlined

@@ -17,7 +17,7 @@ from irsnet.radio.kernels.records import (
     Records,
 )
 from irsnet.radio.kernels.waves import multiply, power, spread
-from irsnet.radio.kernels.weights import ask, realise, weights_slot
+from irsnet.radio.kernels.weights import add_flaws, ask, realise, weights_slot
 
 
 @step
@@ -78,6 +78,8 @@ def sum_over_elements(
         if is_new:
             ask(array, setting, words, offsets, elements.feed_turns[number], elements.asked)
             realise(array, elements.asked, weights)
+            if array.flawed:
+                add_flaws(elements.errors[number], elements.stuck[number], count, weights)
         multiply(field, weights, count, lit)
 
         for o in range(leaving.shape[1]):

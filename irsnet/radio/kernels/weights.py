@@ -170,6 +170,15 @@ def realise(array: Record, asked: Floats, weights: Planes) -> None:
         weights[0, e], weights[1, e] = size * real, size * imag
 
 
+@step
+def add_flaws(errors: Planes, stuck: Planes, count: int, weights: Planes) -> None:
+    """Turn `weights` (2, elements) into those of flawed elements: error · weight + stuck."""
+    for e in range(count):
+        real, imag = weights[0, e], weights[1, e]
+        weights[0, e] = errors[0, e] * real - errors[1, e] * imag + stuck[0, e]
+        weights[1, e] = errors[0, e] * imag + errors[1, e] * real + stuck[1, e]
+
+
 @inlined
 def nearest_state(turns: Value, states: int) -> Value:
     """The nudge settles exact ties one way, where rounding noise would scatter them."""

@@ -115,7 +115,7 @@ def _radios(axes: Axes, scenario: Scenario, close_up: bool) -> None:
     else:
         axes.plot(*ap[:2], "^", color=INK, ms=9, zorder=5, label="AP")
     for route in site.routes:
-        (x, y, _), normal = route.panel.position_m, np.array(route.panel.normal)
+        (x, y, _), normal = route.panel.position_m, np.array(route.panel.facing)
         arrow = {"arrowstyle": "<|-", "color": INK, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (x, y), tuple(20 * normal), textcoords="offset points", arrowprops=arrow)
         if not route.has_surface:

@@ -245,7 +245,8 @@ def _powers(rays: Records) -> Floats:
 
 
 def _in_front(panel: Panel, ways: Floats) -> Records:
-    return np.asarray(ways[:, :2] @ panel.normal >= EDGE_M * np.linalg.norm(ways, axis=1))
+    front_m = panel.local((ways + panel.position_m).T)[1]
+    return np.asarray(front_m >= EDGE_M * np.linalg.norm(ways, axis=1))
 
 
 def _directions(panel: Panel, ways: Floats) -> Floats:

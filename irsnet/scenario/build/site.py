@@ -63,6 +63,7 @@ def build_site(scenario: Scenario) -> Site:
             Scatterer(name, point(s.position_m), s.loss_db)
             for name, s in scenario.scatterers.items()
         ),
+        seed=scenario.seed,
         traced=file.traced(routes) if file else None,
     )
 
@@ -171,7 +172,8 @@ def build_links(
             outages.append((set(outage.users or scenario.users), Outage(route.number, *when)))
 
     listed = site.traced.users if site.traced else set()
-    scenes = {kind: Scene(site, moving, kind) for kind in {user in listed for user in tracks}}
+    kinds = {user in listed for user in tracks}
+    scenes = {kind: Scene(site, moving, kind, streams) for kind in kinds}
     if True in scenes:
         gains = len(listed & tracks.keys()) * sum(fader.gains for fader in scenes[True].faders)
         if gains > limits.FADING_RAYS:
