@@ -59,6 +59,11 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
         if not 0 <= air_cost < math.inf:
             raise InputError(f"air_cost: give a number that is 0 or more, not {air_cost}.")
         loaded = files.load(scenario, overrides)
+        if loaded.rare.enabled:
+            raise InputError(
+                "rare.enabled: an environment's rewards cannot be weighted. Train with it off, "
+                "name the policy with irsnet.rl.manager, and measure its rare misses in a run."
+            )
         used_code.check(loaded, NOTHING_CUSTOM)
         self._scenario = _swept_by(loaded, loaded.training.scheme)
         self._step_ns, self._air_cost = _step_ns(step_ms), air_cost

@@ -23,7 +23,32 @@ Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")
 Replications = Annotated[
     int | None, typer.Option(metavar="N", help="Pool this many independent runs, with intervals.")
 ]
-Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to run them on.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Processes to run them on. [default: 1; one a core with --rare]"
+    ),
+]
+Rare = Annotated[
+    bool,
+    typer.Option(
+        "--rare", help="Measure rare misses from weighted episodes, which --replications counts."
+    ),
+]
+
+_MOST_UNASKED_JOBS = 8
+
+
+def with_rare(settings: list[str] | None, rare: bool) -> list[str]:
+    return [*(settings or ()), *["rare.enabled=true"] * rare]
+
+
+def jobs_for(scenario: "Scenario", jobs: int | None) -> int:
+    from irsnet.experiment.workers import default_jobs
+
+    if jobs is not None:
+        return jobs
+    return min(default_jobs(), _MOST_UNASKED_JOBS) if scenario.rare.enabled else 1
 
 
 def load(

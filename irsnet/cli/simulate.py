@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from irsnet.cli import options
-from irsnet.cli.options import Force, Jobs, Json, Out, Replications, Seed, Settings, Source, Variant
+from irsnet.cli.options import (
+    Force,
+    Jobs,
+    Json,
+    Out,
+    Rare,
+    Replications,
+    Seed,
+    Settings,
+    Source,
+    Variant,
+)
 
 _PAPER_SNR_DB = 46.4
 
@@ -31,7 +42,8 @@ def run(
     out: Out = None,
     force: Force = False,
     replications: Replications = None,
-    jobs: Jobs = 1,
+    rare: Rare = False,
+    jobs: Jobs = None,
     precision: Annotated[
         float | None,
         typer.Option(
@@ -65,8 +77,9 @@ def run(
     from irsnet.results.trace import Trace
     from irsnet.scenario.schema.model import origin
 
-    scenario = with_replications(options.load(source, settings, variant, seed), replications)
-    effort = Effort(jobs, precision, budget_s)
+    scenario = options.load(source, options.with_rare(settings, rare), variant, seed)
+    effort = Effort(options.jobs_for(scenario, jobs), precision, budget_s)
+    scenario = with_replications(scenario, replications, effort.open_ended)
     window = trace_from_s, trace_until_s
     tracing = Trace(trace.value, trace_event or (), trace_user or (), *window, trace_gzip)
     if trace is Level.off and tracing != Trace("off"):
@@ -95,7 +108,8 @@ def compare(
     out: Out = None,
     force: Force = False,
     replications: Replications = None,
-    jobs: Jobs = 1,
+    rare: Rare = False,
+    jobs: Jobs = None,
     trace: TraceLevel = Level.off,
     json: Json = False,
 ) -> None:
@@ -108,10 +122,14 @@ def compare(
     from irsnet.experiment.run import Effort, with_replications
     from irsnet.results.trace import Trace
 
-    scenario = with_replications(options.load(source, settings, None, seed), replications)
+    scenario = options.load(source, options.with_rare(settings, rare), None, seed)
+    scenario, effort = (
+        with_replications(scenario, replications),
+        Effort(options.jobs_for(scenario, jobs)),
+    )
     with terminal.progress_bar("Comparing") as progress:
         found = compare_variants(
-            scenario, variant or [], Effort(jobs), out, force, Trace(trace.value), progress
+            scenario, variant or [], effort, out, force, Trace(trace.value), progress
         )
     if json:
         terminal.print_json(found)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from irsnet.cli.guard import FAILED, say
-from irsnet.cli.options import Json, Replications, Seed, Settings, Source, Variant
+from irsnet.cli.options import Json, Rare, Replications, Seed, Settings, Source, Variant, with_rare
 from irsnet.common.errors import InputError
 
 
@@ -25,6 +25,7 @@ def study(
         _repeated("--vary", "KEY=A,B...", "Try each value. The key 'variant' takes variants."),
     ] = None,
     replications: Replications = None,
+    rare: Rare = False,
     optimize: Annotated[
         str | None,
         typer.Option(metavar="FIGURE", help="The figure to make best, such as latency_ms.p99."),
@@ -69,7 +70,9 @@ def study(
 
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs counts local processes, which --scheduler replaces. Give one.")
-    overrides = dict(map(parse_setting, settings or ())) | ({} if seed is None else {"seed": seed})
+    overrides = dict(map(parse_setting, with_rare(settings, rare))) | (
+        {} if seed is None else {"seed": seed}
+    )
     base = with_replications(files.draft(source, overrides, variant), replications)
     axes, limits = _axes(vary or [], overrides), _limits(limit or [])
     goal = {"optimize": optimize, "largest": largest, "smallest": smallest}

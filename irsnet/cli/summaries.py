@@ -5,7 +5,17 @@ from collections.abc import Callable
 from irsnet.cli.terminal import print_table, print_text
 from irsnet.results.summary_text import all_rest_on, rests_on
 from irsnet.results.tally import PERCENTILES, Summary
-from irsnet.results.wording import figure, handovers, interval, number, percent, tail, verdict
+from irsnet.results.wording import (
+    count,
+    figure,
+    handovers,
+    interval,
+    number,
+    percent,
+    runs,
+    tail,
+    verdict,
+)
 
 _MOST_USERS = 8
 _Show = Callable[[float], str]
@@ -24,18 +34,19 @@ def print_run(label: str, summary: Summary) -> None:
             ", ".join(f"{k.replace('_', ' ')} {show(v)}" for k, v in values.items() if v) or "none"
         )
 
-    count: _Show = "{:,}".format
-    causes = dict(sorted(summary["misses"].items(), key=lambda item: -item[1]))
+    rare = summary.get("rare")
+    causes = rare["by_cause"] if rare else summary["misses"]
+    causes = dict(sorted(causes.items(), key=lambda item: -(item[1] or 0)))
     tails = ", ".join(f"{name} {tail(summary, name, share)}" for name, share in PERCENTILES.items())
-    sweeps = f"{training['sweeps']:,} sweep" + "s" * (training["sweeps"] != 1)
+    sweeps = f"{count(training['sweeps'])} sweep" + "s" * (training["sweeps"] != 1)
     if training["sweeps"]:
         sweeps += f" of {number(training['symbols_per_sweep'])} symbols"
     if training["tracking_updates"]:
-        sweeps += f", {training['tracking_updates']:,} tracking updates"
+        sweeps += f", {count(training['tracking_updates'])} tracking updates"
     rows = [
         ("Packets", listed(packets, count)),
         ("Miss ratio", with_interval("deadline_miss_ratio")),
-        ("Misses", listed(causes, count)),
+        ("  by cause", listed(causes, number)) if rare else ("Misses", listed(causes, count)),
         ("Block error", f"{number(summary['block_error_ratio'])} of first tries"),
         ("Latency, ms", f"mean {with_interval('latency_ms.mean')}, max {number(latency['max'])}"),
         ("  tail", tails),
@@ -90,7 +101,7 @@ def _print_users(users: dict[str, Summary]) -> None:
                 name,
                 f"{user['packets']['offered']:,}",
                 number(user["deadline_miss_ratio"]),
-                f"{user['max_consecutive_misses']:,}",
+                count(user["max_consecutive_misses"]),
                 percent(user["availability"]),
                 number(user["latency_ms"]["mean"]),
                 number(user["age_ms"]["mean"]),
@@ -151,7 +162,11 @@ def print_comparison(label: str, summaries: dict[str, Summary]) -> None:
         f"{name}: {text}" for name, summary in summaries.items() if (text := verdict(summary))
     )
     notes += all_rest_on(summaries)
-    _print_notes([*notes, *max(summaries.values(), key=_misses)["assumptions"]])
+    if "rare" in first:  # each has its own reasons for doubt
+        notes += (f"{n}: {doubt}" for n, own in summaries.items() for doubt in own["assumptions"])
+    else:
+        notes += max(summaries.values(), key=_misses)["assumptions"]
+    _print_notes(notes)
 
 
 def _misses(summary: Summary) -> int:
@@ -159,8 +174,7 @@ def _misses(summary: Summary) -> int:
 
 
 def _heading(label: str, summary: Summary) -> str:
-    runs = f" × {summary['replications']:,} replications" if summary["replications"] > 1 else ""
-    return f"{label}: {summary['duration_s']:g} s{runs}, seed {summary['seed']}"
+    return f"{label}: {runs(summary)}, seed {summary['seed']}"
 
 
 def _print_notes(notes: list[str | None]) -> None:

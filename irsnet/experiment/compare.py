@@ -7,12 +7,13 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
-from irsnet.common.errors import InputError, warn
+from irsnet.common.errors import InputError, warn, warnings_held
 from irsnet.common.home import expanded
 from irsnet.common.version import FORMAT, VERSION
 from irsnet.experiment import worker_code
 from irsnet.experiment.replication import Progress
 from irsnet.experiment.run import Effort, execute, save, summarise, with_replications
+from irsnet.rare import timing
 from irsnet.results import folder
 from irsnet.results.pool import Pool, versus
 from irsnet.results.result import Comparison
@@ -64,6 +65,7 @@ def compare_variants(
     variants = _variants(scenario, names)
     if custom.scheme is not None:
         variants[own := _free_name(CUSTOM, variants)] = scenario
+    variants = _with_one_window(variants, custom)
     before = _code_keys(variants, custom)
     oracles: dict[str, Pool] = {}
     summaries: dict[str, Summary] = {}
@@ -101,6 +103,17 @@ def compare_variants(
             "on that, each row depends on those before it."
         )
     return summaries
+
+
+def _with_one_window(variants: dict[str, Scenario], custom: Custom) -> dict[str, Scenario]:
+    """Episodes are paired only if their windows are the same, so all get the longest."""
+    unset = {n: v for n, v in variants.items() if v.rare.enabled and v.rare.window_ms is None}
+    windows_ns = []
+    for variant in unset.values():
+        with warnings_held(), worker_code.copied(variant, replace(custom, scheme=None)) as fresh:
+            windows_ns.append(timing.by_keys(variant, fresh)[0].window_ns)
+    window = {"rare.window_ms": max(windows_ns, default=0) / 1e6}
+    return variants | {name: files.derive(variant, window) for name, variant in unset.items()}
 
 
 def _code_keys(variants: dict[str, Scenario], custom: Custom) -> list[str | None]:

@@ -14,10 +14,12 @@ from irsnet.common.records import EventLog
 from irsnet.common.units import ns_from_ms
 from irsnet.common.version import FORMAT, VERSION
 from irsnet.protocol.network import Network, Plan
+from irsnet.protocol.waiting import now_ns
 from irsnet.results.collector import Collector
 from irsnet.results.service import Rows
 from irsnet.results.tally import Tally
 from irsnet.results.trace import Trace, TraceWriter
+from irsnet.results.window import WindowCollector
 from irsnet.scenario.build.plan import build_plan
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.plugins.registry import blaming_plugin
@@ -42,7 +44,9 @@ class Replication:
         rows: RowSink | None = None,
         trace: Trace | None = None,
         trace_file: BinaryIO | None = None,
+        window: WindowCollector | None = None,
     ) -> None:
+        """An episode's packets go to its `window`, and not to `rows`."""
         self._plan, self.end_ns = plan, plan.end_ns
         warmup_ns, end_ns = plan.warmup_ns, plan.end_ns
         names = [member.name for member in plan.members]
@@ -57,7 +61,9 @@ class Replication:
         survival_ns = ns_from_ms(scenario.requirement.survival_ms)
         stays_ns = {member.name: member.stays for member in plan.members}
         sink = None if rows is None else lambda block: rows(block, names, routes)
-        self._collector = Collector(stays_ns, routes, survival_ns, warmup_ns, end_ns, sink)
+        self._collector = window or Collector(
+            stays_ns, routes, survival_ns, warmup_ns, end_ns, sink
+        )
         self.network = Network(plan, log)
 
     def drain(self) -> None:
@@ -89,8 +95,12 @@ def simulate(
             plan = build_plan(scenario, replication, custom)
         return Replication(scenario, replication, plan, rows, trace, trace_file)
 
+    return completed(build, scenario.training.scheme, progress)
+
+
+def completed(build: Callable[[], Replication], scheme: str, progress: Progress | None) -> Tally:
     with _unless_taken(_GC_SETTING, _rare_collections):
-        tally = _to_the_end(build(), scenario.training.scheme, progress)
+        tally = _to_the_end(build(), scheme, progress)
     # The run is full of cycles but still young, so a quick pass frees its arrays before the next.
     if gc.isenabled():
         gc.collect(1)
@@ -101,22 +111,22 @@ def _to_the_end(run: Replication, scheme: str, progress: Progress | None) -> Tal
     env, guard = run.network.env, run.network.guard
     watch = nullcontext() if guard is None else guard.watched()
     with _unless_taken(_BLAS_SETTING, _one_blas_thread), watch:
-        for now_ns in _slices(run.end_ns):
+        for until_ns in _slices(now_ns(env), run.end_ns):
             with blaming_plugin(scheme):
-                env.run(until=now_ns)
+                env.run(until=until_ns)
             run.drain()
             if progress is not None:
-                progress(now_ns / run.end_ns)
+                progress(until_ns / run.end_ns)
     return run.finish()
 
 
-def _slices(end_ns: int) -> Iterator[int]:
+def _slices(at_ns: int, end_ns: int) -> Iterator[int]:
     """Times to pause at, about `_SLICE_S` of wall time apart."""
-    now_ns, step_ns = 0, 1_000_000
-    while now_ns < end_ns:
-        now_ns = min(end_ns, now_ns + step_ns)
+    step_ns = 1_000_000
+    while at_ns < end_ns:
+        at_ns = min(end_ns, at_ns + step_ns)
         began_s = time.perf_counter()
-        yield now_ns
+        yield at_ns
         factor = min(2.0, _SLICE_S / max(1e-6, time.perf_counter() - began_s))
         step_ns = max(1000, min(round(step_ns * factor), max(10**8, end_ns // _LEAST_SLICES)))
 

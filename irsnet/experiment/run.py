@@ -3,8 +3,9 @@
 import os
 import tempfile
 import time
-from collections.abc import Callable, Generator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,13 +17,18 @@ from irsnet.common.home import expanded
 from irsnet.common.records import TraceLevel
 from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.experiment import worker_code
+from irsnet.experiment.episodes import Outcome, simulate_episode
+from irsnet.experiment.pilot import pilot
 from irsnet.experiment.replication import Progress, simulate
-from irsnet.experiment.workers import check_jobs, in_order
+from irsnet.experiment.workers import check_jobs, in_order, local_pool
+from irsnet.rare.design import Design
 from irsnet.results import folder
+from irsnet.results.intervals import TAIL
 from irsnet.results.pool import MISS_RATIO, OnceDrawn, Pool
 from irsnet.results.result import Result, open_run
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.trace import Trace
+from irsnet.results.weighted import CYCLE, WeightedPool
 from irsnet.scenario.advice.checks import Advice
 from irsnet.scenario.advice.fading_floor import fading_floor
 from irsnet.scenario.advice.idealisations import idealisations
@@ -40,6 +46,8 @@ BatchSink = Callable[["pa.RecordBatch"], Any]
 
 _LEAST_FOR_PRECISION = 10  # fewer replications give too rough a variance to stop on
 _CROWDED_TRAINING = 0.5
+_USUAL_EPISODES, _LEAST_EPISODES_FOR_PRECISION = 400, 100
+_EPISODES_WITHOUT_A_MISS = 1000  # after which more would only lower `unforced_limit`
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,10 @@ class Effort:
             raise InputError("precision: give a relative half-width, such as 0.2 for ±20%.")
         if self.budget_s is not None and not self.budget_s > 0:
             raise InputError(f"{spelt('budget', 'budget_s')}: give a positive number of seconds.")
+
+    @property
+    def open_ended(self) -> bool:
+        return self.precision is not None or self.budget_s is not None
 
 
 def run(
@@ -76,8 +88,8 @@ def run(
     replication. With `precision` (the relative half-width of the miss ratio's interval) or
     `budget_s` (wall time), replications go on until either is reached.
     """
-    scenario = with_replications(scenario, replications)
     effort = Effort(jobs, precision, budget_s)
+    scenario = with_replications(scenario, replications, effort.open_ended)
     trace = Trace(trace) if isinstance(trace, str) else trace
     if out is not None:
         with folder.writing(expanded(out), force) as place:
@@ -110,9 +122,13 @@ def _save_later(
     save(place, scenario, summary)
 
 
-def with_replications(scenario: Scenario, replications: int | None) -> Scenario:
+def with_replications(
+    scenario: Scenario, replications: int | None, open_ended: bool = False
+) -> Scenario:
     if not isinstance(scenario, Scenario):
         raise TypeError("Pass a scenario from irsnet.load(path_or_name).")
+    if replications is None and not open_ended and _lacks_episodes(scenario):
+        replications = _USUAL_EPISODES
     if replications is None:
         return scenario
     if not 1 <= replications <= limits.REPLICATIONS or replications % 1:
@@ -125,9 +141,26 @@ def with_replications(scenario: Scenario, replications: int | None) -> Scenario:
     return with_origin(copy, replace(origin(scenario), overrides=overrides))
 
 
-def new_pool(scenario: Scenario, drawn: Sequence[OnceDrawn] = ()) -> Pool:
+def _lacks_episodes(scenario: Scenario) -> bool:
+    """A count that was written for whole runs would be far too few episodes."""
+    overrides = origin(scenario).overrides
+    if not scenario.rare.enabled or "replications" in overrides:
+        return False
+    return scenario.replications == 1 or "enabled" in overrides.get("rare", ())
+
+
+def new_pool(
+    scenario: Scenario,
+    drawn: Sequence[OnceDrawn] = (),
+    design: Design | None = None,
+    tail: float = TAIL,
+    wary: bool = False,
+) -> Pool:
+    """For episodes of that `design`, or else for plain replications."""
     required = scenario.requirement
-    return Pool(required.burst_packets, required.miss_ratio, once_drawn=drawn)
+    if design is not None:
+        return WeightedPool(required.burst_packets, required.miss_ratio, design.to_data(), tail)
+    return Pool(required.burst_packets, required.miss_ratio, tail, wary, drawn)
 
 
 def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -> Summary:
@@ -177,10 +210,6 @@ def execute(
     advice = Advice(scenario, custom).warnings()
     for message in advice:
         warn(message)
-    open_ended = effort.precision is not None or effort.budget_s is not None
-    # One replication has no upper limits to widen.
-    drawn = once_drawn(scenario, custom) if open_ended or scenario.replications > 1 else []
-    pool = new_pool(scenario, drawn)
     kept_elsewhere: set[bool] = set()
     with ExitStack() as stack:
         trace_file = None
@@ -193,6 +222,21 @@ def execute(
                 name = folder.TRACE + (".gz" if trace.gzip else "")
                 trace_file = stack.enter_context((place / name).open("wb"))
 
+        spool = None
+        if effort.jobs > 1 and keep is not None:
+            spool = stack.enter_context(tempfile.TemporaryDirectory(None, folder.SPOOL, place))
+        # Its processes start only when they are given work.
+        workers = stack.enter_context(local_pool(effort.jobs)) if effort.jobs > 1 else None
+        design, drawn = None, []
+        if scenario.rare.enabled:
+            elsewhere = None
+            if workers is not None:
+                elsewhere = partial(_pilot_round, scenario, custom, workers, effort.jobs)
+            design = pilot(scenario, custom, elsewhere)
+        elif effort.open_ended or scenario.replications > 1:  # one has no upper limits to widen
+            drawn = once_drawn(scenario, custom)
+        pool = new_pool(scenario, drawn, design)
+
         def report(share: float) -> None:
             if progress is not None:
                 done = (pool.replications + share) / scenario.replications
@@ -200,23 +244,18 @@ def execute(
                     done = min(done, (time.monotonic() - began_s) / effort.budget_s)
                 progress(min(1.0, done))
 
-        here = partial(_replicate, scenario, custom, keep=keep, progress=report)
-        numbers = range(limits.REPLICATIONS if open_ended else scenario.replications)
+        here = partial(_replicate, scenario, custom, design, keep=keep, progress=report)
+        numbers = range(limits.REPLICATIONS if effort.open_ended else scenario.replications)
         if tracing or effort.jobs == 1 or len(numbers) == 1:
             pool.add(here(0, trace=trace, trace_file=trace_file))
             numbers = numbers[1:]
         stack.enter_context(warnings_held())  # further replications would only repeat them
-        tallies = (here(number) for number in numbers)
-        if effort.jobs > 1 and numbers:
-            spool = (
-                None
-                if keep is None
-                else stack.enter_context(tempfile.TemporaryDirectory(None, folder.SPOOL, place))
-            )
-            tallies = _elsewhere(
-                scenario, custom, numbers, effort.jobs, spool, keep, kept_elsewhere.add
-            )
-        stack.enter_context(closing(tallies))
+        tallies: Iterator[Tally] = map(here, numbers)
+        if workers is not None and numbers:
+            code = worker_code.pack(scenario, custom)
+            tasks = (partial(_spooled, scenario, code, design, n, spool) for n in numbers)
+            answers = zip(numbers, in_order(workers, tasks, effort.jobs), strict=True)
+            tallies = _unspooled(answers, spool, keep, kept_elsewhere.add)
         while not _enough(scenario, pool, effort, began_s) and (tally := next(tallies, None)):
             pool.add(tally)
             report(0)
@@ -227,6 +266,8 @@ def execute(
             "Your code has kept something from one replication to the next. If it acts on that, "
             "they are not independent, and results depend on the number of jobs."
         )
+    for doubt in pool.doubts() if isinstance(pool, WeightedPool) else ():
+        warn(doubt)
     share = pool.tally.training_ns / pool.tally.counted_ns
     if share > _CROWDED_TRAINING and not advice:
         managed = is_managed(scenario.training.scheme)
@@ -244,6 +285,11 @@ def _enough(scenario: Scenario, pool: Pool, effort: Effort, began_s: float) -> b
         return effort.budget_s is None
     if pool.replications < _LEAST_FOR_PRECISION:
         return False
+    if scenario.rare.enabled:
+        if pool.replications < _LEAST_EPISODES_FOR_PRECISION or pool.replications % CYCLE:
+            return False
+        if not pool.tally.total.missed:
+            return pool.replications >= _EPISODES_WITHOUT_A_MISS
     total, interval = pool.tally.total, pool.interval(MISS_RATIO)
     if interval is None:
         return True
@@ -256,23 +302,24 @@ def _enough(scenario: Scenario, pool: Pool, effort: Effort, began_s: float) -> b
 
 
 def _replicate(
-    scenario: Scenario, custom: Custom, number: int, keep: BatchSink | None, **options: Any
+    scenario: Scenario,
+    custom: Custom,
+    design: Design | None,
+    number: int,
+    keep: BatchSink | None,
+    **options: Any,
 ) -> Tally:
-    if keep is None:
-        return simulate(scenario, number, custom, **options)
-    from irsnet.results.packets import to_batch
+    if keep is not None:
+        from irsnet.results.packets import to_batch
 
-    return simulate(
-        scenario,
-        number,
-        custom,
-        rows=lambda rows, users, routes: keep(to_batch(rows, users, routes, number)),
-        **options,
-    )
+        options["rows"] = lambda rows, users, routes: keep(to_batch(rows, users, routes, number))
+    if design is None:
+        return simulate(scenario, number, custom, **options)
+    return simulate_episode(scenario, number, custom, design=design, **options).tally
 
 
 def _spooled(
-    scenario: Scenario, code: bytes | None, number: int, spool: str | None
+    scenario: Scenario, code: bytes | None, design: Design | None, number: int, spool: str | None
 ) -> tuple[Tally, bool]:
     """In a worker: the tally, and whether the user's code has kept anything from the run.
 
@@ -284,28 +331,40 @@ def _spooled(
             from irsnet.results.packets import parquet_writer
 
             keep = stack.enter_context(parquet_writer(Path(spool, str(number)))).write_batch
-        tally = _replicate(scenario, custom, number, keep)
+        tally = _replicate(scenario, custom, design, number, keep)
         return tally, code_key != used_code.code_key(scenario, custom)
 
 
-def _elsewhere(
-    scenario: Scenario,
-    custom: Custom,
-    numbers: range,
-    jobs: int,
+def _unspooled(
+    answers: Iterator[tuple[int, tuple[Tally, bool]]],
     spool: str | None,
     keep: BatchSink | None,
     note_kept: Callable[[bool], None],
-) -> Generator[Tally, None, None]:
-    code = worker_code.pack(scenario, custom)
-    tasks = (partial(_spooled, scenario, code, number, spool) for number in numbers)
-    with closing(in_order(tasks, min(jobs, len(numbers)))) as tallies:
-        for number, (tally, kept) in zip(numbers, tallies, strict=True):
-            note_kept(kept)
-            if spool is not None and keep is not None:
-                from irsnet.results.packets import batches
+) -> Iterator[Tally]:
+    for number, (tally, kept) in answers:
+        note_kept(kept)
+        if spool is not None and keep is not None:
+            from irsnet.results.packets import batches
 
-                for batch in batches(path := Path(spool, str(number))):
-                    keep(batch)
-                path.unlink()
-            yield tally
+            for batch in batches(path := Path(spool, str(number))):
+                keep(batch)
+            path.unlink()
+        yield tally
+
+
+def _pilot_round(
+    scenario: Scenario,
+    custom: Custom,
+    workers: Executor,
+    jobs: int,
+    design: Design,
+    numbers: Sequence[int],
+) -> Iterator[Outcome]:
+    code = worker_code.pack(scenario, custom)
+    tasks = (partial(_pilot_episode, scenario, code, design, number) for number in numbers)
+    return in_order(workers, tasks, jobs)
+
+
+def _pilot_episode(scenario: Scenario, code: bytes | None, design: Design, number: int) -> Outcome:
+    with worker_code.unpacked(code) as custom:
+        return simulate_episode(scenario, number, custom, design=design)

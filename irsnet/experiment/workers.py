@@ -7,7 +7,7 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import islice
@@ -96,15 +96,11 @@ def check_jobs(jobs: int) -> None:
         raise InputError(f"jobs: must be from 1 to {_MOST_JOBS}, not {jobs}.")
 
 
-def in_order(tasks: Iterable[Callable[[], T]], jobs: int) -> Generator[T, None, None]:
+def in_order(pool: Executor, tasks: Iterable[Callable[[], T]], jobs: int) -> Iterator[T]:
     """Each task's result in the order given. Only a few are started ahead of the reader."""
-    if jobs == 1:
-        yield from (task() for task in tasks)
-        return
     tasks = iter(tasks)
-    with local_pool(jobs) as pool:
-        running: deque[Future[T]] = deque(pool.submit(task) for task in islice(tasks, 2 * jobs))
-        while running:
-            result = running.popleft().result()
-            running.extend(pool.submit(task) for task in islice(tasks, 1))
-            yield result
+    running: deque[Future[T]] = deque(pool.submit(task) for task in islice(tasks, 2 * jobs))
+    while running:
+        result = running.popleft().result()
+        running.extend(pool.submit(task) for task in islice(tasks, 1))
+        yield result

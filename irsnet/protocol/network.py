@@ -1,7 +1,7 @@
 """Builds the nodes and joins their ports. Nothing else in the protocol imports it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import simpy
@@ -16,6 +16,7 @@ from irsnet.protocol.guard import Guard
 from irsnet.protocol.medium.air import Air, Terminal
 from irsnet.protocol.medium.channel import Channel, Surface
 from irsnet.protocol.medium.links import MessageLink
+from irsnet.protocol.medium.luck import BLOCKS, Draw, fair
 from irsnet.protocol.medium.pilots import Pilots
 from irsnet.protocol.messages import Packet
 from irsnet.protocol.observer.airtime import Airtime
@@ -71,13 +72,21 @@ class Plan:
     downlink_arrivals: Iterator[Arrival]
     uplink_arrivals: Iterator[Arrival]
     streams: Streams
+    # An episode starts its clock late, stops counting before its end, and has unfair draws.
+    start_ns: int = 0
+    counted_until_ns: int = NEVER_NS
+    draws: Mapping[str, Draw] = field(default_factory=dict)
+
+    @property
+    def counted_ns(self) -> range:
+        return range(self.warmup_ns, min(self.end_ns, self.counted_until_ns))
 
 
 class Network:
     """Run `env` in any way, and call `finish` at the plan's end."""
 
     def __init__(self, plan: Plan, log: EventLog) -> None:
-        self.env = env = simpy.Environment()
+        self.env = env = simpy.Environment(plan.start_ns)
         self.guard = Guard(env, len(plan.members)) if plan.guarded else None
         self._plan = plan
         self._names = names = [member.name for member in plan.members]
@@ -89,8 +98,7 @@ class Network:
         controls, surfaces = zip(*map(self._surface, range(len(plan.routes))), strict=True)
         channel = Channel([member.link for member in plan.members], surfaces)
 
-        span_ns = range(plan.warmup_ns, plan.end_ns)
-        airtime = Airtime(names, [route.name for route in plan.routes], span_ns, log)
+        airtime = Airtime(names, [route.name for route in plan.routes], plan.counted_ns, log)
         causes = Causes(plan.mac, list(flows.values()), channel, airtime)
         self._trace = PacketTrace(log, flows, airtime.routes) if log.packets else None
         watchers = airtime, causes, Handovers(airtime, log), self._trace
@@ -154,7 +162,12 @@ class Network:
         listener = None if self._messages is None else partial(self._messages.copy, name, route)
         own = () if route is None else (route,)
         return MessageLink(
-            self.env, settings, inboxes, lambda n: streams.scalars(name, *own, names[n]), listener
+            self.env,
+            settings,
+            inboxes,
+            lambda n: streams.scalars(name, *own, names[n]),
+            self._plan.draws.get(name, fair),
+            listener,
         )
 
     def _notices(self) -> MessageLink:
@@ -195,6 +208,7 @@ class Network:
             self._ap_inbox,
             answer_ns,
             terminals,
+            plan.draws.get(BLOCKS, fair),
             self._packets,
         )
 

@@ -41,6 +41,24 @@ def ratio_interval(pairs: Floats, less: Floats | None = None, tail: float = TAIL
     return centre - half, centre + half
 
 
+def weighted_interval(pairs: Floats, tail: float = TAIL) -> Interval:
+    """Gamma limits for a ratio whose numerators are skewed, and not all zero, after Fay and Feuer.
+
+    The upper limit allows for one more numerator as large as the largest.
+    """
+    from scipy.special import gammaincinv, ndtri
+
+    centre, residuals = _residuals(pairs)
+    widening = _student(len(pairs), tail) / float(ndtri(1 - tail))
+    # In units of the estimate, whose square may be too small for a float.
+    variance = max(_variance(residuals / centre) * widening**2, 1e-12)
+    extra = float(pairs[:, 0].max() / pairs[:, 0].sum())
+    mean, wide = 1 + extra, variance + extra**2
+    low = float(gammaincinv(1 / variance, tail)) * variance
+    high = float(gammaincinv(mean**2 / wide, 1 - tail)) * wide / mean
+    return centre * max(low, tail), centre * high
+
+
 @dataclass(frozen=True)
 class Rare:
     """A count of events that come in bursts, with its variance across replications."""

@@ -27,6 +27,7 @@ _FIELDS: list[tuple[str, pa.DataType]] = [
     ("bytes", pa.int64()),
     ("replication", pa.int32()),
     ("route", pa.string()),
+    ("weight", pa.float64()),
 ]
 SCHEMA = pa.schema(_FIELDS, metadata={"irsnet.format": str(FORMAT)})
 
@@ -55,6 +56,7 @@ def to_batch(
         "snr_db": numbers(snr_db, where(~(snr < 0))),
         "bytes": numbers(rows["bits"] // 8),
         "replication": numbers(np.full(len(snr), replication, np.int32)),
+        "weight": numbers(rows["weight"] if "weight" in rows else np.ones(len(snr))),
         **{name: numbers(rows[name]) for name in ("id", "arrival_ns", "transmissions")},
         **{name: numbers(rows[name], delivered) for name in ("latency_ns", *LATENCY_PARTS)},
     }
@@ -66,7 +68,7 @@ def parquet_writer(path: Path) -> Iterator[pq.ParquetWriter]:
     """The file has its name only once it is whole."""
     partial = path.with_name(path.name + ".partial")
     try:
-        words: Any = ["user", "outcome", "cause", "route"]
+        words: Any = ["user", "outcome", "cause", "route", "weight"]
         # Arrow gets open files throughout, as it would read a name with a colon as a URI.
         with (
             partial.open("wb") as file,

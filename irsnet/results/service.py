@@ -20,6 +20,7 @@ class Service:
     longest_misses: int = 0
     present_ns: int = 0
     down_ns: int = 0
+    failures: int = 0  # runs of misses that outlast the survival time
     aged_ns: int = 0  # time for which an age exists: after a stay's first delivery
     age_area_ns2: float = 0.0
     peaks: int = 0
@@ -30,7 +31,16 @@ class Service:
 class Stay:
     """Follows one user from joining to leaving. Packets come in order of arrival."""
 
-    def __init__(self, service: Service, start_ns: int, end_ns: int, survival_ns: int) -> None:
+    def __init__(
+        self,
+        service: Service,
+        start_ns: int,
+        end_ns: int,
+        survival_ns: int,
+        counted_ns: range = range(NEVER_NS),
+    ) -> None:
+        """A failure counts if its first miss arrives in `counted_ns`."""
+        self._counted_ns = counted_ns
         self._service = service
         self._end_ns = end_ns
         self._survival_ns = survival_ns
@@ -48,9 +58,8 @@ class Stay:
             self._age(np.array([made_ns, made_ns + latencies_ns[got]]), int(arrivals_ns[-1]))
 
     def close(self) -> None:
-        service = self._service
         if self._run:
-            service.down_ns += max(0, self._end_ns - self._run_start_ns - self._survival_ns)
+            self._add_outages(np.array([self._run_start_ns]), np.array([self._end_ns]))
         self._age(np.empty((2, 0), np.int64), NEVER_NS)
         if self._latest is not None and self._end_ns > self._latest[1]:
             self._add_ages(self._latest[:, None], np.array([self._end_ns]))
@@ -69,8 +78,13 @@ class Stay:
         self._run, self._run_start_ns = int(runs[-1]), int(starts_ns[-1])
         ended = runs[:-1] > 0
         # From deadline to deadline is as long as from arrival to arrival.
-        outages_ns = arrivals_ns[good[ended]] - starts_ns[:-1][ended]
-        service.down_ns += int(np.maximum(outages_ns - self._survival_ns, 0).sum())
+        self._add_outages(starts_ns[:-1][ended], arrivals_ns[good[ended]])
+
+    def _add_outages(self, starts_ns: Ints, ends_ns: Ints) -> None:
+        down_ns = np.maximum(ends_ns - starts_ns - self._survival_ns, 0)
+        counted = (self._counted_ns.start <= starts_ns) & (starts_ns < self._counted_ns.stop)
+        self._service.down_ns += int(down_ns.sum())
+        self._service.failures += int(np.count_nonzero(down_ns[counted]))
 
     def _age(self, times_ns: Ints, settled_ns: int) -> None:
         """A delivery counts unless a newer packet beat it, which is known once it is past."""

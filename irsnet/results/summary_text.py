@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 
+from irsnet.results import rare_text
 from irsnet.results.tally import PERCENTILES, Summary
-from irsnet.results.wording import ABSENT, figure, interval, number, percent, tail
+from irsnet.results.wording import ABSENT, count, figure, interval, number, percent, runs, tail
 
 CLEAR = "nothing in the way"  # the idealisation of a scenario with no obstacles
 MOST_USERS = 200
@@ -19,9 +20,7 @@ VARIANT_HEADERS = (
 
 
 def subtitle(summary: Summary) -> str:
-    parts = [f"{summary['duration_s']:g} s"]
-    if summary["replications"] > 1:
-        parts[0] += f" × {summary['replications']:,} replications"
+    parts = [runs(summary)]
     if summary["warmup_s"]:
         parts.append(f"first {summary['warmup_s']:g} s left out")
     parts += [f"seed {summary['seed']}", f"simulated by irsnet {summary['version']}"]
@@ -37,10 +36,13 @@ def outcome(summary: Summary) -> str:
     if not decided:
         return "No packet was delivered or lost before the run ended."
     if not missed:
-        return f"None of {decided:,} packets was late or lost."
+        return f"None of {count(decided)} packets was late or lost."
     cause = max(misses, key=misses.__getitem__)
+    how_many = f"{missed:,} of {decided:,} packets missed"
+    if "rare" in summary:
+        how_many = f"An estimated {number(summary['deadline_miss_ratio'])} of the packets miss"
     return (
-        f"{missed:,} of {decided:,} packets missed. The commonest cause is "
+        f"{how_many}. The commonest cause is "
         f"{cause.replace('_', ' ')}, with {percent(misses[cause] / missed)} of them."
     )
 
@@ -48,6 +50,8 @@ def outcome(summary: Summary) -> str:
 def rests_on(summary: Summary) -> list[str]:
     """What the tail rests on. A summary from before these were worked out says nothing."""
     lines = []
+    if rare := summary.get("rare"):
+        lines += [rare_text.scope(rare), rare_text.episodes(rare)]
     if floor := summary.get("fading_floor"):
         own, rician, power = (
             f"{floor[key]:.2g}".replace("e-0", "e-") if floor[key] >= 1e-12 else "under 1e-12"
@@ -92,10 +96,12 @@ def tiles(summary: Summary) -> list[tuple[str, str, str]]:
         p99 = p99[0], "lost", "over 1% never arrived"
     elif p99[1] == ABSENT:
         p99 = p99[0], ABSENT, "too few packets"
-    effort = f"{training['sweeps']:,} sweep" + "s" * (training["sweeps"] != 1)
+    effort = f"{count(training['sweeps'])} sweep" + "s" * (training["sweeps"] != 1)
     if training["tracking_updates"]:
-        effort += f", {training['tracking_updates']:,} tracking updates"
+        effort += f", {count(training['tracking_updates'])} tracking updates"
     counts = f"{packets['late']:,} late, {packets['lost']:,} lost"
+    if "rare" in summary:
+        counts = "weighted"
     return [
         tile("Miss ratio", "deadline_miss_ratio", counts),
         tile("Mean latency, ms", "latency_ms.mean", "of delivered packets"),
@@ -113,9 +119,9 @@ def worst_first(users: dict[str, Summary]) -> list[str]:
 def user_cells(name: str, user: Summary) -> list[str]:
     return [
         name,
-        *(f"{user['packets'][key]:,}" for key in ("offered", "late", "lost")),
+        *(count(user["packets"][key]) for key in ("offered", "late", "lost")),
         number(user["deadline_miss_ratio"]),
-        f"{user['max_consecutive_misses']:,}",
+        count(user["max_consecutive_misses"]),
         percent(user["availability"]),
         number(user["latency_ms"]["mean"]),
         tail(user, "p99", PERCENTILES["p99"]),
@@ -154,4 +160,6 @@ def shared_assumptions(summaries: Mapping[str, Summary]) -> list[str]:
 def all_rest_on(summaries: Mapping[str, Summary]) -> list[str]:
     """What holds for every variant but the oracle, which knows its beams."""
     each = [rests_on(summary) for name, summary in summaries.items() if name != "oracle"]
-    return [line for line in (each or [[]])[0] if all(line in lines for lines in each)]
+    shared = [line for line in (each or [[]])[0] if all(line in lines for lines in each)]
+    scopes = {n: rare_text.scope(own["rare"]) for n, own in summaries.items() if "rare" in own}
+    return [f"{name}: {line}" for name, line in scopes.items() if line not in shared] + shared

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from irsnet.common.errors import spelt
+from irsnet.results import rare_text
 
 ABSENT = "–"
 NAMED = ("training.triggers.", "routes.")  # figures that only some runs have; 0 in the others
-_NOT_FIGURES = ("intervals", "assumptions")
+_NOT_FIGURES = ("intervals", "assumptions", "design")
 
 
 def number(value: float | None) -> str:
@@ -18,6 +19,19 @@ def number(value: float | None) -> str:
     if value and abs(value) < 1e-3:
         return f"{value:.2e}".replace("e-0", "e-")
     return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def count(value: float | None) -> str:
+    """Whole in a plain run. A weighted count can be a tiny fraction."""
+    return f"{value:,}" if isinstance(value, int) else number(value)
+
+
+def runs(summary: dict[str, Any]) -> str:
+    """How long the scenario is, and how often it was run."""
+    length, times = f"{summary['duration_s']:g} s", int(summary["replications"])
+    if "rare" in summary:
+        return f"{times:,} episode{'s' * (times != 1)} within {length}"
+    return length + f" × {times:,} replications" * (times > 1)
 
 
 def percent(share: float | None) -> str:
@@ -74,6 +88,10 @@ def verdict(summary: dict[str, Any]) -> str | None:
         return None
     text: str = f"Requirement (miss ratio at most {requirement['miss_ratio']:g}): "
     text += f"{requirement['verdict'].replace('_', ' ')}{proviso(requirement)}."
+    if (rare := summary.get("rare")) is not None and requirement["verdict"] != "not_met":
+        text += f" {rare_text.scope(rare)}"
+        if rare["doubts"]:
+            return f"{text} It cannot count as met while the estimate is in doubt."
     if requirement["verdict"] != "undecided":
         return text
     if (summary.get("fading_floor") or {}).get("miss_ratio", 0) > requirement["miss_ratio"]:
@@ -87,7 +105,7 @@ def verdict(summary: dict[str, Any]) -> str | None:
 
 
 def handovers(summary: dict[str, Any]) -> str:
-    text, gaps = f"{summary['handovers']:,}", summary["interruptions"]
+    text, gaps = count(summary["handovers"]), summary["interruptions"]
     if gaps["unended"]:
         text += f" ({gaps['unended']:,} left a user cut off to the end)"
     if not gaps["count"]:

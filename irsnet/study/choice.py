@@ -52,6 +52,8 @@ class Entry:
         verdicts = {_verdict(summary, limited, bound) for limited, bound in limits.items()}
         if MISS_RATIO in limits and rules_out(floor, limits[MISS_RATIO]):
             verdicts.add("undecided")
+        if limits and summary.get("rare", {}).get("doubts"):
+            verdicts.add("undecided")
         return cls(
             point,
             {headline: figure(summary, headline) for headline in HEADLINES},
@@ -128,7 +130,8 @@ def difference(entry: Entry, other: Entry, name: str) -> Interval | None:
     """
     if name not in entry.intervals or name not in other.intervals:
         return None
-    if entry.pairs is None or other.pairs is None:  # a percentile is no ratio of sums
+    # A percentile is no ratio of sums, and episodes do not pair with plain replications.
+    if entry.pairs is None or other.pairs is None or len(entry.pairs) != len(other.pairs):
         ours, theirs = entry.intervals[name], other.intervals[name]
         return ours[0] - theirs[1], ours[1] - theirs[0]
     low, high = ratio_interval(entry.pairs, other.pairs)

@@ -41,6 +41,7 @@ _FIXED = {
 class Point:
     changes: dict[str, Any]
     key: str
+    rare: bool = False  # whether its runs are episodes
 
     @property
     def values(self) -> dict[str, Plain]:
@@ -238,7 +239,8 @@ class Grid:
             variant = self.base.variants.get(str(changes.get(VARIANT)), {})
             for key in used_code.ignored(scenario, variant, self.custom):
                 advice.append(f"its variant's {key} does nothing beside your own code.")
-            point = Point(changes, point_key(scenario, self._code_key(scenario)))
+            key = point_key(scenario, self._code_key(scenario))
+            point = Point(changes, key, scenario.rare.enabled)
         except InputError as error:
             _raise_if_miswritten(error)
             cause = str(error).removeprefix(origin(self.base).label).lstrip(":, ")

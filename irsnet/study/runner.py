@@ -9,7 +9,7 @@ from irsnet.experiment.replication import Progress
 from irsnet.scenario.schema.model import Scenario
 from irsnet.study.engines import Engine
 from irsnet.study.grid import Grid, Point
-from irsnet.study.store import Store
+from irsnet.study.store import PILOT, Store
 from irsnet.study.task import Answer, Task, pack
 
 
@@ -24,7 +24,7 @@ class Runner:
 
     def complete(self, points: Sequence[Point], numbers: range, progress: Progress) -> None:
         # Two points may resolve to one scenario, as when only the requirement varies.
-        distinct = {point.key: point for point in points}
+        distinct = self._piloted({point.key: point for point in points}, numbers)
         missing = {
             key: [number for number in numbers if self._store.get(key, number) is None]
             for key in distinct
@@ -35,8 +35,9 @@ class Runner:
         def tasks() -> Iterator[Task]:
             for key, point in distinct.items():
                 if missing[key]:
-                    scenario = self._grid.scenario(point.changes)
-                    task = pack(scenario, key, self._engine.remote) | self._code(scenario)
+                    task = self._task(point)
+                    if (design := self._store.design(key)) is not None:
+                        task["design"] = design.to_data()
                     yield from (task | {"replication": number} for number in missing[key])
 
         def receive(task: Task, answer: Answer) -> None:
@@ -47,6 +48,27 @@ class Runner:
 
         if total:
             self._engine.run(tasks(), receive)
+
+    def _piloted(self, points: dict[str, Point], numbers: range) -> dict[str, Point]:
+        """Make the pilot runs that are lacking. A point whose pilot fails has no episodes."""
+        failed = set()
+
+        def receive(task: Task, answer: Answer) -> None:
+            if "stored" in answer:
+                self._store.put(task["key"], PILOT, answer["stored"])
+                return
+            failed.add(task["key"])
+            for number in numbers:
+                self._keep(task["key"], number, answer)
+
+        due = [p for key, p in points.items() if p.rare and self._store.design(key) is None]
+        if due:
+            self._engine.run((self._task(point) | {"replication": PILOT} for point in due), receive)
+        return {key: point for key, point in points.items() if key not in failed}
+
+    def _task(self, point: Point) -> Task:
+        scenario = self._grid.scenario(point.changes)
+        return pack(scenario, point.key, self._engine.remote) | self._code(scenario)
 
     def _code(self, scenario: Scenario) -> Task:
         """Every run unpacks its own copy, so none can leave state for the next."""

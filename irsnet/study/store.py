@@ -1,4 +1,7 @@
-"""Finished runs, one file each: `runs/POINT_KEY/REPLICATION.json.gz`."""
+"""Finished runs, one file each: `runs/POINT_KEY/REPLICATION.json.gz`.
+
+The pilot run of a point with `rare.enabled` is replication -1.
+"""
 
 import gzip
 import zlib
@@ -10,16 +13,22 @@ import orjson
 
 from irsnet.common.errors import InputError
 from irsnet.common.version import FORMAT, VERSION
+from irsnet.rare.design import Design
 from irsnet.results import folder
-from irsnet.results.tally import Tally
+from irsnet.results.tally import Summary, Tally
+from irsnet.results.window import EpisodeTally
 
 RUNS = "runs"
+PILOT = -1
 
 
-def encode(key: str, replication: int, tally: Tally) -> bytes:
+def encode(key: str, replication: int, result: Tally | Design) -> bytes:
     """No table shows single users, and their latencies would be most of the file."""
     data = {"format": FORMAT, "version": VERSION, "key": key, "replication": replication}
-    data["tally"] = replace(tally, users={}).to_data()
+    if isinstance(result, Design):
+        data["design"] = result.to_data()
+    else:
+        data["tally"] = replace(result, users={}).to_data()
     return gzip.compress(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY), 3, mtime=0)
 
 
@@ -33,6 +42,15 @@ class Store:
         folder.write_atomically(path, content)
 
     def get(self, key: str, replication: int) -> Tally | None:
+        if (data := self._read(key, replication)) is None:
+            return None
+        return (EpisodeTally if "weight" in data["tally"] else Tally).from_data(data["tally"])
+
+    def design(self, key: str) -> Design | None:
+        data = self._read(key, PILOT)
+        return None if data is None else Design.from_data(data["design"])
+
+    def _read(self, key: str, replication: int) -> Summary | None:
         """None if the run is missing or damaged, which gzip's checksum shows."""
         path = self._path(key, replication)
         try:
@@ -42,7 +60,7 @@ class Store:
         folder.check_format(data, path)
         if (data.get("key"), data.get("replication")) != (key, replication):
             return None
-        return Tally.from_data(data["tally"])
+        return dict(data)
 
     def each(self, key: str, replications: Iterable[int]) -> Iterator[Tally]:
         """Runs that are known to have finished."""

@@ -18,13 +18,14 @@ Row = dict[str, Any]
 _BLOCK_ROWS = 256
 # Scripts may count columns, so those that the first release lacked go last.
 _LAST = "block_error_ratio", "handovers", "interruptions.", "airtime.control", "routes."
+_NEWEST = "rare.", "weight"
 
 
 def pooled(summary: Summary) -> Row:
     """Figures under their dotted names, with `.low` and `.high` after each that has an interval."""
     row: Row = {}
     for name, value in flattened(summary).items():
-        row[name] = value
+        row[name] = " ".join(value) if isinstance(value, list) else value
         if name in HEADLINES:
             row[f"{name}.low"], row[f"{name}.high"] = summary["intervals"].get(name, (None, None))
     return row
@@ -66,7 +67,7 @@ def write(csv_path: Path, parquet_path: Path, types: dict[str, type], rows: Iter
         bool: pa.bool_(),
         str: pa.string(),
     }
-    types = dict(sorted(types.items(), key=lambda column: column[0].startswith(_LAST)))
+    types = dict(sorted(types.items(), key=lambda column: _release(column[0])))
     schema = pa.schema([(name, arrow[kind]) for name, kind in types.items()])
     with csv_path.open("w", encoding="utf-8", newline="") as text, parquet_path.open("wb") as file:
         sheet = csv.writer(text, lineterminator="\n")
@@ -81,6 +82,10 @@ def write(csv_path: Path, parquet_path: Path, types: dict[str, type], rows: Iter
         for written in (text, file):
             written.flush()
             os.fsync(written.fileno())
+
+
+def _release(column: str) -> int:
+    return 2 if column.startswith(_NEWEST) else column.startswith(_LAST)
 
 
 def _blocks(rows: Iterator[Row]) -> Iterator[list[Row]]:

@@ -16,9 +16,14 @@ from typing import Any
 from irsnet.common import version
 from irsnet.common.errors import InputError, warnings_held
 from irsnet.experiment import worker_code
+from irsnet.experiment.episodes import simulate_episode
+from irsnet.experiment.pilot import pilot
 from irsnet.experiment.replication import Progress, simulate
+from irsnet.rare.design import Design
 from irsnet.reading.file_cache import stamp
+from irsnet.results.tally import Tally
 from irsnet.scenario.loading import files
+from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.schema.model import Scenario
 from irsnet.study import store
 from irsnet.study.identity import point_key
@@ -36,7 +41,7 @@ def build() -> str:
 
 
 def pack(scenario: Scenario, key: str, with_files: bool) -> Task:
-    """A point's task, which lacks only its `replication` and any code."""
+    """A point's task, which lacks only its `replication`, any code and any `design` of episodes."""
     data = files.dump(scenario)
     contents: dict[str, dict[str, bytes]] = {}
 
@@ -65,11 +70,22 @@ def perform(task: Task, progress: Progress | None = None) -> Answer:
             _unpacked(task) as scenario,
         ):
             _check_unchanged(scenario, task)
-            tally = simulate(scenario, task["replication"], custom=custom, progress=progress)
+            result = _result(task, scenario, custom, progress)
             _check_unchanged(scenario, task)
-        return {"stored": store.encode(task["key"], task["replication"], tally)}
+        return {"stored": store.encode(task["key"], task["replication"], result)}
     except Exception as error:
         return failure(error)
+
+
+def _result(
+    task: Task, scenario: Scenario, custom: Custom, progress: Progress | None
+) -> Tally | Design:
+    if (number := task["replication"]) == store.PILOT:
+        return pilot(scenario, custom)
+    if "design" not in task:
+        return simulate(scenario, number, custom=custom, progress=progress)
+    design = Design.from_data(task["design"])
+    return simulate_episode(scenario, number, custom, design=design, progress=progress).tally
 
 
 def refusal(who: str, theirs: str, ours: str) -> str:

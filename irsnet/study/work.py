@@ -8,9 +8,12 @@ import tomli_w
 from irsnet.common.printable import printable
 from irsnet.common.version import FORMAT, MODEL, VERSION
 from irsnet.experiment.replication import Progress
+from irsnet.experiment.run import new_pool
+from irsnet.results import rare_text
 from irsnet.results.intervals import TAIL
 from irsnet.results.pool import MISS_RATIO, OnceDrawn, Pool, rules_out
 from irsnet.results.tally import Summary
+from irsnet.results.window import EpisodeTally
 from irsnet.results.wording import flattened
 from irsnet.scenario.advice.fading_floor import fading_floor
 from irsnet.scenario.advice.once_drawn import once_drawn
@@ -26,7 +29,7 @@ from irsnet.study.runner import Runner
 from irsnet.study.search import Look, looks, settle
 from irsnet.study.store import Store
 from irsnet.study.tables import Row
-from irsnet.study.values import Plain, plain
+from irsnet.study.values import Plain, described, plain
 
 # Beyond any grid's own replications, so that these stay fresh however far a study is widened.
 FIRST_FRESH = 1_000_000
@@ -50,6 +53,7 @@ class Work:
         self._rows: list[Row] = []
         self._groups: dict[tuple[Plain, ...], list[Entry]] = {}
         self._assumptions: dict[str, None] = {}
+        self._episodes: list[Summary] = []  # the `rare` of each point that has one
         self._floors: dict[str, float | None] = {}  # by point key, as are the next
         self._once_drawn: dict[str, list[OnceDrawn]] = {}
 
@@ -129,6 +133,9 @@ class Work:
                 group.append(entry)
                 # "No packet missed" is true of a point, and not of the study.
                 notes = (note.removeprefix(_NO_MISSES) for note in summary["assumptions"])
+                if (rare := summary.get("rare")) is not None:
+                    self._episodes.append(rare)
+                    notes = (f"{described(values)}: {note}" for note in summary["assumptions"])
                 self._assumptions |= dict.fromkeys(notes)
             self._rows.append(row)
 
@@ -159,6 +166,7 @@ class Work:
         tables.write(*layout.staged(out, layout.RESULTS), types, rows)
         singles = {name: types[name] for name in self._axes} | {"replication": int}
         singles |= {name: types[name] for name in tables.blank() | named}
+        singles |= {"weight": float} if self._episodes else {}
         tables.write(*layout.staged(out, layout.REPLICATIONS), singles, self._singles())
         return rows
 
@@ -188,10 +196,15 @@ class Work:
                 for number, cause in sorted(self.runner.failures.get(point.key, {}).items())
             ],
             "warnings": grid.warnings(),
-            "assumptions": list(self._assumptions),
+            "assumptions": [*self._scopes(), *self._assumptions],
             "points": [{"point": point.values, "key": point.key} for point in grid.points],
             "scenario": _as_toml(grid),
         }
+
+    def _scopes(self) -> list[str]:
+        """For each set of kinds that were forced, the weakest limit on all others."""
+        weakest_last = sorted(self._episodes, key=lambda rare: rare["unforced_limit"])
+        return list({str(rare["forced"]): rare_text.scope(rare) for rare in weakest_last}.values())
 
     def _limits(self) -> dict[str, float | None]:
         """The limits in force. None stands for one that differs from point to point."""
@@ -210,11 +223,10 @@ class Work:
         if len(self._finished(point, numbers)) < len(numbers):
             return None
         scenario = self._grid.scenario(point.changes)
-        required, wary = scenario.requirement, sought(self._study) is not None
-        if point.key not in self._once_drawn and len(numbers) > 1:
+        if point.key not in self._once_drawn and len(numbers) > 1 and not point.rare:
             self._once_drawn[point.key] = once_drawn(scenario, self._grid.custom)
-        drawn = self._once_drawn.get(point.key, [])
-        pool = Pool(required.burst_packets, required.miss_ratio, tail, wary, drawn)
+        drawn, design = self._once_drawn.get(point.key, []), self._store.design(point.key)
+        pool = new_pool(scenario, drawn, design, tail, wary=sought(self._study) is not None)
         for tally in self._store.each(point.key, numbers):
             pool.add(tally)
         limits = limits_of(scenario, self._study)
@@ -236,7 +248,8 @@ class Work:
         for point, look in zip(self._grid.points, self._looks, strict=True):
             numbers = self._finished(point, range(look.replications))
             for number, tally in zip(numbers, self._store.each(point.key, numbers), strict=True):
-                yield flattened(tally.summary()) | point.values | {"replication": number}
+                weight = {"weight": tally.weight} if isinstance(tally, EpisodeTally) else {}
+                yield flattened(tally.summary()) | point.values | {"replication": number} | weight
 
 
 def _as_toml(grid: Grid) -> str:

@@ -59,7 +59,7 @@ class Scheduler:
         """Take in what has arrived, book what is due, and sleep until either changes."""
         env, ready, sender = self._env, self._ready, self._sender
         next_ns, user, bits = next(arrivals)
-        at_ns, wake_ns = 0, NEVER_NS
+        at_ns, wake_ns = now_ns(env), NEVER_NS
         while True:
             try:  # noqa: SIM105, as `suppress` costs as much as an event
                 yield self._alarm.set(wake_ns if wake_ns < next_ns else next_ns, at_ns)

@@ -37,7 +37,7 @@ class Sweeper:
         found: Callable[[str, Report, Choice, float], None],
         unheard: Callable[[str], None] | None,
     ) -> None:
-        self._ap, self._env = ap, ap.env
+        self._ap, self._env, self._start_ns = ap, ap.env, now_ns(ap.env)
         self._settings = settings
         self._found, self._tell_unheard = found, unheard
         self._broadcast = settings.stages[0].sweep.broadcast
@@ -99,7 +99,7 @@ class Sweeper:
 
     def joined(self, user: str) -> None:
         self._known[user].heard = False
-        if self._env.now > 0:
+        if self._env.now > self._start_ns:  # else the first sweep serves it
             self._trigger("no_beam", user)
 
     def crosses(self, user: str, heard_sweep: int) -> bool:

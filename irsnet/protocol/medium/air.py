@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.decoding import Decoding
+from irsnet.protocol.medium.luck import Draw
 from irsnet.protocol.messages import ANY_PACKET, Packet, Reception, Silence, Transmission
 from irsnet.protocol.settings import Flow, MacSettings
 from irsnet.protocol.waiting import Inbox, now_ns, until
@@ -64,6 +65,7 @@ class Air:
         ap: Inbox,
         answer_ns: int,
         terminals: Sequence[Terminal],
+        draw: Draw,
         listener: DataListener,
     ) -> None:
         self.since_ns = [NEVER_NS] * len(terminals)  # when each user's present stay began
@@ -75,6 +77,7 @@ class Air:
         self._ap = ap
         self._answer_ns = answer_ns
         self._terminals = terminals
+        self._draw = draw
         self._listener = listener
         self._grants: dict[tuple[int, int], Transmission] = {}  # unused, by user and start
         self._copies: dict[int, _Copies] = {}  # by packet
@@ -155,7 +158,7 @@ class Air:
             if copies is not None and copies.symbols == sent.symbols:
                 draw, earlier_snr = copies.draw, copies.snr
             else:
-                draw, earlier_snr = terminal.rng.random(), 0.0
+                draw, earlier_snr = self._fresh_draw(sent, snr), 0.0
             if not self._decoding.decodes(snr + earlier_snr, draw, sent.symbols, packet.bits):
                 noticed = self._decoding.notices(snr, sent.symbols)
                 self._keep(sent, draw, earlier_snr + snr * noticed)
@@ -164,6 +167,12 @@ class Air:
                 return Reception(user, sent, snr, False) if noticed else None
         self._listener.decoded(sent, snr)
         return Reception(user, sent, snr, True)
+
+    def _fresh_draw(self, sent: Transmission, snr: float) -> float:
+        def chance(copies: int) -> float:
+            return self._decoding.error(copies * snr, sent.symbols, sent.packet.bits)
+
+        return self._draw(sent.user, sent.end_ns, self._terminals[sent.user].rng, chance)
 
     def _keep(self, sent: Transmission, draw: float, snr: float) -> None:
         mac, packet = self._mac, sent.packet

@@ -8,6 +8,7 @@ from functools import cache
 import simpy
 
 from irsnet.common.units import NEVER_NS
+from irsnet.protocol.medium.luck import Draw
 from irsnet.protocol.messages import Message, Silence
 from irsnet.protocol.ports import BookAir
 from irsnet.protocol.settings import LinkSettings
@@ -30,6 +31,7 @@ class MessageLink:
         settings: LinkSettings,
         inboxes: Sequence[Inbox],
         stream: Callable[[int], random.Random],
+        draw: Draw,
         listener: CopyListener | None,
     ) -> None:
         self.lossy = settings.loss > 0
@@ -39,7 +41,7 @@ class MessageLink:
         self._env = env
         self._settings = settings
         self._inboxes = inboxes  # for each user's messages
-        self._stream = cache(stream)
+        self._stream, self._draw = cache(stream), draw
         self._listener = listener
         self._numbers = itertools.count(1)
         self._plain = not (self.lossy or settings.jitter_ns or settings.ns_per_bit or listener)
@@ -128,7 +130,10 @@ class MessageLink:
         return sent_ns, arrival_ns
 
     def _loses(self, user: int) -> bool:
-        return self.lossy and self._stream(user).random() < self._settings.loss
+        if not self.lossy:
+            return False
+        loss = self._settings.loss
+        return self._draw(user, now_ns(self._env), self._stream(user), lambda _: loss) < loss
 
     def _delay_ns(self, user: int) -> int:
         latency_ns, jitter_ns = self._settings.latency_ns, self._settings.jitter_ns

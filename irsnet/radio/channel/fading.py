@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.radio.kernels.records import Fades
 
 
@@ -53,6 +54,23 @@ def _piece_shape(span: int, per_wavelength: int) -> tuple[Floats, NDArray[np.flo
     return amplitudes / droop, window
 
 
+@cache
+def _piece_covariance(span: int, per_wavelength: int) -> Floats:
+    """Of a piece before its window, for each lag in samples."""
+    powers = np.zeros(span * per_wavelength)
+    powers[np.arange(-span, span + 1)] = _piece_shape(span, per_wavelength)[0] ** 2
+    return np.fft.fft(powers).real
+
+
+class Varying(Protocol):
+    """Gains that vary along a user's way, as `Fading` gives them."""
+
+    def segment(self, index: int) -> Fades: ...
+
+
+Source = Fades | Varying  # a table of one sample stands still
+
+
 class Fading:
     """A Rician gain with autocorrelation J0(2π·d), as a function of d in wavelengths.
 
@@ -68,7 +86,10 @@ class Fading:
         self._steady, scattered = rician_parts(k_db)
         self._stream = stream
         self._gains = gains
-        amplitudes, self._window = _piece_shape(*sampling(coarse))
+        span, self.per_wavelength = sampling(coarse)
+        self.samples = span * self.per_wavelength // 2  # from one segment to the next
+        amplitudes, self._window = _piece_shape(span, self.per_wavelength)
+        self._covariance = _piece_covariance(span, self.per_wavelength)
         self._amplitudes = scattered * amplitudes
         self._segments: dict[int, Fades] = {}
         self._falling: tuple[int, Fades] | None = None  # the last piece's number, and that half
@@ -85,6 +106,31 @@ class Fading:
             self._segments = {i: t for i, t in self._segments.items() if abs(i - index) == 1}
             self._segments[index] = table
         return self._segments[index]
+
+    def covariance(self, one: Floats, other: Floats) -> Floats:
+        """Of a scattered part of unit power, between places that are given in wavelengths.
+
+        It is exactly that of the straight lines between the samples, and close to J0.
+        """
+        (i, i_share), (j, j_share) = (np.divmod(x * self.per_wavelength, 1) for x in (one, other))
+        i, j = i.astype(int), j.astype(int)
+        terms = [
+            ours * theirs * self._between_samples(m, n)
+            for m, ours in ((i, 1 - i_share), (i + 1, i_share))
+            for n, theirs in ((j, 1 - j_share), (j + 1, j_share))
+        ]
+        return np.asarray(sum(terms))
+
+    def _between_samples(self, one: Ints, other: Ints) -> Floats:
+        """A sample is a cosine's share of one piece, plus a sine's share of the next."""
+        (first, first_place), (last, last_place) = (
+            np.divmod(pick(one, other), self.samples) for pick in (np.minimum, np.maximum)
+        )
+        sine = self._window
+        both = sine[self.samples + np.abs(first_place - last_place)]
+        shared = sine[first_place] * sine[self.samples + last_place]
+        windows = np.where(last == first, both, np.where(last == first + 1, shared, 0))
+        return np.asarray(windows * self._covariance[np.abs(one - other) % len(sine)])
 
     def _add_piece(self, index: int) -> Fades:
         """Give a piece's rising half up to its middle, and keep its falling half.

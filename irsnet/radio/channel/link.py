@@ -1,5 +1,6 @@
 """One user's channel as a function of time."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -10,13 +11,13 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.streams import Streams
 from irsnet.radio.arrays.codebook import NO_WORDS, Beam, Beams, Pattern
-from irsnet.radio.channel.fading import Fading, side_by_side
+from irsnet.radio.channel.fading import Fading, Source, side_by_side
 from irsnet.radio.channel.hops import Fader
 from irsnet.radio.channel.obstacles import Outage, Path
 from irsnet.radio.channel.scene import BEST_BEAM, Scene
 from irsnet.radio.channel.shown_beams import Shown, ShownBeams
 from irsnet.radio.kernels.receive import receive
-from irsnet.radio.kernels.records import AIM, ELSEWHERE, EVERYWHERE, NOWHERE, Channel
+from irsnet.radio.kernels.records import AIM, ELSEWHERE, EVERYWHERE, NOWHERE, Channel, Fades
 from irsnet.radio.kernels.space import walk
 
 _AIM_BYTES = AIM.itemsize
@@ -43,19 +44,33 @@ class Link:
         self.site = site = scene.site
         self.path, self.surfaces, self._antenna_gain = path, scene.shown, antenna_gain
         self._scene, self._name, self._outages = scene, name, outages
-        self._first_fades = side_by_side([first_hops[f][None] for f in scene.faders if f.first_hop])
-        self._fadings = [
-            Fading(fader.k_db, stream, fader.gains, site.fading == "element")
+        self.fadings: dict[Fader, Source] = {
+            fader: side_by_side([first_hops[fader][None]])
+            if fader.first_hop
+            else Fading(fader.k_db, stream, fader.gains, site.fading == "element")
             for fader in scene.faders
-            if not fader.first_hop
             for stream in [partial(streams.generator, "fading", name, *fader.name)]
-        ]
+        }
         self._segment: int | None = None
         self._fades = side_by_side([])
 
         # A packet asks for one instant, and must not pay for looking these up.
         self._routes, self._times_s = len(site.routes), scene.tables.times_s.data
         self._first_aim = scene.aim_bytes[:_AIM_BYTES]
+
+    def with_fadings(self, fadings: Mapping[Fader, Source]) -> "Link":
+        """The same link with other gains for those faders. On a hop, all stand still or none."""
+        twin = copy.copy(self)
+        twin.fadings = {fader: fadings.get(fader, own) for fader, own in self.fadings.items()}
+        twin._segment = None
+        if any(fader.first_hop for fader in fadings):
+            vars(twin).pop("_compiled", None)  # its tables hold the first hop's gains
+        return twin
+
+    def wavelengths(self, times_s: Floats) -> Floats:
+        """How far the fading has gone by then, with the user's motion and the surroundings'."""
+        travelled = self.path.states(times_s)[3] / self.site.wavelength_m
+        return np.asarray(travelled + self.site.doppler_hz * times_s)
 
     def snr(
         self, beam: Beam, t_s: float, blockage: bool = True, shown: Shown | ShownBeams | None = None
@@ -147,15 +162,21 @@ class Link:
     @cached_property
     def _compiled(self) -> tuple[Channel, Callable[..., tuple[int, int]], Callable[..., float]]:
         """Its tables, `walk` and `receive`. A link that is never asked must not load Numba."""
+        first_fades = self._tables(0, first_hop=True)
         channel = self._scene.channel(
-            self._first_fades, self._name, self.path.legs, self._outages, self._antenna_gain
+            first_fades, self._name, self.path.legs, self._outages, self._antenna_gain
         )
         receiving = receive.for_types_of(channel, self._fades, NO_WORDS, 0, 1, 0, NOWHERE, True)
         return channel, walk.for_types_of(channel, 0, 1), receiving
 
     def _load_fading(self, segment: int) -> None:
-        self._fades = side_by_side([fading.segment(segment) for fading in self._fadings])
-        self._segment = segment
+        self._fades, self._segment = self._tables(segment, first_hop=False), segment
+
+    def _tables(self, segment: int, *, first_hop: bool) -> Fades:
+        sources = (own for fader, own in self.fadings.items() if fader.first_hop == first_hop)
+        return side_by_side(
+            [own if isinstance(own, np.ndarray) else own.segment(segment) for own in sources]
+        )
 
 
 @cache

@@ -20,17 +20,20 @@ from irsnet.report.charts.palette import (
     short,
 )
 from irsnet.results.tally import Summary
-from irsnet.results.wording import number, percent
+from irsnet.results.wording import count, number, percent
 
 _LOW_IN = HALF_IN[0], 2.3
+_LEAST_SHOWN = 1e-20
 _AIR_NOTE = "A switch of the surface inside a sweep counts as training."
 
 
 def causes_chart(summary: Summary) -> Chart:
     figure, axes = panel(_LOW_IN)
-    counts = dict(sorted(summary["misses"].items(), key=lambda item: -item[1]))
+    weighted = "rare" in summary and summary["deadline_miss_ratio"]
+    counts = summary["rare"]["by_cause"] if weighted else summary["misses"]
+    counts = dict(sorted(counts.items(), key=lambda item: -item[1]))
     if total := sum(counts.values()):
-        texts = [f"{n:,} ({percent(n / total)})" if n else "0" for n in counts.values()]
+        texts = [f"{count(n)} ({percent(n / total)})" if n else "0" for n in counts.values()]
         _labelled_bars(axes, counts, CAUSE_COLOURS, texts)
     else:
         say(axes, "No packet missed.")
@@ -60,7 +63,7 @@ def _labelled_bars(
 def causes_overlay(summaries: Mapping[str, Summary]) -> Chart:
     figure, axes = _rows(summaries)
     shares = [
-        {cause: count / max(1, _decided(s)) for cause, count in s["misses"].items()}
+        {cause: misses / max(1, _decided(s)) for cause, misses in s["misses"].items()}
         for s in summaries.values()
     ]
     if any(any(share.values()) for share in shares):
@@ -90,7 +93,8 @@ def miss_ratio_overlay(summaries: Mapping[str, Summary]) -> Chart:
     targets = sorted(
         {s["requirement"]["miss_ratio"] for s in summaries.values() if "requirement" in s}
     )
-    left = min([1 / most, 0.1, *targets]) / 3
+    ratios = filter(None, (summary["deadline_miss_ratio"] for summary in summaries.values()))
+    left = max(min([1 / most, 0.1, *targets, *ratios]) / 3, _LEAST_SHOWN)
     axes.set(xscale="log", xlim=(left, 8), xlabel="Late or lost, as a share of packets")
     for row, summary in enumerate(summaries.values()):
         ratio, ends = (
@@ -100,9 +104,9 @@ def miss_ratio_overlay(summaries: Mapping[str, Summary]) -> Chart:
         if ends:
             axes.plot(np.maximum(ends, left), [row, row], color=BLUE)
         if ratio:
-            axes.plot(ratio, row, "o", color=BLUE)
+            axes.plot(max(ratio, left), row, "o", color=BLUE)
         text = "no packets" if ratio is None else number(ratio) if ratio else "none missed"
-        place = ends[1] if ends else ratio or left, row
+        place = max(left, ends[1] if ends else ratio or 0), row
         axes.annotate(text, place, (7, 0), textcoords="offset points", va="center", color=GREY)
     for index, target in enumerate(targets):
         axes.axvline(target, color=INK, lw=1, ls="-.", label="_" if index else "requirement")
@@ -116,10 +120,10 @@ def _decided(summary: Summary) -> int:
 
 def _rows(summaries: Mapping[str, Summary]) -> tuple[Figure, Axes]:
     """A plot with a row for each variant."""
-    count = len(summaries)
-    figure, axes = panel((HALF_IN[0], HALF_IN[1] + 0.1 * (count - 1)))
-    axes.set_yticks(range(count), [short(name) for name in summaries])
-    axes.set_ylim(count - 0.4, -0.6)
+    rows = len(summaries)
+    figure, axes = panel((HALF_IN[0], HALF_IN[1] + 0.1 * (rows - 1)))
+    axes.set_yticks(range(rows), [short(name) for name in summaries])
+    axes.set_ylim(rows - 0.4, -0.6)
     axes.grid(False, axis="y")
     axes.tick_params(axis="y", length=0)
     return figure, axes
@@ -137,5 +141,6 @@ def _stack(
             left = left + widths
     axes.set_xlim(0, 1.05 * left.max() or 1)
     axes.locator_params(axis="x", nbins=5)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    tiny = 0 < left.max() < 1e-3
+    axes.xaxis.set_major_formatter((lambda x, _: number(x)) if tiny else PercentFormatter(1))
     legend_below(figure, 4)

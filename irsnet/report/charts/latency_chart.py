@@ -16,6 +16,7 @@ from irsnet.report.saved.saved_run import SavedRun
 from irsnet.results.wording import number
 
 _POINTS = 400
+_LEAST_SHOWN = 1e-20
 _LINES = ("-", "--", "-.")
 
 
@@ -26,21 +27,29 @@ class Tail:
     latency_ms: Floats
     beyond: Floats
     lost: float
-    packets: int
+    packets: float
+    finest: float  # the least share that it tells of
 
 
 def tail_of(run: SavedRun) -> Tail:
-    found, lost = packet_queries.latencies(run), run.summary["packets"]["lost"]
-    packets = int(found.counts.sum()) + lost
-    latency_ms, beyond = found.values_ns / 1e6, packets - np.cumsum(found.counts)
+    if run.design is None:
+        found, lost = packet_queries.latencies(run), run.summary["packets"]["lost"]
+    else:
+        found, lost = packet_queries.weighted_latencies(run)
+    packets, latency_ms = float(found.counts.sum() + lost), found.values_ns / 1e6
+    # Summed from the far end, as weights there are too small to take from the total.
+    beyond = np.append(np.cumsum(found.counts[:0:-1])[::-1], 0)[: len(latency_ms)] + lost
+    finest = 1 / max(1, packets)
+    if run.design is not None:
+        finest = max(min(finest, run.summary["deadline_miss_ratio"] or 1) / 10, _LEAST_SHOWN)
     if len(beyond) > _POINTS:
         # Keep the first and the last point in each small step of either logarithmic axis.
-        steps = [np.log(latency_ms), np.log(beyond + 1.0)]
+        steps = [np.log(latency_ms), np.log(beyond + finest * packets)]
         cells = sum(np.abs(np.floor((v - v[0]) / np.ptp(v) * _POINTS)) for v in steps)
         edges = np.flatnonzero(np.diff(cells))
         kept = np.unique(np.concatenate([[0], edges, edges + 1, [len(beyond) - 1]]))
         latency_ms, beyond = latency_ms[kept], beyond[kept]
-    return Tail(latency_ms, beyond / max(1, packets), lost / max(1, packets), packets)
+    return Tail(latency_ms, beyond / (packets or 1), lost / (packets or 1), packets, finest)
 
 
 def tail_chart(runs: Mapping[str, SavedRun]) -> Chart:
@@ -50,7 +59,8 @@ def tail_chart(runs: Mapping[str, SavedRun]) -> Chart:
     caption = "Lost packets never arrive, so a curve levels off at their share (dotted)."
     if not any(tail.lost for tail in tails.values()):
         caption = "No packet was lost."
-    chart = Chart("latency-tail", "Latency tail", figure, caption)
+    weighted = any(run.design for run in runs.values())
+    chart = Chart("latency-tail", "Latency tail" + ", weighted" * weighted, figure, caption)
     if not any(tail.packets for tail in tails.values()):
         say(axes, "No packet was delivered or lost.")
         return Chart(chart.name, chart.title, figure)
@@ -60,7 +70,7 @@ def tail_chart(runs: Mapping[str, SavedRun]) -> Chart:
     targets = sorted({need["miss_ratio"] for need in needs if need})
     known_ms = np.concatenate([deadlines_ms, *(tail.latency_ms for tail in tails.values())])
     left_ms, right_ms = (known_ms.min() / 2, known_ms.max() * 2) if len(known_ms) else (0.1, 10)
-    lowest = min(tail.lost or 1 / tail.packets for tail in tails.values() if tail.packets)
+    lowest = min(max(tail.lost, tail.finest) for tail in tails.values() if tail.packets)
     floor = min([lowest, 0.1, *targets]) / 3
     axes.set(xscale="log", yscale="log", xlim=(left_ms, right_ms), ylim=(floor, 1.5))
     axes.set(xlabel="Latency, ms", ylabel="Share of packets that take longer")
@@ -83,8 +93,11 @@ def tail_chart(runs: Mapping[str, SavedRun]) -> Chart:
         axes.axvline(deadline_ms, color=INK, lw=1, ls="--", label="_" if index else text)
     for index, target in enumerate(targets):
         axes.axhline(target, color=INK, lw=1, ls="-.", label="_" if index else "requirement")
+    limits = [run.summary["rare"]["unforced_limit"] for run in runs.values() if run.design]
+    if limits:
+        axes.axhspan(floor, max(limits), color=PALE, alpha=0.6, lw=0, label="forced kinds only")
     # A curve that dives through this band has run out of packets, and proves nothing there.
-    if (finest := 1 / max(tail.packets for tail in tails.values())) > floor:
+    elif (finest := 1 / max(tail.packets for tail in tails.values())) > floor:
         axes.axhspan(floor, finest, color=PALE, alpha=0.6, lw=0, label="under one packet")
     legend_below(figure, 3)
     return chart

@@ -1,7 +1,7 @@
 """Tells what happened to a packet, in plain lines."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from irsnet.common.errors import InputError, warn
@@ -14,6 +14,8 @@ from irsnet.report.saved import packet_queries
 from irsnet.report.saved.packet_queries import Row
 from irsnet.report.saved.saved_run import SavedRun
 from irsnet.report.saved.true_channel import Truth
+from irsnet.results import wording
+from irsnet.results.rare_text import listed
 from irsnet.results.trace_text import seconds
 
 CAUSES = {
@@ -104,7 +106,8 @@ def explain(
 
 
 def tell(run: SavedRun, row: Row, evidence: Evidence | None, truth: Truth | None) -> Story:
-    where = f" of replication {row['replication']}" if run.summary["replications"] > 1 else ""
+    noun = "replication" if run.design is None else "episode"
+    where = f" of {noun} {row['replication']}" if run.summary["replications"] > 1 else ""
     outcome = row["outcome"].replace("_", " ") + (f" ({row['cause']})" if row["cause"] else "")
     if evidence is None:
         timed = [(row["arrival_ns"], _from_row(row))]
@@ -118,7 +121,21 @@ def tell(run: SavedRun, row: Row, evidence: Evidence | None, truth: Truth | None
         steps.append(("Latency:", f"{span(row['latency_ns'])} = {parts}."))
     if row["cause"]:
         steps.append(("Cause:", f"{row['cause']}. {CAUSES[row['cause']]}"))
+    if run.design is not None:
+        steps += _about_forcing(run, row, truth)
     return Story(f"Packet {row['id']}{where}, user {row['user']}: {outcome}", steps)
+
+
+def _about_forcing(run: SavedRun, row: Row, truth: Truth | None) -> Iterator[tuple[str, str]]:
+    if truth is not None:
+        yield "Forced:", f"This episode had {listed(truth.forced) or 'nothing forced'}."
+    text = f"{wording.number(row['weight'])}, where a packet of a plain run has 1."
+    summary = run.summary
+    if row["cause"] and (ratio := summary["deadline_miss_ratio"]):
+        packets = summary["packets"]["offered"] * summary["rare"]["mean_weight"]
+        share = wording.percent(row["weight"] / packets / ratio)
+        text += f" This miss makes up about {share} of the estimate."
+    yield "Weight:", text
 
 
 def span(duration_ns: float) -> str:
@@ -199,11 +216,7 @@ def _wait(evidence: Evidence) -> str | None:
         "grant.unused": "empty grants",
     }
     parts = [f"{uses[name]} for {span(t_ns)}" for name, t_ns in evidence.waited_ns.most_common()]
-    return f"{opening}, while the air carries {_listed(parts)}."
-
-
-def _listed(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return f"{opening}, while the air carries {listed(parts)}."
 
 
 def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) -> str:

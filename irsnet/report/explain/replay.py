@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain, pairwise
 
 from irsnet.common.errors import InputError, warn, warnings_held
 from irsnet.common.records import Event
+from irsnet.experiment.episodes import simulate_episode
 from irsnet.experiment.replication import Progress, simulate
 from irsnet.report.explain.agreement import Agreement
 from irsnet.report.explain.packet_evidence import DECISIONS, HISTORY, ON_AIR, Evidence, Witness
@@ -121,7 +123,7 @@ def truth(run: SavedRun, replication: int, traced: Sequence[Event]) -> Truth | N
     """The run's channel, if the saved scenario gives it and agrees with those decisions."""
     if not run.knows_channel or run.scenario is None:
         return None
-    found = Truth(run.scenario, replication)
+    found = Truth(run.scenario, replication, run.design)
     if all(map(found.agrees, traced)):
         return found
     if run.model.has_todays_channel:
@@ -158,5 +160,6 @@ def _replay(
             raise _Enough
 
     with warnings_held(), suppress(_Enough):  # the run itself gave them
-        simulate(run.scenario, replication, trace=Trace("packet", to=hear), progress=check)
+        again = simulate if run.design is None else partial(simulate_episode, design=run.design)
+        again(run.scenario, replication, trace=Trace("packet", to=hear), progress=check)
     return finished

@@ -84,7 +84,10 @@ def close_up(run: SavedRun) -> Closeup:
     closeup.replication = replication = row["replication"] if row else 0
     decisions: list[Event] = []
     known_ns = 0
-    if user := row["user"] if row else next(iter(run.summary["users"]), None):
+    user = row["user"] if row else next(iter(run.summary["users"]), None)
+    if run.design is not None:  # an episode is too short to follow a user over time
+        user = None
+    if user is not None:
         until_ns = packet_queries.time_of_packet_ns(run, REPLAY_PACKETS, replication) or NEVER_NS
         decisions, known_ns = replay.decisions(run, user, replication, until_ns, _REPLAY_CPU_S)
     truth = replay.truth(run, replication, [*decisions[:1], *decisions[-1:]])
@@ -147,7 +150,8 @@ def floor(run: SavedRun, replication: int) -> list[Chart]:
     if not run.model.is_current:
         caption += "An earlier irsnet made this run. Any mobility file is drawn as it is read now. "
     if (replications := run.summary["replications"]) > 1:
-        caption += f"This is replication {replication}, one of {replications:,}. "
+        noun = "replication" if run.design is None else "the whole run of episode"
+        caption += f"This is {noun} {replication}, one of {replications:,}. "
     if count:
         some = f"a random {len(misses):,} of " if count > len(misses) else ""
         caption += f"Dots show where users were at {some}the misses ({count:,})."
@@ -157,7 +161,7 @@ def floor(run: SavedRun, replication: int) -> list[Chart]:
 
 def routes(run: SavedRun, replication: int) -> list[Chart]:
     shares = run.summary.get("routes", {})
-    if len(shares) < 2 or not run.knows_paths or run.scenario is None:
+    if len(shares) < 2 or not run.knows_paths or run.scenario is None or run.design:
         return []
     if not (packets := packet_queries.deliveries(run, replication, _MOST_DOTS)):
         return []

@@ -20,7 +20,7 @@ Row = dict[str, Any]
 
 _BATCH_ROWS = 1 << 17
 _DISTINCT_LATENCIES = 100_000
-_LATER = {"route"}  # columns that older tables lack
+_LATER = {"route", "weight"}  # columns that older tables lack
 
 
 def _tables(
@@ -63,11 +63,14 @@ def worst(
 ) -> list[Row]:
     """Lost packets, then late ones, then the rest, each by latency.
 
-    Lost ones have none, so those of the commonest cause lead, and then the earliest.
+    Lost ones have none, so those of the commonest cause lead, and then the earliest. Of weighted
+    misses the heaviest lead, as they are the likeliest to happen.
     """
     misses = run.summary["misses"]
     causes = pa.array(sorted(misses, key=lambda cause: -misses[cause]))
     order: Any = [("rank", "ascending"), ("latency_ns", "descending")]
+    if weighted := "rare" in run.summary:
+        order.insert(1, ("weight", "descending"))
     order += [("id", "ascending"), ("replication", "ascending")]
     where = pc.field("outcome") != "pending"
     if below_id is not None:
@@ -77,6 +80,8 @@ def worst(
         outcomes = pc.index_in(table["outcome"], pa.array(["lost", "late", "on_time"])).to_numpy()
         by_cause = pc.index_in(table["cause"], causes).fill_null(0).to_numpy()
         rank = np.where(outcomes == 0, by_cause, outcomes * len(causes)).astype(np.int64)
+        if weighted:
+            rank = (outcomes == 2).astype(np.int64)
         if len(both := pa.concat_tables([*best, table.append_column("rank", pa.array(rank))])):
             best = [both.take(pc.sort_indices(both, order)[:count])]
     return [row for table in best for row in table.drop_columns("rank").to_pylist()]
@@ -88,6 +93,16 @@ def latencies(run: SavedRun) -> Latencies:
     for table in _tables(run, ["latency_ns"], None, None):
         found.add(table["latency_ns"].drop_null().to_numpy().astype(np.int64))
     return found
+
+
+def weighted_latencies(run: SavedRun) -> tuple[Latencies, float]:
+    """Those of all delivered packets with their weights, and the weight of all that were lost."""
+    found, lost = Latencies(_DISTINCT_LATENCIES), 0.0
+    for table in _tables(run, ["latency_ns", "outcome", "weight"], None, None):
+        got = table.drop_null()
+        found.add(got["latency_ns"].to_numpy(), got["weight"].to_numpy())
+        lost += table.filter(pc.field("outcome").isin(["lost"]))["weight"].to_numpy().sum()
+    return found, float(lost)
 
 
 def misses(run: SavedRun, replication: int, most: int) -> tuple[list[Row], int]:

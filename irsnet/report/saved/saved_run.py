@@ -10,6 +10,7 @@ from irsnet.results import folder
 from irsnet.results.trace_file import TraceFile, find_trace
 
 if TYPE_CHECKING:
+    from irsnet.rare.design import Design
     from irsnet.scenario.schema.model import Scenario
 
 _SUMMARY_KEYS = (
@@ -106,6 +107,19 @@ class SavedRun:
         scenario = self._loaded
         return None if self._doubt else scenario
 
+    @cached_property
+    def design(self) -> "Design | None":
+        """That of its episodes; None for a plain run."""
+        from irsnet.rare.design import Design
+
+        if "rare" not in self.summary:
+            return None
+        try:
+            return Design.from_data(self.summary["rare"].get("design"))
+        except ValueError as error:
+            path = self.folder / folder.SUMMARY
+            raise InputError(f"{path} is damaged: rare.design: {error}. Run it again.") from None
+
     def disown(self) -> None:
         """The saved scenario has disagreed with the saved results, so nothing may come from it."""
         self._doubt = (
@@ -157,6 +171,8 @@ class SavedRun:
     @property
     def knows_channel(self) -> bool:
         """Whether the saved scenario still gives the run's channel."""
+        if self.design is not None and not (self.may_replay and self.model.is_current):
+            return False  # what an episode forces depends on its manager, and on the model
         confirmed = self._agreed and not self._parted
         return self.knows_paths and (confirmed or self.model.has_todays_channel)
 

@@ -6,6 +6,8 @@ from irsnet.common.records import Event
 from irsnet.common.units import NS_PER_S, to_db
 from irsnet.radio.arrays.axis import nearest_beam
 from irsnet.radio.theory.blocks import required_snr
+from irsnet.rare.design import Design
+from irsnet.rare.episode import Episode
 from irsnet.scenario.build.plan import build_plan
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM
 from irsnet.scenario.schema.model import Scenario, unchecked
@@ -16,10 +18,16 @@ _SURE_ERROR = 1e-3
 class Truth:
     """Routes go by name. A trace from before there were several names none, and means the first."""
 
-    def __init__(self, scenario: Scenario, replication: int) -> None:
-        training = scenario.training.model_copy(update={"scheme": "oracle"})
-        untrained = unchecked(scenario, training=training)  # so that it needs no plugin
-        self._plan = plan = build_plan(untrained, replication, NOTHING_CUSTOM)
+    def __init__(self, scenario: Scenario, replication: int, design: Design | None = None) -> None:
+        self.forced: list[str] = []  # what an episode made happen
+        if design is None:
+            training = scenario.training.model_copy(update={"scheme": "oracle"})
+            untrained = unchecked(scenario, training=training)  # so that it needs no plugin
+            self._plan = plan = build_plan(untrained, replication, NOTHING_CUSTOM)
+        else:
+            episode = Episode(scenario, replication, NOTHING_CUSTOM, design)
+            self._plan = plan = episode.plan
+            self.forced = episode.forced
         self._members = {member.name: member for member in plan.members}
         self.routes = {route.name: route for route in plan.routes}
 

@@ -23,9 +23,13 @@ from irsnet.scenario.schema.model import Group, Scenario, origin
 from irsnet.traffic import merge, sources
 
 
-def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
+def build_plan(
+    scenario: Scenario, replication: int, custom: Custom, codebooks_of: int | None = None
+) -> Plan:
+    """`codebooks_of` is another replication, whose random codebooks it takes."""
     scenario, custom = on_one_clock(scenario), used_code.with_plugin(scenario, custom)
     streams, site = Streams(scenario.seed, replication), build_site(scenario)
+    codebooks = streams if codebooks_of is None else Streams(scenario.seed, codebooks_of)
     tracks, blockers = user_tracks(scenario, streams, custom), blocker_tracks(scenario, streams)
     groups = {user: user.partition("/")[0] for user in tracks}
     with blaming(origin(scenario).label):
@@ -44,8 +48,7 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         if not (stays := _stays(scenario, track)):
             continue
         flow = _flow(scenario, group, streams, user, custom=own is not None)
-        rng = streams.generator("traffic", user)
-        blocks = sources.custom(own, rng) if own else _traffic(group).blocks(user, rng)
+        blocks = arrival_blocks(scenario, custom, streams, user)
         arrivals = merge.while_present(blocks, len(members), flow.bits, stays)
         (downlink if flow.access == "downlink" else uplink).append(arrivals)
         members.append(Member(user, stays, flow, links[user], track))
@@ -60,7 +63,7 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         watch=management.watch_settings(scenario, custom),
         routes=site.routes,
         installed_directions=[installed_direction(site, route) for route in site.routes],
-        manager=management.build_manager(scenario, site, streams, custom),
+        manager=management.build_manager(scenario, site, codebooks, custom),
         guarded=registry.is_managed(scenario.training.scheme),
         oracle_period_ns=management.oracle_period_ns(scenario),
         rank=custom.scheduler or RANKS[scenario.mac.scheduler],
@@ -69,6 +72,16 @@ def build_plan(scenario: Scenario, replication: int, custom: Custom) -> Plan:
         uplink_arrivals=merge.merged(uplink),
         streams=streams,
     )
+
+
+def arrival_blocks(
+    scenario: Scenario, custom: Custom, streams: Streams, user: str
+) -> Iterator[sources.Block]:
+    """A user's arrivals from time 0, present or not. The scenario must be on one clock."""
+    group, rng = user.partition("/")[0], streams.generator("traffic", user)
+    if (times := custom.traffic.get(group)) is not None:
+        return sources.custom(times, rng)
+    return _traffic(scenario.users[group]).blocks(user, rng)
 
 
 def _traffic(group: Group) -> traffic.Flow:

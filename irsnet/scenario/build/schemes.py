@@ -196,8 +196,15 @@ def _joint(scenario: Scenario, route: Route, seed: int, *, stray: bool) -> Sweep
     symbols = np.arange(training.probes)
     gaps = symbols // (training.burst_symbols or training.probes)
     times = (symbols + gaps * training.burst_gap_symbols).astype(float)
+    return _joint_compressive(route, tuple(times), training.min_range_m, stray, seed)
+
+
+@lru_cache(maxsize=2)
+def _joint_compressive(
+    route: Route, times: tuple[float, ...], nearest_m: float, stray: bool, seed: int
+) -> Sweep:
     rng = np.random.default_rng(seed)
-    return joint.JointCompressive(route, times, rng, training.min_range_m, stray)
+    return joint.JointCompressive(route, np.array(times), rng, nearest_m, stray)
 
 
 @lru_cache(maxsize=4)

@@ -13,6 +13,7 @@ from irsnet.scenario.schema.protocol import (
     Control,
     Feedback,
     Mac,
+    Rare,
     Requirement,
     Retraining,
     Routing,
@@ -96,6 +97,7 @@ class Scenario(Table):
     routing: Routing = _table("Which route serves each user.")
     mac: Mac = _table("Queues, scheduling and retransmission.")
     requirement: Requirement = _table("What the link must achieve.")
+    rare: Rare = _table("Measuring misses that are too rare for a plain run.")
     users: dict[str, Group] = Field({}, max_length=limits.USERS, description="Groups of users.")
     floor: Floor | None = Field(None, description="Named places joined by aisles.")
     walls: dict[str, Wall] = _named("Walls, by name.")

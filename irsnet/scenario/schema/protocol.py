@@ -232,6 +232,22 @@ class Mac(Table):
         return one_of(data, "symbols_per_packet", 1, "target_bler")
 
 
+class Rare(Table):
+    """Measure rare misses, from short episodes in which they are made likely and then weighted."""
+
+    enabled: bool = Field(False, description="Whether to. `replications` then counts episodes.")
+    window_ms: Millis | None = Field(
+        None, description="The part of an episode that counts. Absent: about 200 packets."
+    )
+    lead_in_ms: float | None = Field(
+        None,
+        ge=0,
+        le=1e3 * limits.DURATION_S,
+        description="How long an episode runs before that. Absent: for as long as the link "
+        "remembers, which for a manager of your own is from time 0.",
+    )
+
+
 class Requirement(Table):
     """What the link must achieve, and what the statistics may assume."""
 

@@ -1,0 +1,116 @@
+"""The pilot run, which designs the episodes of a search for rare misses.
+
+After a survey, it tries out mixtures in rounds. Each round moves the shares towards the settings
+that account for the weighted misses so far, as in the cross-entropy method. Its episodes have
+negative numbers, so the estimate shares none of their luck.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import count, islice
+
+import numpy as np
+from msgspec.structs import replace
+
+from irsnet.common.arrays import Floats
+from irsnet.common.errors import warnings_held
+from irsnet.common.records import ROW
+from irsnet.experiment.episodes import Outcome, play, simulate_episode
+from irsnet.rare.design import Design
+from irsnet.rare.episode import Episode
+from irsnet.rare.mixture import FADE, FADE_AT_TRAINING, RECIPE, Mixture
+from irsnet.rare.survey import Seen, survey
+from irsnet.results.service import Rows
+from irsnet.results.weighted import CYCLE
+from irsnet.scenario.plugins.custom import Custom
+from irsnet.scenario.schema.model import Scenario
+
+# Simulates the episodes with those numbers, and gives their outcomes in order.
+Round = Callable[[Design, Sequence[int]], Iterable[Outcome]]
+
+_ROUND_EPISODES, _MORE_A_KIND = 20, 12
+_MOST_ROUNDS = 4
+_NEGLIGIBLE = 1e-3  # of the weighted misses
+_SETTLED = 0.12  # the share of a round's episodes that must count, for the tuning to stop
+# Weights span many decades. Their roots still rank the settings, and let several episodes speak.
+_TEMPERING = 0.5
+
+
+def pilot(scenario: Scenario, custom: Custom, elsewhere: Round | None = None) -> Design:
+    """It depends on the scenario and its seed, and not on where its episodes run."""
+    with warnings_held():  # the first episode of the estimate gives them
+        design = survey(scenario, custom, partial(_see, scenario, custom))
+        if not (design.kinds or design.looks_ahead):
+            return design
+        return _tune(design, elsewhere or partial(_here, scenario, custom))
+
+
+def _see(scenario: Scenario, custom: Custom, episode: Episode) -> Seen:
+    blocks: list[Rows] = [{name: np.empty(0, ROW)[name] for name in ROW.names or ()}]
+    tally, _ = play(scenario, -1, custom, lambda: episode, lambda rows, *_: blocks.append(rows))
+    return Seen(tally, {name: np.hstack([rows[name] for rows in blocks]) for name in blocks[0]})
+
+
+def _here(
+    scenario: Scenario, custom: Custom, design: Design, numbers: Sequence[int]
+) -> Iterable[Outcome]:
+    return (simulate_episode(scenario, number, custom, design=design) for number in numbers)
+
+
+def _tune(design: Design, run_round: Round) -> Design:
+    numbers = (number for number in count(-2, -1) if number % CYCLE)  # none of a plain episode
+
+    def next_round(design: Design) -> list[Outcome]:
+        size = _ROUND_EPISODES + _MORE_A_KIND * max(1, len(design.kinds))
+        return list(run_round(design, list(islice(numbers, size))))
+
+    outcomes = next_round(_only(design, list(design.kinds)))
+    acted = {dial.partition(".")[0] for outcome in outcomes for dial in outcome.credits}
+    design = _only(design, [kind for kind in design.kinds if kind in acted])
+    for outcome in outcomes:  # each kind first finds its settings, lest a lucky one starve the rest
+        outcome.credits.pop(RECIPE, None)
+    design, first_size = _retuned(design, outcomes), len(outcomes)
+    for rounds in range(2, _MOST_ROUNDS + 1):
+        outcomes += (latest := next_round(design))
+        design, worths = _retuned(design, outcomes), _worths(outcomes)[-len(latest) :]
+        settled = worths.sum() ** 2 >= _SETTLED * len(latest) * (worths**2).sum()
+        if not design.kinds or (settled and rounds >= 2 + (len(design.kinds) > 2)):
+            break
+    return _trimmed(design, outcomes[first_size:]) if design.kinds else design
+
+
+def _trimmed(design: Design, outcomes: list[Outcome]) -> Design:
+    """Spend less on what those episodes show to matter little."""
+    worths = _worths(outcomes)
+    by_recipe = worths @ [outcome.credits[RECIPE] for outcome in outcomes]
+    recipes = Mixture(design.kinds, {}).recipes
+    at_training = by_recipe[[FADE_AT_TRAINING in recipe for recipe in recipes]].sum()
+    # Scouting doubles the cost of a lead-in.
+    if design.kinds == (FADE, FADE_AT_TRAINING) and at_training < _NEGLIGIBLE * worths.sum():
+        shares = {dial: own for dial, own in design.shares.items() if dial != RECIPE}
+        design = replace(design, kinds=(FADE,), scouted=False, shares=shares)
+    # If most misses come without forcing, plain episodes are the ones that count.
+    return replace(design, plain_every=2) if by_recipe.sum() < worths.sum() / 2 else design
+
+
+def _only(design: Design, kinds: list[str]) -> Design:
+    if not kinds:
+        return replace(design, kinds=(), plain_every=1, scouted=False)
+    return replace(design, kinds=tuple(kinds), plain_every=CYCLE)
+
+
+def _retuned(design: Design, outcomes: list[Outcome]) -> Design:
+    credits: dict[str, Floats] = {}
+    for worth, outcome in zip(_worths(outcomes) ** _TEMPERING, outcomes, strict=True):
+        for dial, parts in outcome.credits.items():
+            credits[dial] = credits.get(dial, 0) + worth * np.array(parts)
+    return replace(design, shares=Mixture(design.kinds, design.shares).tuned(credits))
+
+
+def _worths(outcomes: list[Outcome]) -> Floats:
+    """Each episode's share of the weighted misses, plus its share of the weighted failures."""
+    tallies = [outcome.tally for outcome in outcomes]
+    sums = np.array([(t.total.missed, t.total.service.failures) for t in tallies], float)
+    sums *= np.array([tally.weight for tally in tallies])[:, None]
+    totals = sums.sum(axis=0)
+    return np.asarray((sums[:, totals > 0] / totals[totals > 0]).sum(axis=1))

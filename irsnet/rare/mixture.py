@@ -1,0 +1,123 @@
+"""The mixture that episodes are drawn from, and the weight that makes up for it.
+
+A forced episode picks a *recipe*, which is a set of kinds, and an *anchor*, which is a user and an
+instant. Each kind of the recipe then picks a setting for each of its *dials*, such as the depth of
+a fade. The weight is the true density of the episode over the density of the whole mixture, summed
+over every recipe, anchor and setting that could have been picked. So it is exact whatever the
+shares of the dials are, and good shares only make it vary less.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from irsnet.common.arrays import Floats
+from irsnet.rare.design import Shares
+
+RECIPE, FAMILY, WINDOWS = "recipe", "family", "windows"  # the dials that belong to no kind
+# Two kinds that bend the same fading, so that no recipe has both.
+FADE, FADE_AT_TRAINING = "fade", "fade_at_training"
+
+_LARGEST_LOG = 90.0  # of a ratio, so that the product of all kinds' ratios is still a number
+_LADDERS = ("depth", "run", "length", "backlog")  # dials whose neighbouring settings are alike
+_KEPT_PRIOR = 0.1  # so that a way to miss which the pilot did not see is still tried
+_KEPT_EVEN_WINDOWS = 0.3  # as they also count the packets, and rule out what is not forced
+
+
+class Ratios(NamedTuple):
+    """The forced density over the true one, as (anchors, *dials). One row serves all anchors."""
+
+    dials: tuple[str, ...]
+    values: Floats
+
+    @classmethod
+    def from_logs(cls, dials: tuple[str, ...], logs: Floats) -> "Ratios":
+        return cls(dials, np.exp(np.minimum(logs, _LARGEST_LOG)))
+
+
+class Families(NamedTuple):
+    """Ways to share out a chance of 1 over the anchors."""
+
+    tuned: Floats  # (ways, anchors), among which a dial chooses
+    training: Floats  # for a fade at training
+
+
+class Mixture:
+    def __init__(self, kinds: Sequence[str], shares: Shares) -> None:
+        self._shares = shares
+        every = tuple(kind for kind in kinds if kind != FADE_AT_TRAINING)
+        pairs = (own for own in combinations(kinds, 2) if {*own} != {FADE, FADE_AT_TRAINING})
+        self.recipes = [*zip(kinds), *pairs, *[every] * (len(every) > 2)]
+
+    def shares(self, dial: str, settings: int) -> Floats:
+        """The chance of each setting."""
+        return np.array(self._shares[dial]) if dial in self._shares else self._prior(dial, settings)
+
+    def _prior(self, dial: str, settings: int) -> Floats:
+        """Most misses have one cause, so all recipes of one kind get more than all those of two."""
+        odds = np.ones(settings)
+        if dial == RECIPE:
+            sizes = np.array([len(recipe) for recipe in self.recipes])
+            odds /= sizes**2 * np.bincount(sizes)[sizes]
+        return np.asarray(odds / odds.sum())
+
+    def pick(self, dial: str, settings: int, rng: np.random.Generator) -> int:
+        return int(rng.choice(settings, p=self.shares(dial, settings)))
+
+    def anchor_shares(self, families: Families, recipe: Sequence[str]) -> Floats:
+        if FADE_AT_TRAINING in recipe:
+            return families.training
+        return self.shares(FAMILY, len(families.tuned)) @ families.tuned
+
+    def weigh(self, families: Families, ratios: Mapping[str, Ratios]) -> tuple[float, Shares]:
+        """The density of forced episodes over the true one, and each setting's part in that sum.
+
+        A kind without `ratios` had nowhere to act, and left the episode as it was.
+        """
+        parts = {kind: self._times_shares(own) for kind, own in ratios.items()}
+        by_kind = {kind: part.reshape(len(part), -1).sum(axis=1) for kind, part in parts.items()}
+        terms = np.array([self.anchor_shares(families, recipe) for recipe in self.recipes])
+        terms *= self.shares(RECIPE, len(self.recipes))[:, None]
+        for term, recipe in zip(terms, self.recipes, strict=True):
+            for kind in recipe:
+                term *= by_kind.get(kind, 1)
+
+        by_dial = terms[[FADE_AT_TRAINING not in recipe for recipe in self.recipes]].sum(axis=0)
+        by_anchor = _quotient(by_dial, self.anchor_shares(families, ()))
+        sums = {
+            RECIPE: terms.sum(axis=1),
+            FAMILY: self.shares(FAMILY, len(families.tuned)) * (families.tuned @ by_anchor),
+        }
+        for kind, part in parts.items():
+            if (ratios[kind].values == 1).all():  # it had nothing to act on
+                continue
+            using = terms[[kind in recipe for recipe in self.recipes]].sum(axis=0)
+            others = _quotient(using, by_kind[kind])
+            settings = np.tensordot(others if len(part) > 1 else [others.sum()], part, 1)
+            for axis, dial in enumerate(ratios[kind].dials):
+                sums[dial] = np.moveaxis(settings, axis, 0).reshape(part.shape[axis + 1], -1).sum(1)
+        return float(terms.sum()), {dial: own.tolist() for dial, own in sums.items()}
+
+    def _times_shares(self, ratios: Ratios) -> Floats:
+        shares = np.ones(())
+        for dial, settings in zip(ratios.dials, ratios.values.shape[1:], strict=True):
+            shares = np.multiply.outer(shares, self.shares(dial, settings))
+        return ratios.values * shares
+
+    def tuned(self, credits: Mapping[str, Floats]) -> Shares:
+        """Shares in proportion to the weighted misses that each setting has accounted for."""
+        shares = dict(self._shares)
+        for dial, credit in credits.items():
+            if credit.sum() > 0:
+                if dial.rpartition(".")[2] in _LADDERS:
+                    credit = np.convolve(credit, [0.1, 0.8, 0.1])[1:-1]
+                kept = _KEPT_PRIOR * (2 if dial == RECIPE else 1) * self._prior(dial, len(credit))
+                kept[0] += _KEPT_EVEN_WINDOWS * (dial == WINDOWS)
+                shares[dial] = (kept + (1 - kept.sum()) * credit / credit.sum()).tolist()
+        return shares
+
+
+def _quotient(above: Floats, below: Floats) -> Floats:
+    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
