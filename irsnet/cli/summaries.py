@@ -6,6 +6,7 @@ from irsnet.cli.terminal import print_table, print_text
 from irsnet.results.summary_text import all_rest_on, rests_on
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import (
+    between_failures,
     count,
     figure,
     handovers,
@@ -47,6 +48,7 @@ def print_run(label: str, summary: Summary) -> None:
         ("Packets", listed(packets, count)),
         ("Miss ratio", with_interval("deadline_miss_ratio")),
         ("  by cause", listed(causes, number)) if rare else ("Misses", listed(causes, count)),
+        ("Failures", f"{between_failures(summary)}, for each user"),
         ("Block error", f"{number(summary['block_error_ratio'])} of first tries"),
         ("Latency, ms", f"mean {with_interval('latency_ms.mean')}, max {number(latency['max'])}"),
         ("  tail", tails),

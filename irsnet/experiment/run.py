@@ -158,9 +158,10 @@ def new_pool(
 ) -> Pool:
     """For episodes of that `design`, or else for plain replications."""
     required = scenario.requirement
+    burst, least_s = required.burst_packets, required.mean_time_between_failures_s
     if design is not None:
-        return WeightedPool(required.burst_packets, required.miss_ratio, design.to_data(), tail)
-    return Pool(required.burst_packets, required.miss_ratio, tail, wary, drawn)
+        return WeightedPool(burst, required.miss_ratio, design.to_data(), tail, least_s)
+    return Pool(burst, required.miss_ratio, tail, wary, drawn, least_s)
 
 
 def summarise(scenario: Scenario, pool: Pool, custom: Custom = NOTHING_CUSTOM) -> Summary:

@@ -9,11 +9,13 @@ import numpy as np
 
 from irsnet.common.arrays import Floats
 from irsnet.common.records import LOST
+from irsnet.results.failures import MTBF, also_requiring, times_s
 from irsnet.results.intervals import TAIL, Interval, Rare, ratio_interval, verdict, wary_burst
 from irsnet.results.latency import Latencies
 from irsnet.results.tally import PERCENTILES, Summary, Tally
 
 MISS_RATIO = "deadline_miss_ratio"
+FAILURE_RATE = "failures_per_ns"
 _COARSE_BITS = 6  # each replication's latencies serve only to measure the spread of the tail
 _NOTABLE_PENDING = 0.05
 _LOWER_LEVELS = 1, 10, 100  # bursts are also measured where so many times the packets lie beyond
@@ -44,11 +46,13 @@ class Pool:
         tail: float = TAIL,
         wary: bool = False,
         once_drawn: Sequence[OnceDrawn] = (),
+        least_mtbf_s: float | None = None,
     ) -> None:
         self.tally = Tally()
         self.replications = 0
         self.burst_packets = burst_packets
         self._target, self._risk, self._wary = target, tail, wary
+        self._least_mtbf_s = least_mtbf_s
         self._once_drawn = list(dict.fromkeys(once_drawn))
         self._pairs: dict[str, list[tuple[float, float]]] = {}
         self._tails: list[tuple[Latencies, int, int]] = []
@@ -63,6 +67,7 @@ class Pool:
             "throughput_mbps": (total.bits * 1e3, tally.counted_ns),
             "airtime.training": (tally.training_ns, tally.counted_ns),
             "training.success_ratio": (total.counters.successes, total.counters.decisions),
+            FAILURE_RATE: (total.service.failures, total.service.present_ns),
         }
         for name, pair in pairs.items():
             self._pairs.setdefault(name, []).append(pair)
@@ -100,11 +105,18 @@ class Pool:
                     "The verdict is for all packets together. Some users, taken alone, miss more "
                     "than the requirement allows."
                 )
+        self._add_failures(summary)
         if users:
             summary["users"] = {
                 n: self.tally.figures(share) for n, share in self.tally.users.items()
             }
         return summary
+
+    def _add_failures(self, summary: Summary, *, doubted: bool = False) -> None:
+        if (rates := self.interval(FAILURE_RATE)) is not None:
+            summary["intervals"][MTBF] = times_s(rates)
+        if self._least_mtbf_s is not None:
+            summary["requirement"] = also_requiring(summary, self._least_mtbf_s, doubted=doubted)
 
     def interval(self, name: str) -> Interval | None:
         if self.replications < 2:
@@ -114,11 +126,13 @@ class Pool:
         if name in (MISS_RATIO, "training.success_ratio"):
             burst = self._unseen(pairs) if name == MISS_RATIO else self.burst_packets
             return Rare.of(pairs, self.burst_packets).interval(burst, self._risk)
+        if name == FAILURE_RATE:  # at worst, each miss of an unseen burst is a failure
+            return Rare.of(pairs, 1).interval(self._unseen(pairs), self._risk)
         low, high = ratio_interval(pairs, tail=self._risk)
         return max(0.0, low), min(1.0, high) if name == "airtime.training" else high
 
     def _intervals(self, summary: Summary) -> dict[str, Interval]:
-        found = {name: self.interval(name) for name in self._pairs}
+        found = {name: self.interval(name) for name in self._pairs if name != FAILURE_RATE}
         for name, share in PERCENTILES.items():
             if self.replications > 1 and summary["latency_ms"][name] is not None:
                 found[f"latency_ms.{name}"] = self._percentile_interval(share)

@@ -4,8 +4,19 @@ import math
 from collections.abc import Callable, Mapping
 
 from irsnet.results import rare_text
+from irsnet.results.failures import MTBF
 from irsnet.results.tally import PERCENTILES, Summary
-from irsnet.results.wording import ABSENT, count, figure, interval, number, percent, runs, tail
+from irsnet.results.wording import (
+    ABSENT,
+    between_failures,
+    count,
+    figure,
+    interval,
+    number,
+    percent,
+    runs,
+    tail,
+)
 
 CLEAR = "nothing in the way"  # the idealisation of a scenario with no obstacles
 MOST_USERS = 200
@@ -41,10 +52,11 @@ def outcome(summary: Summary) -> str:
     how_many = f"{missed:,} of {decided:,} packets missed"
     if "rare" in summary:
         how_many = f"An estimated {number(summary['deadline_miss_ratio'])} of the packets miss"
-    return (
-        f"{how_many}. The commonest cause is "
-        f"{cause.replace('_', ' ')}, with {percent(misses[cause] / missed)} of them."
-    )
+    text = f"{how_many}. The commonest cause is "
+    text += f"{cause.replace('_', ' ')}, with {percent(misses[cause] / missed)} of them."
+    if summary.get(MTBF):  # results from before this was worked out lack it
+        text += f" Failures of each user: {between_failures(summary)}."
+    return text
 
 
 def rests_on(summary: Summary) -> list[str]:
@@ -65,7 +77,7 @@ def rests_on(summary: Summary) -> list[str]:
                 "obstacles together."
             )
         line += f" It is {rician} with Rician factors 3 dB lower, and {power} with 3 dB less power."
-        required = (summary.get("requirement") or {}).get("miss_ratio", math.inf)
+        required = (summary.get("requirement") or {}).get("miss_ratio") or math.inf
         if floor["miss_ratio"] > required:
             line += " The floor is above the requirement."
         elif max(floor.values()) > required:

@@ -135,6 +135,7 @@ class Share:
                 "mean_ms": ratio(counters.interruption_ns / 1e6, counters.interruptions),
                 "max_ms": counters.longest_interruption_ns / 1e6 or None,
             },
+            "mean_time_between_failures_s": ratio(service.present_ns / 1e9, service.failures),
         }
 
 

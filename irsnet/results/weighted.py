@@ -15,7 +15,7 @@ from irsnet.common.records import Cause
 from irsnet.common.units import NEVER_NS
 from irsnet.results.intervals import TAIL, Interval, ratio_interval, weighted_interval
 from irsnet.results.latency import Latencies
-from irsnet.results.pool import MISS_RATIO, Pool, rules_out
+from irsnet.results.pool import FAILURE_RATE, MISS_RATIO, Pool, rules_out
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.window import EpisodeTally
 
@@ -35,9 +35,14 @@ class WeightedPool(Pool):
     """`design` is the pilot's, as plain data."""
 
     def __init__(
-        self, burst_packets: int, target: float | None, design: Summary, tail: float = TAIL
+        self,
+        burst_packets: int,
+        target: float | None,
+        design: Summary,
+        tail: float = TAIL,
+        least_mtbf_s: float | None = None,
     ) -> None:
-        super().__init__(burst_packets, target, tail)
+        super().__init__(burst_packets, target, tail, least_mtbf_s=least_mtbf_s)
         self._design = design
         self._weights: list[float] = []
         self._misses: list[float] = []  # of each episode, weighted
@@ -79,6 +84,8 @@ class WeightedPool(Pool):
             return None
         if (pairs := self.pairs(name)) is None:
             return super().interval(name)
+        if name == FAILURE_RATE:
+            return self._failure_rates(pairs)
         if name != MISS_RATIO:
             low, high = ratio_interval(pairs, tail=self._risk)
             return max(0.0, low), min(1.0, high) if name in _RATIOS[2:] else high
@@ -87,12 +94,16 @@ class WeightedPool(Pool):
         low, high = weighted_interval(pairs, self._risk)
         return low, min(1.0, high)
 
+    def _failure_rates(self, pairs: Floats) -> Interval | None:
+        """If too few failures were forced to bound them, the misses do, as each failure has one."""
+        if (misses := self.interval(MISS_RATIO)) is None:
+            return None
+        most = misses[1] * self.tally.total.decided / float(pairs[:, 1].sum())
+        low, high = weighted_interval(pairs, self._risk) if pairs[:, 0].any() else (0.0, 0.0)
+        return low, high if _effective(pairs[:, 0]) >= _FEW_EPISODES / 2 else max(high, most)
+
     def effective_episodes(self) -> float:
-        """How many equal episodes would carry the estimate as evenly, after Kish."""
-        if not (largest := max(self._misses)):
-            return 0.0
-        misses = np.array(self._misses) / largest
-        return float(misses.sum() ** 2 / (misses**2).sum())
+        return _effective(np.array(self._misses))
 
     def doubts(self) -> list[str]:
         """Why the interval may not be trusted. With any, no limit counts as met."""
@@ -138,6 +149,7 @@ class WeightedPool(Pool):
         summary["assumptions"] = self.doubts()
         if self._target is not None:
             summary["requirement"] = self.requirement(self._target, floor)
+        self._add_failures(summary, doubted=bool(summary["assumptions"]))
         summary["rare"] = self._about_episodes()
         if users:
             summary["users"] = {}
@@ -187,6 +199,11 @@ class WeightedPool(Pool):
             "packets_needed": needed and needed * self._offered // self.replications,
             "bearable_burst_packets": None,
         }
+
+
+def _effective(parts: Floats) -> float:
+    """How many equal parts would make up their sum as evenly, after Kish."""
+    return float(1 / ((parts / parts.sum()) ** 2).sum()) if parts.any() else 0.0
 
 
 def _by_cycle(pairs: Floats) -> Floats:

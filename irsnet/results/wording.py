@@ -9,6 +9,8 @@ from irsnet.results import rare_text
 
 ABSENT = "–"
 NAMED = ("training.triggers.", "routes.")  # figures that only some runs have; 0 in the others
+_MTBF = "mean_time_between_failures_s"
+_SPANS_S = ("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
 _NOT_FIGURES = ("intervals", "assumptions", "design")
 
 
@@ -32,6 +34,21 @@ def runs(summary: dict[str, Any]) -> str:
     if "rare" in summary:
         return f"{times:,} episode{'s' * (times != 1)} within {length}"
     return length + f" × {times:,} replications" * (times > 1)
+
+
+def duration(seconds: float) -> str:
+    unit, size_s = next((span for span in _SPANS_S if seconds >= 2 * span[1]), _SPANS_S[-1])
+    size = seconds / size_s
+    return f"{size:.3g} {unit}" if size > 1e6 else f"{number(size)} {unit}"
+
+
+def between_failures(summary: dict[str, Any]) -> str:
+    """The mean time between one user's failures, with what is known of its interval."""
+    mean_s, (low_s, high_s) = summary[_MTBF], summary["intervals"].get(_MTBF, (None, None))
+    if mean_s is None:
+        return "none was seen" + (f", so one in {duration(low_s)} at most" if low_s else "")
+    ends = f" [{duration(low_s)}, {duration(high_s)}]" if low_s and high_s else ""
+    return f"one in {duration(mean_s)}{ends}"
 
 
 def percent(share: float | None) -> str:
@@ -86,7 +103,10 @@ def proviso(record: dict[str, Any]) -> str:
 def verdict(summary: dict[str, Any]) -> str | None:
     if (requirement := summary.get("requirement")) is None:
         return None
-    text: str = f"Requirement (miss ratio at most {requirement['miss_ratio']:g}): "
+    ratio, least_s = requirement["miss_ratio"], requirement.get(_MTBF)
+    wanted = [f"miss ratio at most {ratio:g}"] if ratio else []
+    wanted += [f"{duration(least_s)} between failures"] if least_s else []
+    text = f"Requirement ({' and '.join(wanted)}): "
     text += f"{requirement['verdict'].replace('_', ' ')}{proviso(requirement)}."
     if (rare := summary.get("rare")) is not None and requirement["verdict"] != "not_met":
         text += f" {rare_text.scope(rare)}"
@@ -94,8 +114,10 @@ def verdict(summary: dict[str, Any]) -> str | None:
             return f"{text} It cannot count as met while the estimate is in doubt."
     if requirement["verdict"] != "undecided":
         return text
-    if (summary.get("fading_floor") or {}).get("miss_ratio", 0) > requirement["miss_ratio"]:
+    if (summary.get("fading_floor") or {}).get("miss_ratio", 0) > (ratio or 1):
         return f"{text} It cannot be met, as the fading floor is above it."
+    if least_s and requirement["replications_needed"] is None:
+        return f"{text} Failures: {between_failures(summary)}."
     if requirement["replications_needed"] is None:
         return f"{text} No run length is likely to settle it."
     return (

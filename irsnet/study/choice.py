@@ -5,29 +5,29 @@ from dataclasses import dataclass
 from typing import Self
 
 from irsnet.common.arrays import Floats
+from irsnet.results.failures import MTBF, judged
 from irsnet.results.intervals import Interval, Rare, ratio_interval
 from irsnet.results.pool import MISS_RATIO, Pool, rules_out
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import figure, tail
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.study import HEADLINES, Study
-from irsnet.study.grid import Point, sought
+from irsnet.study.grid import Point, required_of, sought
 
 TRAINING = "airtime.training"
 SUCCESS = "training.success_ratio"
-MORE_IS_BETTER = ("throughput_mbps", SUCCESS)
+MORE_IS_BETTER = ("throughput_mbps", SUCCESS, MTBF)
 
 
 def objective(study: Study, required: bool) -> str:
     if sought(study) is not None:
         return MISS_RATIO
-    limited = MISS_RATIO in study.limits or required
+    limited = bool({MISS_RATIO, MTBF} & study.limits.keys()) or required
     return study.optimize or (TRAINING if limited else MISS_RATIO)
 
 
 def limits_of(scenario: Scenario, study: Study) -> dict[str, float]:
-    required = scenario.requirement.miss_ratio
-    return ({MISS_RATIO: required} if required else {}) | study.limits
+    return required_of(scenario) | study.limits
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,8 @@ class Entry:
     def cost(self, name: str) -> float:
         """The figure with a sign such that less is better, and infinite if it has no value."""
         value = self.figures[name]
+        if value is None and name == MTBF:  # no failure was seen
+            return float("-inf")
         return float("inf") if value is None else _sign(name) * value
 
     def within_limits(self) -> bool:
@@ -94,6 +96,8 @@ def _sign(name: str) -> int:
 
 
 def _verdict(summary: Summary, name: str, bound: float) -> str:
+    if name == MTBF:
+        return judged(summary["intervals"].get(name), bound)
     short = name.removeprefix("latency_ms.")
     if short in PERCENTILES and tail(summary, short, PERCENTILES[short]) == "lost":
         return "not_met"

@@ -11,6 +11,8 @@ from pydantic import ValidationError
 from irsnet.common import limits
 from irsnet.common.errors import InputError, spelt, suggest, warn, warnings_held
 from irsnet.common.printable import printable
+from irsnet.results.failures import MTBF
+from irsnet.results.pool import MISS_RATIO
 from irsnet.scenario.advice.checks import Advice
 from irsnet.scenario.build import used_code
 from irsnet.scenario.loading import files, key_errors
@@ -46,6 +48,13 @@ class Point:
     @property
     def values(self) -> dict[str, Plain]:
         return _plain(self.changes)
+
+
+def required_of(scenario: Scenario) -> dict[str, float]:
+    """The limits that its `requirement` sets, by figure."""
+    table = scenario.requirement
+    bounds = {MISS_RATIO: table.miss_ratio, MTBF: table.mean_time_between_failures_s}
+    return {name: bound for name, bound in bounds.items() if bound}
 
 
 def question(base: Scenario, **given: Any) -> Study:
@@ -136,7 +145,7 @@ class Grid:
         self.plugins: list[dict[str, str]] = []
         self.points: list[Point] = []
         self.left_out: list[dict[str, Any]] = []
-        self.required = False  # whether any point has a `requirement.miss_ratio`
+        self.required: set[str] = set()  # the figures that any point's `requirement` limits
         self.always_required = True
         self._advised: dict[str, list[Point]] = {}
         self._check_size()
@@ -247,8 +256,8 @@ class Grid:
             self.left_out.append({"point": _plain(changes), "cause": printable(cause)})
             return
         self.points.append(point)
-        self.required |= scenario.requirement.miss_ratio is not None
-        self.always_required &= scenario.requirement.miss_ratio is not None
+        self.required |= required_of(scenario).keys()
+        self.always_required &= bool(required_of(scenario))
         advice += remarks
         for message in dict.fromkeys(advice):
             self._advised.setdefault(printable(message), []).append(point)

@@ -19,7 +19,7 @@ from irsnet.scenario.schema.model import Scenario
 # These say how many runs to make and how to judge them, and change none.
 _IGNORED = {
     "Scenario": ("format", "replications", "variants", "study", "needs"),
-    "Requirement": ("miss_ratio", "burst_packets"),
+    "Requirement": ("miss_ratio", "mean_time_between_failures_s", "burst_packets"),
 }
 
 

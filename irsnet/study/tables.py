@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from irsnet.common.printable import printable, spreadsheet_text
+from irsnet.results.failures import MTBF
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.wording import NAMED, flattened
 from irsnet.scenario.schema.study import HEADLINES
@@ -18,7 +19,7 @@ Row = dict[str, Any]
 _BLOCK_ROWS = 256
 # Scripts may count columns, so those that the first release lacked go last.
 _LAST = "block_error_ratio", "handovers", "interruptions.", "airtime.control", "routes."
-_NEWEST = "rare.", "weight"
+_NEWEST = MTBF, "rare.", "weight"
 
 
 def pooled(summary: Summary) -> Row:

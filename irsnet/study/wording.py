@@ -116,7 +116,7 @@ def goal(summary: Summary) -> str:
 
 def _bound(name: str, bound: float | None) -> str:
     if bound is None:
-        return "each point's requirement.miss_ratio"
+        return f"each point's requirement.{'miss_ratio' if name == MISS_RATIO else name}"
     return f"{100 * bound:.10g}%" if name in SHARES else f"{bound:.10g}"
 
 

@@ -46,7 +46,7 @@ class Work:
     def __init__(self, grid: Grid, study: Study, store: Store, engine: Engine) -> None:
         self._grid, self._study, self._store = grid, study, store
         self.runner = Runner(grid, store, engine)
-        self._objective = objective(study, grid.required)
+        self._objective = objective(study, bool(grid.required))
         self._looks = [Look(grid.base.replications)] * len(grid.points)  # the last at each point
         self._fresh = range(FIRST_FRESH, FIRST_FRESH + grid.base.replications)
         self._axes = {key: list(map(plain, values)) for key, values in grid.axes.items()}
@@ -87,7 +87,7 @@ class Work:
             groups.setdefault(self._condition(point), []).append(place)
         for places in groups.values():
             places.sort(key=lambda place: rank(points[place]))
-        limited = {*study.limits, *[MISS_RATIO] * self._grid.required}
+        limited = {*study.limits, *self._grid.required}
         claims = len(self._axes[key]) * len(limited)
         settle(list(groups.values()), looks(self._grid.base.replications, claims), judge)
         self._gather()

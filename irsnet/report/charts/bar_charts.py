@@ -91,7 +91,7 @@ def miss_ratio_overlay(summaries: Mapping[str, Summary]) -> Chart:
         say(axes, "No packet was delivered or lost.")
         return Chart("miss-ratio", "Miss ratio", figure)
     targets = sorted(
-        {s["requirement"]["miss_ratio"] for s in summaries.values() if "requirement" in s}
+        {s.get("requirement", {}).get("miss_ratio") for s in summaries.values()} - {None}
     )
     ratios = filter(None, (summary["deadline_miss_ratio"] for summary in summaries.values()))
     left = max(min([1 / most, 0.1, *targets, *ratios]) / 3, _LEAST_SHOWN)

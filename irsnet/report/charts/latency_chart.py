@@ -67,7 +67,7 @@ def tail_chart(runs: Mapping[str, SavedRun]) -> Chart:
 
     deadlines_ms = sorted({d for run in runs.values() for d in run.deadlines_ms})
     needs = [run.summary.get("requirement") for run in runs.values()]
-    targets = sorted({need["miss_ratio"] for need in needs if need})
+    targets = sorted({need["miss_ratio"] for need in needs if need} - {None})
     known_ms = np.concatenate([deadlines_ms, *(tail.latency_ms for tail in tails.values())])
     left_ms, right_ms = (known_ms.min() / 2, known_ms.max() * 2) if len(known_ms) else (0.1, 10)
     lowest = min(max(tail.lost, tail.finest) for tail in tails.values() if tail.packets)

@@ -257,6 +257,13 @@ class Requirement(Table):
         lt=1,
         description="Highest acceptable `deadline_miss_ratio`. Gives a verdict.",
     )
+    mean_time_between_failures_s: float | None = Field(
+        None,
+        gt=0,
+        le=1e15,
+        description="Shortest acceptable time between one user's runs of misses that outlast "
+        "`survival_ms`. Gives a verdict. A year is 3.2e7.",
+    )
     survival_ms: float = Field(
         0.0, ge=0, le=1e10, description="How long past a missed deadline the service stays up."
     )

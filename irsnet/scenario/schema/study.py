@@ -20,7 +20,8 @@ Headline = Literal[
     "latency_ms.p999",
     "latency_ms.p99999",
 ]
-HEADLINES: tuple[str, ...] = get_args(Headline)
+# The time between failures has no value where none was seen, so it can be a limit but no goal.
+HEADLINES: tuple[str, ...] = (*get_args(Headline), "mean_time_between_failures_s")
 _NESTED: dict[str, Any] = {"additionalProperties": True}  # an editor sees dotted keys as tables
 
 
@@ -48,8 +49,8 @@ class Study(Table):
     )
     limits: dict[str, float] = Field(
         {},
-        description="The worst acceptable value of any of those figures. The limit on "
-        "`deadline_miss_ratio` is `requirement.miss_ratio` unless it is given here.",
+        description="The worst acceptable value of any of those figures, or of "
+        "`mean_time_between_failures_s`. Those of `requirement` hold unless they are given here.",
         json_schema_extra=_NESTED,
     )
     for_each: list[str] = Field(
