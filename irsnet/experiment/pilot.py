@@ -39,13 +39,13 @@ _TEMPERING = 0.5
 def pilot(scenario: Scenario, custom: Custom, elsewhere: Round | None = None) -> Design:
     """It depends on the scenario and its seed, and not on where its episodes run."""
     with warnings_held():  # the first episode of the estimate gives them
-        design = survey(scenario, custom, partial(_see, scenario, custom))
+        design = survey(scenario, custom, partial(see, scenario, custom))
         if not (design.kinds or design.looks_ahead):
             return design
         return _tune(design, elsewhere or partial(_here, scenario, custom))
 
 
-def _see(scenario: Scenario, custom: Custom, episode: Episode) -> Seen:
+def see(scenario: Scenario, custom: Custom, episode: Episode) -> Seen:
     blocks: list[Rows] = [{name: np.empty(0, ROW)[name] for name in ROW.names or ()}]
     tally, _ = play(scenario, -1, custom, lambda: episode, lambda rows, *_: blocks.append(rows))
     return Seen(tally, {name: np.hstack([rows[name] for rows in blocks]) for name in blocks[0]})
