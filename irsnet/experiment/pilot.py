@@ -64,9 +64,10 @@ def _tune(design: Design, run_round: Round) -> Design:
         size = _ROUND_EPISODES + _MORE_A_KIND * max(1, len(design.kinds))
         return list(run_round(design, list(islice(numbers, size))))
 
-    outcomes = next_round(_only(design, list(design.kinds)))
+    outcomes = next_round(design)
     acted = {dial.partition(".")[0] for outcome in outcomes for dial in outcome.credits}
-    design = _only(design, [kind for kind in design.kinds if kind in acted])
+    kinds = tuple(kind for kind in design.kinds if kind in acted)
+    design = replace(design, kinds=kinds, scouted=design.scouted and bool(kinds))
     for outcome in outcomes:  # each kind first finds its settings, lest a lucky one starve the rest
         outcome.credits.pop(RECIPE, None)
     design, first_size = _retuned(design, outcomes), len(outcomes)
@@ -76,27 +77,20 @@ def _tune(design: Design, run_round: Round) -> Design:
         settled = worths.sum() ** 2 >= _SETTLED * len(latest) * (worths**2).sum()
         if not design.kinds or (settled and rounds >= 2 + (len(design.kinds) > 2)):
             break
-    return _trimmed(design, outcomes[first_size:]) if design.kinds else design
+    return _without_needless_scout(design, outcomes[first_size:])
 
 
-def _trimmed(design: Design, outcomes: list[Outcome]) -> Design:
-    """Spend less on what those episodes show to matter little."""
+def _without_needless_scout(design: Design, outcomes: list[Outcome]) -> Design:
+    """A scout doubles the cost of a lead-in, so it must have shown something."""
+    if design.kinds != (FADE, FADE_AT_TRAINING):
+        return design
     worths = _worths(outcomes)
-    by_recipe = worths @ [outcome.credits[RECIPE] for outcome in outcomes]
-    recipes = Mixture(design.kinds, {}).recipes
-    at_training = by_recipe[[FADE_AT_TRAINING in recipe for recipe in recipes]].sum()
-    # Scouting doubles the cost of a lead-in.
-    if design.kinds == (FADE, FADE_AT_TRAINING) and at_training < _NEGLIGIBLE * worths.sum():
-        shares = {dial: own for dial, own in design.shares.items() if dial != RECIPE}
-        design = replace(design, kinds=(FADE,), scouted=False, shares=shares)
-    # If most misses come without forcing, plain episodes are the ones that count.
-    return replace(design, plain_every=2) if by_recipe.sum() < worths.sum() / 2 else design
-
-
-def _only(design: Design, kinds: list[str]) -> Design:
-    if not kinds:
-        return replace(design, kinds=(), plain_every=1, scouted=False)
-    return replace(design, kinds=tuple(kinds), plain_every=CYCLE)
+    *_, at_training = worths @ [outcome.credits[RECIPE] for outcome in outcomes]
+    if at_training >= _NEGLIGIBLE * worths.sum() or RECIPE not in design.shares:
+        return design
+    kept = np.array(design.shares[RECIPE][:-1])
+    shares = design.shares | {RECIPE: (kept / kept.sum()).tolist()}
+    return replace(design, kinds=(FADE,), scouted=False, shares=shares)
 
 
 def _retuned(design: Design, outcomes: list[Outcome]) -> Design:

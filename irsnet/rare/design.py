@@ -23,7 +23,6 @@ class Timing(Struct, frozen=True):
 class Design(Struct, frozen=True):
     timing: Timing
     kinds: tuple[str, ...] = ()
-    plain_every: int = 1  # episodes whose number is a multiple of this are not forced
     waits_ns: tuple[int, ...] = (0,)  # usual times from an arrival to the middle of its first try
     tries_ns: tuple[int, ...] = (0,)  # from there to each try that must fail for a failure
     service_ns: int = 1  # air that a packet takes

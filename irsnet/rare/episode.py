@@ -59,14 +59,13 @@ class Episode:
         self._placed = windows.Placed(span) if span else self._place(number)
         self.span = self._placed.span
         self.plan = cut(self.plan, self.span)
-        plain = number % design.plain_every == 0
-        self.unbiased = plain and self._placed.evenly  # as any stretch of a plain run
         self.forced: list[str] = []
         self._rng = self.plan.streams.generator("forcing")
         self._pick = partial(mixture.pick, rng=self._rng)
         self._recipe: tuple[str, ...] = ()
-        if not plain:
+        if number % CYCLE:
             self._recipe = mixture.recipes[self._pick(RECIPE, len(mixture.recipes))]
+        self.unbiased = self._placed.evenly and not self._recipe  # as any stretch of a plain run
         self._ratios: dict[str, Ratios] = {}
         self._runs: dict[str, Runs] = {}
         self._families = Families(np.ones((1, 1)), np.ones(1))  # unless there are anchors
@@ -82,7 +81,9 @@ class Episode:
     def _place(self, number: int) -> windows.Placed:
         shares = self._mixture.shares(WINDOWS, windows.WAYS) if self._design.looks_ahead else None
         tiles = windows.Tiles(self._scenario, self._design.timing)
-        return tiles.place(number, self.plan.members, self._needed_snrs(), shares)
+        return tiles.place(
+            number, self.plan.members, self._needed_snrs(), shares, plain=number % CYCLE == 0
+        )
 
     def _draw_arrivals(self, trainings_ns: list[Ints]) -> list[Ints]:
         plan, members = self.plan, self.plan.members
@@ -190,19 +191,16 @@ class Episode:
 
     def weigh(self) -> tuple[float, Shares]:
         """The weight, and the share of it that each setting of each dial accounts for."""
-        placed = self._placed
-        credits = {WINDOWS: list(placed.parts)} if placed.parts else {}
-        if not self._design.kinds:
-            return placed.weight, credits
         ratios = self._ratios | {k: own.ratios(self._anchors) for k, own in self._runs.items()}
         ratio, parts = self._mixture.weigh(self._families, ratios)
-        forced_share = 1 - 1 / self._design.plain_every
-        weight = 1 / (1 - forced_share + forced_share * ratio)
-        scale = forced_share * weight
         if len(parts[FAMILY]) == 1:  # there was no anchor to choose
             del parts[FAMILY]
-        credits |= {dial: [scale * part for part in own] for dial, own in parts.items()}
-        return placed.weight * weight, credits
+        if self._placed.parts:
+            parts[WINDOWS] = [ratio * part for part in self._placed.parts]
+        forced = (CYCLE - 1) * self._placed.ratio  # for each plain episode, in a window like this
+        weight = CYCLE / (1 + forced * ratio)
+        scale = forced / (1 + forced * ratio)
+        return weight, {dial: [scale * part for part in own] for dial, own in parts.items()}
 
 
 def cut(plan: Plan, span: Span) -> Plan:

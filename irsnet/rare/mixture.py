@@ -1,10 +1,10 @@
 """The mixture that episodes are drawn from, and the weight that makes up for it.
 
-A forced episode picks a *recipe*, which is a set of kinds, and an *anchor*, which is a user and an
-instant. Each kind of the recipe then picks a setting for each of its *dials*, such as the depth of
-a fade. The weight is the true density of the episode over the density of the whole mixture, summed
-over every recipe, anchor and setting that could have been picked. So it is exact whatever the
-shares of the dials are, and good shares only make it vary less.
+A forced episode picks a *recipe*, which is a set of kinds or none, and an *anchor*, which is a user
+and an instant. Each kind of the recipe then picks a setting for each of its *dials*, such as the
+depth of a fade. The weight is the true density of the episode over the density of the whole
+mixture, summed over every recipe, anchor and setting that could have been picked. So it is exact
+whatever the shares of the dials are, and good shares only make it vary less.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,8 +22,11 @@ FADE, FADE_AT_TRAINING = "fade", "fade_at_training"
 
 _LARGEST_LOG = 90.0  # of a ratio, so that the product of all kinds' ratios is still a number
 _LADDERS = ("depth", "run", "length", "backlog")  # dials whose neighbouring settings are alike
+# Before any tuning, each setting of these dials is so much less likely than the one before it.
+_DECAYS = {"fade.routes": 0.6, "fade.wait": 0.4, "fade.depth": 0.8, "fade.run": 0.35}
 _KEPT_PRIOR = 0.1  # so that a way to miss which the pilot did not see is still tried
-_KEPT_EVEN_WINDOWS = 0.3  # as they also count the packets, and rule out what is not forced
+_KEPT_EVEN_WINDOWS = 0.1  # as looking ahead sees only some of the risks
+_RARER_EMPTY = 6  # the recipe that forces nothing, against all those of one kind
 
 
 class Ratios(NamedTuple):
@@ -49,18 +52,20 @@ class Mixture:
         self._shares = shares
         every = tuple(kind for kind in kinds if kind != FADE_AT_TRAINING)
         pairs = (own for own in combinations(kinds, 2) if {*own} != {FADE, FADE_AT_TRAINING})
-        self.recipes = [*zip(kinds), *pairs, *[every] * (len(every) > 2)]
+        self.recipes: list[tuple[str, ...]] = [(), *zip(kinds), *pairs, *[every] * (len(every) > 2)]
 
     def shares(self, dial: str, settings: int) -> Floats:
         """The chance of each setting."""
-        return np.array(self._shares[dial]) if dial in self._shares else self._prior(dial, settings)
+        if dial in self._shares and settings > 1:  # an episode without anchors has one family
+            return np.array(self._shares[dial])
+        return self._prior(dial, settings)
 
     def _prior(self, dial: str, settings: int) -> Floats:
         """Most misses have one cause, so all recipes of one kind get more than all those of two."""
-        odds = np.ones(settings)
+        odds = _DECAYS.get(dial, 1.0) ** np.arange(settings)
         if dial == RECIPE:
             sizes = np.array([len(recipe) for recipe in self.recipes])
-            odds /= sizes**2 * np.bincount(sizes)[sizes]
+            odds /= np.where(sizes, sizes**2, _RARER_EMPTY) * np.bincount(sizes)[sizes]
         return np.asarray(odds / odds.sum())
 
     def pick(self, dial: str, settings: int, rng: np.random.Generator) -> int:

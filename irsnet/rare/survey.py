@@ -69,7 +69,7 @@ def survey(scenario: Scenario, custom: Custom, run: Callable[[Episode], Seen]) -
         tries_ns=_tries_ns(scenario, plan, long_run.rows),
         service_ns=service_ns,
         looks_ahead=_changes_with_time(scenario, plan),
-        scouted=scouted,
+        scouted=scouted and bool(kinds),
         lead_in_suffices=suffices,
     )
 

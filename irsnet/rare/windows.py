@@ -1,9 +1,11 @@
 """Where an episode's window lies.
 
 Equal windows tile the counted time. Paths do not depend on the protocol, so one can look ahead for
-the tiles in which users are weak or a ray is cut, and favour those with a known weight.
+the tiles in which users are weak, stand still or have a ray cut, and favour those with a known
+weight.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
@@ -14,24 +16,28 @@ import numpy as np
 from irsnet.common.arrays import Floats, Ints
 from irsnet.common.streams import Streams
 from irsnet.common.units import ns_from_s
+from irsnet.mobility.track import SPEED, START
 from irsnet.protocol.network import Member
 from irsnet.radio.channel.link import Link
 from irsnet.rare import hops
 from irsnet.rare.design import Span, Timing
 from irsnet.scenario.schema.model import Scenario
 
-WAYS = 3  # to choose a tile: evenly, by how weak the users are, and where rays are cut
+WAYS = 4  # to choose a tile: evenly, by weak users, by rays that are cut, and by weak users' stops
 
 _STEPS = (5**0.5 - 1) / 2, 2**0.5 - 1  # irrational, so that any number of episodes spreads evenly
 _MOST_LOOKS, _MOST_CELLS, _LEAST_CELLS = 1200, 48, 4  # a look is at one user on one route
 _CUT_RATIO = 10.0
 _NO_SIGNAL = 0.01  # of the SNR that a packet needs; changes below it do not matter
 
+_Look = Callable[[int], float]  # a perfect beam's SNR at a time, over what a packet needs
+_User = tuple[Member, list[_Look]]  # with a look for each route
+
 
 class Placed(NamedTuple):
     span: Span
-    weight: float = 1.0  # the tile's true chance over the chance that it was given
-    parts: Sequence[float] = ()  # each way's share of the latter
+    ratio: float = 1.0  # the tile's chance in a forced episode, over that in a plain one
+    parts: Sequence[float] = ()  # each way's share of the former
     evenly: bool = True  # whether it was chosen with no favour
 
 
@@ -63,7 +69,13 @@ class Tiles:
         return self._first_ns + tile * self._counted_ns // self._count
 
     def place(
-        self, number: int, members: Sequence[Member], needed_snrs: Floats, shares: Floats | None
+        self,
+        number: int,
+        members: Sequence[Member],
+        needed_snrs: Floats,
+        shares: Floats | None,
+        *,
+        plain: bool,
     ) -> Placed:
         """Without the `shares` of the ways, it does not look ahead."""
         first = Streams(self._scenario.seed).generator("windows").random(2)
@@ -71,24 +83,28 @@ class Tiles:
         ways = [_Cells(np.array([0, self._count]), np.ones(1))]
         if shares is None:
             return Placed(self._span(ways[0].pick(where)))
-        ways += [own if own.odds.any() else ways[0] for own in self._look(members, needed_snrs)]
-        way = min(WAYS - 1, int(np.cumsum(shares).searchsorted(how, side="right")))
+        # The first hop may yet be forced, so its draw must have no say here.
+        users = [
+            (member, _looks(hops.unfaded(member.link, first_hop_too=True), needed))
+            for member, needed in zip(members, needed_snrs, strict=True)
+        ]
+        favoured = *self._weak_and_cut(users), self._stops(users)
+        ways += [own if own.odds.any() else ways[0] for own in favoured]
+        way = 0 if plain else min(WAYS - 1, int(np.cumsum(shares).searchsorted(how, side="right")))
         tile = ways[way].pick(where)
         parts = shares * [own.chance(tile) for own in ways]
-        weight = float(1 / (self._count * parts.sum()))
-        return Placed(
-            self._span(tile), weight, (parts / parts.sum()).tolist(), ways[way] is ways[0]
-        )
+        ratio = float(self._count * parts.sum())
+        return Placed(self._span(tile), ratio, (parts / parts.sum()).tolist(), ways[way] is ways[0])
 
     def _span(self, tile: int) -> Span:
         return around(self._scenario, self._timing, self._start_ns(tile), self._start_ns(tile + 1))
 
-    def _look(self, members: Sequence[Member], needed_snrs: Floats) -> tuple[_Cells, _Cells]:
+    def _weak_and_cut(self, users: Sequence[_User]) -> tuple[_Cells, _Cells]:
         """Tiles by the users' weakness, and those in which a ray is cut or just has been."""
-        routes = len(members[0].link.site.routes) if members else 1
-        cells = np.clip(_MOST_LOOKS // max(1, len(members) * routes), _LEAST_CELLS, _MOST_CELLS)
+        cells = _MOST_LOOKS // max(1, sum(len(looks) for _, looks in users))
+        cells = min(max(cells, _LEAST_CELLS), _MOST_CELLS)
         cuts = {
-            (ns_from_s(t_s) - self._first_ns) * self._count // self._counted_ns
+            self._tile(ns_from_s(t_s))
             for outage in self._scenario.outages.values()
             for t_s in (outage.start_s, outage.end_s)
         }
@@ -96,10 +112,7 @@ class Tiles:
             [*np.linspace(0, self._count, cells + 1), *cuts, *(n + 1 for n in cuts)]
         )
         times_ns, weakness = list(map(self._start_ns, edges.tolist())), np.zeros(len(edges))
-        for member, needed in zip(members, needed_snrs, strict=True):
-            # The first hop may yet be forced, so its draw must have no say here.
-            link = hops.unfaded(member.link, first_hop_too=True)
-            looks = [partial(_margin, link, route, needed) for route in range(routes)]
+        for member, looks in users:
             margins = np.array([list(map(look, times_ns)) for look in looks])
             present = np.ravel(member.stays).searchsorted(times_ns) % 2
             weakness += present / np.maximum(margins.max(axis=0), 1)
@@ -113,11 +126,35 @@ class Tiles:
             _Cells(around_cuts, np.isin(around_cuts[:-1], list(cuts)).astype(float)),
         )
 
+    def _stops(self, users: Sequence[_User]) -> _Cells:
+        """Tiles by the risk of those who stand still in them, whose fades last for all tries."""
+        stops, most = [], _MOST_LOOKS // 4 // max(1, len(users)) + 1
+        end_s = self._start_ns(self._count) / 1e9
+        for member, looks in users:
+            legs = member.link.path.legs
+            times_s = np.hstack([0, legs[1:, START], end_s]).clip(self._first_ns / 1e9, end_s)
+            lengths_s = np.diff(times_s) * (legs[:, SPEED] == 0)
+            for leg in np.argsort(-lengths_s, kind="stable")[:most]:
+                if lengths_s[leg] > 0:
+                    from_ns, until_ns = map(ns_from_s, times_s[leg : leg + 2].tolist())
+                    margins = [max(1, look((from_ns + until_ns) // 2)) for look in looks]
+                    stops.append(
+                        (self._tile(from_ns), self._tile(until_ns) + 1, 1 / math.prod(margins))
+                    )
+        edges = self._edges([tile for stop in stops for tile in stop[:2]])
+        odds = np.zeros(len(edges) - 1)
+        for first, end, risk in stops:
+            odds[(first <= edges[:-1]) & (edges[:-1] < end)] += risk
+        return _Cells(edges, odds)
+
+    def _tile(self, t_ns: int) -> int:
+        return (t_ns - self._first_ns) * self._count // self._counted_ns
+
     def _edges(self, tiles: Sequence[float]) -> Ints:
         return np.unique(np.clip([0, self._count, *tiles], 0, self._count).astype(np.int64))
 
     def _cut_between(
-        self, look: Callable[[int], float], one: tuple[int, float], other: tuple[int, float]
+        self, look: _Look, one: tuple[int, float], other: tuple[int, float]
     ) -> set[int]:
         """The tile with a large change of margin between those two, found by halving."""
         if _change(one[1], other[1]) < _CUT_RATIO:
@@ -130,9 +167,11 @@ class Tiles:
         return {one[0]}
 
 
-def _margin(link: Link, route: int, needed_snr: float, t_ns: int) -> float:
-    """A perfect beam's SNR over the SNR that a packet needs."""
-    return max(_NO_SIGNAL, link.best_snr(t_ns / 1e9, route=route) / needed_snr)
+def _looks(link: Link, needed_snr: float) -> list[_Look]:
+    def margin(route: int, t_ns: int) -> float:
+        return max(_NO_SIGNAL, link.best_snr(t_ns / 1e9, route=route) / needed_snr)
+
+    return [partial(margin, route) for route in range(len(link.site.routes))]
 
 
 def _change(one: float, other: float) -> float:

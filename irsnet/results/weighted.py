@@ -21,7 +21,7 @@ from irsnet.results.window import EpisodeTally
 
 T = TypeVar("T")
 
-CYCLE = 8  # episodes, after which the pattern of plain and forced ones repeats
+CYCLE = 8  # episodes, of which the first is plain
 _LATENCY_BITS = 10
 _FEW_EPISODES = 15
 _OUTLASTING_SHARE = 0.1

@@ -52,35 +52,35 @@ def scenario(*changes):
 # Each with the replications of its plain run.
 PLAIN = {
     "fades, HARQ with combining, sweeps": (
-        50,
+        30,
         FADING | SWEPT | TWO_WAYS,
         {"ap.power_dbm": 13, "mac": {"max_transmissions": 3, "chase_combining": True}},
         {"users.u": {"count": 2, "mobility": SLOW, "traffic": periodic(0.25, 0.5)}},
     ),
     "fades on both hops": (
-        1600,
+        1200,
         FADING | {"duration_s": 0.1, "warmup_s": 0, "channel.doppler_hz": 500},
         {"channel.rician_ap_irs_db": 10, "ap.power_dbm": 15},
     ),
     "fades of two rays, by a wall": (
-        80,
+        50,
         FADING
         | {"ap.power_dbm": 19, "users.u.mobility": WALKING | {"area_m": [[1.9, 3], [1.99, 5]]}},
         {"walls.w": {"from_m": [2, 0], "to_m": [2, 9], "reflection_loss_db": 0}},
     ),
     "fades on two routes": (
-        60,
+        50,
         {"channel": {"fading": "path", "rician_irs_user_db": -10, "direct": True}},
         SWEPT | TWO_WAYS | {"routing.retry": "other", "mac.max_transmissions": 2},
         {"channel.doppler_hz": 50, "ap.power_dbm": 6, "users.u.traffic": periodic(0.25, 1)},
         {"outages.weak": {"link": "ap_user", "start_s": 0, "end_s": 2, "loss_db": 35}},
     ),
     "block errors, two tries": (
-        80,
+        60,
         TWO_WAYS | {"ap.power_dbm": -19.35, "mac.max_transmissions": 2},
     ),
     "lost commands": (
-        20,
+        40,
         {
             "control": {"latency_us": 10, "loss": 0.05, "retries": 2, "margin_us": 60},
             "ap.power_dbm": -5,
@@ -88,12 +88,12 @@ PLAIN = {
         {"users.u": {"count": 3, "mobility": WALKING, "traffic": periodic(0.5, 0.4)}},
     ),
     "uplink, lost requests and grants": (
-        50,
+        40,
         {"feedback": {"latency_us": 20, "loss": 0.045, "retries": 2}, "mac.max_transmissions": 3},
         {"users.u.traffic": periodic(0.25, 0.5, direction="uplink")},
     ),
     "Poisson bursts behind sweeps": (
-        10,
+        15,
         {"training": {"scheme": "multi_beam", "subarrays": 8, "burst_symbols": 13}},
         {"training.burst_gap_symbols": 60, "retraining.period_ms": 10},
         {"users.u": {"count": 2, "traffic": {"model": "poisson", "rate_pps": 1e4}}},
@@ -116,7 +116,7 @@ PLAIN = {
         },
     ),
     "lost tracks": (
-        150,
+        100,
         {"channel.fading": "path", "training.scheme": "single_beam"},
         {"tracking": {"period_ms": 5, "lost_db": 9}},
         {"users.u": {"mobility": WALKING, "traffic": periodic(0.5, 0.5)}},
@@ -141,7 +141,7 @@ def shown(summary):
 
 def against_plain(name):
     replications, *changes = PLAIN[name]
-    ours, ours_s = timed(weighted, scenario(*changes), 800)
+    ours, ours_s = timed(weighted, scenario(*changes))
     plain, plain_s = timed(irsnet.run, scenario(*changes), replications=replications)
     cause = max(ours["rare"]["by_cause"].items(), key=lambda item: item[1])[0]
     print(

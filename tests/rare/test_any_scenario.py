@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import orjson
 import pytest
-from msgspec.structs import replace
 from protocol.drawing import any_scenario
 from support import still
 
@@ -46,12 +45,12 @@ def test_an_unforced_episode_of_the_whole_run_is_a_plain_run(seed):
 def test_every_kind_can_be_forced_late_in_the_run_and_weighted(seed):
     scenario = irsnet.load(drawn(seed), {"rare": {"window_ms": 3, "lead_in_ms": 4}})
     design = survey(scenario, NOTHING_CUSTOM, partial(pilot.see, scenario, NOTHING_CUSTOM))
-    design = Design.from_data(replace(design, plain_every=8 if design.kinds else 1).to_data())
+    design = Design.from_data(design.to_data())
     pool = new_pool(scenario, design=design)
     for number in range(10):
         with np.errstate(invalid="raise", divide="raise", over="raise"):
             tally, credits = simulate_episode(scenario, number, design=design)
-        assert 0 < tally.weight <= 8 * 3  # plain episodes and even windows bound it
+        assert 0 < tally.weight <= 8  # the plain episodes bound it
         assert all(sum(parts) <= 1 + 1e-9 for parts in credits.values())
         pool.add(tally)
     summary = pool.summary()

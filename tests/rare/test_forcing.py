@@ -97,9 +97,9 @@ def test_a_forced_fade_reaches_the_whole_beam(changes):
         | {"training.scheme": "oracle", "users.u": {"mobility": WALKING, "traffic": traffic}}
         | changes
     )
-    shares = {"fade.depth": [1] + [0] * 13, "family": [1, 0, 0, 0, 0]}
-    shares |= {"fade.routes": [0, 1, 0]} if "channel.direct" in changes else {}
-    design = Design(Timing(10**6), ("fade",), 8, shares=shares)
+    shares = {"recipe": [0, 1], "fade.depth": [1] + [0] * 13, "family": [1, 0, 0, 0, 0]}
+    shares |= {"fade.routes": [1, 0, 0]} if "channel.direct" in changes else {}
+    design = Design(Timing(10**6), ("fade",), shares=shares)
     span = Span(0, 0, 0, 2 * 10**6, 2 * 10**6)
     link = Episode(scenario, 1, NOTHING_CUSTOM, design, span).plan.members[0].link
     for route in range(len(link.site.routes)):
@@ -146,7 +146,7 @@ def test_the_mixtures_density_is_the_sum_over_all_that_could_have_been_picked():
     shares = {
         "a.x": [0.2, 0.8],
         "b.y": [0.5, 0.3, 0.2],
-        "recipe": [0.1, 0.3, 0.6],
+        "recipe": [0.2, 0.1, 0.3, 0.4],
         "family": [0.7, 0.3],
     }
     a, b = rng.random((4, 2)), rng.random((1, 3))
@@ -154,12 +154,12 @@ def test_the_mixtures_density_is_the_sum_over_all_that_could_have_been_picked():
     total, parts = Mixture("ab", shares).weigh(
         Families(families, families[0]), {"a": Ratios(("a.x",), a), "b": Ratios(("b.y",), b)}
     )
-    terms = np.zeros((3, 2, 4, 2, 3))
+    terms = np.zeros((4, 2, 4, 2, 3))
     for r, f, anchor, x, y in itertools.product(*map(range, terms.shape)):
         chance = shares["recipe"][r] * shares["family"][f] * families[f, anchor]
-        ratio = (a[anchor, x], b[0, y], a[anchor, x] * b[0, y])[r]
+        ratio = (1, a[anchor, x], b[0, y], a[anchor, x] * b[0, y])[r]
         terms[r, f, anchor, x, y] = chance * shares["a.x"][x] * shares["b.y"][y] * ratio
     assert total == pytest.approx(terms.sum())
     assert parts["family"] == pytest.approx(terms.sum(axis=(0, 2, 3, 4)))
-    assert parts["a.x"] == pytest.approx(terms[[0, 2]].sum(axis=(0, 1, 2, 4)))
-    assert parts["b.y"] == pytest.approx(terms[1:].sum(axis=(0, 1, 2, 3)))
+    assert parts["a.x"] == pytest.approx(terms[[1, 3]].sum(axis=(0, 1, 2, 4)))
+    assert parts["b.y"] == pytest.approx(terms[2:].sum(axis=(0, 1, 2, 3)))

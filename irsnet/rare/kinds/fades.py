@@ -20,7 +20,7 @@ from irsnet.rare.design import Design
 from irsnet.rare.gaussian import Instants
 from irsnet.rare.mixture import FADE, Ratios
 
-_DIALS = "routes", "wait", "depth", "run"
+_DIALS = "routes", "wait", "depth", "run"  # the first run spans all tries, the next one less
 
 # A packet fails near the SNR that it needs, or with link adaptation after a fall from the usual
 # SNR. Such a fall is also what misleads training.
@@ -60,7 +60,7 @@ class Fades:
         # Sets of routes, by their rank in mean SNR at the anchor.
         ranks = tuple(range(len(self._routes)))
         self._sets = [
-            own for own in dict.fromkeys([ranks[:1], ranks[:2], ranks, ranks[1:2]]) if own
+            own for own in dict.fromkeys([ranks, ranks[:1], ranks[:2], ranks[1:2]]) if own
         ]
         self._times_ns = anchors.times_ns[:, None, None] + np.add.outer(
             design.waits_ns, design.tries_ns
@@ -96,6 +96,10 @@ class Fades:
         """Roughly how likely a fade is at each anchor: on its best route, and on all its routes."""
         gaps = np.maximum(np.abs(self._means[:, :, 0, 0]) - np.sqrt(self._needed), 0)
         each = np.log(np.minimum(self._needed / self._variances, 1)) - gaps**2 / self._variances
+        # A slow user stays in the fade for the later tries, and a fast one rarely does.
+        moments = self._values[:, :, 0], self._means[:, :, 0], self._covariance[:, :, 0]
+        steps = Instants.of(*moments).deviations[..., 1:] ** 2
+        each -= np.log1p(steps / self._needed[:, None]).sum(axis=-1)
         return [np.take_along_axis(each, self._ranked[:1], axis=0)[0], each.sum(axis=0)]
 
     def _reach(self, kind: str) -> tuple[int, int]:
@@ -118,7 +122,7 @@ class Fades:
         """The anchor's user's new link, and what was done to it."""
         levels, (waits, tries) = self._levels(kind), self._reach(kind)
         sizes = len(self._sets), waits, len(levels), tries
-        chosen, wait, depth, last = map(pick, _dials(kind), sizes)
+        chosen, wait, depth, spared = map(pick, _dials(kind), sizes)
         user = int(self._anchors.users[anchor])
         own, wavelengths = self._anchors.of(user), self._wavelengths[anchor, wait]
         routes = self._ranked[list(self._sets[chosen]), anchor].tolist()
@@ -126,7 +130,7 @@ class Fades:
         for route in routes:
             here, hop = (route, anchor, wait), self._hops[user][route]
             instants = Instants.of(self._values[here], self._means[here], self._covariance[here])
-            pull = instants.pull(last + 1, levels[depth, route, anchor], rng)
+            pull = instants.pull(tries - spared, levels[depth, route, anchor], rng)
             for ray, amplitudes in zip(hop.rays, hop.amplitudes, strict=True):
                 table = multiples.setdefault(
                     ray.fader, np.zeros((len(pull), ray.fader.gains), complex)
@@ -154,7 +158,7 @@ class Fades:
         )
         by_rank = np.take_along_axis(logs, self._ranked[..., None, None, None], axis=0)
         sums = [by_rank[list(ranks)].sum(axis=0) for ranks in self._sets]
-        return Ratios.from_logs(_dials(kind), np.stack(sums, axis=1))
+        return Ratios.from_logs(_dials(kind), np.stack(sums, axis=1)[..., ::-1])
 
 
 def _dials(kind: str) -> tuple[str, ...]:
