@@ -14,6 +14,7 @@ from irsnet.common.units import from_db
 from irsnet.radio.arrays.axis import focused, same_beam
 from irsnet.radio.arrays.codebook import Beam, Beams, Codebook, Coverage, Pattern
 from irsnet.radio.channel.fading import complex_normal, rician
+from irsnet.radio.channel.flaws import jittered_gains
 from irsnet.radio.channel.scene import Scene
 from irsnet.radio.channel.snapshot import Snapshot
 from irsnet.scenario.build import schemes, used_code
@@ -26,7 +27,7 @@ from irsnet.training.decoding.estimates import Flags
 from irsnet.training.decoding.success import has_mirror, serves_as_well
 from irsnet.training.schemes.sweep import Sweep
 
-_CODEBOOKS = 30  # a random scheme is averaged over about this many draws
+_CODEBOOKS = 30  # a random scheme, and a surface's flaws, are averaged over about this many draws
 _ENTRIES_AT_ONCE = 1 << 20
 
 
@@ -42,6 +43,7 @@ def accuracy(
     The SNR is the paper's: each user's mean SNR with all beams aligned, whatever its range.
     Every SNR and scheme sees the same users and fading. One axis is trained, or both of the
     panel's jointly, and nothing blocks.
+    A surface's flaws are drawn anew for each of about thirty batches of users.
     Of several routes it measures the first, as if the others were not there.
     """
     if is_managed(scenario.training.scheme):
@@ -87,7 +89,8 @@ def _measure(
     if behind := np.count_nonzero(~route.panel.view(positions_m)[3]):
         warn(f"{behind / users:.1%} of the users stand behind the array, where they hear nothing.")
     oracle = scenario.training.scheme == "oracle" and scheme is None
-    drawn = scheme is not None or scenario.training.scheme in schemes.RANDOM_SCHEMES
+    flawed = route.name in site.flaws
+    drawn = flawed or scheme is not None or scenario.training.scheme in schemes.RANDOM_SCHEMES
     at_once = max(1, _ENTRIES_AT_ONCE // (route.columns * route.rows))
     at_once = min(at_once, max(50, math.ceil(users / _CODEBOOKS)) if drawn else 4096)
     sums = np.zeros((len(snr_db), 3))
@@ -101,7 +104,10 @@ def _measure(
         sweep = None if oracle else schemes.build_sweep(scenario, site, route, name, seed, scheme)
         own_m = positions_m[:, start : start + at_once]
         gains = [rician(rng, ray.k_db, (own_m.shape[1], ray.gains)) for rng, ray in fading]
-        trial = _Batch(scenario, scene, name, own_m, gains, streams.key("training noise", batch))
+        if flawed:
+            scene = Scene(site, streams=Streams(scenario.seed, batch))
+        seeds = streams.key("training noise", batch), streams.key("gain jitter", batch)
+        trial = _Batch(scenario, scene, name, own_m, gains, *seeds)
         sums += [trial.measure(sweep, from_db(level)) for level in snr_db]
     return [
         {
@@ -136,6 +142,7 @@ class _Batch:
         positions_m: Floats,
         fading: list[Complexes],
         noise_seed: int,
+        jitter_seed: int,
     ) -> None:
         (route,) = scene.site.routes
         self._name = name
@@ -143,7 +150,8 @@ class _Batch:
         self._axes = [route.axes[own] for own in route.trained]
         self._pilot_samples = scenario.training.pilot_samples
         self._gap = from_db(scenario.radio.coding_gap_db)
-        self._noise_seed = noise_seed
+        self._jitter_db = scenario.training.gain_jitter_db
+        self._seeds = noise_seed, jitter_seed
         self._channel = Snapshot(scene, positions_m, fading, blockage=False)
         # A user behind the panel receives nothing, whatever it is scaled by.
         self._mean_snr = np.maximum(route.mean_snr(positions_m), 1e-300)
@@ -157,10 +165,10 @@ class _Batch:
         count = self._true.shape[1]
         directions, focus_per_m, symbols = self._true.copy(), self._true_focus_per_m.copy(), 0
         if sweep is not None:
-            rng = np.random.default_rng(self._noise_seed)
+            rngs = [np.random.default_rng(seed) for seed in self._seeds]
             amplitude = math.sqrt(snr * self._pilot_samples)
             start = np.arange(count), np.empty((count, 0))
-            for last, users, powers in self._search(sweep, *start, amplitude, rng):
+            for last, users, powers in self._search(sweep, *start, amplitude, rngs):
                 decision = last.decide(powers)
                 directions[0, users], focus_per_m[users] = decision.directions, decision.focus_per_m
                 if decision.verticals is not None:
@@ -190,13 +198,22 @@ class _Batch:
         return self._pattern(Codebook(weights, [len(weights)]))
 
     def _search(
-        self, sweep: Sweep, users: Ints, earlier: Floats, amplitude: float, rng: np.random.Generator
+        self,
+        sweep: Sweep,
+        users: Ints,
+        earlier: Floats,
+        amplitude: float,
+        rngs: list[np.random.Generator],
     ) -> Iterator[tuple[Sweep, Ints, Floats]]:
         """Each last level that some users reach, with those users and all their powers."""
         if self._first_signal is None:  # the first level is the same at every SNR
             self._first_signal = self._signal(sweep, users)
         signal = amplitude * (self._signal(sweep, users) if earlier.size else self._first_signal)
-        powers = np.hstack([earlier, np.abs(signal + complex_normal(rng, signal.shape)) ** 2])
+        noise_rng, jitter_rng = rngs
+        samples = signal + complex_normal(noise_rng, signal.shape)
+        if self._jitter_db:
+            samples *= jittered_gains(jitter_rng, self._jitter_db, signal.shape)
+        powers = np.hstack([earlier, np.abs(samples) ** 2])
         if sweep.broadcast:
             yield sweep, users, powers
             return
@@ -207,7 +224,7 @@ class _Batch:
             if deeper is None:
                 yield sweep, users[rows], powers[rows]
             else:
-                yield from self._search(deeper, users[rows], powers[rows], amplitude, rng)
+                yield from self._search(deeper, users[rows], powers[rows], amplitude, rngs)
 
     def _signal(self, sweep: Sweep, users: Ints) -> Complexes:
         """What those users receive of each symbol at an SNR of 0 dB, without noise."""

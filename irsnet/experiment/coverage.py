@@ -11,7 +11,7 @@ from irsnet.common import limits
 from irsnet.common.arrays import Floats, Point
 from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
-from irsnet.common.units import to_db
+from irsnet.common.units import from_db, to_db
 from irsnet.radio.channel.site import Site
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.build.paths import user_tracks
@@ -27,10 +27,10 @@ _MARGIN = 0.08  # round all that is on the floor, as a share of its longer side
 class Coverage:
     names: list[str]  # of the routes
     points_m: Floats  # (3, points); a map's run along x first
-    snrs: Floats  # (routes, points)
+    snrs: Floats  # (routes, points), with the antenna of the most demanding group
     shape: tuple[int, int] | None  # a map's points along y and x
     aim_m: Point | None
-    needed_snr: float | None  # by the most demanding group's packets
+    needed_snr: float | None  # by that group's packets
     suffices: Floats | None  # for each route, the share of the users' paths that it covers
     best: Floats | None  # and that on which it is also the strongest
 
@@ -69,13 +69,19 @@ def coverage(
         positions_m, shape = np.array(points_m, dtype=float).T, None
     else:
         positions_m, shape = _map(site, sampled, aim_m)
-    needed = max(path_snrs.needed_snr(scenario, group) for group in scenario.users.values())
+    needed, gain_db = _most_demanding(scenario)
     shares = (
         path_snrs.route_shares(scenario, sampled) if sampled and aim_m is None else (None, None)
     )
-    snrs = path_snrs.mean_snrs(site, positions_m, aim_m)
+    snrs = from_db(gain_db) * path_snrs.mean_snrs(site, positions_m, aim_m)
     names = [route.name for route in site.routes]
     return Coverage(names, positions_m, snrs, shape, aim_m, needed or None, *shares)
+
+
+def _most_demanding(scenario: Scenario) -> tuple[float, float]:
+    """The needed SNR and the antenna's gain in dB of the group that needs the strongest field."""
+    groups = [(path_snrs.needed_snr(scenario, g), g.gain_db) for g in scenario.users.values()]
+    return max(groups, key=lambda group: (group[0] / from_db(group[1]), -group[1]))
 
 
 def parse_point(option: str, text: str) -> Point:

@@ -113,9 +113,9 @@ class Network:
         noises = [plan.streams.generator("training noise", name) for name in names]
         heard = training.heard if log.symbols else None
         phases = cache(lambda user: plan.streams.scalars("pilot phase", names[user]))
-        pilots = Pilots(
-            env, plan.air, channel, noises, lambda n: phases(n).random(), audience_inbox, heard
-        )
+        jitters = cache(lambda user: plan.streams.generator("gain jitter", names[user]))
+        draws = noises, jitters, lambda user: phases(user).random()
+        pilots = Pilots(env, plan.air, channel, *draws, audience_inbox, heard)
         self._make = PacketMaker(list(flows.values()), self._packets.arrived).make
 
         ports = ApPorts(

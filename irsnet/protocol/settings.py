@@ -54,6 +54,7 @@ class AirSettings:
     value_bits: int  # what a report spends on each number after its second
     report_ns: int  # air that a report of `feedback_bits` takes
     pilot_samples: int
+    gain_jitter_db: float
     coherent: bool
     burst_symbols: int | None
     burst_gap_symbols: int

@@ -4,6 +4,7 @@ It reads only the scenario's keys, and shares no code with irsnet.radio. Nothing
 """
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 UP = np.array([0.0, 0.0, 1.0])
 
@@ -21,15 +22,17 @@ def u(direction, elements):
 
 
 class Array:
-    def __init__(self, centre_m, facing_deg, columns, rows, step_m):
-        angle_rad = np.radians(facing_deg)
-        self.centre_m = centre_m
-        self.normal = np.array([np.cos(angle_rad), np.sin(angle_rad), 0])
-        self.along = np.cross(self.normal, UP)
+    def __init__(self, centre_m, facing_deg, columns, rows, step_m, tilt_deg=0, isotropic=False):
+        turn = Rotation.from_euler("ZY", [facing_deg, tilt_deg], degrees=True)
+        self.normal, self.along, self.up = turn.apply([[1, 0, 0], [0, -1, 0], [0, 0, 1]])
+        self.centre_m, self.isotropic = centre_m, isotropic
         self.shape = rows, columns
         self.across_m = (np.arange(columns) - (columns - 1) / 2)[:, None] * step_m * self.along
-        self.up_m = (np.arange(rows) - (rows - 1) / 2)[:, None, None] * step_m * UP
+        self.up_m = (np.arange(rows) - (rows - 1) / 2)[:, None, None] * step_m * self.up
         self.offsets_m = self.across_m + self.up_m  # (rows, columns, 3)
+
+    def hears(self, point_m):
+        return self.isotropic or (point_m - self.centre_m) @ self.normal >= -1e-12
 
 
 def image(wall, near_m, far_m):
@@ -59,14 +62,17 @@ class Room:
         if facing_deg is None:
             first_m = point(next(iter(surfaces.values())).position_m)
             facing_deg = np.degrees(np.arctan2(*(first_m - ap_m)[1::-1]))
-        self.panel = self.ap = Array(ap_m, facing_deg, ap.antennas, 1, self.wavelength_m / 2)
+        line = ap.antennas, 1, self.wavelength_m / 2
+        self.panel = self.ap = Array(ap_m, facing_deg, *line, isotropic=ap.isotropic)
+        self.errors, self.stuck = 1, 0  # a test sets these to the flaws that were drawn
         self.reach, self.to_ap, self.pattern = 1.0, np.zeros(3), 0
         self.hop_gain = 10 ** (channel.reference_gain_db / 10)
         if self.physical:
             self.hop_gain = (self.wavelength_m / (4 * np.pi)) ** 2
         if irs:
             step_m = irs.spacing_wavelengths * self.wavelength_m
-            self.panel = Array(point(irs.position_m), irs.facing_deg, irs.columns, irs.rows, step_m)
+            shape = irs.columns, irs.rows, step_m
+            self.panel = Array(point(irs.position_m), irs.facing_deg, *shape, irs.tilt_deg)
             self.reach, self.to_ap = 2 * irs.spacing_wavelengths, unit(ap_m - self.panel.centre_m)
             self.pattern = self.physical if irs.pattern_exponent is None else irs.pattern_exponent
             self.hop_gain = step_m**2 / (4 * np.pi) if self.physical else self.hop_gain
@@ -82,7 +88,7 @@ class Room:
         for name, scatterer in {} if first_hop else self.scenario.scatterers.items():
             via_m = point(scatterer.position_m)
             length_m = np.linalg.norm(via_m - centre_m) + np.linalg.norm(far_m - via_m)
-            factor = ((far_m - centre_m) @ self.panel.normal >= 0) * 10 ** (-scatterer.loss_db / 20)
+            factor = self.panel.hears(far_m) * 10 ** (-scatterer.loss_db / 20)
             found["scatterer", name] = via_m, via_m, length_m, factor
         for name, wall in self.scenario.walls.items():
             if wall.reflection_loss_db is not None and (met := image(wall, centre_m, far_m)):
@@ -96,13 +102,15 @@ class Room:
         offsets_m = self.panel.offsets_m if offsets_m is None else offsets_m
         ray_m = seen_m - self.panel.centre_m
         range_m, front_m = np.linalg.norm(ray_m), ray_m @ self.panel.normal
-        if front_m < 0 or (first_hop and (via_m - self.ap.centre_m) @ self.ap.normal < 0):
+        if not self.panel.hears(seen_m) or (first_hop and not self.ap.hears(via_m)):
             factor = 0
         extra_m, ratio = -offsets_m @ unit(ray_m), 1
         if self.spherical and (self.physical or not first_hop):
             extra_m = np.linalg.norm(ray_m - offsets_m, axis=-1) - range_m
             ratio = 1 + self.physical * extra_m / range_m
         exponent = channel.exponent_ap_irs if first_hop else channel.exponent_irs_user
+        if not self.irs and channel.exponent_ap_user:
+            exponent = channel.exponent_ap_user
         gain = (length_m * ratio) ** -exponent * (abs(front_m) / (range_m * ratio)) ** self.pattern
         return factor * np.sqrt(self.hop_gain * gain) * self.wave(length_m + extra_m)
 
@@ -118,7 +126,7 @@ class Room:
         if name == "ap":
             return float(unit(via_m - self.ap.centre_m) @ self.ap.along)
         arriving = unit(seen_m - self.panel.centre_m) if self.irs else 0
-        line = UP if name == "vertical" else self.panel.along
+        line = self.panel.up if name == "vertical" else self.panel.along
         return self.reach * float((unit(target_m - self.panel.centre_m) + arriving) @ line)
 
     def steered(self, directions, range_m=None):
@@ -128,7 +136,7 @@ class Room:
             if name == "horizontal":
                 line, own_m, codeword = panel.along, panel.across_m, u(direction, panel.shape[1])
             else:
-                line, own_m, codeword = UP, panel.up_m, u(direction, panel.shape[0])[:, None]
+                line, own_m, codeword = panel.up, panel.up_m, u(direction, panel.shape[0])[:, None]
             toward = toward + (direction / self.reach - self.to_ap @ line) * line
             weights, offsets_m = weights * codeword, offsets_m + own_m
         if range_m is None or not directions:
@@ -171,9 +179,10 @@ class Room:
             phases_rad = states[np.cos(phases_rad[..., None] - states).argmax(axis=-1)]
         swing = (np.sin(phases_rad - np.radians(irs.amplitude_offset_deg)) + 1) / 2
         amplitude = (1 - irs.amplitude_min) * swing**irs.amplitude_exponent + irs.amplitude_min
-        return np.abs(weights) * amplitude * np.exp(1j * phases_rad) * 10 ** (-irs.loss_db / 20)
+        designed = np.abs(weights) * amplitude * np.exp(1j * phases_rad)
+        return (self.errors * designed + self.stuck) * 10 ** (-irs.loss_db / 20)
 
-    def amplitude(self, user_m, asked, ap_weights, fading=lambda first_hop, ray: 1):
+    def amplitude(self, user_m, asked, ap_weights, fading=lambda first_hop, ray: 1, group="u"):
         """In units of the noise's. `fading` gives a named ray's gain, or each element's."""
         scenario, lit = self.scenario, ap_weights
         if self.irs:
@@ -187,6 +196,7 @@ class Room:
         )
         # The antennas share the power.
         snr = 10 ** ((scenario.ap.power_dbm - scenario.radio.noise_dbm) / 10) / scenario.ap.antennas
+        snr *= 10 ** ((scenario.ap.gain_db + scenario.users[group].gain_db) / 10)
         return np.sqrt(snr) * (lit * heard).sum()
 
     def snr(self, user_m, weights):

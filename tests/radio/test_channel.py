@@ -46,23 +46,29 @@ def mixture(rng):
             "amplitude_min": pick(1, 1, 1, 0.3),
             "loss_db": pick(0, 2),
             "pattern_exponent": pick("off", "off", 0, 1.7),
+            "tilt_deg": pick(0, 0, 35, -50),
+            **pick({}, {}, {}, {"phase_error_deg": 30, "gain_error_db": 2}, {"failed_share": 0.2}),
         }
 
     changes = {
         "radio.carrier_ghz": pick(5, 28),
         "ap": {"position_m": [4.0, 9.0, 4.1], "facing_deg": pick(250, "off"), "antennas": 16},
+        "ap.gain_db": pick(0, 4),
         "channel": {
             "budget": pick("paper", "physical"),
             "wavefront": pick("planar", "spherical"),
             "fading": pick("none", "path", "element"),
             "doppler_hz": pick(0, 3),
             "exponent_irs_user": pick(2, 2.2),
+            "exponent_ap_user": pick("off", 2.7),
             "direct": pick(False, True),
         },
         "training": {"axes": pick(*AXES).split(), "scheme": "single_beam"},
         "users.u.mobility": {"model": "waypoints", "points": WALKS[0]},
         "users.v.mobility": {"model": "waypoints", "points": WALKS[1]},
+        "users.v.gain_db": pick(0, -3),
     }
+    changes["ap"] |= pick({}, {"isotropic": True, "facing_deg": 175})  # it sees both ways
     count = pick(0, 1, 1, 2, 3)
     changes["irs.enabled"] = count > 0
     for name, (position_m, facing_deg) in list(PLACES.items())[: max(count, 1)]:
@@ -80,6 +86,11 @@ class Bench:
         self.links, self.streams = links_of(self.scenario), Streams(self.scenario.seed)
         self.routes = self.links[0].site.routes
         self.rooms = [Room(self.scenario, route.name) for route in self.routes]
+        for route, room in zip(self.routes, self.rooms, strict=True):
+            if flaws := self.links[0].site.flaws.get(route.name):
+                rng = self.streams.generator("flaws", *route.stream)
+                drawn = flaws.draw(rng, route.hardware, route.columns * route.rows)
+                room.errors, room.stuck = np.reshape(drawn, (2, *room.panel.shape))
         self.served = int(self.rng.integers(len(self.routes)))
         self._gains = {}
 
@@ -134,7 +145,8 @@ class Bench:
         for number, (room, aimed) in enumerate(zip(self.rooms, shown, strict=True)):
             if aimed or not room.irs:
                 asked = room.irs and room.asked(user_m, *aimed)
-                terms += [room.amplitude(user_m, asked, ap_weights, self.fading(number, user, t_s))]
+                fading = self.fading(number, user, t_s)
+                terms += [room.amplitude(user_m, asked, ap_weights, fading, "uv"[user])]
         # Single precision errs by a share of each route's full gain, and weak routes are left out.
         error = 2e-5 * sum(route.snr_at_1m**0.5 for route in self.routes if route.has_surface)
         error += 2e-5 * self.routes[-1].snr_at_1m ** 0.5 / 10

@@ -1,6 +1,7 @@
 """How long a beam stays good, from the speed and the SNR that a user reported."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from irsnet.radio.arrays.hardware import Hardware
 _DOPPLER_COHERENCE = 0.423  # in wavelengths: the usual rule of thumb for Clarke's model
 
 
-def doppler_coherence_s(wavelength_m: float, speed_mps: float, snr: float) -> float:
+def doppler_coherence_s(wavelength_m: float, user: str, speed_mps: float, snr: float) -> float:
     return _DOPPLER_COHERENCE * wavelength_m / speed_mps if speed_mps else math.inf
 
 
@@ -33,11 +34,13 @@ class BeamCoherence:
     beam_width_rad: float
     range_m: float | None
     snr_at_1m: float
+    antenna_gains: Mapping[str, float]  # of each group's users, which `snr_at_1m` leaves out
     exponent: float
     snr_floor: float  # below what a sweep can measure
 
-    def __call__(self, speed_mps: float, snr: float) -> float:
+    def __call__(self, user: str, speed_mps: float, snr: float) -> float:
         if not speed_mps:
             return math.inf
-        loss = self.snr_at_1m / max(snr, self.snr_floor)
+        antenna_gain = self.antenna_gains[user.partition("/")[0]]
+        loss = antenna_gain * self.snr_at_1m / max(snr, self.snr_floor)
         return (self.range_m or math.pow(loss, 1 / self.exponent)) * self.beam_width_rad / speed_mps

@@ -87,7 +87,7 @@ class Orders:
         present, at_ns, rows = set(self._ap.users), now_ns(self._ap.env), []
         for user, own in self._known.items():
             age_s = 0.0 if own.beam is None else (at_ns - own.measured_ns) / NS_PER_S
-            crossed = age_s / self._training.coherence_s(own.speed_mps, own.aligned_snr)
+            crossed = age_s / self._training.coherence_s(user, own.speed_mps, own.aligned_snr)
             state = user in present, own.beam is not None, own.lost, own.probing or self._sweeping
             rows.append((*state, 1e3 * age_s, own.speed_mps, crossed, to_db(own.snr), own.failures))
         return np.array(rows, np.float32).clip(LOWS, HIGHS)

@@ -41,7 +41,7 @@ class TrainingSettings:
     wants_snr: bool  # whether anything uses a sweep's SNR or doubt, which take time to work out
     period_ns: int | None
     coherence_fraction: float | None
-    coherence_s: Callable[[float, float], float]  # from a user's speed and aligned SNR
+    coherence_s: Callable[[str, float, float], float]  # of a user, from its speed and aligned SNR
     min_gap_ns: int
     tracking: TrackingSettings | None
 

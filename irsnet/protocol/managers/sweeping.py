@@ -160,7 +160,7 @@ class Sweeper:
         """Retrain after a share of the coherence time, unless another sweep comes first."""
         fraction, known = self._settings.coherence_fraction, self._known[user]
         if fraction is not None and known.heard:
-            coherence_s = self._settings.coherence_s(known.speed_mps, known.aligned_snr)
+            coherence_s = self._settings.coherence_s(user, known.speed_mps, known.aligned_snr)
             if (lasts_ns := ns_from_s(fraction * coherence_s)) < NEVER_NS:
                 self.later(since_ns + lasts_ns - now_ns(self._env), "coherence", user)
 

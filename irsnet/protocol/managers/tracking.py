@@ -124,7 +124,7 @@ class Tracker:
     def _interval_ns(self, user: str, track: _Track) -> int:
         interval_ns = self._settings.period_ns
         if (fraction := self._settings.coherence_fraction) is not None:
-            coherence_s = self._training.coherence_s(track.speed_mps, track.snr)
+            coherence_s = self._training.coherence_s(user, track.speed_mps, track.snr)
             interval_ns = min(interval_ns, ns_from_s(fraction * coherence_s))
         return round(interval_ns * self._slowdowns.get(user, 1))
 

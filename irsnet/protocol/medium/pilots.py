@@ -12,6 +12,7 @@ from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.messages import Burst, Measurement
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import Inbox, Process, until
+from irsnet.radio.channel.flaws import jittered_gains
 from irsnet.radio.kernels.measurement import measure
 
 
@@ -22,6 +23,7 @@ class Pilots:
         settings: AirSettings,
         channel: Channel,
         noises: Sequence[np.random.Generator],
+        jitters: Callable[[int], np.random.Generator],
         phases: Callable[[int], float],
         audience: Inbox,
         listener: Callable[[Burst, Complexes], None] | None,
@@ -30,6 +32,7 @@ class Pilots:
         self._settings = settings
         self._channel = channel
         self._noises = noises
+        self._jitters = jitters  # gives a user's stream for its receiver's gain
         self._phases = phases  # draws a user's unknown phase, in turns
         self._audience = audience
         self._listener = listener
@@ -55,6 +58,11 @@ class Pilots:
             if amplitudes.shape != (len(users), end - first) or not 0 <= first <= end <= symbols:
                 raise ValueError("a burst does not fit its showing")  # the kernel checks no bounds
             measure(amplitudes, math.sqrt(self._settings.pilot_samples), first, parts, powers)
+            if jitter_db := self._settings.gain_jitter_db:
+                for place, user in enumerate(users):
+                    gains = jittered_gains(self._jitters(user), jitter_db, (end - first,))
+                    parts[place, :, first:end] *= gains
+                    powers[place, first:end] *= gains * gains
             if phases_rad is not None:
                 phases_rad[:, first:end] = np.angle(amplitudes)
             if self._listener is not None:

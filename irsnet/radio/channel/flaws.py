@@ -18,6 +18,12 @@ class Flaws:
     gain_error_db: float = 0.0
     failed_share: float = 0.0
 
+    @property
+    def kept_share(self) -> float:
+        """The share of the power that stays in the beam's pattern. The rest goes everywhere."""
+        variance = self.phase_error_rad**2 + (self.gain_error_db * NEPERS_PER_DB) ** 2
+        return (1 - self.failed_share) ** 2 * math.exp(-variance)
+
     def draw(
         self, rng: np.random.Generator, hardware: Hardware, count: int
     ) -> tuple[Complexes, Complexes]:

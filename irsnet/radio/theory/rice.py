@@ -8,6 +8,7 @@ from scipy.special import chndtr, j0, ndtr, ndtri
 from irsnet.common.arrays import Floats
 
 STEADY_DB = 60.0  # from this Rician factor on, a gain is as good as 1
+_NEGLIGIBLE_CHANCE = 1e-9
 
 
 def below(levels: Floats, k_db: float) -> Floats:
@@ -16,6 +17,11 @@ def below(levels: Floats, k_db: float) -> Floats:
         return (levels > 1).astype(float)
     k = 10 ** (k_db / 10)
     return np.asarray(chndtr(2 * (k + 1) * np.minimum(levels, 100), 2, 2 * k))
+
+
+def can_halve(k_db: float) -> bool:
+    """Whether a fade of 3 dB is likely enough to matter."""
+    return bool(below(np.array([0.5]), k_db) > _NEGLIGIBLE_CHANCE)
 
 
 class FadedSteps:

@@ -117,7 +117,10 @@ def _radios(axes: Axes, scenario: Scenario, close_up: bool) -> None:
     for route in site.routes:
         (x, y, _), normal = route.panel.position_m, np.array(route.panel.facing)
         arrow = {"arrowstyle": "<|-", "color": INK, "shrinkA": 0, "shrinkB": 0}
-        axes.annotate("", (x, y), tuple(20 * normal), textcoords="offset points", arrowprops=arrow)
+        # The normal as it is seen from above. On the ceiling there is none to see.
+        if (points := 20 * route.panel.tilt[0]) > 5 and not route.panel.isotropic:
+            tip = tuple(points * normal)
+            axes.annotate("", (x, y), tip, textcoords="offset points", arrowprops=arrow)
         if not route.has_surface:
             continue
         axes.add_artist(Line2D([ap[0], x], [ap[1], y], color=_QUIET, lw=0.8, ls="--", zorder=1))

@@ -291,7 +291,7 @@ class Advice:
             panel = " and the ".join({"surface" if r.has_surface else "AP": 0 for r in routes})
             yield (
                 f"{_who(behind, total)} at times behind the {panel}, "
-                "which serves nothing there. Check positions, offset_m and facing_deg."
+                "which serves nothing there. Check positions, offset_m, facing_deg and tilt_deg."
             )
         group = self._scenario.users[crowd.name]
         needed = needed_snr(self._scenario, group)

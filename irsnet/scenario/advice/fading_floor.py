@@ -14,6 +14,7 @@ from irsnet.common.units import from_db
 from irsnet.radio.channel.site import Site
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.advice.fade_losses import MOST_TRIES, Block, Gains, lost
+from irsnet.scenario.advice.flaw_spread import can_draw_a_bad_surface
 from irsnet.scenario.advice.path_snrs import Tracks, Visits
 from irsnet.scenario.advice.tries import Tries, rehearse_routes
 from irsnet.scenario.build import timing
@@ -79,7 +80,11 @@ def fading_floor(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> Floor:
         return Floor()
     if reason := next(_unmodelled_keys(scenario, custom), None):
         return Floor(absent_because=reason)
-    draws = path_snrs.drawn_paths(scenario, custom)
+    if can_draw_a_bad_surface(site):
+        return Floor(
+            absent_because="a rare draw of the elements' flaws is much worse than the rest"
+        )
+    draws = path_snrs.for_each_hardware(site, path_snrs.drawn_paths(scenario, custom))
     sending = [paths for paths in path_snrs.visits(scenario, site, *draws) if paths.packets]
     if not sending:
         return Floor()

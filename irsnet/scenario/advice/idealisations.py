@@ -40,7 +40,8 @@ def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bo
             f"{beam} aligned for free": any(_is_free(scenario, site, r, axis) for r in site.routes)
             for axis, beam in _BEAMS.items()
         },
-        "patterns known exactly": True,
+        "patterns known exactly": any(route.name not in site.flaws for route in site.routes),
+        "receivers of steady gain": scenario.training.gain_jitter_db == 0,
         "speeds and distances known exactly": bool(again.moved_m or by_speed),
         "first sweeps left in the warm-up": scenario.warmup_s > 0,
     }
@@ -59,7 +60,8 @@ def _of_elements(scenario: Scenario, site: Site) -> dict[str, bool]:
     return {
         "continuous phases": any(irs.phase_bits is None for irs in panels),
         "lossless elements": any(irs.loss_db == 0 and irs.amplitude_min == 1 for irs in panels),
-        "flawless elements": bool(panels),
+        "flawless elements": any(route.name not in site.flaws for route in routes),
+        "elements that do not couple": bool(site.flaws),
         "elements that serve all angles alike": any(not r.budget.pattern_exponent for r in routes),
         "instant switching": any(irs.switch_us == 0 for irs in panels),
     }

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
-
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
 from irsnet.mobility.track import Track
@@ -13,6 +11,7 @@ from irsnet.radio.theory import rice
 from irsnet.results.pool import OnceDrawn
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.advice.fade_losses import Gains
+from irsnet.scenario.advice.flaw_spread import can_draw_a_bad_surface
 from irsnet.scenario.advice.path_snrs import Tracks
 from irsnet.scenario.advice.sweep_length import whole_sweep
 from irsnet.scenario.build import timing
@@ -24,7 +23,6 @@ from irsnet.scenario.schema.traffic import Periodic
 
 _STILL_M = 0.5  # who goes less far in a replication stays in one shadow
 _FADE_WAVELENGTHS = 0.2  # a fade of 6 dB or more rarely lasts longer
-_NEGLIGIBLE_CHANCE = 1e-9  # of a fade of 3 dB
 _SURE_PILOT_DB = 30.0  # noise then leaves a sweep's choice as good as it was
 _MOST_COINCIDING = 8  # users whose packets could arrive together by chance
 _RANDOM_CODEBOOKS = ("compressive", "random_hash")
@@ -45,14 +43,16 @@ class _Draws:
         """A new feature that draws something once a replication adds it here."""
         site, packets = self._site, self._packets
         gains = [Gains.of(site, route) for route in site.routes] if site.fading != "none" else []
-        if any(_fades(gain.first_k_db) for gain in gains):
+        if any(rice.can_halve(gain.first_k_db) for gain in gains):
             yield OnceDrawn("the first hop's fade", remedy="channel.rician_ap_irs_db = inf")
+        if can_draw_a_bad_surface(site):
+            yield OnceDrawn("a surface's flaws")
         if self._blockers_stand_anywhere():
             yield OnceDrawn("a still blocker's place")
         drawn = partial(path_snrs.quiet_tracks, self._scenario, custom=self._custom)
         for user in _placed_at_random(self._still, self._tracks, drawn):
             yield OnceDrawn("a still user's place", packets[user])
-        if any(_fades(gain.second_k_db) for gain in gains):
+        if any(rice.can_halve(gain.second_k_db) for gain in gains):
             for user, count in packets.items():
                 share = self._one_fade(user)
                 yield OnceDrawn("a still or slow user's fade", count, share, "channel.doppler_hz")
@@ -90,16 +90,20 @@ class _Draws:
         return bool(_placed_at_random(still, blockers, drawn))
 
     def _keeps_a_chance_beam(self) -> bool:
-        """By a random codebook, or by the noise of a sweep that nothing repeats."""
+        """By flaws or a random codebook, or by the noise of a sweep that nothing repeats."""
         scenario, training = self._scenario, self._scenario.training
         if training.scheme == "oracle" and self._custom.scheme is None:
             return False
+        if self._site.flaws:  # they mislead every sweep and probe alike
+            return True
         if scenario.tracking is not None:
             return False
         if training.scheme in _RANDOM_CODEBOOKS:
             return True
         if scenario.retraining.period_ms or scenario.retraining.failures:
             return False
+        if training.gain_jitter_db:
+            return True
         sampled = path_snrs.visits(scenario, self._site, {u: self._tracks[u] for u in self._still})
         weakest = min(paths.snrs.max(axis=0).min() for paths in sampled)
         return bool(weakest * training.pilot_samples < from_db(_SURE_PILOT_DB))
@@ -127,10 +131,6 @@ class _Draws:
                 yield user, 1.0
             elif sweep_ns and bunch_ns + sweep_ns > spare_ns and scenario.retraining.period_ms:
                 yield user, min(1, kind.period_ms / scenario.retraining.period_ms)
-
-
-def _fades(k_db: float) -> bool:
-    return bool(rice.below(np.array([0.5]), k_db) > _NEGLIGIBLE_CHANCE)
 
 
 def _placed_at_random(still: list[str], first: Tracks, drawn: Callable[[int], Tracks]) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from irsnet.common.arrays import Floats, Point
 from irsnet.common.errors import InputError, InputWarning
 from irsnet.common.streams import Streams
-from irsnet.common.units import NEVER_NS, ns_from_ms, ns_from_us
+from irsnet.common.units import NEVER_NS, from_db, ns_from_ms, ns_from_us
 from irsnet.mobility.track import Track, clip
 from irsnet.protocol.medium.decoding import Decoding
 from irsnet.radio.arrays.codebook import Beam
@@ -38,6 +38,7 @@ _DRAWN_PATHS = 600  # short ones, which take about a tenth of a second to draw
 _LEGS_OF_A_SHORT_PATH = 20
 _DRAWN_M = 1500  # paths of this length in all see as much as that many still users
 _LINKED_DRAWS = 96  # of one route's links, which take as long to build
+_FLAWED_DRAWS = 32  # at least, so that no one draw of the flaws sets the floor
 
 Tracks = Mapping[str, Track]  # all users' paths in one replication
 
@@ -52,7 +53,8 @@ class Moment(NamedTuple):
 def mean_snrs(site: Site, positions_m: Floats, aim_m: Point | None = None) -> Floats:
     """Each route alone, as (routes, positions), with real hardware, fixed obstacles and no fading.
 
-    The beams follow the strongest ray to each position, or stay on that to `aim_m`.
+    The beams follow the strongest ray to each position, or stay on that to `aim_m`. The flaws are
+    those of the first replication, and the user's antenna has no gain.
     """
     found = []
     for route in site.routes:
@@ -94,7 +96,11 @@ def _steered(site: Site, route: Route, listed: bool) -> Scene:
 
 def affordable(site: Site, wanted: int, effort: float = 1) -> int:
     """How many of that many positions can be summed quickly."""
-    summed = (r.columns * r.rows for r in site.routes if r.spherical or not r.hardware.ideal)
+    summed = (
+        route.columns * route.rows
+        for route in site.routes
+        if route.spherical or not route.hardware.ideal or route.name in site.flaws
+    )
     return max(16, min(wanted, int(effort * _ELEMENTS_SUMMED / max(1, sum(summed)))))
 
 
@@ -135,6 +141,14 @@ def drawn_paths(scenario: Scenario, custom: Custom) -> list[Tracks]:
     return draws
 
 
+def for_each_hardware(site: Site, draws: list[Tracks]) -> list[Tracks]:
+    """Those paths, repeated if they are too few to meet enough draws of the site's flaws."""
+    if not site.flaws:
+        return draws
+    rounds = math.ceil(_FLAWED_DRAWS / len(draws))
+    return (draws * rounds)[:_LINKED_DRAWS]
+
+
 def random_paths(first: Tracks, *others: Tracks) -> set[str]:
     """The names whose path differs in any of the other replications."""
     return {
@@ -173,11 +187,15 @@ class Visits:
         """How many a replication has on average; 0 where the keys do not say."""
         return self.present_s * (self.group.traffic.mean_rate_pps() if self.group.traffic else 0)
 
+    @property
+    def antenna_gain(self) -> float:
+        return from_db(self.group.gain_db)
+
     @cached_property
     def snrs(self) -> Floats:
         if self.site.traced:
-            return traced_snrs(self.site, self.when)
-        return mean_snrs(self.site, self.positions_m)
+            return self.antenna_gain * traced_snrs(self.site, self.when)
+        return self.antenna_gain * mean_snrs(self.site, self.positions_m)
 
 
 def visits(scenario: Scenario, site: Site, *draws: Tracks, wanted: int = _SAMPLES) -> list[Visits]:
@@ -213,11 +231,15 @@ def shadowed_snrs(
 ) -> list[Floats]:
     """For each group, the best beam's SNR on the first route of each site, as (sites, samples).
 
-    Unlike a group's `snrs`, it meets the blockers and outages of each sample's replication.
+    Unlike a group's `snrs`, it meets the blockers, outages and flaws of each sample's replication.
     """
-    if not (scenario.blockers or scenario.outages):
+    if not (scenario.blockers or scenario.outages or sites[0].flaws):
         scenes = [Scene(site) for site in sites]
-        return [np.abs([Snapshot(s, v.positions_m).best() for s in scenes]) ** 2 for v in sampled]
+        return [
+            paths.antenna_gain
+            * np.abs([Snapshot(s, paths.positions_m).best() for s in scenes]) ** 2
+            for paths in sampled
+        ]
     snrs = [np.empty((len(sites), len(paths.when))) for paths in sampled]
     asked: dict[int, list[tuple[Floats, Moment]]] = {}  # each with the column that it fills
     for paths, table in zip(sampled, snrs, strict=True):

@@ -8,6 +8,7 @@ from irsnet.radio.channel.site import Site
 from irsnet.scenario.advice.path_snrs import needed_snr, visits
 from irsnet.scenario.advice.ray_checks import ray_notes, ray_warnings
 from irsnet.scenario.build.site import routes_hit, surface_key
+from irsnet.scenario.schema.mobility.synthetic import Arc
 from irsnet.scenario.schema.model import Scenario
 
 _FAR_FROM_FREE_SPACE_DB = 5.0
@@ -29,6 +30,12 @@ def radio_warnings(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) 
             yield (
                 f"blockers.{name}: its screens reach down to z = 0, where a radio stands too, so "
                 "rays slip under them. Give the radios and users their heights."
+            )
+    for name, users in scenario.users.items() if site.panel.tilt_deg else ():
+        if isinstance(users.mobility, Arc) and "height_m" not in users.mobility.model_fields_set:
+            yield (
+                f"users.{name}.mobility: the arc stays level with the surface, which is tilted "
+                "away from it. Give its height_m, which is negative below the surface."
             )
     if site.traced:
         yield from ray_warnings(scenario, site, tracks)

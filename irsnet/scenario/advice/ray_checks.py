@@ -151,11 +151,12 @@ class _Look:
             behind = [not _in_front(panel, own[end])[_powers(own).argmax()] for own in seen]
             if 2 * sum(behind) > len(seen):
                 key = self._keys[end]
+                tilt = f", and tilt_deg, now {panel.tilt_deg:.0f}°" if panel.tilt_deg else ""
                 yield (
                     f"behind {key}",
                     (
                         "the strongest ray is mostly behind the array, which is deaf. "
-                        f"Check {key}.facing_deg, now {panel.facing_deg % 360:.0f}°."
+                        f"Check {key}.facing_deg, now {panel.facing_deg % 360:.0f}°{tilt}."
                     ),
                 )
         heard = [found for own in seen if len(found := own[self._heard(own)])]

@@ -57,10 +57,12 @@ def _check_surfaces(scenario: Scenario, site: Site) -> None:
         if not panel.view(ap_m)[3]:
             raise InputError(
                 f"ap.position_m: the AP is behind {it}, which serves nothing there. "
-                f"Move it, or turn the surface with {key}.facing_deg."
+                f"Move it, or turn the surface with {key}.facing_deg or tilt_deg."
             )
         if not site.ap.view(panel.position_m)[3]:
-            raise InputError(f"ap.facing_deg: the AP has its back to {it}. Turn it.")
+            raise InputError(
+                f"ap.facing_deg: the AP has its back to {it}. Turn it, or set ap.isotropic."
+            )
         for name, other in placed.items():
             if math.dist(other.position_m, panel.position_m) < site.wavelength_m:
                 raise InputError(

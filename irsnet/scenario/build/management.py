@@ -126,7 +126,7 @@ def training_settings(
     )
 
 
-def _coherence(scenario: Scenario, route: Route) -> Callable[[float, float], float]:
+def _coherence(scenario: Scenario, route: Route) -> Callable[[str, float, float], float]:
     if scenario.retraining.coherence == "doppler":
         return partial(coherence.doppler_coherence_s, route.wavelength_m)
     upright = "vertical" in schemes.tracked_axes(scenario, route)
@@ -135,6 +135,7 @@ def _coherence(scenario: Scenario, route: Route) -> Callable[[float, float], flo
         beam_width_rad=1 / (elements * route.panel.spacing_wavelengths),
         range_m=scenario.retraining.coherence_range_m,
         snr_at_1m=route.snr_at_1m * coherence.efficiency(route.hardware),
+        antenna_gains={name: from_db(group.gain_db) for name, group in scenario.users.items()},
         exponent=route.budget.exponent_out,
         snr_floor=1 / scenario.training.pilot_samples,
     )

@@ -98,8 +98,8 @@ class RayFile:
                 "unused. For its rays from the AP to the users, set irs.enabled = false or "
                 'channel.direct = true. Otherwise list the surface, or set rays = "off".'
             )
-        budget = routes[0].budget
-        path_loss = PathLoss(budget.gain_at_1m, min(budget.exponent_in, budget.exponent_out))
+        least = min(min(route.budget.exponent_in, route.budget.exponent_out) for route in routes)
+        path_loss = PathLoss(routes[0].budget.gain_at_1m, least)
         with self._blamed():
             traced, doubts = traced_hops(self.reading, tuple(pairs), path_loss)
         for doubt in doubts:

@@ -1,7 +1,7 @@
 """Builds the radio model from a scenario."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from irsnet.common import limits
 from irsnet.common.arrays import Point
@@ -13,6 +13,7 @@ from irsnet.radio.arrays.codebook import AxisName
 from irsnet.radio.arrays.hardware import Hardware
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.arrays.route import DIRECT, Budget, Route
+from irsnet.radio.channel.flaws import Flaws
 from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.obstacles import Blocker, Outage, Rack, Scatterer, Wall
 from irsnet.radio.channel.scene import Scene
@@ -65,7 +66,15 @@ def build_site(scenario: Scenario) -> Site:
         ),
         seed=scenario.seed,
         traced=file.traced(routes) if file else None,
+        flaws=dict(_flaws(scenario)),
     )
+
+
+def _flaws(scenario: Scenario) -> Iterator[tuple[str, Flaws]]:
+    for name, irs in surface_tables(scenario).items():
+        flaws = Flaws(math.radians(irs.phase_error_deg), irs.gain_error_db, irs.failed_share)
+        if irs.enabled and flaws != Flaws():
+            yield name, flaws
 
 
 def _top_m(solid: surroundings.Solid) -> float:
@@ -82,7 +91,8 @@ def _routes(scenario: Scenario, file: RayFile | None) -> tuple[Route, ...]:
     if facing_deg is None:  # whether or not that surface is on, so that a variant turns nothing
         x, y, _ = next(place_m(name, irs.position_m) for name, irs in surfaces.items())
         facing_deg = math.degrees(math.atan2(y - ap_m[1], x - ap_m[0]))
-    ap = Panel(ap_m, facing_deg, scenario.ap.antennas, 1, _AP_SPACING_WAVELENGTHS)
+    line = scenario.ap.antennas, 1, _AP_SPACING_WAVELENGTHS
+    ap = Panel(ap_m, facing_deg, *line, isotropic=scenario.ap.isotropic)
 
     routes: list[Route] = []
     for name, irs in surfaces.items():
@@ -94,7 +104,7 @@ def _routes(scenario: Scenario, file: RayFile | None) -> tuple[Route, ...]:
                 name=name,
                 wavelength_m=wavelength_m,
                 ap=ap,
-                surface=Panel(place_m(name, irs.position_m), irs.facing_deg, *size),
+                surface=Panel(place_m(name, irs.position_m), irs.facing_deg, *size, irs.tilt_deg),
                 budget=_budget(scenario, irs, wavelength_m),
                 trained=tuple(axis for axis in _STAGES if axis in scenario.training.axes),
                 hardware=Hardware(irs.phase_bits, *dip),
@@ -124,17 +134,21 @@ def _stream(scenario: Scenario, surface: str) -> tuple[str, ...]:
 def _budget(scenario: Scenario, irs: Irs | None, wavelength_m: float) -> Budget:
     ap, channel = scenario.ap, scenario.channel
     physical = channel.budget == "physical"
-    gain = from_db(ap.power_dbm - scenario.radio.noise_power_dbm()) * ap.antennas
-    exponents = channel.exponent_ap_irs, channel.exponent_irs_user
+    gain = from_db(ap.power_dbm + ap.gain_db - scenario.radio.noise_power_dbm()) * ap.antennas
     hop_gain = from_db(channel.reference_gain_db)
     at_1m = (wavelength_m / (4 * math.pi)) ** 2 if physical else hop_gain
     if irs is None:
-        return Budget(gain * at_1m, *exponents, physical=physical, gain_at_1m=at_1m)
+        exponent = channel.exponent_ap_user or channel.exponent_irs_user
+        return Budget(
+            gain * at_1m, channel.exponent_ap_irs, exponent, physical=physical, gain_at_1m=at_1m
+        )
     if physical:
         hop_gain = (irs.spacing_wavelengths * wavelength_m) ** 2 / (4 * math.pi)
     gain *= (hop_gain * irs.columns * irs.rows) ** 2 * from_db(-irs.loss_db)
     pattern = float(physical) if irs.pattern_exponent is None else irs.pattern_exponent
-    return Budget(gain, *exponents, pattern, physical, at_1m)
+    return Budget(
+        gain, channel.exponent_ap_irs, channel.exponent_irs_user, pattern, physical, at_1m
+    )
 
 
 def routes_hit(scenario: Scenario, site: Site, outage: surroundings.Outage) -> list[Route]:
@@ -183,7 +197,8 @@ def build_links(
             )
     first_hops = {k: v for scene in scenes.values() for k, v in scene.first_hops(streams).items()}
     return {
-        user: Link(scenes[user in listed], user, track, first_hops, own, streams)
+        user: Link(scenes[user in listed], user, track, first_hops, own, streams, gain)
         for user, track in tracks.items()
+        for gain in [from_db(scenario.users[user.partition("/")[0]].gain_db)]
         for own in [[o for hit, o in outages if user in hit or user.partition("/")[0] in hit]]
     }

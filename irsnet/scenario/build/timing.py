@@ -32,6 +32,7 @@ def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
         value_bits=scenario.feedback.value_bits,
         report_ns=symbol_ns * scenario.feedback.symbols,
         pilot_samples=training.pilot_samples,
+        gain_jitter_db=training.gain_jitter_db,
         coherent=training.coherent,
         burst_symbols=training.burst_symbols,
         burst_gap_symbols=training.burst_gap_symbols,

@@ -58,6 +58,9 @@ class Group(Table):
     mobility: Mobility = _table("How they move. Absent: still, on an arc.", {"model": "arc"})
     traffic: Traffic | None = Field(None, description="Their packets. Absent: none.")
     power_dbm: Decibels = Field(23.0, description="A user's transmit power, for the uplink.")
+    gain_db: Decibels = Field(
+        0.0, description="Gain of a user's antenna, in all directions, to send and to receive."
+    )
 
 
 class Needs(Table):

@@ -80,6 +80,12 @@ class Training(Table):
         description="The scheme's own rule, or a match of all powers against signatures.",
     )
     pilot_samples: int = Field(1, ge=1, le=10**9, description="Coherent gain of a training symbol.")
+    gain_jitter_db: float = Field(
+        0.0,
+        ge=0,
+        le=20,
+        description="Standard deviation of a receiver's gain from one training symbol to the next.",
+    )
     coherent: bool = Field(
         False, description="Users also measure each symbol's phase, which your own manager can use."
     )

@@ -25,9 +25,10 @@ Exponent = Annotated[float, Field(ge=1, le=8)]
 
 
 def _finite_or_inf(k_db: float) -> float:
-    if not (abs(k_db) <= 200 or k_db == math.inf):
+    if not (abs(k_db) <= 200 or math.isinf(k_db)):
         raise ValueError(
-            f"{k_db} is not a Rician factor. Give -200 to 200 dB, or inf for no fading"
+            f"{k_db} is not a Rician factor. Give -200 to 200 dB, inf for no fading, or -inf for "
+            "Rayleigh fading"
         )
     return k_db
 
@@ -122,16 +123,28 @@ class Ap(Table):
         None,
         description="Its array's normal, counter-clockwise from +x. Absent: at the first surface.",
     )
+    gain_db: Decibels = Field(
+        0.0, description="Gain of each antenna, in all directions, to send and to receive."
+    )
+    isotropic: bool = Field(
+        False, description="Whether its antennas also send and hear behind their plane."
+    )
 
 
 class Irs(Table):
-    """The reflecting surface: an upright panel."""
+    """The reflecting surface: a flat panel."""
 
     enabled: bool = Field(
         True, description="If false, the AP serves users directly, and trains its own beam."
     )
     position_m: Position = Field([0.0, 0.0], description="Its centre.")
     facing_deg: Degrees = Field(90.0, description="Its normal, counter-clockwise from +x.")
+    tilt_deg: float = Field(
+        0.0,
+        ge=-90,
+        le=90,
+        description="How far its normal points down: 0 on a wall, 90 on the ceiling.",
+    )
     columns: Elements = Field(160, description="Elements across.")
     rows: Elements = Field(1, description="Elements up.")
     spacing_wavelengths: float = Field(
@@ -159,6 +172,19 @@ class Irs(Table):
         le=20,
         description="q of an element's power pattern cos^q, on each hop. Absent: 0, or 1 under "
         "the physical budget.",
+    )
+    phase_error_deg: float = Field(
+        0.0,
+        ge=0,
+        le=360,
+        description="Standard deviation of each element's own phase error, which no node knows. "
+        "Drawn once a replication.",
+    )
+    gain_error_db: float = Field(
+        0.0, ge=0, le=10, description="The same for its gain. The mean power does not change."
+    )
+    failed_share: float = Field(
+        0.0, ge=0, le=1, description="Share of the elements that are stuck, each on a random phase."
     )
 
     @model_validator(mode="after")
@@ -208,13 +234,18 @@ class Channel(Following):
         description="Path-loss exponent of the first hop. The physical budget's default is 2.",
     )
     exponent_irs_user: Exponent = Field(2.0, description="Path-loss exponent of the hop to a user.")
+    exponent_ap_user: Exponent | None = Field(
+        None, description="Path-loss exponent of the direct path. Absent: `exponent_irs_user`."
+    )
     fading: Literal["path", "element", "none"] = Field(
         "path", description="One Rician gain for each hop, one for each element, or none."
     )
     rician_ap_irs_db: Rician = Field(
         5.0, description="Rician factor of the first hop, drawn once a replication. `inf`: none."
     )
-    rician_irs_user_db: Rician = Field(10.0, description="Rician factor of the hop to a user.")
+    rician_irs_user_db: Rician = Field(
+        10.0, description="Rician factor of the hop to a user. `-inf`: Rayleigh fading."
+    )
     doppler_hz: float = Field(
         0.0, ge=0, le=1e5, description="Doppler spread of the surroundings, added to a user's own."
     )
