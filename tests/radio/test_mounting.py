@@ -171,3 +171,14 @@ def test_minus_infinity_can_be_set_and_varied_on_the_command_line(tmp_path):
     assert "-inf" in json.dumps(
         cli_json("study", "hotspot", *short, *out, "--vary", f"{key}=-inf,inf")
     )
+
+
+@pytest.mark.slow
+def test_rare_misses_count_a_user_s_gain_under_rayleigh_fading():
+    one_try = {"mac.max_transmissions": 1, "users.u.traffic.deadline_ms": 1, "duration_s": 1}
+    scenario = still(DIRECT | RAYLEIGH | at([0, 40]) | one_try | {"users.u.gain_db": 10})
+    outage = required_snr(0.5, 1000, 256) / 10 ** (friis_db(40) / 10 + 1)
+    summary = irsnet.run(irsnet.load(scenario, {"rare.enabled": True}), replications=300).summary
+    low, high = summary["intervals"]["deadline_miss_ratio"]
+    assert high < 2 * low
+    assert summary["deadline_miss_ratio"] == pytest.approx(outage, abs=high - low)
