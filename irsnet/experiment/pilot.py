@@ -70,14 +70,18 @@ def _tune(design: Design, run_round: Round) -> Design:
     design = replace(design, kinds=kinds, scouted=design.scouted and bool(kinds))
     for outcome in outcomes:  # each kind first finds its settings, lest a lucky one starve the rest
         outcome.credits.pop(RECIPE, None)
-    design, first_size = _retuned(design, outcomes), len(outcomes)
+    design = _retuned(design, outcomes)
     for rounds in range(2, _MOST_ROUNDS + 1):
         outcomes += (latest := next_round(design))
         design, worths = _retuned(design, outcomes), _worths(outcomes)[-len(latest) :]
+        if rounds == 2:
+            design = _without_needless_scout(design, latest)
+            for outcome in outcomes if len(design.kinds) < len(kinds) else ():
+                outcome.credits.pop(RECIPE, None)
         settled = worths.sum() ** 2 >= _SETTLED * len(latest) * (worths**2).sum()
         if not design.kinds or (settled and rounds >= 2 + (len(design.kinds) > 2)):
             break
-    return _without_needless_scout(design, outcomes[first_size:])
+    return design
 
 
 def _without_needless_scout(design: Design, outcomes: list[Outcome]) -> Design:

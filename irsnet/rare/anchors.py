@@ -34,17 +34,17 @@ class Anchors:
         return slice(*self.users.searchsorted([user, user + 1]).tolist())
 
     def families(self, log_risks: Sequence[Floats]) -> Families:
-        """Over the window's packets, over training, over all, and over the packets by each
-        estimate of their risk."""
+        """Over the window's packets by each estimate of their risk, and then evenly: over those
+        packets, over all anchors, and over training."""
         packets = self.sorts == _PACKET
-        rows: list[NDArray[np.generic]] = [packets, self.sorts == _TRAINING, self.sorts >= 0]
+        rows: list[NDArray[np.generic]] = []
         for log_risk in log_risks:
             highest = log_risk[packets].max(initial=-np.inf)
             rows.append(packets * np.exp(np.minimum(log_risk - highest, 0)))
-        odds = np.array(rows, float)
+        odds = np.array([*rows, packets, self.sorts >= 0, self.sorts == _TRAINING], float)
         odds[~odds.any(axis=1)] = 1
         odds /= odds.sum(axis=1, keepdims=True)
-        return Families(odds, (1 - _UNFORESEEN) * odds[1] + _UNFORESEEN * odds[2])
+        return Families(odds, (1 - _UNFORESEEN) * odds[-1] + _UNFORESEEN * odds[-2])
 
 
 def choose(

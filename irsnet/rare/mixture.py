@@ -23,7 +23,7 @@ FADE, FADE_AT_TRAINING = "fade", "fade_at_training"
 _LARGEST_LOG = 90.0  # of a ratio, so that the product of all kinds' ratios is still a number
 _LADDERS = ("depth", "run", "length", "backlog")  # dials whose neighbouring settings are alike
 # Before any tuning, each setting of these dials is so much less likely than the one before it.
-_DECAYS = {"fade.routes": 0.6, "fade.wait": 0.4, "fade.depth": 0.8, "fade.run": 0.35}
+_DECAYS = {FAMILY: 0.6, "fade.routes": 0.6, "fade.wait": 0.4, "fade.depth": 0.8, "fade.run": 0.35}
 _KEPT_PRIOR = 0.1  # so that a way to miss which the pilot did not see is still tried
 _KEPT_EVEN_WINDOWS = 0.1  # as looking ahead sees only some of the risks
 _RARER_EMPTY = 6  # the recipe that forces nothing, against all those of one kind

@@ -26,7 +26,7 @@ from irsnet.scenario.schema.model import Scenario
 WAYS = 4  # to choose a tile: evenly, by weak users, by rays that are cut, and by weak users' stops
 
 _STEPS = (5**0.5 - 1) / 2, 2**0.5 - 1  # irrational, so that any number of episodes spreads evenly
-_MOST_LOOKS, _MOST_CELLS, _LEAST_CELLS = 1200, 48, 4  # a look is at one user on one route
+_MOST_LOOKS, _MOST_CELLS, _LEAST_CELLS = 800, 32, 4  # a look is at one user on one route
 _CUT_RATIO = 10.0
 _NO_SIGNAL = 0.01  # of the SNR that a packet needs; changes below it do not matter
 

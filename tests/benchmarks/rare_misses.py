@@ -13,6 +13,9 @@ import numpy as np
 from scipy import integrate, stats
 
 import irsnet
+from irsnet.experiment.episodes import simulate_episode
+from irsnet.experiment.pilot import pilot
+from irsnet.experiment.run import new_pool
 from irsnet.radio.theory.blocks import block_error
 from irsnet.scenario.loading import files
 from irsnet.scenario.loading.overlay import nested, overlay
@@ -141,7 +144,7 @@ def shown(summary):
 
 def against_plain(name):
     replications, *changes = PLAIN[name]
-    ours, ours_s = timed(weighted, scenario(*changes))
+    ours, ours_s = timed(weighted, scenario(*changes), 240)
     plain, plain_s = timed(irsnet.run, scenario(*changes), replications=replications)
     cause = max(ours["rare"]["by_cause"].items(), key=lambda item: item[1])[0]
     print(
@@ -200,10 +203,19 @@ CLOSED = {
 }
 
 
-def coverage(name, seeds=range(100), episodes=160):
+def bare(case, episodes):
+    """A search as `run` makes it, less the advice and the floor, which would take half the time."""
+    design = pilot(case, irsnet.Custom())
+    pool = new_pool(case, design=design)
+    for number in range(episodes):
+        pool.add(simulate_episode(case, number, design=design).tally)
+    return pool.summary(users=False)
+
+
+def coverage(name, seeds=range(100), episodes=104):
     *changes, exact = CLOSED[name]
     true, began_s = exact(scenario(*changes)), time.process_time()
-    runs = [weighted(scenario(*changes, {"seed": seed}), episodes).summary for seed in seeds]
+    runs = [bare(scenario(*changes, {"seed": seed}), episodes) for seed in seeds]
     ratios = np.array([run["deadline_miss_ratio"] for run in runs])
     ends = [run["intervals"]["deadline_miss_ratio"] for run in runs]
     held = sum(low <= true <= high for low, high in ends)

@@ -93,14 +93,14 @@ class Fades:
             )
 
     def log_risks(self) -> list[Floats]:
-        """Roughly how likely a fade is at each anchor: on its best route, and on all its routes."""
+        """Roughly how likely a fade is at each anchor: on all its routes, and on its best."""
         gaps = np.maximum(np.abs(self._means[:, :, 0, 0]) - np.sqrt(self._needed), 0)
         each = np.log(np.minimum(self._needed / self._variances, 1)) - gaps**2 / self._variances
         # A slow user stays in the fade for the later tries, and a fast one rarely does.
         moments = self._values[:, :, 0], self._means[:, :, 0], self._covariance[:, :, 0]
         steps = Instants.of(*moments).deviations[..., 1:] ** 2
         each -= np.log1p(steps / self._needed[:, None]).sum(axis=-1)
-        return [np.take_along_axis(each, self._ranked[:1], axis=0)[0], each.sum(axis=0)]
+        return [each.sum(axis=0), np.take_along_axis(each, self._ranked[:1], axis=0)[0]]
 
     def _reach(self, kind: str) -> tuple[int, int]:
         """The waits and the tries that a kind chooses among. Training has one instant."""
