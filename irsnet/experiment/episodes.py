@@ -1,12 +1,11 @@
 """Simulates one episode of a search for rare misses."""
 
-from collections.abc import Callable
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from irsnet.common.units import ns_from_ms, ns_from_s
-from irsnet.experiment.replication import Progress, Replication, RowSink, completed
+from irsnet.experiment.replication import Progress, Replication, RowSink, tidily, to_the_end
 from irsnet.rare.design import Design, Shares
 from irsnet.rare.episode import Episode
 from irsnet.results.service import Rows
@@ -33,17 +32,19 @@ def simulate_episode(
     trace_file: BinaryIO | None = None,
     progress: Progress | None = None,
 ) -> Outcome:
-    def build() -> Episode:
-        return Episode(scenario, number, custom, design)
+    def run() -> Outcome:
+        with blaming_plugin(scenario.training.scheme):
+            episode = Episode(scenario, number, custom, design)
+        return play(scenario, number, custom, episode, rows, trace, trace_file, progress)
 
-    return play(scenario, number, custom, build, rows, trace, trace_file, progress)
+    return tidily(run)
 
 
 def play(
     scenario: Scenario,
     number: int,
     custom: Custom,
-    build: Callable[[], Episode],
+    episode: Episode,
     rows: RowSink | None = None,
     trace: Trace | None = None,
     trace_file: BinaryIO | None = None,
@@ -51,8 +52,6 @@ def play(
 ) -> Outcome:
     """`rows` gets the window's packets at the end, when their weight is known."""
     blocks: list[Rows] = []
-    with blaming_plugin(scenario.training.scheme):
-        episode = build()
     plan, groups = episode.plan, scenario.users
     names, routes = [user.name for user in plan.members], [route.name for route in plan.routes]
     senders = {
@@ -68,11 +67,11 @@ def play(
         None if rows is None else blocks.append,
     )
     run = Replication(scenario, number, plan, None, trace, trace_file, collector)
-    tally = completed(lambda: run, scenario.training.scheme, progress)
+    tally = to_the_end(run, scenario.training.scheme, progress)
     assert isinstance(tally, EpisodeTally)
     tally.weight, credits = episode.weigh()
     tally.unbiased = episode.unbiased
-    for block in blocks if rows is not None else ():
-        assert rows is not None
-        rows(block | {"weight": np.full(len(block["id"]), tally.weight)}, names, routes)
+    if rows is not None:
+        for block in blocks:
+            rows(block | {"weight": np.full(len(block["id"]), tally.weight)}, names, routes)
     return Outcome(tally, credits)

@@ -16,6 +16,7 @@ from irsnet.common.arrays import Floats
 from irsnet.common.errors import warnings_held
 from irsnet.common.records import ROW
 from irsnet.experiment.episodes import Outcome, play, simulate_episode
+from irsnet.experiment.replication import tidily
 from irsnet.rare.design import Design
 from irsnet.rare.episode import Episode
 from irsnet.rare.mixture import FADE, FADE_AT_TRAINING, RECIPE, Mixture
@@ -23,6 +24,7 @@ from irsnet.rare.survey import Seen, survey
 from irsnet.results.service import Rows
 from irsnet.results.weighted import CYCLE
 from irsnet.scenario.plugins.custom import Custom
+from irsnet.scenario.plugins.registry import blaming_plugin
 from irsnet.scenario.schema.model import Scenario
 
 # Simulates the episodes with those numbers, and gives their outcomes in order.
@@ -39,7 +41,8 @@ _TEMPERING = 0.5
 def pilot(scenario: Scenario, custom: Custom, elsewhere: Round | None = None) -> Design:
     """It depends on the scenario and its seed, and not on where its episodes run."""
     with warnings_held():  # the first episode of the estimate gives them
-        design = survey(scenario, custom, partial(see, scenario, custom))
+        with blaming_plugin(scenario.training.scheme):
+            design = tidily(lambda: survey(scenario, custom, partial(see, scenario, custom)))
         if not (design.kinds or design.looks_ahead):
             return design
         return _tune(design, elsewhere or partial(_here, scenario, custom))
@@ -47,7 +50,7 @@ def pilot(scenario: Scenario, custom: Custom, elsewhere: Round | None = None) ->
 
 def see(scenario: Scenario, custom: Custom, episode: Episode) -> Seen:
     blocks: list[Rows] = [{name: np.empty(0, ROW)[name] for name in ROW.names or ()}]
-    tally, _ = play(scenario, -1, custom, lambda: episode, lambda rows, *_: blocks.append(rows))
+    tally, _ = play(scenario, -1, custom, episode, lambda rows, *_: blocks.append(rows))
     return Seen(tally, {name: np.hstack([rows[name] for rows in blocks]) for name in blocks[0]})
 
 

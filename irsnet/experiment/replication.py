@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -25,6 +25,7 @@ from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.plugins.registry import blaming_plugin
 from irsnet.scenario.schema.model import Scenario
 
+T = TypeVar("T")
 Progress = Callable[[float], None]  # takes the share that is done
 RowSink = Callable[[Rows, list[str], list[str]], None]  # and the names of users and routes
 
@@ -95,19 +96,20 @@ def simulate(
             plan = build_plan(scenario, replication, custom)
         return Replication(scenario, replication, plan, rows, trace, trace_file)
 
-    return completed(build, scenario.training.scheme, progress)
+    return tidily(lambda: to_the_end(build(), scenario.training.scheme, progress))
 
 
-def completed(build: Callable[[], Replication], scheme: str, progress: Progress | None) -> Tally:
+def tidily(run: Callable[[], T]) -> T:
+    """Call a function that builds a run, finishes it and lets go of it."""
     with _unless_taken(_GC_SETTING, _rare_collections):
-        tally = _to_the_end(build(), scheme, progress)
+        result = run()
     # The run is full of cycles but still young, so a quick pass frees its arrays before the next.
     if gc.isenabled():
         gc.collect(1)
-    return tally
+    return result
 
 
-def _to_the_end(run: Replication, scheme: str, progress: Progress | None) -> Tally:
+def to_the_end(run: Replication, scheme: str, progress: Progress | None) -> Tally:
     env, guard = run.network.env, run.network.guard
     watch = nullcontext() if guard is None else guard.watched()
     with _unless_taken(_BLAS_SETTING, _one_blas_thread), watch:

@@ -3,23 +3,22 @@
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, spelt, warn, warnings_held
 from irsnet.common.home import expanded
 from irsnet.common.records import TraceLevel
 from irsnet.common.version import FORMAT, MODEL, VERSION
-from irsnet.experiment import worker_code
-from irsnet.experiment.episodes import Outcome, simulate_episode
+from irsnet.experiment import tasks, worker_code
 from irsnet.experiment.pilot import pilot
-from irsnet.experiment.replication import Progress, simulate
+from irsnet.experiment.replication import Progress
+from irsnet.experiment.tasks import BatchSink
 from irsnet.experiment.workers import check_jobs, in_order, local_pool
 from irsnet.rare.design import Design
 from irsnet.results import folder
@@ -41,8 +40,6 @@ from irsnet.scenario.schema.model import Scenario, origin, unchecked, with_origi
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-BatchSink = Callable[["pa.RecordBatch"], Any]
 
 _LEAST_FOR_PRECISION = 10  # fewer replications give too rough a variance to stop on
 _CROWDED_TRAINING = 0.5
@@ -232,20 +229,24 @@ def execute(
         if scenario.rare.enabled:
             elsewhere = None
             if workers is not None:
-                elsewhere = partial(_pilot_round, scenario, custom, workers, effort.jobs)
+                elsewhere = partial(tasks.pilot_round, scenario, custom, workers, effort.jobs)
             design = pilot(scenario, custom, elsewhere)
         elif effort.open_ended or scenario.replications > 1:  # one has no upper limits to widen
             drawn = once_drawn(scenario, custom)
         pool = new_pool(scenario, drawn, design)
 
+        expected = float(_least_for_precision(scenario))  # replications, to reach a precision
+
         def report(share: float) -> None:
             if progress is not None:
                 done = (pool.replications + share) / scenario.replications
+                if effort.precision is not None:
+                    done = min(done, (pool.replications + share) / expected)
                 if effort.budget_s is not None:
                     done = min(done, (time.monotonic() - began_s) / effort.budget_s)
                 progress(min(1.0, done))
 
-        here = partial(_replicate, scenario, custom, design, keep=keep, progress=report)
+        here = partial(tasks.replicate, scenario, custom, design, keep=keep, progress=report)
         numbers = range(limits.REPLICATIONS if effort.open_ended else scenario.replications)
         if tracing or effort.jobs == 1 or len(numbers) == 1:
             pool.add(here(0, trace=trace, trace_file=trace_file))
@@ -254,11 +255,14 @@ def execute(
         tallies: Iterator[Tally] = map(here, numbers)
         if workers is not None and numbers:
             code = worker_code.pack(scenario, custom)
-            tasks = (partial(_spooled, scenario, code, design, n, spool) for n in numbers)
-            answers = zip(numbers, in_order(workers, tasks, effort.jobs), strict=True)
-            tallies = _unspooled(answers, spool, keep, kept_elsewhere.add)
+            due = (partial(tasks.spooled, scenario, code, design, n, spool) for n in numbers)
+            answers = zip(numbers, in_order(workers, due, effort.jobs), strict=True)
+            tallies = tasks.unspooled(answers, spool, keep, kept_elsewhere.add)
         while not _enough(scenario, pool, effort, began_s) and (tally := next(tallies, None)):
             pool.add(tally)
+            if progress is not None and effort.precision and pool.replications % CYCLE == 0:
+                too_wide = (_half_width(pool) or effort.precision) / effort.precision
+                expected = max(_least_for_precision(scenario), pool.replications * too_wide**2)
             report(0)
     if pool.replications > 1 and (
         any(kept_elsewhere) or code_key != used_code.code_key(scenario, custom)
@@ -284,10 +288,10 @@ def _enough(scenario: Scenario, pool: Pool, effort: Effort, began_s: float) -> b
         return pool.replications >= 2
     if effort.precision is None:
         return effort.budget_s is None
-    if pool.replications < _LEAST_FOR_PRECISION:
+    if pool.replications < _least_for_precision(scenario):
         return False
     if scenario.rare.enabled:
-        if pool.replications < _LEAST_EPISODES_FOR_PRECISION or pool.replications % CYCLE:
+        if pool.replications % CYCLE:
             return False
         if not pool.tally.total.missed:
             return pool.replications >= _EPISODES_WITHOUT_A_MISS
@@ -299,73 +303,16 @@ def _enough(scenario: Scenario, pool: Pool, effort: Effort, began_s: float) -> b
             return interval[1] <= required
         # With no requirement to settle, a rare draw is not worth 369,000 replications.
         return interval[1] * pool.burst_packets / pool.unseen_burst() <= 1e-5
-    return (interval[1] - interval[0]) / 2 <= effort.precision * total.missed / total.decided
+    return (_half_width(pool) or 0) <= effort.precision
 
 
-def _replicate(
-    scenario: Scenario,
-    custom: Custom,
-    design: Design | None,
-    number: int,
-    keep: BatchSink | None,
-    **options: Any,
-) -> Tally:
-    if keep is not None:
-        from irsnet.results.packets import to_batch
-
-        options["rows"] = lambda rows, users, routes: keep(to_batch(rows, users, routes, number))
-    if design is None:
-        return simulate(scenario, number, custom, **options)
-    return simulate_episode(scenario, number, custom, design=design, **options).tally
+def _least_for_precision(scenario: Scenario) -> int:
+    return _LEAST_EPISODES_FOR_PRECISION if scenario.rare.enabled else _LEAST_FOR_PRECISION
 
 
-def _spooled(
-    scenario: Scenario, code: bytes | None, design: Design | None, number: int, spool: str | None
-) -> tuple[Tally, bool]:
-    """In a worker: the tally, and whether the user's code has kept anything from the run.
-
-    Packets wait in a file, so that memory stays flat however long the run.
-    """
-    with worker_code.unpacked(code) as custom, ExitStack() as stack:
-        code_key, keep = used_code.code_key(scenario, custom), None
-        if spool is not None:
-            from irsnet.results.packets import parquet_writer
-
-            keep = stack.enter_context(parquet_writer(Path(spool, str(number)))).write_batch
-        tally = _replicate(scenario, custom, design, number, keep)
-        return tally, code_key != used_code.code_key(scenario, custom)
-
-
-def _unspooled(
-    answers: Iterator[tuple[int, tuple[Tally, bool]]],
-    spool: str | None,
-    keep: BatchSink | None,
-    note_kept: Callable[[bool], None],
-) -> Iterator[Tally]:
-    for number, (tally, kept) in answers:
-        note_kept(kept)
-        if spool is not None and keep is not None:
-            from irsnet.results.packets import batches
-
-            for batch in batches(path := Path(spool, str(number))):
-                keep(batch)
-            path.unlink()
-        yield tally
-
-
-def _pilot_round(
-    scenario: Scenario,
-    custom: Custom,
-    workers: Executor,
-    jobs: int,
-    design: Design,
-    numbers: Sequence[int],
-) -> Iterator[Outcome]:
-    code = worker_code.pack(scenario, custom)
-    tasks = (partial(_pilot_episode, scenario, code, design, number) for number in numbers)
-    return in_order(workers, tasks, jobs)
-
-
-def _pilot_episode(scenario: Scenario, code: bytes | None, design: Design, number: int) -> Outcome:
-    with worker_code.unpacked(code) as custom:
-        return simulate_episode(scenario, number, custom, design=design)
+def _half_width(pool: Pool) -> float | None:
+    """Of the miss ratio's interval, as a share of that ratio."""
+    total, interval = pool.tally.total, pool.interval(MISS_RATIO)
+    if interval is None or not total.missed:
+        return None
+    return (interval[1] - interval[0]) / 2 * total.decided / total.missed

@@ -1,7 +1,8 @@
-"""Holds weighted episodes against long plain runs, and against closed forms.
+"""Holds weighted episodes against long plain runs, and against closed forms, and times them.
 
 python tests/benchmarks/rare_misses.py plain [CASE...]     about 8 minutes
-python tests/benchmarks/rare_misses.py coverage [CASE...]  about 15 minutes
+python tests/benchmarks/rare_misses.py coverage [CASE...]  about 8 minutes
+python tests/benchmarks/rare_misses.py gain [CASE...]      about 3 minutes
 """
 
 import math
@@ -15,6 +16,7 @@ from scipy import integrate, stats
 import irsnet
 from irsnet.experiment.episodes import simulate_episode
 from irsnet.experiment.pilot import pilot
+from irsnet.experiment.replication import simulate
 from irsnet.experiment.run import new_pool
 from irsnet.radio.theory.blocks import block_error
 from irsnet.scenario.loading import files
@@ -229,9 +231,41 @@ def coverage(name, seeds=range(100), episodes=104):
     return held
 
 
+# Rician factors that put `panel`, variant `best`, near 1e-5, 1e-7 and 1e-9.
+DEPTHS = {"5 dB": 5, "10 dB": 10, "11.7 dB": 11.7}
+
+
+def gain(name, episodes=120):
+    """The CPU time to ±20% both ways, scaled from short runs. A plain run needs 96 lone misses."""
+    case = irsnet.load("panel", {"channel.rician_irs_user_db": DEPTHS[name]}, variant="best")
+    simulate(irsnet.load(case, {"duration_s": 0.1}))  # loads the kernels
+    times_s = [time.process_time()]
+    packets = simulate(case).total.decided
+    times_s.append(time.process_time())
+    pool = new_pool(case, design=(design := pilot(case, irsnet.Custom())))
+    times_s.append(time.process_time())
+    for number in range(episodes):
+        pool.add(simulate_episode(case, number, design=design).tally)
+    plain_s, pilot_s, episodes_s = np.diff([*times_s, time.process_time()])
+    summary = pool.summary(users=False)
+    ours_s = pilot_s + episodes_s * 130 / summary["rare"]["effective_episodes"]
+    needed = 96 / summary["deadline_miss_ratio"]
+    print(
+        f"| {name} | {shown(summary)} | {needed:.1e} | {ours_s / plain_s * packets:.1e} |",
+        f"{needed * plain_s / packets / ours_s:.2g} |",
+        f"{ours_s:.0f} s, at {1e6 * plain_s / packets:.0f} µs a plain packet",
+        flush=True,
+    )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", irsnet.InputWarning)
-    check, cases = {"plain": (against_plain, PLAIN), "coverage": (coverage, CLOSED)}[sys.argv[1]]
+    checks = {
+        "plain": (against_plain, PLAIN),
+        "coverage": (coverage, CLOSED),
+        "gain": (gain, DEPTHS),
+    }
+    check, cases = checks[sys.argv[1]]
     for case in cases:
         if not sys.argv[2:] or any(word in case for word in sys.argv[2:]):
             check(case)
