@@ -32,6 +32,7 @@ Round = Callable[[Design, Sequence[int]], Iterable[Outcome]]
 
 _ROUND_EPISODES, _MORE_A_KIND = 20, 12
 _MOST_ROUNDS = 4
+_FAILURES_WORTH = 0.3
 _NEGLIGIBLE = 1e-3  # of the weighted misses
 _SETTLED = 0.12  # the share of a round's episodes that must count, for the tuning to stop
 # Weights span many decades. Their roots still rank the settings, and let several episodes speak.
@@ -109,9 +110,9 @@ def _retuned(design: Design, outcomes: list[Outcome]) -> Design:
 
 
 def _worths(outcomes: list[Outcome]) -> Floats:
-    """Each episode's share of the weighted misses, plus its share of the weighted failures."""
+    """Each episode's share of the weighted misses, plus some of its share of the failures."""
     tallies = [outcome.tally for outcome in outcomes]
     sums = np.array([(t.total.missed, t.total.service.failures) for t in tallies], float)
     sums *= np.array([tally.weight for tally in tallies])[:, None]
     totals = sums.sum(axis=0)
-    return np.asarray((sums[:, totals > 0] / totals[totals > 0]).sum(axis=1))
+    return np.asarray(sums / np.where(totals > 0, totals, 1) @ [1, _FAILURES_WORTH])

@@ -25,6 +25,7 @@ class Design(Struct, frozen=True):
     kinds: tuple[str, ...] = ()
     waits_ns: tuple[int, ...] = (0,)  # usual times from an arrival to the middle of its first try
     tries_ns: tuple[int, ...] = (0,)  # from there to each try that must fail for a failure
+    packet_tries: int = 1  # how many of those are the first packet's, and enough for a miss
     service_ns: int = 1  # air that a packet takes
     looks_ahead: bool = False  # whether some windows are more at risk than others
     scouted: bool = False  # whether a run without fading tells when training will be

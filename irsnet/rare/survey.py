@@ -62,11 +62,13 @@ def survey(scenario: Scenario, custom: Custom, run: Callable[[Episode], Seen]) -
     kinds = _kinds(
         scenario, custom, plan, long_run.rows, scouted or _trains_densely(plan, long_run.tally)
     )
+    tries_ns, packet_tries = _tries(scenario, plan, long_run.rows)
     return Design(
         timing=laid_out,
         kinds=kinds,
         waits_ns=_waits_ns(plan, long_run.rows),
-        tries_ns=_tries_ns(scenario, plan, long_run.rows),
+        tries_ns=tries_ns,
+        packet_tries=packet_tries,
         service_ns=service_ns,
         looks_ahead=_changes_with_time(scenario, plan),
         scouted=scouted and bool(kinds),
@@ -228,8 +230,8 @@ def _waits_ns(plan: Plan, rows: Rows) -> tuple[int, ...]:
     return tuple(waits_ns)
 
 
-def _tries_ns(scenario: Scenario, plan: Plan, rows: Rows) -> tuple[int, ...]:
-    """A packet's tries on idle air, and those of the next packets within the survival time."""
+def _tries(scenario: Scenario, plan: Plan, rows: Rows) -> tuple[tuple[int, ...], int]:
+    """When the packets within one survival time are tried on idle air, and how often each."""
     got = rows["outcome"] <= LATE
     air_ns = round(np.median(rows["air_ns"][got])) if got.any() else plan.air.symbol_ns
     step_ns = air_ns + plan.feedback.slowest_ns
@@ -243,7 +245,7 @@ def _tries_ns(scenario: Scenario, plan: Plan, rows: Rows) -> tuple[int, ...]:
     gap_ns = max(round(1e9 / (max(rates_pps, default=0) or 1e9)), survival_ns // _MOST_INSTANTS + 1)
     starts_ns = range(0, survival_ns + 1, gap_ns)
     tries = max(1, min(tries, _MOST_INSTANTS // len(starts_ns)))
-    return tuple(start_ns + n * step_ns for start_ns in starts_ns for n in range(tries))
+    return tuple(start_ns + n * step_ns for start_ns in starts_ns for n in range(tries)), tries
 
 
 def _can_scout(episode: Episode) -> bool:

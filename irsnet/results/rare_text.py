@@ -35,6 +35,6 @@ def episodes(rare: dict[str, Any]) -> str:
     lead_in = "from time 0" if lead_in_ms is None else f"of {lead_in_ms:,.0f} ms or more"
     return (
         f"Each episode counts about {rare['window_ms']:,.4g} ms, after a lead-in {lead_in}. In "
-        f"them {rare['misses_seen']:,} packets missed, and in effect "
-        f"{rare['effective_episodes']:,.0f} episodes carry the estimate. Counts are weighted."
+        f"them {rare['misses_seen']:,} packets missed. The effective number of episodes behind the "
+        f"estimate is {rare['effective_episodes']:,.0f}. Counts are weighted."
     )

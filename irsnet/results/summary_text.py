@@ -63,7 +63,8 @@ def rests_on(summary: Summary) -> list[str]:
     """What the tail rests on. A summary from before these were worked out says nothing."""
     lines = []
     if rare := summary.get("rare"):
-        lines += [rare_text.scope(rare), rare_text.episodes(rare)]
+        in_verdict = summary.get("requirement", {}).get("verdict") in ("met", "undecided")
+        lines += [*[rare_text.scope(rare)] * (not in_verdict), rare_text.episodes(rare)]
     if floor := summary.get("fading_floor"):
         own, rician, power = (
             f"{floor[key]:.2g}".replace("e-0", "e-") if floor[key] >= 1e-12 else "under 1e-12"

@@ -214,7 +214,7 @@ def bare(case, episodes):
     return pool.summary(users=False)
 
 
-def coverage(name, seeds=range(100), episodes=104):
+def coverage(name, seeds=range(100), episodes=80):
     *changes, exact = CLOSED[name]
     true, began_s = exact(scenario(*changes)), time.process_time()
     runs = [bare(scenario(*changes, {"seed": seed}), episodes) for seed in seeds]

@@ -20,7 +20,7 @@ from irsnet.rare.design import Design
 from irsnet.rare.gaussian import Instants
 from irsnet.rare.mixture import FADE, Ratios
 
-_DIALS = "routes", "wait", "depth", "run"  # the first run spans all tries, the next one less
+_DIALS = "routes", "wait", "depth", "run"
 
 # A packet fails near the SNR that it needs, or with link adaptation after a fall from the usual
 # SNR. Such a fall is also what misleads training.
@@ -62,6 +62,11 @@ class Fades:
         self._sets = [
             own for own in dict.fromkeys([ranks, ranks[:1], ranks[:2], ranks[1:2]]) if own
         ]
+        # The tries to force: one packet's, those of a failure, or fewer, beside other bad luck.
+        self._tries = design.packet_tries
+        self._runs = list(
+            dict.fromkeys([self._tries, len(design.tries_ns), *range(self._tries, 0, -1)])
+        )
         self._times_ns = anchors.times_ns[:, None, None] + np.add.outer(
             design.waits_ns, design.tries_ns
         )
@@ -98,14 +103,13 @@ class Fades:
         each = np.log(np.minimum(self._needed / self._variances, 1)) - gaps**2 / self._variances
         # A slow user stays in the fade for the later tries, and a fast one rarely does.
         moments = self._values[:, :, 0], self._means[:, :, 0], self._covariance[:, :, 0]
-        steps = Instants.of(*moments).deviations[..., 1:] ** 2
+        steps = Instants.of(*moments).deviations[..., 1 : self._tries] ** 2
         each -= np.log1p(steps / self._needed[:, None]).sum(axis=-1)
         return [each.sum(axis=0), np.take_along_axis(each, self._ranked[:1], axis=0)[0]]
 
-    def _reach(self, kind: str) -> tuple[int, int]:
-        """The waits and the tries that a kind chooses among. Training has one instant."""
-        _, waits, tries = self._times_ns.shape
-        return (waits, tries) if kind == FADE else (1, 1)
+    def _reach(self, kind: str) -> tuple[int, list[int]]:
+        """The waits, and the runs of tries, that a kind chooses among. Training has one instant."""
+        return (self._times_ns.shape[1], self._runs) if kind == FADE else (1, [1])
 
     def _levels(self, kind: str) -> Floats:
         """The power to pull below, as (depths, routes, anchors)."""
@@ -120,9 +124,9 @@ class Fades:
         self, kind: str, anchor: int, pick: Callable[[str, int], int], rng: np.random.Generator
     ) -> tuple[Link, str]:
         """The anchor's user's new link, and what was done to it."""
-        levels, (waits, tries) = self._levels(kind), self._reach(kind)
-        sizes = len(self._sets), waits, len(levels), tries
-        chosen, wait, depth, spared = map(pick, _dials(kind), sizes)
+        levels, (waits, runs) = self._levels(kind), self._reach(kind)
+        sizes = len(self._sets), waits, len(levels), len(runs)
+        chosen, wait, depth, run = map(pick, _dials(kind), sizes)
         user = int(self._anchors.users[anchor])
         own, wavelengths = self._anchors.of(user), self._wavelengths[anchor, wait]
         routes = self._ranked[list(self._sets[chosen]), anchor].tolist()
@@ -130,7 +134,7 @@ class Fades:
         for route in routes:
             here, hop = (route, anchor, wait), self._hops[user][route]
             instants = Instants.of(self._values[here], self._means[here], self._covariance[here])
-            pull = instants.pull(tries - spared, levels[depth, route, anchor], rng)
+            pull = instants.pull(runs[run], levels[depth, route, anchor], rng)
             for ray, amplitudes in zip(hop.rays, hop.amplitudes, strict=True):
                 table = multiples.setdefault(
                     ray.fader, np.zeros((len(pull), ray.fader.gains), complex)
@@ -150,15 +154,16 @@ class Fades:
         return link, f"a fade of {' and '.join(each)}"
 
     def ratios(self, kind: str) -> Ratios:
-        waits, tries = self._reach(kind)
+        waits, runs = self._reach(kind)
+        tries, lasts = max(runs), np.array(runs) - 1
         values, means = (own[:, :, :waits, :tries] for own in (self._values, self._means))
         instants = Instants.of(values, means, self._covariance[:, :, :waits, :tries, :tries])
         logs = np.stack(
-            [instants.log_ratios(own[..., None, None]) for own in self._levels(kind)], 3
+            [instants.log_ratios(own[..., None, None])[..., lasts] for own in self._levels(kind)], 3
         )
         by_rank = np.take_along_axis(logs, self._ranked[..., None, None, None], axis=0)
         sums = [by_rank[list(ranks)].sum(axis=0) for ranks in self._sets]
-        return Ratios.from_logs(_dials(kind), np.stack(sums, axis=1)[..., ::-1])
+        return Ratios.from_logs(_dials(kind), np.stack(sums, axis=1))
 
 
 def _dials(kind: str) -> tuple[str, ...]:
