@@ -19,6 +19,7 @@ from irsnet.experiment.episodes import Outcome, play, simulate_episode
 from irsnet.experiment.replication import tidily
 from irsnet.rare.design import Design
 from irsnet.rare.episode import Episode
+from irsnet.rare.kinds.runs import DRAWS
 from irsnet.rare.mixture import FADE, FADE_AT_TRAINING, RECIPE, Mixture
 from irsnet.rare.survey import Seen, survey
 from irsnet.results.service import Rows
@@ -76,14 +77,17 @@ def _tune(design: Design, run_round: Round) -> Design:
         outcome.credits.pop(RECIPE, None)
     design = _retuned(design, outcomes)
     for rounds in range(2, _MOST_ROUNDS + 1):
-        outcomes += (latest := next_round(design))
+        # Runs of bad luck take rounds to find their length, in which none may be starved.
+        searching = any(kind in DRAWS for kind in design.kinds)
+        shares = {d: own for d, own in design.shares.items() if not (searching and d == RECIPE)}
+        outcomes += (latest := next_round(replace(design, shares=shares)))
         design, worths = _retuned(design, outcomes), _worths(outcomes)[-len(latest) :]
         if rounds == 2:
             design = _without_needless_scout(design, latest)
             for outcome in outcomes if len(design.kinds) < len(kinds) else ():
                 outcome.credits.pop(RECIPE, None)
         settled = worths.sum() ** 2 >= _SETTLED * len(latest) * (worths**2).sum()
-        if not design.kinds or (settled and rounds >= 2 + (len(design.kinds) > 2)):
+        if not design.kinds or (settled and rounds >= 2 + (searching or len(design.kinds) > 2)):
             break
     return design
 

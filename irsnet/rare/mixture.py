@@ -24,6 +24,7 @@ _LARGEST_LOG = 90.0  # of a ratio, so that the product of all kinds' ratios is s
 _LADDERS = ("depth", "run", "length", "backlog")  # dials whose neighbouring settings are alike
 # Before any tuning, each setting of these dials is so much less likely than the one before it.
 _DECAYS = {FAMILY: 0.6, "fade.routes": 0.6, "fade.wait": 0.4, "fade.depth": 0.8, "fade.run": 0.35}
+_RUN_DECAY = 0.75  # of runs of lost messages and block errors
 _KEPT_PRIOR = 0.1  # so that a way to miss which the pilot did not see is still tried
 _KEPT_EVEN_WINDOWS = 0.1  # as looking ahead sees only some of the risks
 _RARER_EMPTY = 6  # the recipe that forces nothing, against all those of one kind
@@ -62,7 +63,8 @@ class Mixture:
 
     def _prior(self, dial: str, settings: int) -> Floats:
         """Most misses have one cause, so all recipes of one kind get more than all those of two."""
-        odds = _DECAYS.get(dial, 1.0) ** np.arange(settings)
+        decay = _DECAYS.get(dial, _RUN_DECAY if dial.endswith(".run") else 1.0)
+        odds = decay ** np.arange(settings)
         if dial == RECIPE:
             sizes = np.array([len(recipe) for recipe in self.recipes])
             odds /= np.where(sizes, sizes**2, _RARER_EMPTY) * np.bincount(sizes)[sizes]
@@ -117,7 +119,9 @@ class Mixture:
         for dial, credit in credits.items():
             if credit.sum() > 0:
                 if dial.rpartition(".")[2] in _LADDERS:
-                    credit = np.convolve(credit, [0.1, 0.8, 0.1])[1:-1]
+                    # If a run that is one shorter also causes a miss, it is far likelier.
+                    shorter = 0.3 if dial.endswith(".run") and dial not in _DECAYS else 0.1
+                    credit = np.convolve(credit, [shorter, 0.9 - shorter, 0.1])[1:-1]
                 kept = _KEPT_PRIOR * (2 if dial == RECIPE else 1) * self._prior(dial, len(credit))
                 kept[0] += _KEPT_EVEN_WINDOWS * (dial == WINDOWS)
                 shares[dial] = (kept + (1 - kept.sum()) * credit / credit.sum()).tolist()

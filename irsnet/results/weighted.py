@@ -13,6 +13,7 @@ import numpy as np
 from irsnet.common.arrays import Floats
 from irsnet.common.records import Cause
 from irsnet.common.units import NEVER_NS
+from irsnet.results.failures import MTBF
 from irsnet.results.intervals import TAIL, Interval, ratio_interval, weighted_interval
 from irsnet.results.latency import Latencies
 from irsnet.results.pool import FAILURE_RATE, MISS_RATIO, Pool, rules_out
@@ -100,7 +101,11 @@ class WeightedPool(Pool):
             return None
         most = misses[1] * self.tally.total.decided / float(pairs[:, 1].sum())
         low, high = weighted_interval(pairs, self._risk) if pairs[:, 0].any() else (0.0, 0.0)
-        return low, high if _effective(pairs[:, 0]) >= _FEW_EPISODES / 2 else max(high, most)
+        return (low, high) if self._knows_failures() else (0.0, max(high, most))
+
+    def _knows_failures(self) -> bool:
+        pairs = self.pairs(FAILURE_RATE)
+        return pairs is not None and _effective(pairs[:, 0]) >= _FEW_EPISODES / 2
 
     def effective_episodes(self) -> float:
         return _effective(np.array(self._misses))
@@ -159,6 +164,9 @@ class WeightedPool(Pool):
                 for group, key in ((g, k) for g in ("packets", "misses") for k in figures[g]):
                     figures[group][key] *= 1 if key == "offered" else factor
                 summary["users"][name] = figures
+        if not self._knows_failures():  # a few freak episodes can be off by many decades
+            for figures in (summary, *summary.get("users", {}).values()):
+                figures[MTBF] = None
         return summary
 
     def _about_episodes(self) -> Summary:

@@ -46,7 +46,8 @@ def between_failures(summary: dict[str, Any]) -> str:
     """The mean time between one user's failures, with what is known of its interval."""
     mean_s, (low_s, high_s) = summary[_MTBF], summary["intervals"].get(_MTBF, (None, None))
     if mean_s is None:
-        return "none was seen" + (f", so one in {duration(low_s)} at most" if low_s else "")
+        seen = "too few to measure" if "rare" in summary else "none was seen"
+        return seen + (f", so one in {duration(low_s)} at most" if low_s else "")
     ends = f" [{duration(low_s)}, {duration(high_s)}]" if low_s and high_s else ""
     return f"one in {duration(mean_s)}{ends}"
 

@@ -58,6 +58,8 @@ def shortened(words):
     """A simulating command, cut to two replications of 0.2 s in one process."""
     if words[1] not in ("run", "compare", "study") or words[2].endswith("/scenario.toml"):
         return words
+    if "--rare" in words:  # its pilot alone would outlast all other examples; tests/rare covers it
+        return [*words, "--help"]
     few = ["--replications", "2"] if "--replications" in words or words[1] == "study" else []
     return [*words, *few, "--set", "duration_s=0.2", "--jobs", "1"]  # the last of each counts
 
