@@ -105,7 +105,7 @@ def reference() -> str:
         for table, path in tables:
             keys = {k: v for k, v in table["properties"].items() if k not in shared.get(path, ())}
             title = f"`{path}`"
-            if "model" in keys:
+            if "const" in keys.get("model", {}):
                 title += f' with `model = "{keys.pop("model")["const"]}"`'
             describe(title, table["description"], table, keys, path)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,11 @@ def _measure(
             "rays: accuracy draws its users anew, where a file has no rays. Use run, which also "
             'gives the beam success, or set rays = "off".'
         )
+    if scenario.channel.model != "geometry":
+        raise InputError(
+            "channel.model: accuracy gives every user the same mean SNR, which a factory does not. "
+            "Use run, which also gives the beam success, or set channel.model = 'geometry'."
+        )
     site, streams = build_site(scenario), Streams(scenario.seed)
     route = site.routes[0]
     if len(site.routes) > 1:
@@ -105,7 +111,7 @@ def _measure(
         own_m = positions_m[:, start : start + at_once]
         gains = [rician(rng, ray.k_db, (own_m.shape[1], ray.gains)) for rng, ray in fading]
         if flawed:
-            scene = Scene(site, streams=Streams(scenario.seed, batch))
+            scene = Scene(replace(site, streams=Streams(scenario.seed, batch)))
         seeds = streams.key("training noise", batch), streams.key("gain jitter", batch)
         trial = _Batch(scenario, scene, name, own_m, gains, *seeds)
         sums += [trial.measure(sweep, from_db(level)) for level in snr_db]

@@ -21,15 +21,14 @@ from irsnet.scenario.schema.model import Scenario
 
 
 def ray_table(scenario: Scenario, step_s: float) -> table.Columns:
-    """Every hop along the first replication's paths, with the fixed obstacles and no fading."""
+    """Every hop along the first replication's paths, with fixed obstacles and no Rician gains."""
     if not 1e-9 <= step_s <= limits.DURATION_S:
         raise InputError(f"--step-s: give a time from 1e-9 to {limits.DURATION_S:g} s.")
     site = build_site(scenario)
     scene, tracks = Scene(replace(site, traced=None)), user_tracks(scenario, Streams(scenario.seed))
     steps = math.ceil(scenario.duration_s / step_s - 1e-9) + 1
-    mirrors = sum(wall.reflection_loss_db is not None for wall in site.walls)
     all_steps = len(site.routes) * (steps * len(tracks) + 1)
-    if all_steps > min(limits.RAY_STEPS, limits.RAYS / (1 + mirrors + len(site.scatterers))):
+    if all_steps > min(limits.RAY_STEPS, limits.RAYS / scene.tables.hops["rays"].max()):
         raise InputError(
             f"--step-s: {all_steps:,} steps over all hops is too many for a file, which may have "
             f"{limits.RAY_STEPS:,} steps and {limits.RAYS:,} rays. Raise it, or lower duration_s."

@@ -20,7 +20,7 @@ from irsnet.experiment.pilot import pilot
 from irsnet.experiment.replication import Progress
 from irsnet.experiment.tasks import BatchSink
 from irsnet.experiment.workers import check_jobs, in_order, local_pool
-from irsnet.rare.design import Design
+from irsnet.rare.design import Design, beyond_reach
 from irsnet.results import folder
 from irsnet.results.intervals import TAIL
 from irsnet.results.pool import MISS_RATIO, OnceDrawn, Pool
@@ -157,7 +157,8 @@ def new_pool(
     required = scenario.requirement
     burst, least_s = required.burst_packets, required.mean_time_between_failures_s
     if design is not None:
-        return WeightedPool(burst, required.miss_ratio, design.to_data(), tail, least_s)
+        doubts = beyond_reach(scenario)
+        return WeightedPool(burst, required.miss_ratio, design.to_data(), tail, least_s, doubts)
     return Pool(burst, required.miss_ratio, tail, wary, drawn, least_s)
 
 

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Struct
 
 from irsnet.common.units import NEVER_NS
+from irsnet.scenario.schema.model import Scenario
 
 Shares = dict[str, list[float]]  # for each dial of the mixture, the chance of each of its settings
 
@@ -54,3 +55,13 @@ class Span(NamedTuple):
     def forced_from_ns(self) -> int:
         """Events this early may still cause misses in the window."""
         return max(self.traffic_ns, self.from_ns - (self.until_ns - self.from_ns) // 2)
+
+
+def beyond_reach(scenario: Scenario) -> list[str]:
+    """The likely causes of misses that episodes cannot force, each as a warning."""
+    if scenario.channel.model == "geometry":
+        return []
+    return [
+        "A 3GPP factory's fades, shadowing and loss of sight are not forced, so misses from them "
+        "count only if they happen to occur. Measure those with a plain run."
+    ]

@@ -5,6 +5,7 @@ it is whole cycles that are alike, and the intervals rest on those.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
@@ -33,7 +34,7 @@ _UNKNOWN = "max_consecutive_misses", "availability", "age_ms", "beam_recovery", 
 
 
 class WeightedPool(Pool):
-    """`design` is the pilot's, as plain data."""
+    """`design` is the pilot's, as plain data. `standing_doubts` hold whatever the episodes show."""
 
     def __init__(
         self,
@@ -42,9 +43,10 @@ class WeightedPool(Pool):
         design: Summary,
         tail: float = TAIL,
         least_mtbf_s: float | None = None,
+        standing_doubts: Sequence[str] = (),
     ) -> None:
         super().__init__(burst_packets, target, tail, least_mtbf_s=least_mtbf_s)
-        self._design = design
+        self._design, self._standing_doubts = design, standing_doubts
         self._weights: list[float] = []
         self._misses: list[float] = []  # of each episode, weighted
         self._offered = self._plain_packets = self._misses_seen = 0
@@ -112,7 +114,7 @@ class WeightedPool(Pool):
 
     def doubts(self) -> list[str]:
         """Why the interval may not be trusted. With any, no limit counts as met."""
-        total, doubts = self.tally.total, []
+        total, doubts = self.tally.total, list(self._standing_doubts)
         if 0 < (carrying := self.effective_episodes()) < _FEW_EPISODES:
             doubts.append(
                 f"A few episodes carry the estimate (in effect {carrying:.0f}), so it may be far "

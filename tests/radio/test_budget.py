@@ -8,7 +8,7 @@ from support import still
 import irsnet
 from irsnet.radio.arrays.codebook import Beam, Codebook, Codeword, Pattern
 from irsnet.radio.channel.link import Link
-from irsnet.radio.kernels.records import NEGLIGIBLE
+from irsnet.radio.kernels.idle_routes import NEGLIGIBLE
 from irsnet.scenario.loading import files
 from irsnet.training.schemes.multi_beam import bins
 

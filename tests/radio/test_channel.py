@@ -13,7 +13,7 @@ from irsnet.radio.channel.fading import rician
 from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.scene import Scene
 from irsnet.radio.channel.snapshot import Snapshot
-from irsnet.radio.kernels.records import NEGLIGIBLE
+from irsnet.radio.kernels.idle_routes import NEGLIGIBLE
 from irsnet.training.schemes.multi_beam import bins
 
 SEEDS = range(80)

@@ -11,7 +11,7 @@ from radio.bench import links
 import irsnet
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.channel.link import Link
-from irsnet.radio.kernels import compiler, records
+from irsnet.radio.kernels import channel_tables, compiler
 from irsnet.radio.kernels.digest import digest
 from irsnet.radio.kernels.receive import receive
 from irsnet.training.decoding import descent
@@ -128,8 +128,8 @@ def test_the_digest_follows_constants_steps_and_layouts_in_any_folder(kernel, mo
     digests.append(digest(kernel.__wrapped__))
     assert len(set(digests)) == 3
     if kernel is receive:  # two tables of one type that swap places
-        fields = dict(reversed(records.Work.__annotations__.items()))
-        monkeypatch.setattr(records.Work, "__annotations__", fields)
+        fields = dict(reversed(channel_tables.Work.__annotations__.items()))
+        monkeypatch.setattr(channel_tables.Work, "__annotations__", fields)
         assert digest(kernel.__wrapped__) not in digests
 
 

@@ -1,5 +1,7 @@
 """Flawed elements and jittering receivers against their closed forms, and who may know of them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from radio.bench import links
@@ -32,7 +34,7 @@ def powers(irs, draws):
     (route,) = site.routes
     own = route.directions(USER_M[:, 0])["horizontal"]
     beams = [Beam(own + 2 * n / COLUMNS) for n in range(COLUMNS)]
-    scenes = (Scene(site, streams=Streams(1, n)) for n in range(draws))
+    scenes = (Scene(replace(site, streams=Streams(1, n))) for n in range(draws))
     amplitudes = [Snapshot(scene, USER_M.repeat(COLUMNS, 1)).each(beams) for scene in scenes]
     return np.abs(amplitudes) ** 2 / route.mean_snr(USER_M[:, 0])
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.channel import Channel
-from irsnet.protocol.medium.decoding import Decoding
+from irsnet.protocol.medium.decoding import Decoding, Snrs
 from irsnet.protocol.medium.luck import Draw
 from irsnet.protocol.messages import ANY_PACKET, Packet, Reception, Silence, Transmission
 from irsnet.protocol.settings import Flow, MacSettings
@@ -22,7 +22,8 @@ class Failure(Struct, frozen=True):
     """The truth about a transmission that was not decoded."""
 
     snr: float
-    earlier_snr: float  # of the copies that it was combined with
+    snrs: Snrs  # those that `snr` stands for
+    earlier_snrs: Snrs  # of the copies that it was combined with
     draw: float
     on_beam: bool  # whether the surface showed the beam that was meant, and any grant arrived
     noticed: bool
@@ -34,7 +35,7 @@ class _Copies(Struct, frozen=True):
     deadline_ns: int
     symbols: int
     draw: float  # they share one, so k copies fail as often as one at their summed SNR
-    snr: float
+    snrs: Snrs
 
 
 class DataListener(Protocol):
@@ -111,7 +112,7 @@ class Air:
         elif unused and grant.packet.arrival_ns < self.since_ns[grant.user]:
             self._listener.dropped(grant.packet, "departed")
         elif unused:
-            self._listener.failed(grant, Failure(0.0, 0.0, 0.0, on_beam=False, noticed=False))
+            self._listener.failed(grant, Failure(0.0, 0.0, 0.0, 0.0, on_beam=False, noticed=False))
         if unused:
             self._ap.put(Silence(grant.user, grant))
 
@@ -152,33 +153,38 @@ class Air:
             self._listener.dropped(packet, "departed")
             return None
         middle_ns = (sent.start_ns + sent.end_ns) * 0.5
-        snr = self._channel.snr(user, beam, shown, middle_ns) * terminal.flow.power_ratio
+        snrs: Snrs
+        if self._channel.wideband:
+            snrs = self._channel.band_snrs(user, beam, shown, middle_ns) * terminal.flow.power_ratio
+            snr = self._decoding.equivalent(snrs)
+        else:
+            snr = snrs = self._channel.snr(user, beam, shown, middle_ns) * terminal.flow.power_ratio
         copies = self._copies.pop(packet.id, None) if packet.tries else None
         if snr < self._decoding.bounds(sent.symbols, packet.bits)[1]:
             if copies is not None and copies.symbols == sent.symbols:
-                draw, earlier_snr = copies.draw, copies.snr
+                draw, earlier = copies.draw, copies.snrs
             else:
-                draw, earlier_snr = self._fresh_draw(sent, snr), 0.0
-            if not self._decoding.decodes(snr + earlier_snr, draw, sent.symbols, packet.bits):
+                draw, earlier = self._fresh_draw(sent, snrs), 0.0
+            if not self._decoding.decodes(snrs + earlier, draw, sent.symbols, packet.bits):
                 noticed = self._decoding.notices(snr, sent.symbols)
-                self._keep(sent, draw, earlier_snr + snr * noticed)
+                self._keep(sent, draw, earlier + snrs * noticed)
                 on_beam = shown is beam or shown == beam
-                self._listener.failed(sent, Failure(snr, earlier_snr, draw, on_beam, noticed))
+                self._listener.failed(sent, Failure(snr, snrs, earlier, draw, on_beam, noticed))
                 return Reception(user, sent, snr, False) if noticed else None
         self._listener.decoded(sent, snr)
         return Reception(user, sent, snr, True)
 
-    def _fresh_draw(self, sent: Transmission, snr: float) -> float:
+    def _fresh_draw(self, sent: Transmission, snrs: Snrs) -> float:
         def chance(copies: int) -> float:
-            return self._decoding.error(copies * snr, sent.symbols, sent.packet.bits)
+            return self._decoding.error(copies * snrs, sent.symbols, sent.packet.bits)
 
         return self._draw(sent.user, sent.end_ns, self._terminals[sent.user].rng, chance)
 
-    def _keep(self, sent: Transmission, draw: float, snr: float) -> None:
+    def _keep(self, sent: Transmission, draw: float, snrs: Snrs) -> None:
         mac, packet = self._mac, sent.packet
         if not mac.chase_combining or packet.tries + 1 >= mac.max_transmissions:
             return
-        self._copies[packet.id] = _Copies(packet.deadline_ns, sent.symbols, draw, snr)
+        self._copies[packet.id] = _Copies(packet.deadline_ns, sent.symbols, draw, snrs)
         if mac.drop_late and len(self._copies) > self._most_copies:
             at_ns = now_ns(self._env)
             self._copies = {n: c for n, c in self._copies.items() if c.deadline_ns >= at_ns}

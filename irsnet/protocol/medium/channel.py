@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats
+from irsnet.protocol.medium.decoding import Snrs
 from irsnet.protocol.messages import Aim, Burst, Perfect, Setting
 from irsnet.radio.arrays.codebook import Beam, Pattern
 from irsnet.radio.channel.link import Link
@@ -15,6 +16,7 @@ Surface = Callable[[int, int], Setting | None]  # what it shows from one time to
 class Channel:
     def __init__(self, links: Sequence[Link], surfaces: Sequence[Surface | None]) -> None:
         self.links, self.routes = links, len(surfaces)
+        self.wideband = any(link.wideband for link in links)
         self._surfaces = surfaces
         self._others = [
             [(n, own) for n, own in enumerate(surfaces) if own is not None and n != route]
@@ -46,6 +48,11 @@ class Channel:
         everywhere[beam.route] = meant if shown is beam else self._beam(shown, t_s)
         return self.links[user].snr(meant, t_s, shown=everywhere)
 
+    def band_snrs(self, user: int, beam: Aim, shown: Setting | None, t_ns: float) -> Floats:
+        """The same in each sub-band of a `wideband` channel, of which `snr` gives the mean."""
+        self.snr(user, beam, shown, t_ns)
+        return self.links[user].band_snrs()
+
     def snr_on(self, user: int, beam: Aim, t_s: float) -> float:
         """As if its route showed that beam, and no other surface reflected."""
         if isinstance(beam, Perfect):
@@ -55,14 +62,16 @@ class Channel:
     def best_snr(self, user: int, route: int, t_s: float, blockage: bool = True) -> float:
         return self.links[user].best_snr(t_s, blockage, route)
 
-    def best_snr_amid(self, user: int, route: int, t_ns: float, blockage: bool) -> float:
-        """As `best_snr`, while the other surfaces reflect what they now show."""
+    def best_snrs_amid(self, user: int, route: int, t_ns: float, blockage: bool) -> Snrs:
+        """As `best_snr`, in any sub-bands, while the other surfaces reflect what they now show."""
         link, t_s = self.links[user], t_ns * 1e-9
         if self.routes == 1:
-            return link.best_snr(t_s, blockage, route)
-        everywhere = self._elsewhere(route, int(t_ns))
-        everywhere[route] = best = link.best_beam(t_s, blockage, route)
-        return link.snr(best, t_s, blockage, everywhere)
+            snr = link.best_snr(t_s, blockage, route)
+        else:
+            everywhere = self._elsewhere(route, int(t_ns))
+            everywhere[route] = best = link.best_beam(t_s, blockage, route)
+            snr = link.snr(best, t_s, blockage, everywhere)
+        return link.band_snrs() if self.wideband else snr
 
     def amplitudes(self, burst: Burst, shown: Setting | None, times_s: Floats) -> Complexes:
         """What each user of a burst receives of each symbol, as (users, symbols)."""

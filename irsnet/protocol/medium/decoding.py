@@ -2,8 +2,18 @@
 
 from functools import lru_cache
 
+import numpy as np
+
+from irsnet.common.arrays import Floats
 from irsnet.protocol.settings import MacSettings
-from irsnet.radio.theory.blocks import block_error, required_snr
+from irsnet.radio.theory.blocks import (
+    block_error,
+    equivalent_snr,
+    parallel_block_error,
+    required_snr,
+)
+
+Snrs = float | Floats  # one SNR, or one for each sub-band
 
 _NEGLIGIBLE_ERROR = 1e-16  # below the step of a uniform draw, so no draw is needed
 _NOTICEABLE = 10.0  # a block's energy over the noise density: noise alone rarely reaches it
@@ -27,17 +37,25 @@ class Decoding:
             self.needed_snr(_NEGLIGIBLE_ERROR, symbols, bits),
         )
 
-    def error(self, snr: float, symbols: int, bits: int) -> float:
+    def equivalent(self, snrs: Snrs) -> float:
+        """The SNR of a narrow band that would carry as much. It is what a receiver reports."""
+        if not isinstance(snrs, np.ndarray):
+            return snrs
+        return self._mac.coding_gap * equivalent_snr((snrs / self._mac.coding_gap).tolist())
+
+    def error(self, snrs: Snrs, symbols: int, bits: int) -> float:
         """The chance that a block is not decoded."""
-        hopeless_snr, safe_snr = self.bounds(symbols, bits)
+        (hopeless_snr, safe_snr), snr = self.bounds(symbols, bits), self.equivalent(snrs)
         if not hopeless_snr < snr < safe_snr:
             return float(snr < safe_snr)
         uses = symbols * self._mac.uses_per_symbol
+        if isinstance(snrs, np.ndarray):
+            return parallel_block_error((snrs / self._mac.coding_gap).tolist(), uses, bits)
         return block_error(snr / self._mac.coding_gap, uses, bits)
 
-    def decodes(self, snr: float, draw: float, symbols: int, bits: int) -> bool:
+    def decodes(self, snrs: Snrs, draw: float, symbols: int, bits: int) -> bool:
         """`draw` is uniform from 0 to 1, so the same one can be tried at another SNR."""
-        return draw >= self.error(snr, symbols, bits)
+        return draw >= self.error(snrs, symbols, bits)
 
     def notices(self, snr: float, symbols: int) -> bool:
         """Whether a receiver can tell that a block which it cannot decode was sent at all."""

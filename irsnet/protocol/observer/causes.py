@@ -6,7 +6,7 @@ from irsnet.common.records import Cause
 from irsnet.common.units import NEVER_NS, NS_PER_S
 from irsnet.protocol.medium.air import Failure
 from irsnet.protocol.medium.channel import Channel
-from irsnet.protocol.medium.decoding import Decoding
+from irsnet.protocol.medium.decoding import Decoding, Snrs
 from irsnet.protocol.messages import Aim, Packet, Transmission
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.settings import Flow, MacSettings
@@ -71,24 +71,24 @@ class Causes:
         if not failure.on_beam:
             return Cause.control
         symbols = sent.wanted_symbols
-        if symbols > sent.symbols and self._passes(sent, failure, failure.snr, symbols):
+        if symbols > sent.symbols and self._passes(sent, failure, failure.snrs, symbols):
             return None
         for cause, blockage in ((Cause.misalignment, True), (Cause.blockage, False)):
-            if self._passes(sent, failure, self._best_snr(sent, blockage), symbols):
+            if self._passes(sent, failure, self._best_snrs(sent, blockage), symbols):
                 return cause
         return Cause.weak_link
 
     def misaligned(self, sent: Transmission, failure: Failure) -> bool:
         """Whether the true best beam would have got it through."""
         return failure.on_beam and self._passes(
-            sent, failure, self._best_snr(sent, True), sent.wanted_symbols
+            sent, failure, self._best_snrs(sent, True), sent.wanted_symbols
         )
 
-    def _best_snr(self, sent: Transmission, blockage: bool) -> float:
+    def _best_snrs(self, sent: Transmission, blockage: bool) -> Snrs:
         t_ns = (sent.start_ns + sent.end_ns) * 0.5
-        snr = self._channel.best_snr_amid(sent.user, sent.beam.route, t_ns, blockage)
-        return snr * self._flows[sent.user].power_ratio
+        snrs = self._channel.best_snrs_amid(sent.user, sent.beam.route, t_ns, blockage)
+        return snrs * self._flows[sent.user].power_ratio
 
-    def _passes(self, sent: Transmission, failure: Failure, snr: float, symbols: int) -> bool:
-        snr += failure.earlier_snr
-        return self._decoding.decodes(snr, failure.draw, symbols, sent.packet.bits)
+    def _passes(self, sent: Transmission, failure: Failure, snrs: Snrs, symbols: int) -> bool:
+        combined = snrs + failure.earlier_snrs
+        return self._decoding.decodes(combined, failure.draw, symbols, sent.packet.bits)

@@ -67,4 +67,3 @@ class Traced:
         hop, first = self.hops[name], self._first_steps[name]
         row.first_step, row.end_step = first, first + (len(hop.steps) if user else 1)
         row.placed, row.free_space = hop.placed, self._free_space
-        row.file_scale = 1 / math.sqrt(route.budget.gain_at_1m)

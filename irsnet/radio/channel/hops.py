@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
 from irsnet.radio.kernels import records
+from irsnet.radio.kernels.factory_tables import MOST_RAYS
 
 Row = dict[str, float]
 Label = tuple[str, ...]  # names a ray among those of its hop. The straight ray's is empty
@@ -33,6 +34,7 @@ class Hops:
         """`listed` is for users whose hops come from the site's ray file."""
         self._site, self._listed, self._blockers = site, listed, blockers
         self.rows: list[Row] = []
+        self.names: list[tuple[str, str]] = []
         self.ways: list[Row] = []
         self.faders: list[Fader] = []
         self.numbers: dict[tuple[int, bool], int] = {}  # by route, and whether it is the first hop
@@ -46,6 +48,8 @@ class Hops:
         self.numbers[route.number, first_hop] = len(self.rows)
         row: Row = {
             "number": len(self.rows),
+            "to_user": not first_hop,
+            "scale": 1 / math.sqrt(budget.gain_at_1m),
             "exponent": budget.exponent_in if first_hop else budget.exponent_out,
             "pattern_exponent": budget.pattern_exponent,
             "curved": route.first_hop_curved if first_hop else route.spherical,
@@ -54,6 +58,10 @@ class Hops:
             "placed": True,
             "first_gain": records.NONE,
         }
+        self.names.append((route.name, "first hop" if first_hop else "to users"))
+        if site.factory is not None:  # its rays fade by their sum, and have no tables of fading
+            self.rows.append(row | {"source": records.FACTORY, "rays": MOST_RAYS})
+            return
         if slots := self._file_slots(route, first_hop):
             row |= {"source": records.FILE, "rays": slots}
             gains: dict[Label, int] = {(route.name, "file"): slots}

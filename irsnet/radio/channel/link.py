@@ -16,8 +16,9 @@ from irsnet.radio.channel.hops import Fader
 from irsnet.radio.channel.obstacles import Outage, Path
 from irsnet.radio.channel.scene import BEST_BEAM, Scene
 from irsnet.radio.channel.shown_beams import Shown, ShownBeams
+from irsnet.radio.kernels.channel_tables import ELSEWHERE, EVERYWHERE, NOWHERE, Channel
 from irsnet.radio.kernels.receive import receive
-from irsnet.radio.kernels.records import AIM, ELSEWHERE, EVERYWHERE, NOWHERE, Channel, Fades
+from irsnet.radio.kernels.records import AIM, Fades
 from irsnet.radio.kernels.space import walk
 
 _AIM_BYTES = AIM.itemsize
@@ -42,6 +43,7 @@ class Link:
         antenna_gain: float = 1.0,
     ) -> None:
         self.site = site = scene.site
+        self.wideband = site.wideband
         self.path, self.surfaces, self._antenna_gain = path, scene.shown, antenna_gain
         self._scene, self._name, self._outages = scene, name, outages
         self.fadings: dict[Fader, Source] = {
@@ -95,6 +97,11 @@ class Link:
         if segment != self._segment:
             self._load_fading(segment)
         return receive(channel, self._fades, words, 0, 1, route, where, blockage)
+
+    def band_snrs(self) -> Floats:
+        """The SNR in each sub-band of a `wideband` link. The last call of `snr` gave the mean."""
+        bands = self._scene.tables.bands[0]
+        return np.asarray(bands.real * bands.real + bands.imag * bands.imag)
 
     def best_snr(self, t_s: float, blockage: bool = True, route: int = 0) -> float:
         """The SNR on `best_beam`."""

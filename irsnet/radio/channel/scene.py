@@ -9,14 +9,16 @@ from irsnet.common.streams import Streams
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.arrays.tables import Array, array_tables
+from irsnet.radio.channel.factory import for_one_user
 from irsnet.radio.channel.fading import rician, sampling, side_by_side
 from irsnet.radio.channel.hops import Fader, Hops
 from irsnet.radio.channel.obstacles import Blocker, Outage, obstacle_tables
 from irsnet.radio.channel.shown_beams import ShownBeams
 from irsnet.radio.channel.site import Site
 from irsnet.radio.kernels import records
+from irsnet.radio.kernels.channel_tables import Channel, Work
 from irsnet.radio.kernels.receive import list_rays
-from irsnet.radio.kernels.records import BEST, NONE, Channel, Fades, Records, Work, table
+from irsnet.radio.kernels.records import BEST, NONE, Fades, Records, table
 
 BEST_BEAM = Beam(BEST, BEST, BEST, BEST)  # on any route
 
@@ -26,18 +28,9 @@ _PAIR_COST = 25  # of the closed form for one pair of rays on one axis, in eleme
 
 
 class Scene:
-    def __init__(
-        self,
-        site: Site,
-        blockers: Sequence[Blocker] = (),
-        listed: bool = False,
-        streams: Streams | None = None,
-    ) -> None:
-        """Users who are `listed` in the site's ray file have a scene of their own.
-
-        `streams` are those of its replication, which is by default the scenario's first.
-        """
-        self.site, self.streams = site, streams or Streams(site.seed)
+    def __init__(self, site: Site, blockers: Sequence[Blocker] = (), listed: bool = False) -> None:
+        """Users who are `listed` in the site's ray file have a scene of their own."""
+        self.site = site
         self._hops = hops = Hops(site, listed, bool(blockers))
         self.faders = hops.faders
         self.shown = ShownBeams(site.routes)
@@ -59,22 +52,31 @@ class Scene:
         rate = float(per_wavelength * any(not fader.first_hop for fader in self.faders))
         # Python fills the aims as bytes, which is far quicker than field by field.
         self.aim_bytes = memoryview(bytearray(most * records.AIM.itemsize))
+        factory = None
+        if site.factory is not None:
+            factory = site.factory.tables(
+                hops.names, site.streams, site.wavelength_m, site.doppler_hz
+            )
         self.tables = Channel(
             arrays=array_table,
             routes=table(records.ROUTE, *routes),
             ways=table(records.WAY, *hops.ways),
             file=site.traced.tables if site.traced else None,
+            factory=factory,
             obstacles=obstacle_tables(site.walls, site.racks, blockers),
             elements=elements,
             shown_aims=self.shown.aims,
             shown_words=self.shown.words,
             feed=table(records.WAVE, feed).reshape(1, 1),
             work=_work(most, rays),
+            band_hz=site.bandwidth_hz / site.subbands,
+            adds_powers=site.adds_powers,
             times_s=np.zeros(most),
             instants=np.zeros(most, records.INSTANT),
             aims=np.frombuffer(self.aim_bytes, records.AIM),
             targets=np.zeros((len(routes), most), records.TARGET),
             amplitudes=np.zeros(most, complex),
+            bands=np.zeros((most, site.subbands if site.wideband else 0), complex),
             legs=legs,
             hops=table(records.HOP, *hops.rows),
             outages=table(records.OUTAGE),
@@ -109,7 +111,7 @@ class Scene:
         return row | {"first_hop": first_hop, "user_hop": user_hop, "closed_form": closed_form}
 
     def _draw_flaws(self, route: Route) -> None:
-        rng, count = self.streams.generator("flaws", *route.stream), route.columns * route.rows
+        rng, count = self.site.streams.generator("flaws", *route.stream), route.columns * route.rows
         errors, stuck = self.site.flaws[route.name].draw(rng, route.hardware, count)
         panel, elements = self.tables.routes[route.number].panel, self.tables.elements
         self.tables.arrays[panel].flawed = True
@@ -140,6 +142,7 @@ class Scene:
         tables = tables._replace(
             legs=tables.legs if legs is None else np.array(legs, float, order="C", copy=None),
             routes=routes,
+            factory=tables.factory and for_one_user(tables.factory),
             hops=hops,
             outages=np.array(rows, records.OUTAGE),
             first_fades=first_fades,
@@ -182,8 +185,10 @@ def _work(instants: int, rays: int) -> Work:
         rays=np.zeros((instants, rays), records.RAY),
         departing=np.zeros((instants, rays), records.WAVE),
         arriving=np.zeros((instants, rays), records.WAVE),
+        group=np.zeros((instants, rays), records.WAVE),
         leaving=np.zeros((instants, rays), records.WAVE),
         ap_settings=np.zeros(instants, records.SETTING),
         settings=np.zeros(instants, records.SETTING),
         sums=np.zeros((instants, rays), complex),
+        powers=np.zeros(instants),
     )

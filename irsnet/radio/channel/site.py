@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from irsnet.common.streams import Streams
 from irsnet.radio.arrays.axis import Axis
 from irsnet.radio.arrays.codebook import AxisName
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.arrays.route import Route
+from irsnet.radio.channel.factory import Factory
 from irsnet.radio.channel.file_hops import Traced
 from irsnet.radio.channel.flaws import Flaws
 from irsnet.radio.channel.obstacles import Rack, Scatterer, Wall
@@ -23,9 +25,21 @@ class Site:
     walls: tuple[Wall, ...]
     racks: tuple[Rack, ...]
     scatterers: tuple[Scatterer, ...]
-    seed: int  # the scenario's
+    streams: Streams  # of the replication whose flaws and factory it has; at first, the first
     traced: Traced | None = None  # the hops that come from a file
     flaws: Mapping[str, Flaws] = field(default_factory=dict)  # of the routes that have any, by name
+    factory: Factory | None = None  # the source of every hop's rays, in place of the geometry
+    subbands: int = 1
+    bandwidth_hz: float = 0.0
+
+    @property
+    def adds_powers(self) -> bool:
+        """A factory's rays fade by adding their amplitudes. Without fading, their powers add."""
+        return self.factory is not None and self.fading == "none"
+
+    @property
+    def wideband(self) -> bool:
+        return self.subbands > 1 and not self.adds_powers
 
     @property
     def wavelength_m(self) -> float:

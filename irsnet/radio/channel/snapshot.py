@@ -8,8 +8,9 @@ from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.radio.arrays.codebook import Beams
 from irsnet.radio.channel.fading import side_by_side
 from irsnet.radio.channel.scene import BEST_BEAM, Scene, still_instants
+from irsnet.radio.kernels.channel_tables import NOWHERE
 from irsnet.radio.kernels.receive import receive
-from irsnet.radio.kernels.records import NOWHERE, Records
+from irsnet.radio.kernels.records import Records
 
 
 class Snapshot:

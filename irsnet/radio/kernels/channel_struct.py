@@ -9,8 +9,8 @@ from typing import Any
 import numba
 from numba.experimental import structref
 
+from irsnet.radio.kernels.channel_tables import Channel
 from irsnet.radio.kernels.compiler import kernel
-from irsnet.radio.kernels.records import Channel
 
 _numba: Any = numba
 _structref: Any = structref

@@ -61,8 +61,8 @@ class Kernel(Generic[_Arguments, _Result]):
     def __call__(self, *arguments: _Arguments.args, **_: _Arguments.kwargs) -> _Result:
         try:
             result: _Result = (self._dispatcher or self._start())(*arguments)
-        except Exception:
-            result = self._despite_the_cache(lambda: self._dispatcher(*arguments))
+        except Exception as error:
+            result = self._despite_the_cache(error, lambda: self._dispatcher(*arguments))
         return result
 
     def for_types_of(self, *arguments: Any) -> Callable[_Arguments, _Result]:
@@ -76,8 +76,8 @@ class Kernel(Generic[_Arguments, _Result]):
         types = tuple(map(numba.typeof, arguments))
         try:
             version = (self._dispatcher or self._start()).compile(types)
-        except Exception:
-            version = self._despite_the_cache(lambda: self._dispatcher.compile(types))
+        except Exception as error:
+            version = self._despite_the_cache(error, lambda: self._dispatcher.compile(types))
         return cast(Callable[_Arguments, _Result], version)
 
     def _start(self, cache: bool = True) -> Any:
@@ -89,10 +89,12 @@ class Kernel(Generic[_Arguments, _Result]):
         self._dispatcher = numba.njit(cache=cache, **_OPTIONS)(self._function)
         return self._dispatcher
 
-    def _despite_the_cache(self, attempt: Callable[[], Any]) -> Any:
+    def _despite_the_cache(self, error: Exception, attempt: Callable[[], Any]) -> Any:
         """Numba guards neither the reading nor the writing of its cache, and either can raise
-        anything. A fault of the kernel's own comes again in the last try, and is raised from there.
+        anything. Any other fault comes again in the last try, and is raised from there.
         """
+        if isinstance(error, _numba().NumbaError):  # the code does not compile
+            raise error
         with suppress(Exception):  # if only the writing failed, the code is in memory by now
             return attempt()
         with suppress(Exception):

@@ -43,10 +43,10 @@ def replay_file(
                     size, lacks_straight = max(size, hop.free_space), False
                 near = _between(piece.near, piece.near_change, share)
                 far = _between(piece.far, piece.far_change, share)
-                gain = hop.file_scale * size * phasor(piece.turns + share * piece.turns_change)
+                gain = hop.scale * size * phasor(piece.turns + share * piece.turns_change)
                 _set(rays[n, piece.slot], panel, gain, near, far, gap, not piece.straight)
         if lacks_straight:
-            gain, back = complex(hop.file_scale * hop.free_space), (-gap[0], -gap[1], -gap[2])
+            gain, back = complex(hop.scale * hop.free_space), (-gap[0], -gap[1], -gap[2])
             _set(rays[n, _SPARE_SLOT], panel, gain, gap, back, gap, False)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.arrays import Floats
 
 Record = Any  # one row of a table with named fields
 Records = NDArray[Any]
@@ -23,7 +23,7 @@ EDGE_M = -1e-9  # a user in the plane of the surface is still in front of it
 NONE = -1  # in place of a row's number
 
 
-def _record(**fields: Any) -> np.dtype[Any]:
+def record(**fields: Any) -> np.dtype[Any]:
     """With `np.record`, a field is an attribute in plain Python too, as it is in Numba."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
@@ -38,7 +38,7 @@ def table(kind: np.dtype[Any], *rows: dict[str, Any]) -> Records:
 # The site.
 
 # A surface, or an AP's antennas.
-ARRAY = _record(
+ARRAY = record(
     number=int,  # its row in the tables of `Elements`
     x=float,
     y=float,
@@ -62,7 +62,7 @@ ARRAY = _record(
 )
 
 # From an AP by way of a surface to the users, or straight to them: then `panel` is the AP's array.
-ROUTE = _record(
+ROUTE = record(
     ap=int,
     panel=int,
     first_hop=int,  # NONE on a direct route
@@ -75,8 +75,9 @@ ROUTE = _record(
 )
 
 # A hop's near end is the route's panel. Its far end is the AP or a user.
-HOP = _record(
+HOP = record(
     number=int,
+    to_user=bool,
     source=int,
     rays=int,  # how many it can have
     first_way=int,  # from the geometry: where its rays start in the table of ways
@@ -90,13 +91,13 @@ HOP = _record(
     end_step=int,
     shadowed=bool,  # whether any obstacle can be in its way
     placed=bool,  # whether it is known where both ends are
-    file_scale=float,  # turns a file's amplitude into one that is 1 at 1 m
+    scale=float,  # turns a file's or a factory's amplitude into one that is 1 at 1 m
     free_space=float,  # a file's amplitude of a straight ray at 1 m
 )
-GEOMETRY, FILE = range(2)  # a hop's source
+GEOMETRY, FILE, FACTORY = range(3)  # a hop's source
 
 # When and where a user receives, and at which row of its table of fading.
-INSTANT = _record(t_s=float, x=float, y=float, z=float, sample=float)
+INSTANT = record(t_s=float, x=float, y=float, z=float, sample=float)
 
 # The columns of a path's table of legs, as `mobility.track` has them. On a circle TURN is not 0,
 # (X, Y) is the centre, and the places of VX and VY hold the radius and the first angle.
@@ -104,7 +105,7 @@ START, X, Y, Z, ODOMETER, VX, VY, VZ, SPEED, TURN = range(10)
 
 # Step 1: rays.
 
-RAY = _record(
+RAY = record(
     gain=complex,  # before fading, with the phase of its length. It is 0 if there is no such ray
     delay_s=float,
     near_x=float,  # the unit vector along which it leaves the near end
@@ -121,15 +122,15 @@ RAY = _record(
 )
 
 # A way that the geometry offers to a ray: straight, by a point, or mirrored in a wall.
-WAY = _record(kind=int, x=float, y=float, z=float, wall=int, amplitude=float)
+WAY = record(kind=int, x=float, y=float, z=float, wall=int, amplitude=float)
 STRAIGHT, SCATTERED, MIRRORED = range(3)
 
-STEP = _record(time_s=float, first=int, end=int)  # of a ray file, and its part of the pieces
+STEP = record(time_s=float, first=int, end=int)  # of a ray file, and its part of the pieces
 
 # One ray of a file from a step to the next, while the share of the way is in [since, until). `near`
 # is the point that it seems to come from at the near end: along the ray, as far away as it is long.
 # `far` is the same at the other end. `size` is in nepers at 1 m, and `turns` leaves out the length.
-PIECE = _record(
+PIECE = record(
     near=(float, 3),
     near_change=(float, 3),
     far=(float, 3),
@@ -153,10 +154,10 @@ class RayFile(NamedTuple):
 # Step 2: obstacles.
 
 # A wall from one corner to the other, or a rack between them.
-FIXTURE = _record(x0=float, y0=float, x1=float, y1=float, top_m=float, loss_db=float)
+FIXTURE = record(x0=float, y0=float, x1=float, y1=float, top_m=float, loss_db=float)
 
 # One stay of a moving blocker in the room.
-BLOCKER = _record(
+BLOCKER = record(
     radius_m=float,
     top_m=float,
     loss_db=float,
@@ -170,7 +171,7 @@ BLOCKER = _record(
     y=float,
 )
 
-OUTAGE = _record(hop=int, from_s=float, until_s=float, loss_db=float)
+OUTAGE = record(hop=int, from_s=float, until_s=float, loss_db=float)
 
 
 class Obstacles(NamedTuple):
@@ -184,7 +185,7 @@ class Obstacles(NamedTuple):
 
 # A `Beam` as numbers. The weights of its codeword are in a table of *words*: the direction of each
 # sub-array if it has any, then each weight's phase, and then each weight's size.
-AIM = _record(
+AIM = record(
     h=float,
     v=float,
     ap=float,
@@ -200,10 +201,10 @@ NOTHING, HORIZONTAL, VERTICAL, AP, PANEL = range(5)  # what a codeword covers
 DARK = -1  # as `covers`: the surface reflects nothing
 
 # The beam that aims along the strongest ray of each hop.
-TARGET = _record(h=float, v=float, ap=float, focus_per_m=float)
+TARGET = record(h=float, v=float, ap=float, focus_per_m=float)
 
 # What one array is asked for, with nothing left open. Equal settings have equal weights.
-SETTING = _record(
+SETTING = record(
     mode_h=int,
     mode_v=int,
     h=float,
@@ -221,18 +222,17 @@ STEERED, WIDE, ALIGNED, GIVEN = range(4)  # an axis's mode. A codeword for the p
 # Step 4: the sum.
 
 # A ray as one array sees it.
-WAVE = _record(
+WAVE = record(
     amplitude=complex,  # at the array's middle
     mean_power=float,  # before fading
+    delay_s=float,
+    leader=int,  # of its group; see `totals`
     along=float,  # its direction cosines
     up=float,
     focus_per_m=float,  # 1 / range, or 0 for a plane wave
     taper=float,
     element_gains=int,  # where those start in a table of fading, or NONE
 )
-
-# A route is left out if it cannot reach this share of the amplitude so far: under 0.01 dB.
-NEGLIGIBLE = 1e-3
 
 
 class Elements(NamedTuple):
@@ -250,51 +250,3 @@ class Elements(NamedTuple):
     asked: Floats  # (2, elements): room for phases and sizes
     lit: Planes  # (2, elements): room for the field times the weights
     wave: Planes  # (2, elements): room for one wave
-
-
-class Work(NamedTuple):
-    """Room for the steps of one call of `receive`. Each table has a row for each instant."""
-
-    ap_ends: Records  # of INSTANT, with the AP's position
-    rays: Records
-    departing: Records  # waves that leave the AP for a surface
-    arriving: Records  # waves that arrive at a panel
-    leaving: Records  # and that leave it for the user
-    ap_settings: Records
-    settings: Records
-    sums: Complexes
-
-
-class Channel(NamedTuple):
-    """All the tables of one user's channel, but for the fading of its own hops."""
-
-    # The scene, which all its users share.
-    arrays: Records
-    routes: Records
-    ways: Records
-    file: RayFile | None
-    obstacles: Obstacles
-    elements: Elements
-    shown_aims: Records  # for each route, what its surface shows
-    shown_words: Floats
-    feed: Records  # (1, 1): the wave that reaches all of an AP's antennas alike
-    work: Work
-    # What is asked and what is answered, with a row for each instant. These are shared too.
-    times_s: Floats
-    instants: Records
-    aims: Records
-    targets: Records  # (routes, instants)
-    amplitudes: Complexes
-    # The user.
-    legs: Floats
-    hops: Records
-    outages: Records
-    first_fades: Fades
-    samples_per_m: float  # of its fading
-    samples_per_s: float
-    segment_samples: int
-
-
-# The surfaces that show their `shown_aims`. With NOWHERE, the one that is served shows what the AP
-# means, and no other reflects. With ELSEWHERE it does so too, but all others show theirs.
-NOWHERE, ELSEWHERE, EVERYWHERE = range(3)

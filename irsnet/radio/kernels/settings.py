@@ -23,14 +23,39 @@ from irsnet.radio.kernels.records import (
 
 
 @step
+def aim_along_strongest(
+    ap: Record,
+    panel: Record,
+    departing: Records,
+    arriving: Records,
+    leaving: Records,
+    targets: Records,
+) -> None:
+    """Fill `targets` with the beam that follows the strongest ray of each hop, before fading."""
+    for n in range(len(targets)):
+        row, i, o = min(n, len(arriving) - 1), 0, 0
+        for k in range(1, arriving.shape[1]):
+            if arriving[row, k].mean_power > arriving[row, i].mean_power:
+                i = k
+        for k in range(1, leaving.shape[1]):
+            if leaving[n, k].mean_power > leaving[n, o].mean_power:
+                o = k
+        target, one, other = targets[n], arriving[row, i], leaving[n, o]
+        target.h = 2 * panel.spacing * (one.along + other.along)
+        target.v = 2 * panel.spacing * (one.up + other.up)
+        target.ap = 2 * ap.spacing * departing[row, i].along
+        target.focus_per_m = other.focus_per_m
+
+
+@step
 def set_panel(
     route: Record, panel: Record, aims: Records, targets: Records, settings: Records
 ) -> None:
     """Fill a setting for each target, of the array that faces the users. One aim may serve all."""
     for n in range(len(targets)):
         aim, target, setting = aims[min(n, len(aims) - 1)], targets[n], settings[n]
-        given_h = aim.covers == HORIZONTAL or aim.covers == PANEL
-        given_v = aim.covers == VERTICAL or aim.covers == PANEL
+        given_h = aim.covers in (HORIZONTAL, PANEL)
+        given_v = aim.covers in (VERTICAL, PANEL)
         setting.mode_h, setting.h = _axis(
             panel.columns, given_h, route.trained_h, aim.h, target.h, panel.broadside_h
         )

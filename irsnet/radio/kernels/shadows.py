@@ -2,12 +2,20 @@
 
 import math
 
-from irsnet.common.arrays import Point
+from irsnet.common.arrays import Floats, Point
 from irsnet.radio.kernels.compiler import inlined, step
-from irsnet.radio.kernels.records import FILE, NEPERS_PER_DB, Obstacles, Record, Records
+from irsnet.radio.kernels.records import (
+    FACTORY,
+    GEOMETRY,
+    NEPERS_PER_DB,
+    Obstacles,
+    Record,
+    Records,
+)
 from irsnet.radio.kernels.space import locate, moved, position
 
 _ON_END = 1e-9  # a ray that ends on a wall does not cross it: the AP and the surface hang on walls
+_SCREEN_REACH_M = 0.5
 
 
 @step
@@ -18,18 +26,16 @@ def cast_shadows(
 
     A ray is in the room from each of its ends to the nearest bounce.
     """
-    # A file's rays have met the walls and racks already.
-    fixtures = hop.source != FILE and len(obstacles.walls) + len(obstacles.racks) > 0
-    blockers = obstacles.blockers[: len(obstacles.blockers) if hop.placed else 0]
-    near = position(panel)
+    walls, racks, blockers, legs = obstacles
+    # The other sources have taken the walls and racks into account.
+    fixtures = hop.source == GEOMETRY and len(walls) + len(racks) > 0
+    near, moving = position(panel), len(blockers) if hop.placed else 0
     for n in range(len(ends)):
         far, t_s = position(ends[n]), ends[n].t_s
-        for blocker in blockers:
-            if blocker.placed_s != t_s and blocker.from_s <= t_s < blocker.until_s:
-                place = locate(obstacles.legs, blocker.first_leg, blocker.end_leg, t_s)
-                blocker.placed_s, blocker.x, blocker.y = t_s, place[0], place[1]
+        _place(blockers, legs, t_s)
         outage_db = 0.0
-        for outage in outages:
+        for number in range(len(outages)):
+            outage = outages[number]
             if outage.hop == hop.number and outage.from_s <= t_s < outage.until_s:
                 outage_db += outage.loss_db
 
@@ -37,15 +43,38 @@ def cast_shadows(
             ray, loss_db = rays[n, k], outage_db
             if ray.gain == 0:
                 continue
-            for leg in range(2 if ray.bounces else 1):
+            of_cluster = ray.bounces and hop.source == FACTORY
+            for leg in range(_legs(ray)):
                 a, b = _leg(ray, leg, near, far)
                 if fixtures:
-                    loss_db += fixtures_db(obstacles.walls, obstacles.racks, a, b)
-                for blocker in blockers:
+                    loss_db += fixtures_db(walls, racks, a, b)
+                for number in range(moving):
+                    blocker = blockers[number]
                     if blocker.placed_s == t_s:
-                        loss_db += _blocker_db(blocker, a, b, panel.wavelength_m)
+                        share = (
+                            _nearness(blocker, a, b) if of_cluster and blocker.diffracts else 1.0
+                        )
+                        if share:
+                            loss_db += share * _blocker_db(blocker, a, b, panel.wavelength_m)
             if loss_db != 0:
                 ray.gain *= math.exp(-NEPERS_PER_DB * loss_db)
+
+
+@inlined
+def _place(blockers: Records, legs: Floats, t_s: float) -> None:
+    """Move the blockers that are in the room to where they are at that time."""
+    for number in range(len(blockers)):
+        blocker = blockers[number]
+        if blocker.placed_s != t_s and blocker.from_s <= t_s < blocker.until_s:
+            blocker.x, blocker.y, _, _ = locate(legs, blocker.first_leg, blocker.end_leg, t_s)
+            blocker.placed_s = t_s
+
+
+@inlined
+def _legs(ray: Record) -> int:
+    if not ray.bounces:
+        return 1
+    return 2 if ray.near_leg_m + ray.far_leg_m > 0 else 0
 
 
 @inlined
@@ -106,6 +135,22 @@ def _passes_under(top_m: float, a: Point, b: Point, enter: float, leave: float) 
 
 
 @inlined
+def _nearness(blocker: Record, a: Point, b: Point) -> float:
+    """How far a screen counts for a ray of a cluster: fully near its edges, and not when far off.
+
+    There are hundreds of such rays, and a screen that is farther takes under 0.3 dB from one.
+    """
+    ray_x, ray_y, gap_x, gap_y = b[0] - a[0], b[1] - a[1], blocker.x - a[0], blocker.y - a[1]
+    square, ahead = ray_x * ray_x + ray_y * ray_y, gap_x * ray_x + gap_y * ray_y
+    across, reach_m = abs(gap_x * ray_y - gap_y * ray_x), blocker.radius_m + _SCREEN_REACH_M
+    if across * across >= reach_m * reach_m * square or not 0 < ahead < square:
+        return 0.0
+    height_m = a[2] + (b[2] - a[2]) * ahead / square
+    beyond_m = max(across / math.sqrt(square) - blocker.radius_m, height_m - blocker.top_m)
+    return min(1.0, max(0.0, 2 - 2 * beyond_m / _SCREEN_REACH_M))
+
+
+@inlined
 def _blocker_db(blocker: Record, a: Point, b: Point, wavelength_m: float) -> float:
     """An upright cylinder, or the screen of blockage model B in 3GPP TR 38.901."""
     ray_x, ray_y, gap_x, gap_y = b[0] - a[0], b[1] - a[1], blocker.x - a[0], blocker.y - a[1]
@@ -131,7 +176,7 @@ def _blocker_db(blocker: Record, a: Point, b: Point, wavelength_m: float) -> flo
     return -20 * math.log10(1 - covered)
 
 
-@step
+@inlined
 def _edges(before_m: float, after_m: float, half_m: float, off_m: float, wave_m: float) -> float:
     """F₁ + F₂ of TR 38.901, 7.6.4.2, in one view of a screen that is `off_m` off the ray."""
     total = 0.0

@@ -3,21 +3,9 @@
 import math
 
 from irsnet.common.arrays import Floats, Point
+from irsnet.radio.kernels.channel_tables import Channel
 from irsnet.radio.kernels.compiler import inlined, kernel
-from irsnet.radio.kernels.records import (
-    ODOMETER,
-    SPEED,
-    START,
-    TURN,
-    VX,
-    VY,
-    VZ,
-    Channel,
-    Record,
-    X,
-    Y,
-    Z,
-)
+from irsnet.radio.kernels.records import ODOMETER, SPEED, START, TURN, VX, VY, VZ, Record, X, Y, Z
 
 
 @inlined

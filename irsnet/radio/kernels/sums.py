@@ -16,7 +16,7 @@ from irsnet.radio.kernels.records import (
     Record,
     Records,
 )
-from irsnet.radio.kernels.waves import multiply, power, spread
+from irsnet.radio.kernels.waves import multiply, power, spread, strongest_wave
 from irsnet.radio.kernels.weights import add_flaws, ask, realise, weights_slot
 
 
@@ -98,10 +98,7 @@ def _note_waves(waves: Records, summed: Records) -> tuple[complex, bool]:
     Gives the strongest's amplitude, and whether the field must be summed anew. A lone wave leaves
     it as it is, however that fades or is shadowed.
     """
-    strongest = 0
-    for i in range(len(waves)):
-        if power(waves[i].amplitude) > power(waves[strongest].amplitude):
-            strongest = i
+    strongest = strongest_wave(waves)
     scale: complex = waves[strongest].amplitude
     if power(scale) == 0:
         return 0j, False

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from irsnet.common.arrays import Complexes
 from irsnet.radio.kernels.compiler import inlined, step
 from irsnet.radio.kernels.geometry_rays import root_power
 from irsnet.radio.kernels.phasors import phasor_single
@@ -9,7 +10,7 @@ from irsnet.radio.kernels.records import EDGE_M, NEAREST_M, NONE, Planes, Record
 from irsnet.radio.kernels.space import in_frame
 from irsnet.radio.kernels.weights import farther
 
-_ONE = np.float32(1)
+_ONE, _HALF = np.float32(1), np.float32(0.5)
 _MOST_FOCUS_PER_M = 1e3
 
 
@@ -27,7 +28,7 @@ def see_from_panel(hop: Record, panel: Record, rays: Records, waves: Records) ->
             wave.amplitude = pattern * ray.gain * ray.fade
             wave.mean_power = pattern * pattern * power(ray.gain)
             wave.focus_per_m = min(1 / ray.range_m, _MOST_FOCUS_PER_M) if hop.curved else 0.0
-            wave.taper = hop.taper
+            wave.taper, wave.delay_s = hop.taper, ray.delay_s
             wave.element_gains = hop.first_gain if k == 0 and hop.element_gains else NONE
 
 
@@ -47,9 +48,26 @@ def see_from_ap(ap: Record, rays: Records, waves: Records) -> None:
             wave.focus_per_m, wave.element_gains = 0.0, NONE
 
 
+@step
+def light(gains: Complexes, arriving: Records) -> None:
+    """Scale `arriving` (instants, waves) by what the AP's beam gives each of their rays."""
+    for n in range(len(arriving)):
+        for k in range(arriving.shape[1]):
+            arriving[n, k].amplitude *= gains[n, k]
+
+
 @inlined
 def power(amplitude: complex) -> float:
     return amplitude.real * amplitude.real + amplitude.imag * amplitude.imag
+
+
+@step
+def strongest_wave(waves: Records) -> int:
+    strongest = 0
+    for i in range(1, len(waves)):
+        if power(waves[i].amplitude) > power(waves[strongest].amplitude):
+            strongest = i
+    return strongest
 
 
 @step
@@ -65,10 +83,14 @@ def spread(array: Record, offsets: Planes, wave: Record, values: Planes) -> None
     along, up = np.float32(2 * array.spacing * wave.along), np.float32(2 * array.spacing * wave.up)
     focus = np.float32(wave.focus_per_m * array.wavelength_m)
     bend = np.float32(array.spacing * array.spacing) * focus
-    taper = wave.taper if wave.focus_per_m != 0 else 0.0
-    least = np.float32(min(1.0, NEAREST_M * wave.focus_per_m))
+    if wave.focus_per_m == 0:
+        for e in range(count):
+            turns = _HALF * (offsets[0, e] * along + offsets[1, e] * up)
+            values[0, e], values[1, e] = phasor_single(turns)
+        return
+    taper, least = wave.taper, np.float32(min(1.0, NEAREST_M * wave.focus_per_m))
     # The tapers of free space need no general power, which would be ten times as slow.
-    falls, by_root = taper == 1 or taper == 1.5, taper == 1.5
+    falls, by_root = taper in (1.0, 1.5), taper == 1.5
     for e in range(count):
         i, k = offsets[0, e], offsets[1, e]
         longer, ratio = farther(i * (i * bend - along) + k * (k * bend - up), focus, _ONE)

@@ -2,9 +2,11 @@
 
 For n complex channel uses at SNR P:
 bits = n·log2(1+P) - sqrt(n·V)·Q⁻¹(ε) + ½·log2(2n), with V = P(P+2)/(1+P)² · (log2 e)².
+Over parallel channels that share the uses equally, log2(1+P) and V are their means.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 _LN2 = math.log(2)
@@ -12,12 +14,28 @@ _LN2 = math.log(2)
 
 def block_error(snr: float, uses: float, bits: int) -> float:
     """ε for a block of that many bits in that many complex channel uses."""
-    if snr <= 0:
-        return 1.0
+    return _error(math.log1p(snr), _dispersion(snr), uses, bits) if snr > 0 else 1.0
+
+
+def parallel_block_error(snrs: Sequence[float], uses: float, bits: int) -> float:
+    """The same for a block that is spread evenly over channels of those SNRs."""
+    nats, dispersion = (sum(map(f, snrs)) / len(snrs) for f in (math.log1p, _dispersion))
+    return _error(nats, dispersion, uses, bits) if nats > 0 else 1.0
+
+
+def equivalent_snr(snrs: Sequence[float]) -> float:
+    """The one SNR that has the capacity of those together. Its dispersion is never the lower."""
+    return math.expm1(sum(map(math.log1p, snrs)) / len(snrs))
+
+
+def _dispersion(snr: float) -> float:
+    return snr / (1 + snr) * (snr + 2) / (1 + snr)
+
+
+def _error(nats: float, dispersion: float, uses: float, bits: int) -> float:
     # The correction alone must never carry a block: without signal, nothing gets through.
     needed_nats = max(bits * _LN2 - 0.5 * math.log(2 * uses), bits * _LN2 / 2)
-    spread_nats = math.sqrt(uses * snr * (snr + 2)) / (1 + snr)
-    return 0.5 * math.erfc((uses * math.log1p(snr) - needed_nats) / (spread_nats * math.sqrt(2)))
+    return 0.5 * math.erfc((uses * nats - needed_nats) / math.sqrt(2 * uses * dispersion))
 
 
 @lru_cache(maxsize=1 << 16)

@@ -72,6 +72,8 @@ def _of_channel(scenario: Scenario, site: Site) -> dict[str, bool]:
     fades = channel.fading != "none" and channel.rician_irs_user_db != math.inf
     steady_first_hop = channel.rician_ap_irs_db == math.inf and site.routes[0].has_surface
     clear = not (site.walls or site.racks or scenario.blockers or scenario.outages or site.traced)
+    factory = site.factory
+    clear = clear and (factory is None or factory.sight == "always" or factory.kind == "inf_hh")
     mirrors = any(wall.reflection_loss_db is not None for wall in site.walls)
     return {
         "plane waves": channel.wavefront == "planar",
@@ -80,8 +82,10 @@ def _of_channel(scenario: Scenario, site: Site) -> dict[str, bool]:
         "no fading while a user stands still": fades and channel.doppler_hz == 0,
         CLEAR: clear,
         "no moving blockers": not (clear or scenario.blockers),
-        "no reflections": not (mirrors or site.scatterers or site.traced),
-        "a narrow band": True,
+        "no reflections": not (mirrors or site.scatterers or site.traced or factory),
+        "no shadowing": factory is not None and not factory.shadowing,
+        "a narrow band": not site.wideband,
+        "no beam squint": site.wideband,
         "no interference": True,
         "ideal coding": radio.coding_gap_db == 0,
         "noise below thermal": radio.noise_power_dbm() < radio.thermal_dbm(),

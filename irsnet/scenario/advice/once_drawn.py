@@ -42,7 +42,10 @@ class _Draws:
     def each(self) -> Iterator[OnceDrawn]:
         """A new feature that draws something once a replication adds it here."""
         site, packets = self._site, self._packets
-        gains = [Gains.of(site, route) for route in site.routes] if site.fading != "none" else []
+        rician = site.fading != "none" and site.factory is None
+        gains = [Gains.of(site, route) for route in site.routes] if rician else []
+        if site.factory is not None:
+            yield OnceDrawn("the factory's sight, shadowing and clusters")
         if any(rice.can_halve(gain.first_k_db) for gain in gains):
             yield OnceDrawn("the first hop's fade", remedy="channel.rician_ap_irs_db = inf")
         if can_draw_a_bad_surface(site):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from irsnet.mobility.track import Track
 from irsnet.radio.channel.site import Site
+from irsnet.scenario.advice.factory_checks import factory_warnings
 from irsnet.scenario.advice.path_snrs import needed_snr, visits
 from irsnet.scenario.advice.ray_checks import ray_notes, ray_warnings
 from irsnet.scenario.build.site import routes_hit, surface_key
@@ -37,6 +38,7 @@ def radio_warnings(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) 
                 f"users.{name}.mobility: the arc stays level with the surface, which is tilted "
                 "away from it. Give its height_m, which is negative below the surface."
             )
+    yield from factory_warnings(scenario, site, tracks)
     if site.traced:
         yield from ray_warnings(scenario, site, tracks)
     if len(site.routes) > 1:

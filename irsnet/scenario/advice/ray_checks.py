@@ -15,6 +15,7 @@ from irsnet.radio.arrays.steering import dirichlet
 from irsnet.radio.channel.file_hops import TracedHop
 from irsnet.radio.channel.site import Site
 from irsnet.radio.kernels.records import EDGE_M, Records
+from irsnet.radio.theory.delay_spread import subbands_needed
 from irsnet.scenario.build.ray_file import AP, RayFile
 from irsnet.scenario.build.site import surface_key, surface_tables
 from irsnet.scenario.schema.model import Group, Scenario
@@ -25,7 +26,6 @@ _STEPS = 2000  # looked at, over all hops
 _SAME_PLACE_M = 0.05
 _SAME_CARRIER = 0.01
 _COARSE_BEAMS = 0.5  # from a beam's middle to its edge
-_NARROW = 0.2  # delay spread × bandwidth. At 1 / (5 × spread), the correlation is down to a half.
 _OFTEN = 0.05  # of the steps
 
 
@@ -213,14 +213,15 @@ class _Look:
             )
 
     def _spread(self, spreads_s: Floats) -> Iterator[tuple[str, str]]:
-        bandwidth_mhz = self._scenario.radio.bandwidth_mhz
-        if (spread_s := np.quantile(spreads_s, 1 - _OFTEN)) * bandwidth_mhz * 1e6 > _NARROW:
+        radio, spread_s = self._scenario.radio, float(np.quantile(spreads_s, 1 - _OFTEN))
+        needed = subbands_needed(spread_s, radio.bandwidth_mhz * 1e6)
+        if radio.subbands == 1 < needed:
             yield (
                 "spread",
                 (
                     f"the delay spread on the best beam reaches {1e9 * spread_s:.3g} ns, too long "
-                    f"for a narrowband model of {bandwidth_mhz:g} MHz, whose fades are then too "
-                    f"deep. The model holds up to about {_NARROW / spread_s / 1e6:.3g} MHz."
+                    f"for a narrowband model of {radio.bandwidth_mhz:g} MHz, whose fades are then "
+                    f"too deep. Set radio.subbands, such as to {min(needed, 16)}."
                 ),
             )
 

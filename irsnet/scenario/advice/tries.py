@@ -56,6 +56,8 @@ class _Doomed(NamedTuple):
 class _StrongLink:
     """Takes the place of a `Link`, as far as the oracle asks one."""
 
+    wideband = False
+
     def best_snr(self, *_: Any, **__: Any) -> float:
         return _STRONG_SNR
 

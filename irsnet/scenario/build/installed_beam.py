@@ -11,7 +11,7 @@ from irsnet.radio.channel.snapshot import Snapshot
 def installed_direction(site: Site, route: Route) -> float:
     """Along the first hop's strongest ray, amid the walls and racks but with nobody in the way."""
     mirrors = any(wall.reflection_loss_db is not None for wall in site.walls)
-    if not (route.has_surface and (mirrors or site.traced)):
+    if not (route.has_surface and (mirrors or site.traced or site.factory)):
         return route.ap_direction  # the straight ray is the only one
     anywhere_m = np.zeros((3, 1))  # a user's place has no bearing on the first hop
     _, _, ap, _ = Snapshot(Scene(site.alone(route)), anywhere_m).strongest()

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from irsnet.common.arrays import Ints
 from irsnet.common.streams import Streams
@@ -28,7 +29,8 @@ def build_plan(
 ) -> Plan:
     """`codebooks_of` is another replication, whose random codebooks it takes."""
     scenario, custom = on_one_clock(scenario), used_code.with_plugin(scenario, custom)
-    streams, site = Streams(scenario.seed, replication), build_site(scenario)
+    streams = Streams(scenario.seed, replication)
+    site = replace(build_site(scenario), streams=streams)
     codebooks = streams if codebooks_of is None else Streams(scenario.seed, codebooks_of)
     tracks, blockers = user_tracks(scenario, streams, custom), blocker_tracks(scenario, streams)
     groups = {user: user.partition("/")[0] for user in tracks}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from irsnet.common import limits
 from irsnet.common.arrays import Point
@@ -18,6 +19,7 @@ from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.obstacles import Blocker, Outage, Rack, Scatterer, Wall
 from irsnet.radio.channel.scene import Scene
 from irsnet.radio.channel.site import Site
+from irsnet.scenario.build.factory import build_factory
 from irsnet.scenario.build.ray_file import AP, RayFile, ray_file
 from irsnet.scenario.schema import surroundings
 from irsnet.scenario.schema.model import Scenario, origin
@@ -39,7 +41,7 @@ def surface_key(scenario: Scenario, name: str) -> str:
 
 
 def build_site(scenario: Scenario) -> Site:
-    channel, file = scenario.channel, ray_file(scenario)
+    channel, factory, file = scenario.channel, build_factory(scenario), ray_file(scenario)
     routes = _routes(scenario, file)
     walls = (
         Wall(
@@ -64,7 +66,10 @@ def build_site(scenario: Scenario) -> Site:
             Scatterer(name, point(s.position_m), s.loss_db)
             for name, s in scenario.scatterers.items()
         ),
-        seed=scenario.seed,
+        streams=Streams(scenario.seed),
+        factory=factory,
+        subbands=scenario.radio.subbands,
+        bandwidth_hz=scenario.radio.bandwidth_mhz * 1e6,
         traced=file.traced(routes) if file else None,
         flaws=dict(_flaws(scenario)),
     )
@@ -187,7 +192,7 @@ def build_links(
 
     listed = site.traced.users if site.traced else set()
     kinds = {user in listed for user in tracks}
-    scenes = {kind: Scene(site, moving, kind, streams) for kind in kinds}
+    scenes = {kind: Scene(replace(site, streams=streams), moving, kind) for kind in kinds}
     if True in scenes:
         gains = len(listed & tracks.keys()) * sum(fader.gains for fader in scenes[True].faders)
         if gains > limits.FADING_RAYS:

@@ -91,6 +91,14 @@ class Radio(Table):
         0.0, ge=0, le=100, description="SNR that real coding needs above theory. Not for training."
     )
 
+    subbands: int = Field(
+        1,
+        ge=1,
+        le=limits.SUBBANDS,
+        description="Equal parts of the band, at whose middles the rays are summed. A block is "
+        "decoded over them all. 1: a narrow band.",
+    )
+
     @model_validator(mode="before")
     @classmethod
     def _one_noise(cls, data: Any) -> Any:
@@ -213,6 +221,16 @@ class Surface(Irs, Following):
         return surface
 
 
+class Clutter(Table):
+    """The machines and shelves of a 3GPP factory. Absent keys are those of its calibration."""
+
+    density: float | None = Field(
+        None, ge=0, lt=1, description="The share of the floor that they cover."
+    )
+    size_m: float | None = Field(None, ge=0.1, le=1000, description="The typical size of one.")
+    height_m: float | None = Field(None, ge=0, le=1000, description="Their height.")
+
+
 class Channel(Following):
     """Path loss and fading."""
 
@@ -254,6 +272,27 @@ class Channel(Following):
         description="Whether the hop to a user, and under the physical budget the first hop too, "
         "is modelled in the far or the near field.",
     )
+    model: Literal["geometry", "inf_sl", "inf_dl", "inf_sh", "inf_dh", "inf_hh"] = Field(
+        "geometry",
+        description="Where the rays come from: the scenario's geometry, or an indoor factory of "
+        "3GPP TR 38.901, with sparse or dense clutter and a low or high AP, or both ends high.",
+    )
+    hall_m: list[Annotated[float, Field(ge=1, le=10_000)]] | None = Field(
+        None,
+        min_length=3,
+        max_length=3,
+        description="The factory's [length, width, height], which set its delay spread. Absent: "
+        "that of 3GPP's calibration.",
+    )
+    clutter: Clutter | None = Field(
+        None, description="The factory's clutter, which sets the chance of sight."
+    )
+    line_of_sight: Literal["random", "always", "never", "geometry"] = Field(
+        "random",
+        description="What decides in a factory whether a user is in sight: the clutter's "
+        "statistics, or with `geometry` the walls and racks.",
+    )
+    shadowing: bool = Field(True, description="Whether a factory's path loss has shadowing.")
 
 
 def channel_defaults(radio: Radio, channel: Channel) -> dict[str, float]:
