@@ -30,6 +30,7 @@ class OnceDrawn:
     packets: float = math.inf  # of a replication that hang on it; inf for all, or if not known
     share: float = 1.0  # of those that a bad draw can cost
     remedy: str | None = None  # the key that would stop it from being drawn so
+    miss_ratio: float = 1.0  # what all such draws together are known to cost at most
 
 
 class Pool:
@@ -85,8 +86,9 @@ class Pool:
         return max([self.burst_packets, *map(self._cost, self._once_drawn)])
 
     def _cost(self, drawn: OnceDrawn) -> int:
-        packets = self.tally.total.decided / max(1, self.replications)
-        return round(drawn.share * min(drawn.packets, packets))
+        decided = self.tally.total.decided
+        packets = min(drawn.packets, decided / max(1, self.replications))
+        return round(min(drawn.share * packets, drawn.miss_ratio * decided))
 
     def summary(self, *, users: bool = True, floor: float | None = None) -> Summary:
         summary = {"replications": self.replications, **self.tally.summary()}
@@ -184,7 +186,7 @@ class Pool:
             remedy = f", or set {drawn.remedy}" if drawn.remedy else ""
             return [
                 f"{opening} upper bound on the miss ratio allows for a bad draw of {drawn.what} "
-                f"that was not seen. It lasts a whole replication, so run many short ones{remedy}."
+                f"that was not seen. One draw lasts long, so run many short replications{remedy}."
             ]
         return [
             f"{opening} upper bound on the miss ratio assumes that misses which were not seen come "

@@ -62,6 +62,23 @@ def test_a_draw_that_cannot_last_or_cannot_harm_costs_nothing(changes):
     assert once_drawn(changed(changes)) == []
 
 
+def test_a_fade_during_a_stop_is_allowed_for_as_far_as_the_floor_fears_it():
+    """The user drives 1 m in 10 ms, and then stands in one fade for the other 200 packets."""
+    parks = {"model": "waypoints", "points": [[0, 0, 4], [0.01, 1, 4]]}
+    scenario = changed(SECOND_HOP, {"users.u.mobility": parks})
+
+    def upper_limit(changes):
+        summary = irsnet.run(irsnet.load(scenario, changes), replications=4).summary
+        assert summary["deadline_miss_ratio"] == 0
+        return summary["intervals"]["deadline_miss_ratio"][1]
+
+    (stop,) = (drawn for drawn in once_drawn(scenario) if "stop" in drawn.what)
+    assert stop.share * stop.packets == pytest.approx(200, rel=0.01)  # it ends 0.2 λ later
+    # Poisson's 3.69 bursts in 1,000 packets. Link adaptation has no floor to vouch for the fades.
+    assert upper_limit({}) == pytest.approx(3.69 * 10 / 1000, rel=0.01)
+    assert upper_limit({"mac.target_bler": 1e-9}) == pytest.approx(3.69 * 200 / 1000, rel=0.01)
+
+
 def test_a_first_hop_that_has_not_faded_yet_is_allowed_for():
     """3% of the replications lose all their packets, and none of these ten does."""
     weak = {"ap.power_dbm": -10, "requirement.miss_ratio": 0.02, "seed": 3}

@@ -4,13 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
+
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
-from irsnet.mobility.track import Track
+from irsnet.mobility.track import START, Track
 from irsnet.radio.theory import rice
 from irsnet.results.pool import OnceDrawn
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.advice.fade_losses import Gains
+from irsnet.scenario.advice.fading_floor import fading_floor
 from irsnet.scenario.advice.flaw_spread import can_draw_a_bad_surface
 from irsnet.scenario.advice.path_snrs import Tracks
 from irsnet.scenario.advice.sweep_length import whole_sweep
@@ -23,6 +26,7 @@ from irsnet.scenario.schema.traffic import Periodic
 
 _STILL_M = 0.5  # who goes less far in a replication stays in one shadow
 _FADE_WAVELENGTHS = 0.2  # a fade of 6 dB or more rarely lasts longer
+_STOP = 10  # a fade that lasts this many times as long as usual is held by a stop
 _SURE_PILOT_DB = 30.0  # noise then leaves a sweep's choice as good as it was
 _MOST_COINCIDING = 8  # users whose packets could arrive together by chance
 _RANDOM_CODEBOOKS = ("compressive", "random_hash")
@@ -59,6 +63,7 @@ class _Draws:
             for user, count in packets.items():
                 share = self._one_fade(user)
                 yield OnceDrawn("a still or slow user's fade", count, share, "channel.doppler_hz")
+            yield from self._stops()
         if self._still and self._keeps_a_chance_beam():
             yield OnceDrawn("a still user's beam", max(packets[user] for user in self._still))
         for user, share in self._bad_phases():
@@ -83,6 +88,27 @@ class _Draws:
         present_s = sum(b - a for a, b in path_snrs.counted_stays(self._scenario, track))
         wavelengths = self._distance_m(track) / site.wavelength_m + site.doppler_hz * present_s
         return _FADE_WAVELENGTHS / max(_FADE_WAVELENGTHS, wavelengths)
+
+    def _stops(self) -> Iterator[OnceDrawn]:
+        """A user who stops keeps one fade meanwhile. The floor, if any, says what that costs."""
+        shares = {user: self._longest_fade(user) for user in self._packets}
+        stopping = [user for user, share in shares.items() if share > _STOP * self._one_fade(user)]
+        if stopping:
+            floor = fading_floor(self._scenario, self._custom).miss_ratio
+            known = "channel.doppler_hz", 1.0 if floor is None else floor
+            for user in stopping:
+                yield OnceDrawn("a fade during a stop", self._packets[user], shares[user], *known)
+
+    def _longest_fade(self, user: str) -> float:
+        """As `_one_fade`, where the user is slowest."""
+        site, track = self._site, self._tracks[user]
+        stays, longest_s = path_snrs.counted_stays(self._scenario, track), 0.0
+        for from_s, until_s in stays:
+            times_s = np.unique(np.r_[from_s, track.legs[:, START], until_s].clip(from_s, until_s))
+            wavelengths = track.states(times_s)[3] / site.wavelength_m + site.doppler_hz * times_s
+            ends_s = np.interp(wavelengths + _FADE_WAVELENGTHS, wavelengths, times_s)
+            longest_s = max(longest_s, float((ends_s - times_s).max()))
+        return longest_s / sum(b - a for a, b in stays)
 
     def _blockers_stand_anywhere(self) -> bool:
         def drawn(replication: int) -> Tracks:
