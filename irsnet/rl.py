@@ -81,7 +81,8 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
         super().reset(seed=seed)
         self._seed, self._episode = (self._seed, self._episode + 1) if seed is None else (seed, 0)
         scenario = unchecked(self._scenario, seed=self._seed)
-        site, streams = build_site(scenario), Streams(self._seed, self._episode)
+        streams = Streams(self._seed, self._episode)
+        site = replace(build_site(scenario), streams=streams)
         make = _orders(scenario, site, streams)
 
         def listen(ap: Ap) -> Process:

@@ -9,7 +9,7 @@ from irsnet.protocol.ap.node import AccessPoint
 from irsnet.protocol.ap.offer import Offer, Quote
 from irsnet.protocol.ap.station import Station
 from irsnet.protocol.medium.channel import Channel
-from irsnet.protocol.medium.decoding import Decoding
+from irsnet.protocol.medium.decoding import Decoding, Snrs
 from irsnet.protocol.messages import Perfect
 from irsnet.protocol.settings import MacSettings
 from irsnet.protocol.waiting import Process
@@ -71,13 +71,17 @@ class Oracle:
     def _steer(self, ap: Ap, user: str) -> None:
         """Tell the AP the SNR of a user's route. A new user starts on the strongest."""
         station = self._stations[user]
-        snr = partial(self._channel.best_snr, station.number, t_s=ap.env.now / NS_PER_S)
+        snr = partial(self._snr, station, t_ns=ap.env.now)
         route = station.beam.route if station.beam else max(range(self._channel.routes), key=snr)
-        ap.steer(user, Perfect(station.number, route), snr=snr(route), source=0)
+        at_aps_power = snr(route) / station.flow.power_ratio
+        ap.steer(user, Perfect(station.number, route), snr=at_aps_power, source=0)
+
+    def _snrs(self, station: Station, route: int, t_ns: float) -> Snrs:
+        snrs = self._channel.links[station.number].best_snrs(t_ns / NS_PER_S, route=route)
+        return snrs * station.flow.power_ratio
 
     def _snr(self, station: Station, route: int, t_ns: float) -> float:
-        snr = self._channel.best_snr(station.number, route, t_ns / NS_PER_S)
-        return snr * station.flow.power_ratio
+        return self._decoding.equivalent(self._snrs(station, route, t_ns))
 
     def _choose_route(
         self, station: Station, quote: Quote, bits: int, now_ns: int, deadline_ns: int
@@ -99,8 +103,8 @@ class Oracle:
 
     def _weigh(self, station: Station, offer: Offer, bits: int, deadline_ns: int) -> _Option:
         booking, route, loss = offer.booking, offer.beam.route, self._command_loss
-        snr = self._snr(station, route, (booking.start_ns + booking.end_ns) / 2)
-        error = self._decoding.error(snr, offer.symbols, bits)
+        snrs = self._snrs(station, route, (booking.start_ns + booking.end_ns) / 2)
+        error = self._decoding.error(snrs, offer.symbols, bits)
         late, air_ns = booking.end_ns > deadline_ns, booking.end_ns - booking.start_ns
         misses = 1.0 if late else error
         if booking.turns:
@@ -113,7 +117,7 @@ class Oracle:
             elif not late or cannot_wait(station):
                 # The surface will stay as it is turned, so many tries share the misses of that.
                 misses = error + (late + loss / (1 - loss)) / _TRIES_SERVED_BY_A_TURN
-        return _Option(offer, snr, error, misses, air_ns)
+        return _Option(offer, self._decoding.equivalent(snrs), error, misses, air_ns)
 
     def _rival(self, station: Station, route: int) -> Station | None:
         """Another user whom that surface faces, and who will want it back."""

@@ -59,9 +59,15 @@ class Span(NamedTuple):
 
 def beyond_reach(scenario: Scenario) -> list[str]:
     """The likely causes of misses that episodes cannot force, each as a warning."""
-    if scenario.channel.model == "geometry":
+    mirrors = any(wall.reflection_loss_db is not None for wall in scenario.walls.values())
+    several_rays = mirrors or scenario.scatterers or scenario.rays is not None
+    if scenario.channel.model != "geometry":
+        what = "A 3GPP factory's fades, shadowing and loss of sight are"
+    elif several_rays and scenario.radio.subbands > 1 and scenario.channel.fading != "none":
+        what = "Fades of several rays in all sub-bands at once are"
+    else:
         return []
     return [
-        "A 3GPP factory's fades, shadowing and loss of sight are not forced, so misses from them "
-        "count only if they happen to occur. Measure those with a plain run."
+        f"{what} not forced, so misses from them count only if they happen to occur. "
+        "Measure those with a plain run."
     ]

@@ -12,6 +12,8 @@ from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.scene import Scene
 from irsnet.radio.theory.blocks import block_error, parallel_block_error, required_snr
+from irsnet.rare.design import beyond_reach
+from irsnet.scenario.advice.fading_floor import fading_floor
 
 USER_M = [3.0, 4.0, 1.0]
 ROOM = {
@@ -128,3 +130,22 @@ def test_two_equal_rayleigh_rays_have_the_closed_form_outage(direction):
     # 10,000 packets give a standard error of 3%, and the block's soft threshold adds about 1%.
     assert irsnet.run(scenario).summary["deadline_miss_ratio"] == pytest.approx(expected, rel=0.13)
     assert expected < 0.6 * -np.expm1(-(level**0.5 - 1) / mean)  # that of a narrow band
+
+
+@pytest.mark.parametrize("subbands", [1, 8])
+def test_a_second_ray_leaves_no_floor_and_is_beyond_what_episodes_force(subbands):
+    """It adds little to the sub-bands' mean power, but makes a deep fade 15 times as rare."""
+    scenario = still(
+        {
+            "radio.subbands": subbands,
+            "training.scheme": "oracle",
+            "irs.enabled": False,
+            "ap": {"position_m": [0, 0], "facing_deg": 0, "antennas": 1, "power_dbm": -18},
+            "channel": {"fading": "path", "rician_irs_user_db": 6},
+            "scatterers.s": {"position_m": [5, 7.3], "loss_db": 2},
+            "users.u.mobility": {"model": "static", "position_m": [10, 0]},
+            "users.u.traffic": {"model": "periodic", "period_ms": 1, "bytes": 32},
+        }
+    )
+    assert "several rays" in fading_floor(scenario).absent_because
+    assert bool(beyond_reach(scenario)) == (subbands > 1)

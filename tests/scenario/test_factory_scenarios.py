@@ -115,3 +115,30 @@ def test_rare_says_that_it_forces_no_fade():
 def test_accuracy_refuses_a_factory():
     with pytest.raises(irsnet.InputError, match=r"channel\.model: accuracy"):
         irsnet.accuracy(factory(), 30)
+
+
+def test_a_sweep_that_beats_the_strongest_ray_succeeds():
+    """Out of sight, the best beam of a sweep mostly points elsewhere, and is no weaker."""
+    keys = {"channel.line_of_sight": "never", "training.scheme": "single_beam", "ap.antennas": 32}
+    scenario = factory(keys | {"ap.power_dbm": 40, "duration_s": 0.005})
+    # By direction alone it is 0.1. A beam on the grid can lose up to 4 dB against an exact one.
+    assert irsnet.run(scenario, replications=20).summary["training"]["success_ratio"] > 0.7
+
+
+def test_the_oracle_tells_link_adaptation_what_the_sub_bands_can_carry():
+    """Their mean power promises more. The user stands still, so nothing else can lose a packet."""
+    keys = {"channel.line_of_sight": "never", "ap.antennas": 1, "ap.power_dbm": 10}
+    keys |= {"mac": {"target_bler": 1e-6, "margin_db": 0, "max_transmissions": 1}}
+    keys |= {"users.u.traffic": {"period_ms": 5, "bytes": 1500, "deadline_ms": 4}}
+    summary = irsnet.run(factory(keys | {"retraining.period_ms": 4}), replications=6).summary
+    assert summary["packets"]["lost"] == 0 < summary["packets"]["on_time"]
+
+
+def test_the_name_of_a_lone_surface_changes_no_draw():
+    room = {key: value for key, value in FACTORY.items() if key != "irs.enabled"}
+    room["ap"] = {"position_m": [0, 16, 8]}
+    first, second = (
+        coverage(still(room | {f"{table}.position_m": [0, 0, 8]}), [(2, 5, 1.5)]).snrs
+        for table in ("irs", "surfaces.wall")
+    )
+    assert first == second > 0

@@ -166,7 +166,7 @@ class Air:
             else:
                 draw, earlier = self._fresh_draw(sent, snrs), 0.0
             if not self._decoding.decodes(snrs + earlier, draw, sent.symbols, packet.bits):
-                noticed = self._decoding.notices(snr, sent.symbols)
+                noticed = self._decoding.notices(snrs, sent.symbols)
                 self._keep(sent, draw, earlier + snrs * noticed)
                 on_beam = shown is beam or shown == beam
                 self._listener.failed(sent, Failure(snr, snrs, earlier, draw, on_beam, noticed))

@@ -66,11 +66,10 @@ class Channel:
         """As `best_snr`, in any sub-bands, while the other surfaces reflect what they now show."""
         link, t_s = self.links[user], t_ns * 1e-9
         if self.routes == 1:
-            snr = link.best_snr(t_s, blockage, route)
-        else:
-            everywhere = self._elsewhere(route, int(t_ns))
-            everywhere[route] = best = link.best_beam(t_s, blockage, route)
-            snr = link.snr(best, t_s, blockage, everywhere)
+            return link.best_snrs(t_s, blockage, route)
+        everywhere = self._elsewhere(route, int(t_ns))
+        everywhere[route] = best = link.best_beam(t_s, blockage, route)
+        snr = link.snr(best, t_s, blockage, everywhere)
         return link.band_snrs() if self.wideband else snr
 
     def amplitudes(self, burst: Burst, shown: Setting | None, times_s: Floats) -> Complexes:

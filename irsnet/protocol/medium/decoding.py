@@ -57,9 +57,10 @@ class Decoding:
         """`draw` is uniform from 0 to 1, so the same one can be tried at another SNR."""
         return draw >= self.error(snrs, symbols, bits)
 
-    def notices(self, snr: float, symbols: int) -> bool:
+    def notices(self, snrs: Snrs, symbols: int) -> bool:
         """Whether a receiver can tell that a block which it cannot decode was sent at all."""
-        return snr >= self.noticeable_snr(symbols)
+        mean_snr = snrs.mean() if isinstance(snrs, np.ndarray) else snrs
+        return bool(mean_snr >= self.noticeable_snr(symbols))
 
     def noticeable_snr(self, symbols: int) -> float:
         return _NOTICEABLE / (symbols * self._mac.samples_per_symbol)

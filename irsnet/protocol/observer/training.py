@@ -17,7 +17,7 @@ from irsnet.protocol.waiting import now_ns
 from irsnet.radio.arrays.axis import nearest_beam
 from irsnet.radio.arrays.codebook import AxisName, Beam, Coverage, Pattern
 from irsnet.radio.arrays.route import Route
-from irsnet.training.decoding.success import is_right
+from irsnet.training.decoding.success import is_right, serves_as_well
 
 
 @dataclass
@@ -170,7 +170,11 @@ class Training:
         """Whether it is the best beam on one axis, or on all where it has a direction."""
         route = self._routes[best.route]
         snr = partial(self._channel.snr_on, user, t_s=self._env.now / NS_PER_S)
-        return is_right(route, beam, best, route.trained if only == "panel" else [only], snr)
+        if is_right(route, beam, best, route.trained if only == "panel" else [only], snr):
+            return True
+        # Out of sight in a factory, the strongest ray is one of many that are about as strong.
+        in_factory = self._channel.links[user].site.factory is not None
+        return in_factory and bool(serves_as_well(snr(beam), snr(best)))
 
     def _trace_update(self, user: int, showing: Showing, choice: Choice, best: Beam) -> None:
         trained = self._routes[showing.route].trained

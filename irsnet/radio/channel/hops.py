@@ -58,7 +58,9 @@ class Hops:
             "placed": True,
             "first_gain": records.NONE,
         }
-        self.names.append((route.name, "first hop" if first_hop else "to users"))
+        # A lone surface draws the same factory whatever it is called.
+        name = "irs" if route.has_surface and not route.stream else route.name
+        self.names.append((name, "first hop" if first_hop else "to users"))
         if site.factory is not None:  # its rays fade by their sum, and have no tables of fading
             self.rows.append(row | {"source": records.FACTORY, "rays": MOST_RAYS})
             return

@@ -107,6 +107,11 @@ class Link:
         """The SNR on `best_beam`."""
         return self.snr(_best_on(route), t_s, blockage)
 
+    def best_snrs(self, t_s: float, blockage: bool = True, route: int = 0) -> float | Floats:
+        """The same, in each sub-band if the link has any."""
+        snr = self.best_snr(t_s, blockage, route)
+        return self.band_snrs() if self.wideband else snr
+
     def best_beam(self, t_s: float, blockage: bool = True, route: int = 0) -> Beam:
         """The beam that aims exactly along that route's strongest rays. Fading plays no part."""
         self.best_snr(t_s, blockage, route)

@@ -4,8 +4,8 @@ import math
 
 from irsnet.common.records import Event
 from irsnet.common.units import NS_PER_S, to_db
+from irsnet.protocol.medium.decoding import Decoding
 from irsnet.radio.arrays.axis import nearest_beam
-from irsnet.radio.theory.blocks import required_snr
 from irsnet.rare.design import Design
 from irsnet.rare.episode import Episode
 from irsnet.scenario.build.plan import build_plan
@@ -28,6 +28,7 @@ class Truth:
             episode = Episode(scenario, replication, NOTHING_CUSTOM, design)
             self._plan = plan = episode.plan
             self.forced = episode.forced
+        self._decoding = Decoding(plan.mac)
         self._members = {member.name: member for member in plan.members}
         self.routes = {route.name: route for route in plan.routes}
 
@@ -46,16 +47,16 @@ class Truth:
         """The best horizontal beam, and the SNR in dB that the user's data would have on it."""
         member, t_s = self._members[user], t_ns / NS_PER_S
         beam = member.link.best_beam(t_s, route=self._number(route))
-        snr = member.link.snr(beam, t_s) * member.flow.power_ratio
-        return self.beam(beam.horizontal, route), to_db(snr)
+        snrs = member.link.best_snrs(t_s, route=beam.route) * member.flow.power_ratio
+        return self.beam(beam.horizontal, route), to_db(self._decoding.equivalent(snrs))
 
     def rescue(self, sent: Event, bits: int) -> tuple[str, float] | None:
         """The best other route with its SNR in dB, if that would have got a try through."""
-        t_ns, mac = sent["t_ns"] + sent["duration_ns"] / 2, self._plan.mac
+        t_ns = sent["t_ns"] + sent["duration_ns"] / 2
         others = [name for name in self.routes if name != sent.get("route", name)]
         snrs_db = {name: self.best(sent["user"], t_ns, name)[1] for name in others}
-        uses = sent["duration_ns"] // self._plan.air.symbol_ns * mac.uses_per_symbol
-        needed_db = to_db(mac.coding_gap * required_snr(_SURE_ERROR, uses, bits))
+        symbols = sent["duration_ns"] // self._plan.air.symbol_ns
+        needed_db = to_db(self._decoding.needed_snr(_SURE_ERROR, symbols, bits))
         best = max(snrs_db.items(), key=lambda item: item[1], default=None)
         return best if best is not None and best[1] >= needed_db else None
 

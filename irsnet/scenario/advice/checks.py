@@ -121,7 +121,8 @@ class Advice:
         found += radio_notes(scenario, site)
         if (near := self._near_field()) is not None:
             found.append(near)
-        if site.irs and site.fading == "path" and site.rician_ap_irs_db != math.inf:
+        rician = site.fading == "path" and site.factory is None
+        if site.irs and rician and site.rician_ap_irs_db != math.inf:
             found.append(
                 "The AP-IRS hop fades once a replication, so one run sees one draw of it. Use "
                 "several replications, or channel.rician_ap_irs_db = inf."

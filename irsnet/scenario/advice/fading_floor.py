@@ -164,7 +164,8 @@ def _senders(
     rehearsed = rehearse_routes(scenario, site.routes, users)
     if any(len(tries) < len(users) for tries in rehearsed):
         return None
-    alone = [path_snrs.perfect(site, route) for route in site.routes]
+    narrow = replace(site, subbands=1)  # the mean power of sub-bands would hide a second ray
+    alone = [path_snrs.perfect(narrow, route) for route in site.routes]
     sites = [*alone, *_with_other_rays(site, alone)]
     sampled = path_snrs.shadowed_snrs(scenario, sites, draws, sending)
     # The chance of a deep fade goes as exp(-K), so the higher the factor K, the less a ray may add.

@@ -61,6 +61,8 @@ class _StrongLink:
     def best_snr(self, *_: Any, **__: Any) -> float:
         return _STRONG_SNR
 
+    best_snrs = best_snr
+
 
 def rehearse_routes(
     scenario: Scenario, routes: Sequence[Route], users: Mapping[Traffic, float]

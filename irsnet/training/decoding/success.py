@@ -22,8 +22,8 @@ def has_mirror(route: Route) -> bool:
     return route.hardware.phase_bits == 1
 
 
-def serves_as_well(snr: ArrayLike, mirror_snr: ArrayLike) -> Flags:
-    return np.asarray(np.asarray(snr) >= _AS_STRONG * np.asarray(mirror_snr))
+def serves_as_well(snr: ArrayLike, other_snr: ArrayLike) -> Flags:
+    return np.asarray(np.asarray(snr) >= _AS_STRONG * np.asarray(other_snr))
 
 
 def is_right(
