@@ -165,7 +165,9 @@ def print_comparison(label: str, summaries: dict[str, Summary]) -> None:
     )
     notes += all_rest_on(summaries)
     if "rare" in first:  # each has its own reasons for doubt
-        notes += (f"{n}: {doubt}" for n, own in summaries.items() for doubt in own["assumptions"])
+        notes += (
+            f"{n}: {doubt}" for n, summary in summaries.items() for doubt in summary["assumptions"]
+        )
     else:
         notes += max(summaries.values(), key=_misses)["assumptions"]
     _print_notes(notes)

@@ -53,8 +53,8 @@ def accuracy(
             "accuracy has none. Use run, or write its sweep as an irsnet.scheme."
         )
     with blaming_plugin(scenario.training.scheme):
-        own = used_code.with_plugin(scenario, Custom(scheme=scheme)).scheme
-        return _measure(scenario, snr_db, trials, own)
+        custom_scheme = used_code.with_plugin(scenario, Custom(scheme=scheme)).scheme
+        return _measure(scenario, snr_db, trials, custom_scheme)
 
 
 def _measure(

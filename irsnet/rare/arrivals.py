@@ -59,8 +59,8 @@ def merged(
 ) -> Iterator[merge.Arrival]:
     return merge.merged(
         [
-            iter([own])
-            for own, member in zip(arrivals, members, strict=True)
-            if own.size and (member.flow.access == "downlink") == downlink
+            iter([table])
+            for table, member in zip(arrivals, members, strict=True)
+            if table.size and (member.flow.access == "downlink") == downlink
         ]
     )

@@ -100,7 +100,7 @@ class Episode:
             downlink_arrivals=arrivals.merged(present, members, downlink=True),
             uplink_arrivals=arrivals.merged(present, members, downlink=False),
         )
-        return [own[0] for own in present]
+        return [table[0] for table in present]
 
     def _queues(self) -> list[Queue]:
         """A user on configured grants has a queue of its own. All others share the air."""
@@ -166,7 +166,7 @@ class Episode:
             self._runs[kind] = Runs(kind, self._longest_run(kind), combined=combined)
             if kind in self._recipe:
                 self.forced.append(f"{self._runs[kind].force(user, t_ns, self._pick)} {where}")
-        self.plan = replace(self.plan, draws={DRAWS[k]: own.draw for k, own in self._runs.items()})
+        self.plan = replace(self.plan, draws={DRAWS[k]: run.draw for k, run in self._runs.items()})
 
     def _longest_run(self, kind: str) -> int:
         """Every copy of a message may have to be lost, for every try of every packet."""
@@ -186,12 +186,14 @@ class Episode:
 
     def _relink(self, links: dict[int, Link]) -> None:
         members = self.plan.members
-        changed = [replace(own, link=links.get(n, own.link)) for n, own in enumerate(members)]
+        changed = [
+            replace(member, link=links.get(n, member.link)) for n, member in enumerate(members)
+        ]
         self.plan = replace(self.plan, members=changed)
 
     def weigh(self) -> tuple[float, Shares]:
         """The weight, and the share of it that each setting of each dial accounts for."""
-        ratios = self._ratios | {k: own.ratios(self._anchors) for k, own in self._runs.items()}
+        ratios = self._ratios | {k: run.ratios(self._anchors) for k, run in self._runs.items()}
         ratio, parts = self._mixture.weigh(self._families, ratios)
         if len(parts[FAMILY]) == 1:  # there was no anchor to choose
             del parts[FAMILY]
@@ -200,7 +202,9 @@ class Episode:
         forced = (CYCLE - 1) * self._placed.ratio  # for each plain episode, in a window like this
         weight = CYCLE / (1 + forced * ratio)
         scale = forced / (1 + forced * ratio)
-        return weight, {dial: [scale * part for part in own] for dial, own in parts.items()}
+        return weight, {
+            dial: [scale * part for part in by_choice] for dial, by_choice in parts.items()
+        }
 
 
 def cut(plan: Plan, span: Span) -> Plan:

@@ -28,10 +28,10 @@ class Ray(NamedTuple):
 
 
 def fading_rays(link: Link, route: int, *, first_hop: bool) -> list[Ray]:
-    own, rays = link.site.routes[route], []
+    panel, rays = link.site.routes[route], []
     for fader in link.fadings:
         if (fader.route, fader.first_hop) == (route, first_hop):
-            whole = link.site.fading == "element" and fader.gains == own.columns * own.rows
+            whole = link.site.fading == "element" and fader.gains == panel.columns * panel.rows
             step = fader.gains if whole else 1
             rays += [Ray(fader, slice(n, n + step)) for n in range(0, fader.gains, step)]
     return rays
@@ -93,16 +93,16 @@ class Bent:
         # Segments that are not neighbours share no piece, and are independent.
         if np.abs(self._wavelengths * self.per_wavelength // self.samples - index).min() > 2:
             return table
-        own = (index * self.samples + np.arange(len(table))) / self.per_wavelength
-        change = self.covariance(own[:, None], self._wavelengths) @ self._multiples
+        sampled_at = (index * self.samples + np.arange(len(table))) / self.per_wavelength
+        change = self.covariance(sampled_at[:, None], self._wavelengths) @ self._multiples
         self._segments[index] = (table + change).astype(np.complex64)
         return self._segments[index]
 
 
 def bent(link: Link, wavelengths: Floats, multiples: Mapping[Fader, Complexes]) -> Link:
     sources: dict[Fader, Source] = {}
-    for fader, own in multiples.items():
+    for fader, multiple in multiples.items():
         fading = link.fadings[fader]
         assert isinstance(fading, Fading)
-        sources[fader] = Bent(fading, wavelengths, own)
+        sources[fader] = Bent(fading, wavelengths, multiple)
     return link.with_fadings(sources)

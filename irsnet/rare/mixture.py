@@ -52,7 +52,7 @@ class Mixture:
     def __init__(self, kinds: Sequence[str], shares: Shares) -> None:
         self._shares = shares
         every = tuple(kind for kind in kinds if kind != FADE_AT_TRAINING)
-        pairs = (own for own in combinations(kinds, 2) if {*own} != {FADE, FADE_AT_TRAINING})
+        pairs = (two for two in combinations(kinds, 2) if {*two} != {FADE, FADE_AT_TRAINING})
         self.recipes: list[tuple[str, ...]] = [(), *zip(kinds), *pairs, *[every] * (len(every) > 2)]
 
     def shares(self, dial: str, settings: int) -> Floats:
@@ -83,7 +83,7 @@ class Mixture:
 
         A kind without `ratios` had nowhere to act, and left the episode as it was.
         """
-        parts = {kind: self._times_shares(own) for kind, own in ratios.items()}
+        parts = {kind: self._times_shares(ratio) for kind, ratio in ratios.items()}
         by_kind = {kind: part.reshape(len(part), -1).sum(axis=1) for kind, part in parts.items()}
         terms = np.array([self.anchor_shares(families, recipe) for recipe in self.recipes])
         terms *= self.shares(RECIPE, len(self.recipes))[:, None]
@@ -105,7 +105,7 @@ class Mixture:
             settings = np.tensordot(others if len(part) > 1 else [others.sum()], part, 1)
             for axis, dial in enumerate(ratios[kind].dials):
                 sums[dial] = np.moveaxis(settings, axis, 0).reshape(part.shape[axis + 1], -1).sum(1)
-        return float(terms.sum()), {dial: own.tolist() for dial, own in sums.items()}
+        return float(terms.sum()), {dial: summed.tolist() for dial, summed in sums.items()}
 
     def _times_shares(self, ratios: Ratios) -> Floats:
         shares = np.ones(())

@@ -32,7 +32,7 @@ def trainings_ns(plan: Plan, span: Span) -> list[Ints]:
     rounds = [event for event in log.events if event["event"] in ("sweep.round", "track.probe")]
     rounds.sort(key=lambda event: event["t_ns"])
     return [
-        _instants_ns([own for own in rounds if own.get("user") in (None, member.name)], span)
+        _instants_ns([sent for sent in rounds if sent.get("user") in (None, member.name)], span)
         for member in plan.members
     ]
 
@@ -41,10 +41,10 @@ def _instants_ns(rounds: list[Event], span: Span) -> Ints:
     def number(event: Event) -> int:
         return int(event["sweep"] if "sweep" in event else event["probe"])
 
-    latest = {own["route"]: number(own) for own in rounds if own["t_ns"] < span.forced_from_ns}
+    latest = {sent["route"]: number(sent) for sent in rounds if sent["t_ns"] < span.forced_from_ns}
     instants_ns = []
-    for own in rounds:
-        if own["t_ns"] >= span.forced_from_ns or number(own) == latest[own["route"]]:
-            count = min(_MOST_A_ROUND, math.ceil(own["duration_ns"] / _STEP_NS))
-            instants_ns += [own["t_ns"] + own["duration_ns"] * n // count for n in range(count)]
+    for sent in rounds:
+        if sent["t_ns"] >= span.forced_from_ns or number(sent) == latest[sent["route"]]:
+            count = min(_MOST_A_ROUND, math.ceil(sent["duration_ns"] / _STEP_NS))
+            instants_ns += [sent["t_ns"] + sent["duration_ns"] * n // count for n in range(count)]
     return np.array(instants_ns, np.int64)

@@ -128,9 +128,9 @@ def _first_beams_ns(plan: Plan, rows: Rows) -> int:
     """How long the first training keeps users waiting. A hidden user may never be served."""
     waits_ns = []
     for user in np.unique(rows["user"]).tolist():
-        own = np.flatnonzero(rows["user"] == user)
-        if len(served := own[rows["outcome"][own] == ON_TIME]):
-            waited_ns = rows["arrival_ns"][served[0]] - rows["arrival_ns"][own[0]]
+        of_user = np.flatnonzero(rows["user"] == user)
+        if len(served := of_user[rows["outcome"][of_user] == ON_TIME]):
+            waited_ns = rows["arrival_ns"][served[0]] - rows["arrival_ns"][of_user[0]]
             waits_ns.append(waited_ns + rows["latency_ns"][served[0]])
     return 2 * round(np.quantile(waits_ns, 0.75)) if waits_ns and plan.manager else 0
 
@@ -162,7 +162,7 @@ def _agree(long_rows: Rows, episodes: list[Rows], spans: list[Span]) -> bool:
     differences = []
     for rows, span in zip(episodes, [span for span in spans if span.traffic_ns], strict=True):
         for user in np.unique(rows["user"]).tolist():
-            ours, theirs = (_fate(own, user, span) for own in (rows, long_rows))
+            ours, theirs = (_fate(table, user, span) for table in (rows, long_rows))
             if ours is not None and theirs is not None:
                 differences.append(ours - theirs)
     if len(differences) < 2:
@@ -175,10 +175,10 @@ def _agree(long_rows: Rows, episodes: list[Rows], spans: list[Span]) -> bool:
 def _fate(rows: Rows, user: int, span: Span) -> Floats | None:
     """A user's mean SNR in dB, and its share of misses."""
     inside = (span.from_ns <= rows["arrival_ns"]) & (rows["arrival_ns"] < span.until_ns)
-    if not (own := inside & (rows["user"] == user) & (rows["outcome"] != PENDING)).any():
+    if not (counted := inside & (rows["user"] == user) & (rows["outcome"] != PENDING)).any():
         return None
-    snr_db = 10 * np.log10(np.maximum(rows["snr"][own].clip(0).mean(), 0.01))
-    return np.array([snr_db, (rows["outcome"][own] != ON_TIME).mean()])
+    snr_db = 10 * np.log10(np.maximum(rows["snr"][counted].clip(0).mean(), 0.01))
+    return np.array([snr_db, (rows["outcome"][counted] != ON_TIME).mean()])
 
 
 def _kinds(

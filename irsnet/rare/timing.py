@@ -45,7 +45,7 @@ def by_keys(scenario: Scenario, custom: Custom) -> tuple[Timing, Pace, Plan]:
     plan = build_plan(scenario, -1, custom)
     pace, survival_ns = pace_of(plan), ns_from_ms(scenario.requirement.survival_ms)
     deadlines_ns = [member.flow.deadline_ns for member in plan.members]
-    deadline_ns = max((own for own in deadlines_ns if own < NEVER_NS), default=0)
+    deadline_ns = max((due_ns for due_ns in deadlines_ns if due_ns < NEVER_NS), default=0)
 
     # Runs of misses should fit well inside it.
     wanted_ns = max(4 * deadline_ns, 2 * _mending_ns(scenario, plan))

@@ -89,10 +89,10 @@ class Tiles:
             for member, needed in zip(members, needed_snrs, strict=True)
         ]
         favoured = *self._weak_and_cut(users), self._stops(users)
-        ways += [own if own.odds.any() else ways[0] for own in favoured]
+        ways += [tiles if tiles.odds.any() else ways[0] for tiles in favoured]
         way = 0 if plain else min(WAYS - 1, int(np.cumsum(shares).searchsorted(how, side="right")))
         tile = ways[way].pick(where)
-        parts = shares * [own.chance(tile) for own in ways]
+        parts = shares * [tiles.chance(tile) for tiles in ways]
         ratio = float(self._count * parts.sum())
         return Placed(self._span(tile), ratio, (parts / parts.sum()).tolist(), ways[way] is ways[0])
 
@@ -116,8 +116,8 @@ class Tiles:
             margins = np.array([list(map(look, times_ns)) for look in looks])
             present = np.ravel(member.stays).searchsorted(times_ns) % 2
             weakness += present / np.maximum(margins.max(axis=0), 1)
-            for look, own in zip(looks, margins, strict=True):
-                for ends in pairwise(zip(edges.tolist(), own.tolist(), strict=True)):
+            for look, margin in zip(looks, margins, strict=True):
+                for ends in pairwise(zip(edges.tolist(), margin.tolist(), strict=True)):
                     cuts |= self._cut_between(look, *ends)
         cuts |= {tile + 1 for tile in cuts}
         around_cuts = self._edges([*cuts, *(tile + 1 for tile in cuts)])

@@ -130,18 +130,18 @@ def _match(
             old, new = linear_sum_assignment(costs)
             near = apart[old, new] <= 1
             after[a + old[near]], slots[b + new[near]] = b + new[near], slots[a + old[near]]
-        if not (own := slots[b:c]).all():
-            free = np.setdiff1d(np.arange(1, c - b + 1), own)
-            own[own == 0] = free[: np.count_nonzero(own == 0)]
+        if not (taken := slots[b:c]).all():
+            free = np.setdiff1d(np.arange(1, c - b + 1), taken)
+            taken[taken == 0] = free[: np.count_nonzero(taken == 0)]
     return after, slots
 
 
 def _straight(rays: Rays, lengths_m: Floats, ends: Ends | None) -> Ints:
     """1 for each step's shortest ray, if it is as long as the ends are apart."""
-    found = np.zeros(len(lengths_m), int)
-    if ends is not None and len(found):
+    straight = np.zeros(len(lengths_m), int)
+    if ends is not None and len(straight):
         order = np.lexsort((lengths_m, rays.steps))
         shortest = order[np.diff(rays.steps[order], prepend=-1) > 0]
         apart_m = np.linalg.norm(ends[1] - ends[0], axis=1)[rays.steps[shortest]]
-        found[shortest] = np.abs(lengths_m[shortest] - apart_m) < same_length_m(apart_m)
-    return found
+        straight[shortest] = np.abs(lengths_m[shortest] - apart_m) < same_length_m(apart_m)
+    return straight

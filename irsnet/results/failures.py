@@ -31,7 +31,7 @@ def also_requiring(summary: Summary, least_s: float, *, doubted: bool) -> Summar
     blank = ("miss_ratio", "verdict", "replications_needed", "packets_needed")
     misses = summary.get("requirement") or dict.fromkeys((*blank, "bearable_burst_packets"))
     both = misses["verdict"], verdict
-    joint = next((own for own in ("not_met", "undecided") if own in both), "met")
+    joint = next((word for word in ("not_met", "undecided") if word in both), "met")
     requirement = misses | {"verdict": joint, MTBF: least_s}
     if verdict != "met":  # what the miss ratio alone needs, or can bear, would mislead
         requirement |= dict.fromkeys((*blank[2:], "bearable_burst_packets"))

@@ -134,11 +134,11 @@ class Pool:
         return max(0.0, low), min(1.0, high) if name == "airtime.training" else high
 
     def _intervals(self, summary: Summary) -> dict[str, Interval]:
-        found = {name: self.interval(name) for name in self._pairs if name != FAILURE_RATE}
+        intervals = {name: self.interval(name) for name in self._pairs if name != FAILURE_RATE}
         for name, share in PERCENTILES.items():
             if self.replications > 1 and summary["latency_ms"][name] is not None:
-                found[f"latency_ms.{name}"] = self._percentile_interval(share)
-        return {name: interval for name, interval in found.items() if interval is not None}
+                intervals[f"latency_ms.{name}"] = self._percentile_interval(share)
+        return {name: interval for name, interval in intervals.items() if interval is not None}
 
     def _percentile_interval(self, share: float) -> Interval | None:
         """Bound the share of packets beyond it, and read off the latencies, after Woodruff.
@@ -195,16 +195,16 @@ class Pool:
         ]
 
     def requirement(self, target: float, floor: float | None = None) -> Summary:
-        found, needed = "undecided", None
+        word, needed = "undecided", None
         if (pairs := self.pairs(MISS_RATIO)) is not None:
             misses = Rare.of(pairs, self.burst_packets)
-            found, needed = verdict(misses, target, self._unseen(pairs), self._risk)
-        if found != "not_met" and rules_out(floor, target):
-            found, needed = "undecided", None
+            word, needed = verdict(misses, target, self._unseen(pairs), self._risk)
+        if word != "not_met" and rules_out(floor, target):
+            word, needed = "undecided", None
         scale = needed and needed / self.replications
         return {
             "miss_ratio": target,
-            "verdict": found,
+            "verdict": word,
             "replications_needed": needed,
             "packets_needed": scale and round(scale * self.tally.total.decided),
             "bearable_burst_packets": self.bearable_burst(target, floor),

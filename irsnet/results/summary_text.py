@@ -174,5 +174,7 @@ def all_rest_on(summaries: Mapping[str, Summary]) -> list[str]:
     """What holds for every variant but the oracle, which knows its beams."""
     each = [rests_on(summary) for name, summary in summaries.items() if name != "oracle"]
     shared = [line for line in (each or [[]])[0] if all(line in lines for lines in each)]
-    scopes = {n: rare_text.scope(own["rare"]) for n, own in summaries.items() if "rare" in own}
+    scopes = {
+        n: rare_text.scope(summary["rare"]) for n, summary in summaries.items() if "rare" in summary
+    }
     return [f"{name}: {line}" for name, line in scopes.items() if line not in shared] + shared

@@ -67,9 +67,9 @@ class WindowCollector:
                 service.present_ns += max(0, present_ns)
                 if share.missed:
                     during = (join_ns <= decided["arrival_ns"]) & (decided["arrival_ns"] < leave_ns)
-                    own = decided[during & (decided["user"] == user)]
-                    service.failures += self._failures(own, leave_ns)
-                    tally.outlasting += self._outlasting(own)
+                    of_user = decided[during & (decided["user"] == user)]
+                    service.failures += self._failures(of_user, leave_ns)
+                    tally.outlasting += self._outlasting(of_user)
             total.present_ns += service.present_ns
             total.failures += service.failures
         return tally

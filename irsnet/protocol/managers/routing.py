@@ -55,7 +55,7 @@ class Router:
     ) -> None:
         self._ap, self._settings = ap, settings
         self._routes = [own.route for own in routes]
-        self._ap_directions = [own.ap_direction for own in routes]
+        self._ap_directions = [route.ap_direction for route in routes]
         self._keepers = [
             Keeper(ap, own, partial(self._found, number), self._rivals(number))
             for number, own in enumerate(routes)

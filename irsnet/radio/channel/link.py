@@ -63,7 +63,7 @@ class Link:
     def with_fadings(self, fadings: Mapping[Fader, Source]) -> "Link":
         """The same link with other gains for those faders. On a hop, all stand still or none."""
         twin = copy.copy(self)
-        twin.fadings = {fader: fadings.get(fader, own) for fader, own in self.fadings.items()}
+        twin.fadings = {fader: fadings.get(fader, source) for fader, source in self.fadings.items()}
         twin._segment = None
         if any(fader.first_hop for fader in fadings):
             vars(twin).pop("_compiled", None)  # its tables hold the first hop's gains
@@ -185,9 +185,9 @@ class Link:
         self._fades, self._segment = self._tables(segment, first_hop=False), segment
 
     def _tables(self, segment: int, *, first_hop: bool) -> Fades:
-        sources = (own for fader, own in self.fadings.items() if fader.first_hop == first_hop)
+        sources = (gains for fader, gains in self.fadings.items() if fader.first_hop == first_hop)
         return side_by_side(
-            [own if isinstance(own, np.ndarray) else own.segment(segment) for own in sources]
+            [hop if isinstance(hop, np.ndarray) else hop.segment(segment) for hop in sources]
         )
 
 

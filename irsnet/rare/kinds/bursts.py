@@ -95,9 +95,9 @@ class Bursts:
         for user, bits, share in zip(queue.users, queue.bits, shares, strict=True):
             times_ns = np.sort(rng.integers(end_ns - length_ns, end_ns, share))
             burst = np.array([times_ns, np.full(share, user), np.full(share, bits)])
-            own = self._arrivals[user]
-            first, end = own[0].searchsorted([end_ns - length_ns, end_ns])
-            self._arrivals[user] = np.hstack([own[:, :first], burst, own[:, end:]])
+            usual = self._arrivals[user]
+            first, end = usual[0].searchsorted([end_ns - length_ns, end_ns])
+            self._arrivals[user] = np.hstack([usual[:, :first], burst, usual[:, end:]])
         when = f"in the {length_ns / 1e6:.3g} ms up to {end_ns / 1e9:.6f} s"
         return f"a burst of {count:,} packets {when}"
 
@@ -125,6 +125,8 @@ def _counts_in_stretches(times_ns: Ints, length_ns: int, ends_ns: Ints) -> tuple
     """The counts that stretches of that length hold, and the share of the ends that gives each."""
     changes_ns = np.sort(np.hstack([times_ns + 1, times_ns + 1 + length_ns, ends_ns.ravel()]))
     counts = times_ns.searchsorted(changes_ns) - times_ns.searchsorted(changes_ns - length_ns)
-    begun, ended = (np.sort(own).searchsorted(changes_ns[:-1], "right") for own in ends_ns.T)
+    begun, ended = (
+        np.sort(column_ns).searchsorted(changes_ns[:-1], "right") for column_ns in ends_ns.T
+    )
     shares = np.bincount(counts[:-1], np.diff(changes_ns) * (begun - ended))
     return np.flatnonzero(shares), shares[shares > 0] / shares.sum()

@@ -60,7 +60,7 @@ class Fades:
         # Sets of routes, by their rank in mean SNR at the anchor.
         ranks = tuple(range(len(self._routes)))
         self._sets = [
-            own for own in dict.fromkeys([ranks, ranks[:1], ranks[:2], ranks[1:2]]) if own
+            chosen for chosen in dict.fromkeys([ranks, ranks[:1], ranks[:2], ranks[1:2]]) if chosen
         ]
         # The tries to force: one packet's, those of a failure, or fewer, beside other bad luck.
         self._tries = design.packet_tries
@@ -81,7 +81,7 @@ class Fades:
             self._wavelengths[anchors.of(user)] = along.reshape(times_s.shape)
             self._hops[user] = _hops(links[user], times_s)
             self._measure(user)
-        fading = next(own for own in links[0].fadings.values() if isinstance(own, Fading))
+        fading = next(hop for hop in links[0].fadings.values() if isinstance(hop, Fading))
         self._covariance *= fading.covariance(
             self._wavelengths[..., :, None], self._wavelengths[..., None, :]
         )
@@ -90,12 +90,14 @@ class Fades:
         self._ranked: Ints = np.argsort(-self._usual, axis=0, kind="stable")
 
     def _measure(self, user: int) -> None:
-        own = self._anchors.of(user)
+        of_user = self._anchors.of(user)
         for route, hop in enumerate(self._hops[user]):
-            moments = hop.moments(self._links[user], self._wavelengths[own])
-            self._values[route, own], self._means[route, own], self._covariance[route, own] = (
-                moments
-            )
+            moments = hop.moments(self._links[user], self._wavelengths[of_user])
+            (
+                self._values[route, of_user],
+                self._means[route, of_user],
+                self._covariance[route, of_user],
+            ) = moments
 
     def log_risks(self) -> list[Floats]:
         """Roughly how likely a fade is at each anchor: on all its routes, and on its best."""
@@ -128,7 +130,7 @@ class Fades:
         sizes = len(self._sets), waits, len(levels), len(runs)
         chosen, wait, depth, run = map(pick, _dials(kind), sizes)
         user = int(self._anchors.users[anchor])
-        own, wavelengths = self._anchors.of(user), self._wavelengths[anchor, wait]
+        of_user, wavelengths = self._anchors.of(user), self._wavelengths[anchor, wait]
         routes = self._ranked[list(self._sets[chosen]), anchor].tolist()
         multiples: dict[Fader, Complexes] = {}
         for route in routes:
@@ -139,12 +141,12 @@ class Fades:
                 table = multiples.setdefault(
                     ray.fader, np.zeros((len(pull), ray.fader.gains), complex)
                 )
-                change = ray.variance * amplitudes[anchor - own.start, wait].conj() * pull
+                change = ray.variance * amplitudes[anchor - of_user.start, wait].conj() * pull
                 table[:, ray.columns] = change[:, None]
         self._links[user] = link = hops.bent(self._links[user], wavelengths, multiples)
         for route in routes:
             hop = self._hops[user][route]
-            self._values[route, own] = hop.moments(link, self._wavelengths[own])[0]
+            self._values[route, of_user] = hop.moments(link, self._wavelengths[of_user])[0]
         falls = np.abs(self._values[routes, anchor, wait, 0]) ** 2 / self._usual[routes, anchor]
         each = (
             f"{-to_db(fall):.0f} dB"
@@ -156,10 +158,14 @@ class Fades:
     def ratios(self, kind: str) -> Ratios:
         waits, runs = self._reach(kind)
         tries, lasts = max(runs), np.array(runs) - 1
-        values, means = (own[:, :, :waits, :tries] for own in (self._values, self._means))
+        values, means = (table[:, :, :waits, :tries] for table in (self._values, self._means))
         instants = Instants.of(values, means, self._covariance[:, :, :waits, :tries, :tries])
         logs = np.stack(
-            [instants.log_ratios(own[..., None, None])[..., lasts] for own in self._levels(kind)], 3
+            [
+                instants.log_ratios(level[..., None, None])[..., lasts]
+                for level in self._levels(kind)
+            ],
+            3,
         )
         by_rank = np.take_along_axis(logs, self._ranked[..., None, None, None], axis=0)
         sums = [by_rank[list(ranks)].sum(axis=0) for ranks in self._sets]

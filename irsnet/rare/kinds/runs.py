@@ -83,9 +83,9 @@ class Runs:
         firsts, ends = np.zeros((2, len(logs)), int)
         for user in np.unique(anchors.users).tolist():
             parts.append(everyones[np.isin(everyones[:, 0], (user, _EVERYONE))])
-            own = anchors.of(user)
-            firsts[own] = filled + parts[-1][:, 1].searchsorted(anchors.times_ns[own])
-            ends[own] = filled = filled + len(parts[-1])
+            of_user = anchors.of(user)
+            firsts[of_user] = filled + parts[-1][:, 1].searchsorted(anchors.times_ns[of_user])
+            ends[of_user] = filled = filled + len(parts[-1])
         draws = np.concatenate(parts)
         for run in range(1, self._longest + 1):
             copies, failures = self._split(run)

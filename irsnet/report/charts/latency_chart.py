@@ -33,12 +33,12 @@ class Tail:
 
 def tail_of(run: SavedRun) -> Tail:
     if run.design is None:
-        found, lost = packet_queries.latencies(run), run.summary["packets"]["lost"]
+        latencies, lost = packet_queries.latencies(run), run.summary["packets"]["lost"]
     else:
-        found, lost = packet_queries.weighted_latencies(run)
-    packets, latency_ms = float(found.counts.sum() + lost), found.values_ns / 1e6
+        latencies, lost = packet_queries.weighted_latencies(run)
+    packets, latency_ms = float(latencies.counts.sum() + lost), latencies.values_ns / 1e6
     # Summed from the far end, as weights there are too small to take from the total.
-    beyond = np.append(np.cumsum(found.counts[:0:-1])[::-1], 0)[: len(latency_ms)] + lost
+    beyond = np.append(np.cumsum(latencies.counts[:0:-1])[::-1], 0)[: len(latency_ms)] + lost
     finest = 1 / max(1, packets)
     if run.design is not None:
         finest = max(min(finest, run.summary["deadline_miss_ratio"] or 1) / 10, _LEAST_SHOWN)

@@ -123,9 +123,9 @@ def truth(run: SavedRun, replication: int, traced: Sequence[Event]) -> Truth | N
     """The run's channel, if the saved scenario gives it and agrees with those decisions."""
     if not run.knows_channel or run.scenario is None:
         return None
-    found = Truth(run.scenario, replication, run.design)
-    if all(map(found.agrees, traced)):
-        return found
+    rebuilt = Truth(run.scenario, replication, run.design)
+    if all(map(rebuilt.agrees, traced)):
+        return rebuilt
     if run.model.has_todays_channel:
         run.disown()
     return None

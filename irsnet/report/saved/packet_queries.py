@@ -97,12 +97,12 @@ def latencies(run: SavedRun) -> Latencies:
 
 def weighted_latencies(run: SavedRun) -> tuple[Latencies, float]:
     """Those of all delivered packets with their weights, and the weight of all that were lost."""
-    found, lost = Latencies(_DISTINCT_LATENCIES), 0.0
+    delivered, lost = Latencies(_DISTINCT_LATENCIES), 0.0
     for table in _tables(run, ["latency_ns", "outcome", "weight"], None, None):
         got = table.drop_null()
-        found.add(got["latency_ns"].to_numpy(), got["weight"].to_numpy())
+        delivered.add(got["latency_ns"].to_numpy(), got["weight"].to_numpy())
         lost += table.filter(pc.field("outcome").isin(["lost"]))["weight"].to_numpy().sum()
-    return found, float(lost)
+    return delivered, float(lost)
 
 
 def misses(run: SavedRun, replication: int, most: int) -> tuple[list[Row], int]:

@@ -56,22 +56,22 @@ def mean_snrs(site: Site, positions_m: Floats, aim_m: Point | None = None) -> Fl
     The beams follow the strongest ray to each position, or stay on that to `aim_m`. The flaws are
     those of the first replication, and the user's antenna has no gain.
     """
-    found = []
+    amplitudes = []
     for route in site.routes:
         scene = _steered(site, route, listed=False)
         users = Snapshot(scene, positions_m)
         if aim_m is None:
-            found.append(users.best())
+            amplitudes.append(users.best())
         else:
             h, v, ap, focus_per_m = Snapshot(scene, np.array(aim_m)[:, None]).strongest()[:, 0]
-            found.append(users.each([Beam(h, v, ap, focus_per_m)]))
-    return np.asarray(np.abs(found) ** 2)
+            amplitudes.append(users.each([Beam(h, v, ap, focus_per_m)]))
+    return np.asarray(np.abs(amplitudes) ** 2)
 
 
 def traced_snrs(site: Site, when: Sequence[Moment]) -> Floats:
     """As `mean_snrs`, for users at times: a ray file has no rays for other positions."""
     assert site.traced is not None
-    found, tracks = [], {moment.user: moment.track for moment in when}
+    snrs, tracks = [], {moment.user: moment.track for moment in when}
     listed = {user: user in site.traced.users for user in tracks}
     for route in site.routes:
         scenes = {kind: _steered(site, route, kind) for kind in set(listed.values())}
@@ -79,8 +79,8 @@ def traced_snrs(site: Site, when: Sequence[Moment]) -> Floats:
             user: Link(scenes[listed[user]], user, track, {}, (), Streams(0))
             for user, track in tracks.items()
         }
-        found.append([links[moment.user].best_snr(moment.t_s) for moment in when])
-    return np.array(found)
+        snrs.append([links[moment.user].best_snr(moment.t_s) for moment in when])
+    return np.array(snrs)
 
 
 def perfect(site: Site, route: Route) -> Site:
@@ -260,10 +260,10 @@ def shadowed_snrs(
 def route_shares(scenario: Scenario, sampled: list[Visits]) -> tuple[Floats, Floats]:
     """For each route, the shares of the users' time in which it suffices, and is also the best."""
     suffices, best = [], []
-    for own in sampled:
-        enough = own.snrs > needed_snr(scenario, own.group)
-        strongest = own.snrs.argmax(axis=0) == np.arange(len(enough))[:, None]
+    for paths in sampled:
+        enough = paths.snrs > needed_snr(scenario, paths.group)
+        strongest = paths.snrs.argmax(axis=0) == np.arange(len(enough))[:, None]
         suffices.append(enough.mean(axis=1))
         best.append((enough & strongest).mean(axis=1))
-    weights = [own.present_s for own in sampled]
+    weights = [paths.present_s for paths in sampled]
     return np.average(suffices, 0, weights), np.average(best, 0, weights)

@@ -82,13 +82,13 @@ def _rehearse(
     A kind too sparse to show among the others is rehearsed alone, and left out if that fails too.
     """
     scale = min(1, _MOST_USERS / sum(users.values()))
-    found = _together(
+    rehearsed = _together(
         scenario, route, {kind: max(1, round(n * scale)) for kind, n in users.items()}
     )
     for kind in users:
-        if kind not in found and len(users) > 1:
-            found |= _together(scenario, route, {kind: 1})
-    return found
+        if kind not in rehearsed and len(users) > 1:
+            rehearsed |= _together(scenario, route, {kind: 1})
+    return rehearsed
 
 
 def _together(scenario: Scenario, route: Route, users: dict[Traffic, int]) -> dict[Traffic, Tries]:
