@@ -1,7 +1,7 @@
 """Holds weighted episodes against long plain runs, and against closed forms, and times them.
 
 python tests/benchmarks/rare_misses.py plain [CASE...]     about 8 minutes
-python tests/benchmarks/rare_misses.py coverage [CASE...]  about 8 minutes
+python tests/benchmarks/rare_misses.py coverage [CASE...]  about 20 minutes
 python tests/benchmarks/rare_misses.py gain [CASE...]      about 3 minutes
 """
 
