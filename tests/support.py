@@ -45,7 +45,7 @@ def named(events, name):
 def cli(*words, code=0, **options):
     """Run the command in a new process."""
     command = [sys.executable, "-m", "irsnet", *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
     return done

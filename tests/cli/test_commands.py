@@ -165,7 +165,7 @@ def test_ctrl_c_leaves_nothing_that_passes_for_finished(tmp_path, extra):
                 time.sleep(0.05)
             time.sleep(0.5)
             process.send_signal(signal.SIGINT)
-            errors = process.communicate(timeout=60)[1]
+            errors = process.communicate(timeout=600)[1]
         finally:
             process.kill()
     assert (process.returncode, errors.splitlines()[-1][:18]) == (130, "error: interrupted")

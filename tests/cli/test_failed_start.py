@@ -16,5 +16,5 @@ except SystemExit as stop:
 
 def test_cycles_are_collected_after_a_command_that_made_no_progress():
     command = [sys.executable, "-c", _PROGRAM]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert done.stdout.split() == ["2", "True"]

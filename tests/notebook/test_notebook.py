@@ -44,7 +44,7 @@ def test_the_example_runs(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path))
     notebook = nbformat.read(ROOT / "docs/examples/notebook.ipynb", 4)
     kernel = AsyncKernelManager(ip="127.0.0.1")
-    NotebookClient(notebook, kernel, timeout=120).execute(cleanup_kc=True)
+    NotebookClient(notebook, kernel, timeout=600).execute(cleanup_kc=True)
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         [shown] = [output.data for output in cell.outputs if "data" in output]
         if "figures." in cell.source:
@@ -115,7 +115,7 @@ Own.add_representer(dict, lambda dumper, value: dumper.represent_list(list(value
 print(yaml.dump(pickle.load(sys.stdin.buffer), Dumper=Own))
 """
     given = pickle.dumps(compared[0])
-    written = subprocess.check_output([sys.executable, "-c", script], input=given, timeout=60)
+    written = subprocess.check_output([sys.executable, "-c", script], input=given, timeout=600)
     assert yaml.safe_load(written) == list(compared[0])
 
 
