@@ -101,7 +101,8 @@ class Factory:
         doppler_hz: float,
     ) -> FactoryTables:
         """For hops of those names, each of which draws on a stream of its own."""
-        lines, shadowings_db = zip(_IN_SIGHT, _OUT_OF_SIGHT[self.kind], strict=True)
+        laws = _IN_SIGHT, _OUT_OF_SIGHT[self.kind]
+        lines, shadowings_db = [line for line, _ in laws], [spread_db for _, spread_db in laws]
         intercepts, slopes, by_carrier = np.moveaxis(np.array(lines), 2, 0)
         at_1m_db, spreads = intercepts + by_carrier * math.log10(self.carrier_ghz), self.spreads()
         states = np.zeros(2, layout.STATE)
