@@ -1,8 +1,8 @@
 """The pilot run, which designs the episodes of a search for rare misses.
 
 After a survey, it tries out mixtures in rounds. Each round moves the shares towards the settings
-that account for the weighted misses so far, as in the cross-entropy method. Its episodes have
-negative numbers, so the estimate shares none of their luck.
+that account for the weighted misses so far. Its episodes have negative numbers, so the estimate
+shares none of their luck.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -17,13 +17,14 @@ from irsnet.common.errors import warnings_held
 from irsnet.common.records import ROW
 from irsnet.experiment.episodes import Outcome, play, simulate_episode
 from irsnet.experiment.replication import tidily
-from irsnet.rare.design import Design
+from irsnet.rare.design import Design, Shares
 from irsnet.rare.episode import Episode
 from irsnet.rare.kinds.runs import DRAWS
-from irsnet.rare.mixture import FADE, FADE_AT_TRAINING, RECIPE, Mixture
+from irsnet.rare.mixture import FADE, FADE_AT_TRAINING, RECIPE
 from irsnet.rare.survey import Seen, survey
+from irsnet.rare.tuning import Trial, tuned
 from irsnet.results.service import Rows
-from irsnet.results.weighted import CYCLE
+from irsnet.results.weighted import CYCLE, effective_number
 from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.plugins.registry import blaming_plugin
 from irsnet.scenario.schema.model import Scenario
@@ -36,8 +37,7 @@ _MOST_ROUNDS = 4
 _FAILURES_WORTH = 0.3
 _NEGLIGIBLE = 1e-3  # of the weighted misses
 _SETTLED = 0.12  # the share of a round's episodes that must count, for the tuning to stop
-# Weights span many decades. Their roots still rank the settings, and let several episodes speak.
-_TEMPERING = 0.5
+_ONLY_AT_TRAINING = 0.9  # of an episode's credit
 
 
 def pilot(scenario: Scenario, custom: Custom, elsewhere: Round | None = None) -> Design:
@@ -64,53 +64,57 @@ def _here(
 
 def _tune(design: Design, run_round: Round) -> Design:
     numbers = (number for number in count(-2, -1) if number % CYCLE)  # none of a plain episode
+    outcomes: list[Outcome] = []
+    drawn_under: list[Design] = []
 
     def next_round(design: Design) -> list[Outcome]:
         size = _ROUND_EPISODES + _MORE_A_KIND * max(1, len(design.kinds))
-        return list(run_round(design, list(islice(numbers, size))))
+        outcomes.extend(run_round(design, list(islice(numbers, size))))
+        drawn_under.extend([design] * size)
+        return outcomes[-size:]
 
-    outcomes = next_round(design)
-    acted = {dial.partition(".")[0] for outcome in outcomes for dial in outcome.credits}
-    kinds = tuple(kind for kind in design.kinds if kind in acted)
-    design = replace(design, kinds=kinds, scouted=design.scouted and bool(kinds))
-    for outcome in outcomes:  # each kind first finds its settings, lest a lucky one starve the rest
-        outcome.credits.pop(RECIPE, None)
-    design = _retuned(design, outcomes)
+    def retuned(design: Design, *, exploring: bool) -> Design:
+        each = zip(_worths(outcomes), outcomes, drawn_under, strict=True)
+        trials = [Trial(worth, outcome.credits, under) for worth, outcome, under in each if worth]
+        return replace(design, shares=tuned(design, trials, exploring=exploring))
+
+    def with_kinds(design: Design, kinds: tuple[str, ...]) -> Design:
+        """The recipes start anew, as they are no longer the same."""
+        for outcome in outcomes:
+            outcome.credits.pop(RECIPE, None)
+        scouted = design.scouted and kinds not in ((), (FADE,))
+        return replace(design, kinds=kinds, scouted=scouted, shares=_without_recipes(design))
+
+    acted = {dial.partition(".")[0] for outcome in next_round(design) for dial in outcome.credits}
+    # So each kind first finds its settings, lest a lucky one starve the rest.
+    design = with_kinds(design, tuple(kind for kind in design.kinds if kind in acted))
     for rounds in range(2, _MOST_ROUNDS + 1):
+        design = retuned(design, exploring=True)
         # Runs of bad luck take rounds to find their length, in which none may be starved.
-        searching = any(kind in DRAWS for kind in design.kinds)
-        shares = {d: own for d, own in design.shares.items() if not (searching and d == RECIPE)}
-        outcomes += (latest := next_round(replace(design, shares=shares)))
-        design, worths = _retuned(design, outcomes), _worths(outcomes)[-len(latest) :]
-        if rounds == 2:
-            design = _without_needless_scout(design, latest)
-            for outcome in outcomes if len(design.kinds) < len(kinds) else ():
-                outcome.credits.pop(RECIPE, None)
-        settled = worths.sum() ** 2 >= _SETTLED * len(latest) * (worths**2).sum()
+        if searching := any(kind in DRAWS for kind in design.kinds):
+            design = replace(design, shares=_without_recipes(design))
+        latest = next_round(design)
+        if rounds == 2 and design.kinds == (FADE, FADE_AT_TRAINING) and not _needs_scout(latest):
+            design = with_kinds(design, (FADE,))
+        carrying = effective_number(_worths(outcomes)[-len(latest) :])
+        settled = carrying >= _SETTLED * len(latest) or not _worths(outcomes).any()
         if not design.kinds or (settled and rounds >= 2 + (searching or len(design.kinds) > 2)):
             break
-    return design
+    return retuned(design, exploring=False)
 
 
-def _without_needless_scout(design: Design, outcomes: list[Outcome]) -> Design:
-    """A scout doubles the cost of a lead-in, so it must have shown something."""
-    if design.kinds != (FADE, FADE_AT_TRAINING):
-        return design
+def _without_recipes(design: Design) -> Shares:
+    return {dial: shares for dial, shares in design.shares.items() if dial != RECIPE}
+
+
+def _needs_scout(outcomes: list[Outcome]) -> bool:
+    """It doubles the cost of a lead-in, so it must have shown misses that fades at packets do not.
+
+    For a user who stands still, the two kinds are one and the same fade.
+    """
     worths = _worths(outcomes)
-    *_, at_training = worths @ [outcome.credits[RECIPE] for outcome in outcomes]
-    if at_training >= _NEGLIGIBLE * worths.sum() or RECIPE not in design.shares:
-        return design
-    kept = np.array(design.shares[RECIPE][:-1])
-    shares = design.shares | {RECIPE: (kept / kept.sum()).tolist()}
-    return replace(design, kinds=(FADE,), scouted=False, shares=shares)
-
-
-def _retuned(design: Design, outcomes: list[Outcome]) -> Design:
-    credits: dict[str, Floats] = {}
-    for worth, outcome in zip(_worths(outcomes) ** _TEMPERING, outcomes, strict=True):
-        for dial, parts in outcome.credits.items():
-            credits[dial] = credits.get(dial, 0) + worth * np.array(parts)
-    return replace(design, shares=Mixture(design.kinds, design.shares).tuned(credits))
+    only_so = [outcome.credits[RECIPE][-1] > _ONLY_AT_TRAINING for outcome in outcomes]
+    return bool(worths[only_so].sum() >= _NEGLIGIBLE * worths.sum())
 
 
 def _worths(outcomes: list[Outcome]) -> Floats:

@@ -19,6 +19,7 @@ class Timing(Struct, frozen=True):
     traffic_lead_ns: int = NEVER_NS  # the last part of the lead-in, which alone has packets
     grid_ns: int = 1  # an episode starts on a multiple, so that periodic training keeps its phase
     tail_ns: int = 0  # after the window, in which its packets are decided
+    spans_stops: bool = False  # whether a lead-in reaches back before a stop that is under way
 
 
 class Design(Struct, frozen=True):

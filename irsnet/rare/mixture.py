@@ -21,12 +21,18 @@ RECIPE, FAMILY, WINDOWS = "recipe", "family", "windows"  # the dials that belong
 FADE, FADE_AT_TRAINING = "fade", "fade_at_training"
 
 _LARGEST_LOG = 90.0  # of a ratio, so that the product of all kinds' ratios is still a number
-_LADDERS = ("depth", "run", "length", "backlog")  # dials whose neighbouring settings are alike
-# Before any tuning, each setting of these dials is so much less likely than the one before it.
-_DECAYS = {FAMILY: 0.6, "fade.routes": 0.6, "fade.wait": 0.4, "fade.depth": 0.8, "fade.run": 0.35}
+# Before any tuning, a setting is so much less likely for each step away from the likeliest one.
+_DECAYS = {
+    FAMILY: 0.6,
+    "fade.routes": 0.6,
+    "fade.wait": 0.4,
+    "fade.depth": 0.85,
+    "fade.run": 0.35,
+    "bursts.length": 0.6,
+    "bursts.backlog": 0.8,
+}
+_LIKELIEST = {"fade.depth": 3, "bursts.length": 5, "bursts.backlog": 9}  # of other dials, the first
 _RUN_DECAY = 0.75  # of runs of lost messages and block errors
-_KEPT_PRIOR = 0.1  # so that a way to miss which the pilot did not see is still tried
-_KEPT_EVEN_WINDOWS = 0.1  # as looking ahead sees only some of the risks
 _RARER_EMPTY = 6  # the recipe that forces nothing, against all those of one kind
 
 
@@ -59,12 +65,12 @@ class Mixture:
         """The chance of each setting."""
         if dial in self._shares and settings > 1:  # an episode without anchors has one family
             return np.array(self._shares[dial])
-        return self._prior(dial, settings)
+        return self.prior(dial, settings)
 
-    def _prior(self, dial: str, settings: int) -> Floats:
+    def prior(self, dial: str, settings: int) -> Floats:
         """Most misses have one cause, so all recipes of one kind get more than all those of two."""
         decay = _DECAYS.get(dial, _RUN_DECAY if dial.endswith(".run") else 1.0)
-        odds = decay ** np.arange(settings)
+        odds = decay ** np.abs(np.arange(settings) - _LIKELIEST.get(dial, 0))
         if dial == RECIPE:
             sizes = np.array([len(recipe) for recipe in self.recipes])
             odds /= np.where(sizes, sizes**2, _RARER_EMPTY) * np.bincount(sizes)[sizes]
@@ -112,20 +118,6 @@ class Mixture:
         for dial, settings in zip(ratios.dials, ratios.values.shape[1:], strict=True):
             shares = np.multiply.outer(shares, self.shares(dial, settings))
         return ratios.values * shares
-
-    def tuned(self, credits: Mapping[str, Floats]) -> Shares:
-        """Shares in proportion to the weighted misses that each setting has accounted for."""
-        shares = dict(self._shares)
-        for dial, credit in credits.items():
-            if credit.sum() > 0:
-                if dial.rpartition(".")[2] in _LADDERS:
-                    # If a run that is one shorter also causes a miss, it is far likelier.
-                    shorter = 0.3 if dial.endswith(".run") and dial not in _DECAYS else 0.1
-                    credit = np.convolve(credit, [shorter, 0.9 - shorter, 0.1])[1:-1]
-                kept = _KEPT_PRIOR * (2 if dial == RECIPE else 1) * self._prior(dial, len(credit))
-                kept[0] += _KEPT_EVEN_WINDOWS * (dial == WINDOWS)
-                shares[dial] = (kept + (1 - kept.sum()) * credit / credit.sum()).tolist()
-        return shares
 
 
 def _quotient(above: Floats, below: Floats) -> Floats:

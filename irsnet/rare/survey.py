@@ -64,7 +64,7 @@ def survey(scenario: Scenario, custom: Custom, run: Callable[[Episode], Seen]) -
     )
     tries_ns, packet_tries = _tries(scenario, plan, long_run.rows)
     return Design(
-        timing=laid_out,
+        timing=replace(laid_out, spans_stops=FADE in kinds and _keeps_beams(scenario, plan)),
         kinds=kinds,
         waits_ns=_waits_ns(plan, long_run.rows),
         tries_ns=tries_ns,
@@ -74,6 +74,12 @@ def survey(scenario: Scenario, custom: Custom, run: Callable[[Episode], Seen]) -
         scouted=scouted and bool(kinds),
         lead_in_suffices=suffices,
     )
+
+
+def _keeps_beams(scenario: Scenario, plan: Plan) -> bool:
+    """Whether a beam may outlast a sweep that fails to find its user, unless the lead-in is set."""
+    keeps = scenario.tracking is not None or len(plan.routes) > 1
+    return keeps and plan.manager is not None and scenario.rare.lead_in_ms is None
 
 
 def _changes_with_time(scenario: Scenario, plan: Plan) -> bool:

@@ -29,6 +29,8 @@ _STEPS = (5**0.5 - 1) / 2, 2**0.5 - 1  # irrational, so that any number of episo
 _MOST_LOOKS, _MOST_CELLS, _LEAST_CELLS = 800, 32, 4  # a look is at one user on one route
 _CUT_RATIO = 10.0
 _NO_SIGNAL = 0.01  # of the SNR that a packet needs; changes below it do not matter
+_SAME_FADE = 0.25  # wavelengths
+_LEAD_BEFORE_A_STOP = 0.25  # of the usual lead-in
 
 _Look = Callable[[int], float]  # a perfect beam's SNR at a time, over what a packet needs
 _User = tuple[Member, list[_Look]]  # with a look for each route
@@ -82,7 +84,7 @@ class Tiles:
         where, how = (first + number * np.array(_STEPS)) % 1
         ways = [_Cells(np.array([0, self._count]), np.ones(1))]
         if shares is None:
-            return Placed(self._span(ways[0].pick(where)))
+            return Placed(self._span(ways[0].pick(where), members))
         # The first hop may yet be forced, so its draw must have no say here.
         users = [
             (member, _looks(hops.unfaded(member.link, first_hop_too=True), needed))
@@ -94,10 +96,18 @@ class Tiles:
         tile = ways[way].pick(where)
         parts = shares * [tiles.chance(tile) for tiles in ways]
         ratio = float(self._count * parts.sum())
-        return Placed(self._span(tile), ratio, (parts / parts.sum()).tolist(), ways[way] is ways[0])
+        evenly = ways[way] is ways[0]
+        return Placed(self._span(tile, members), ratio, (parts / parts.sum()).tolist(), evenly)
 
-    def _span(self, tile: int) -> Span:
-        return around(self._scenario, self._timing, self._start_ns(tile), self._start_ns(tile + 1))
+    def _span(self, tile: int, members: Sequence[Member]) -> Span:
+        """A user who stops in a fade has come with a beam. A first sweep might not find it."""
+        timing = self._timing
+        span = around(self._scenario, timing, self._start_ns(tile), self._start_ns(tile + 1))
+        if not (timing.spans_stops and members):
+            return span
+        stopped_ns = min(_stopped_ns(member, span.forced_from_ns) for member in members)
+        start_ns = max(0, stopped_ns - round(_LEAD_BEFORE_A_STOP * timing.lead_in_ns))
+        return span._replace(start_ns=min(span.start_ns, start_ns - start_ns % timing.grid_ns))
 
     def _weak_and_cut(self, users: Sequence[_User]) -> tuple[_Cells, _Cells]:
         """Tiles by the users' weakness, and those in which a ray is cut or just has been."""
@@ -165,6 +175,19 @@ class Tiles:
             earlier = _change(one[1], middle[1]) > _change(middle[1], other[1])
             one, other = (one, middle) if earlier else (middle, other)
         return {one[0]}
+
+
+def _stopped_ns(member: Member, t_ns: int) -> int:
+    """When the user came into the fade that it has at that time. If it joined in it, that time."""
+    joined_s = next((a for a, b in member.stays if a <= t_ns < b), t_ns) / 1e9
+    turns_s = member.link.path.legs[1:, START]
+    times_s = np.hstack(
+        [joined_s, turns_s[(joined_s < turns_s) & (turns_s < t_ns / 1e9)], t_ns / 1e9]
+    )
+    gone = member.link.wavelengths(times_s)
+    if gone[-1] - gone[0] <= _SAME_FADE:
+        return t_ns
+    return ns_from_s(float(np.interp(gone[-1] - _SAME_FADE, gone, times_s)))
 
 
 def _looks(link: Link, needed_snr: float) -> list[_Look]:

@@ -107,10 +107,10 @@ class WeightedPool(Pool):
 
     def _knows_failures(self) -> bool:
         pairs = self.pairs(FAILURE_RATE)
-        return pairs is not None and _effective(pairs[:, 0]) >= _FEW_EPISODES / 2
+        return pairs is not None and effective_number(pairs[:, 0]) >= _FEW_EPISODES / 2
 
     def effective_episodes(self) -> float:
-        return _effective(np.array(self._misses))
+        return effective_number(np.array(self._misses))
 
     def doubts(self) -> list[str]:
         """Why the interval may not be trusted. With any, no limit counts as met."""
@@ -211,7 +211,7 @@ class WeightedPool(Pool):
         }
 
 
-def _effective(parts: Floats) -> float:
+def effective_number(parts: Floats) -> float:
     """How many equal parts would make up their sum as evenly, after Kish."""
     return float(1 / ((parts / parts.sum()) ** 2).sum()) if parts.any() else 0.0
 

@@ -1,7 +1,7 @@
 """Holds weighted episodes against long plain runs, and against closed forms, and times them.
 
 python tests/benchmarks/rare_misses.py plain [CASE...]     about 8 minutes
-python tests/benchmarks/rare_misses.py coverage [CASE...]  about 20 minutes
+python tests/benchmarks/rare_misses.py coverage [CASE...]  about 12 minutes
 python tests/benchmarks/rare_misses.py gain [CASE...]      about 3 minutes
 """
 
@@ -205,19 +205,22 @@ CLOSED = {
 }
 
 
-def bare(case, episodes):
+def bare(case, design, episodes):
     """A search as `run` makes it, less the advice and the floor, which would take half the time."""
-    design = pilot(case, irsnet.Custom())
     pool = new_pool(case, design=design)
     for number in range(episodes):
         pool.add(simulate_episode(case, number, design=design).tally)
     return pool.summary(users=False)
 
 
-def coverage(name, seeds=range(100), episodes=80):
+def coverage(name, seeds=range(100), episodes=80, seeds_a_pilot=5):
     *changes, exact = CLOSED[name]
-    true, began_s = exact(scenario(*changes)), time.process_time()
-    runs = [bare(scenario(*changes, {"seed": seed}), episodes) for seed in seeds]
+    true, began_s, runs = exact(scenario(*changes)), time.process_time(), []
+    for seed in seeds:
+        case = scenario(*changes, {"seed": seed})
+        if len(runs) % seeds_a_pilot == 0:
+            design = pilot(case, irsnet.Custom())
+        runs.append(bare(case, design, episodes))
     ratios = np.array([run["deadline_miss_ratio"] for run in runs])
     ends = [run["intervals"]["deadline_miss_ratio"] for run in runs]
     held = sum(low <= true <= high for low, high in ends)
@@ -225,6 +228,7 @@ def coverage(name, seeds=range(100), episodes=80):
     print(
         f"| {name} | {true:.3e} | {ratios.mean():.3e} ± {error:.1e} | {held} of {len(runs)} |",
         f"{sum(run['rare']['doubts'] > 0 for run in runs)} in doubt,",
+        f"spread {ratios.std(ddof=1) / true:.0%},",
         f"{time.process_time() - began_s:.0f} s",
         flush=True,
     )

@@ -97,7 +97,7 @@ def test_a_forced_fade_reaches_the_whole_beam(changes):
         | {"training.scheme": "oracle", "users.u": {"mobility": WALKING, "traffic": traffic}}
         | changes
     )
-    shares = {"recipe": [0, 1], "fade.depth": [1] + [0] * 13, "family": [1, 0, 0, 0, 0]}
+    shares = {"recipe": [0, 1], "fade.depth": [1] + [0] * 13, "family": [1] + [0] * 5}
     shares |= {"fade.routes": [1, 0, 0]} if "channel.direct" in changes else {}
     design = Design(Timing(10**6), ("fade",), shares=shares)
     span = Span(0, 0, 0, 2 * 10**6, 2 * 10**6)

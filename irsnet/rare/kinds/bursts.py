@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, lambertw
 
 from irsnet.common.arrays import Floats, Ints
 from irsnet.rare.design import Span
@@ -17,11 +17,12 @@ from irsnet.rare.mixture import Ratios
 BURSTS = "bursts"
 _DIALS = "bursts.place", "bursts.length", "bursts.backlog"
 
-# Both in units of the backlog that makes a packet miss. While training holds the air, one builds
-# up even from fewer packets than the air could serve.
-_LENGTHS = 0.1 * 1.6 ** np.arange(12)
+_LENGTHS = 1.5 ** np.arange(-5, 5)  # times the likeliest
+# In units of the backlog that makes a packet miss. While training holds the air, one builds up even
+# from fewer packets than the air could serve.
 _BACKLOGS = np.array([-0.4, -0.2, -0.05, 0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5])
 _MOST_PACKETS = 20_000  # no backlog so long is ever due to chance
+_HIGHEST_LOAD = 0.9  # above it, a queue fills without help
 
 
 class Queue(NamedTuple):
@@ -34,7 +35,11 @@ class Queue(NamedTuple):
     backlog: float  # in packets
 
     def lengths_ns(self) -> Ints:
-        return np.ceil(_LENGTHS * self.backlog * self.service_ns).astype(np.int64)
+        """A queue at the load ρ most likely fills at the load r > 1 with r·exp(−r) = ρ·exp(−ρ)."""
+        load = min(self.rates_per_ns.sum() * self.service_ns, _HIGHEST_LOAD)
+        filling_load = -lambertw(-load * np.exp(-load), -1).real
+        likeliest_ns = self.backlog * self.service_ns / (filling_load - 1)
+        return np.asarray(np.ceil(_LENGTHS * likeliest_ns), np.int64)
 
     def log_chances(self, length_ns: int, counts: Ints) -> Floats:
         """A two-sided geometric law on 0, 1, 2, … about each backlog, as (backlogs, counts)."""
@@ -51,7 +56,7 @@ class Queue(NamedTuple):
 
     @property
     def _width(self) -> float:
-        return 0.7 + 0.04 * self.backlog
+        return 0.35 + 0.04 * self.backlog
 
 
 class Bursts:

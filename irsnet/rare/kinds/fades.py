@@ -29,6 +29,7 @@ _OF_USUAL = 10 ** (np.array([-24, -19, -14, -9, -5]) / 10)
 _AT_TRAINING = 10 ** (np.array([-40, -32, -26, -21, -17, -14, -11, -8, -5]) / 10)
 _LOOKS = 8  # instants of an episode at which a user's beams and mean SNRs are worked out
 _NO_POWER = 1e-30
+_LOG_IF_MOVING = -10.0
 
 
 @dataclass(frozen=True)
@@ -100,14 +101,19 @@ class Fades:
             ) = moments
 
     def log_risks(self) -> list[Floats]:
-        """Roughly how likely a fade is at each anchor: on all its routes, and on its best."""
+        """Roughly how likely a fade is at each anchor: on all its routes, and on its best.
+
+        The third is for users who stand still, as a milder fade that lasts may cost them the beam.
+        """
         gaps = np.maximum(np.abs(self._means[:, :, 0, 0]) - np.sqrt(self._needed), 0)
         each = np.log(np.minimum(self._needed / self._variances, 1)) - gaps**2 / self._variances
         # A slow user stays in the fade for the later tries, and a fast one rarely does.
         moments = self._values[:, :, 0], self._means[:, :, 0], self._covariance[:, :, 0]
         steps = Instants.of(*moments).deviations[..., 1 : self._tries] ** 2
         each -= np.log1p(steps / self._needed[:, None]).sum(axis=-1)
-        return [each.sum(axis=0), np.take_along_axis(each, self._ranked[:1], axis=0)[0]]
+        on_all, on_best = each.sum(axis=0), np.take_along_axis(each, self._ranked[:1], axis=0)[0]
+        moving = np.diff(self._wavelengths[:, 0, 0], append=np.inf) != 0
+        return [on_all, on_best, on_all + moving * _LOG_IF_MOVING]
 
     def _reach(self, kind: str) -> tuple[int, list[int]]:
         """The waits, and the runs of tries, that a kind chooses among. Training has one instant."""
