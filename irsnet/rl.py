@@ -105,6 +105,8 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
         self._orders.give(action)
         network.env.run(until=min(plan.end_ns, now_ns(network.env) + self._step_ns))
         observation, info = self._orders.observe(), {}
+        # Before `finish`, which adds the SSB bursts: no action has a bearing on those.
+        air_ms = (network.counters.training_ns + network.counters.feedback_ns) / 1e6
         if over := network.env.now == plan.end_ns:
             pool, self._run = new_pool(self._scenario), None
             pool.add(run.finish())
@@ -114,7 +116,6 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
             missed = (rows["outcome"] == LATE) | (rows["outcome"] == LOST)
             self._misses += int(np.count_nonzero(missed & (rows["arrival_ns"] >= plan.warmup_ns)))
             run.drain()
-        air_ms = (network.counters.training_ns + network.counters.feedback_ns) / 1e6
         before, self._spent = self._spent, self._misses + self._air_cost * air_ms
         return observation, before - self._spent, False, over, info
 

@@ -19,7 +19,7 @@ def check(
 ) -> None:
     """Validate a scenario and its variants, and advise."""
     from irsnet.cli import terminal
-    from irsnet.cli.summaries import route_rows
+    from irsnet.cli.summaries import frame_rows, route_rows
     from irsnet.experiment.survey import survey
     from irsnet.results.summary_text import rests_on
     from irsnet.results.wording import number, percent
@@ -47,6 +47,7 @@ def check(
         *(route_rows(found["routes"]) if len(found["routes"]) > 1 else [("SNR", snr)]),
         ("Sweep", sweep if scenario.training.scheme in BUILT_IN else "as your own code makes it"),
         ("Traffic", f"{percent(found['load'])} of the air, besides any that is saturated"),
+        *frame_rows(found["frame"]),
         ("Variants", ", ".join(scenario.variants) or "none"),
     ]
     terminal.print_table(["", ""], rows, left=2)

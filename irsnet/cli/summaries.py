@@ -1,6 +1,7 @@
 """Prints summaries for a person."""
 
 from collections.abc import Callable
+from typing import Any
 
 from irsnet.cli.terminal import print_table, print_text
 from irsnet.results.summary_text import all_rest_on, rests_on
@@ -186,3 +187,34 @@ def _print_notes(notes: list[str | None]) -> None:
         print_text()
     for note in filter(None, notes):
         print_text(note)
+
+
+def frame_rows(frame: dict[str, Any] | None) -> list[tuple[str, str]]:
+    """What `check` says of an NR frame."""
+    from irsnet.scenario.advice.frame_latency import MOST_TRIES
+
+    if frame is None:
+        return []
+
+    def latency(way: dict[str, Any] | None) -> str:
+        if way is None:
+            return "no room"
+        return f"{way['least_latency_us']:,.0f} to {way['longest_latency_us']:,.0f} µs"
+
+    ssb = f", with SSB bursts in {percent(frame['ssb_airtime'])} of the air" * (
+        frame["ssb_blocks"] > 0
+    )
+    request, grant = latency(frame["uplink_request"]), latency(frame["uplink_grant"])
+    rows = [
+        ("Frame", f"{frame['tdd']} at {frame['spacing_khz']} kHz{ssb}"),
+        ("Downlink", f"{latency(frame['downlink'])} on idle air, by when a packet arrives"),
+        ("Uplink", f"{request} on request, {grant} on a configured grant"),
+    ]
+    for name, group in frame["users"].items():
+        text = latency(group) + ", with the surface's turn" * group["turns"]
+        if group["tries"] is not None:
+            counts = " to ".join(map(str, dict.fromkeys(group["tries"])))
+            more = " or more" * (group["tries"][1] == MOST_TRIES)
+            text += f"; tries that fit the deadline: {counts}{more}"
+        rows.append((f"users.{name}", text))
+    return rows

@@ -33,6 +33,7 @@ FADING_RAYS = 1 << 15  # rays of a step × users, when a file's rays fade
 FLOOR_BYTES = 16 << 20
 FLOOR_PLACES = 20_000
 
+FRAME_SYMBOLS = 1 << 20  # of an NR frame, until it repeats
 MATRIX_ENTRIES = 1 << 24  # symbols × elements, or symbols × users, of one sweep
 SIGNATURE_ENTRIES = 1 << 26  # symbols × candidates of the pattern decoder
 FADING_ELEMENTS = 1 << 18  # elements × users, when each element fades on its own

@@ -25,6 +25,7 @@ class Cause(IntEnum):
 
 NO_CAUSE = NO_ROUTE = -1
 LATENCY_PARTS = ("training_ns", "control_ns", "queue_ns", "air_ns", "retry_ns")
+NR_LATENCY_PARTS = ("frame_ns", "processing_ns")  # 0 without [nr]
 
 _COLUMNS = {
     "id": "q",
@@ -37,7 +38,7 @@ _COLUMNS = {
     "route": "b",
     "snr": "d",
     "latency_ns": "q",
-    **dict.fromkeys(LATENCY_PARTS, "q"),
+    **dict.fromkeys(LATENCY_PARTS + NR_LATENCY_PARTS, "q"),
 }
 # Packing a row into bytes costs a third of converting a tuple later.
 pack_row = struct.Struct("<" + "".join(_COLUMNS.values())).pack

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import asdict
 from functools import cache
 from typing import Any, BinaryIO, TypeVar
 
@@ -58,6 +59,8 @@ class Replication:
             header = {"format": FORMAT, "version": VERSION, "seed": scenario.seed}
             span = {"duration_ns": end_ns, "warmup_ns": warmup_ns}
             header |= {"replication": number, **span, "users": names, "routes": routes}
+            if (nr := plan.air.nr) is not None:
+                header["frame"] = asdict(nr.slots) | {"special": list(nr.slots.special)}
             self._writer = TraceWriter(trace, log, trace_file, header)
         survival_ns = ns_from_ms(scenario.requirement.survival_ms)
         stays_ns = {member.name: member.stays for member in plan.members}

@@ -43,6 +43,7 @@ def survey(scenario: Scenario) -> dict[str, Any]:
         "sweep_symbols": advice.sweep_symbols,
         "sweep_us": advice.sweep_us,
         "load": advice.load,
+        "frame": advice.frame and advice.frame.latencies.summary(),
         "warnings": common + own,
         "notes": advice.notes(),
         "routes": _routes(scenario),

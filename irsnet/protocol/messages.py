@@ -33,6 +33,7 @@ class Packet(Struct, frozen=True):
     user: int
     arrival_ns: int
     deadline_ns: int
+    end_by_ns: int  # a try that ends later is not decoded by the deadline
     bits: int
     tries: int = 0  # so far
     held_symbols: int = 0  # the length of a failed copy that the receiver is known to hold
@@ -54,7 +55,7 @@ class Transmission(Struct, frozen=True):
 
 
 # Stands in the transmission of a configured grant, which the user fills as it likes.
-ANY_PACKET = Packet(-1, -1, 0, 0, 0)
+ANY_PACKET = Packet(-1, -1, 0, 0, 0, 0)
 
 
 class Reception(Struct, frozen=True):
@@ -99,6 +100,14 @@ class Hold(Struct, frozen=True):
     due_ns: int
 
 
+class Shift(Struct, frozen=True):
+    """The configured grant that is due then starts later, as others' come first."""
+
+    user: int
+    due_ns: int
+    start_ns: int
+
+
 # Training
 
 
@@ -127,6 +136,7 @@ class Showing(Struct, frozen=True, eq=False):
     final: bool  # whether users take it as a new beam, and start their triggers afresh
     since_ns: int | None  # when that beam starts to age; None for the middle of the symbols
     candidates: Callable[[Floats], list[list[int]]] | None  # for the trace
+    in_ssb: bool = False  # whether each beam takes a block of the frame's SSB bursts
 
 
 class Burst(Struct, frozen=True, eq=False, dict=True):
@@ -134,7 +144,8 @@ class Burst(Struct, frozen=True, eq=False, dict=True):
 
     showing: Showing
     symbols: range
-    start_ns: int
+    start_ns: int  # of its air
+    first_ns: int  # the start of its first symbol
     end_ns: int
 
     @cached_property
@@ -147,6 +158,7 @@ class Measurement(Struct, frozen=True):
 
     showing: Showing
     start_ns: int
+    end_ns: int
     powers: Floats
     samples: Complexes | None
 

@@ -1,7 +1,7 @@
 """Builds the nodes and joins their ports. Nothing else in the protocol imports it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, partial
 
 import simpy
@@ -21,16 +21,19 @@ from irsnet.protocol.medium.pilots import Pilots
 from irsnet.protocol.messages import Packet
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
+from irsnet.protocol.observer.frame_waits import FrameWaits
 from irsnet.protocol.observer.handovers import Handovers
 from irsnet.protocol.observer.message_trace import MessageTrace
 from irsnet.protocol.observer.packet_trace import PacketTrace
 from irsnet.protocol.observer.packets import Packets
+from irsnet.protocol.observer.ssb import SsbLedger
 from irsnet.protocol.observer.training import Training
 from irsnet.protocol.oracle import Oracle
 from irsnet.protocol.ports import Odometer
 from irsnet.protocol.ranks import Rank
-from irsnet.protocol.settings import AirSettings, Flow, LinkSettings, MacSettings, WatchSettings
+from irsnet.protocol.settings import AirSettings, Flow, MacSettings, WatchSettings
 from irsnet.protocol.surface.controller import Controller
+from irsnet.protocol.timing.links import LinkSettings
 from irsnet.protocol.user.audience import audience
 from irsnet.protocol.user.node import User, UserPorts
 from irsnet.protocol.waiting import Inbox, Process, now_ns
@@ -96,19 +99,24 @@ class Network:
         self._muted: list[set[int]] = [set() for _ in names]
 
         controls, surfaces = zip(*map(self._surface, range(len(plan.routes))), strict=True)
-        channel = Channel([member.link for member in plan.members], surfaces)
+        grids = [route.grid for route in plan.air.routes]
+        channel = Channel([member.link for member in plan.members], surfaces, grids)
 
         airtime = Airtime(names, [route.name for route in plan.routes], plan.counted_ns, log)
-        causes = Causes(plan.mac, list(flows.values()), channel, airtime)
-        self._trace = PacketTrace(log, flows, airtime.routes) if log.packets else None
-        watchers = airtime, causes, Handovers(airtime, log), self._trace
-        self._packets = Packets(env, plan.mac.max_transmissions, *watchers)
-        training = Training(env, plan.routes, channel, airtime, log)
+        self._trace = (
+            PacketTrace(log, flows, airtime.routes, plan.mac.carrier) if log.packets else None
+        )
+        self._packets = self._packet_observer(channel, airtime, log)
+        nr = plan.air.nr
+        self._ssb = SsbLedger(nr, plan.start_ns, airtime, log) if nr and nr.has_ssb else None
+        training = Training(env, plan.routes, plan.air, channel, airtime, self._ssb, log)
         self.counters, self.rows = airtime.counters, self._packets.rows
 
         self._feedback = self._link("feedback", plan.feedback, [self._ap_inbox] * len(names))
-        notices = self._notices()
-        self._air = self._build_air(channel, notices.slowest_ns)
+        notices = self._link(
+            "notice", plan.feedback.notices(plan.air.feedback_bits), self._user_inboxes
+        )
+        self._air = self._build_air(channel)
         audience_inbox = Inbox(env)
         noises = [plan.streams.generator("training noise", name) for name in names]
         heard = training.heard if log.symbols else None
@@ -116,7 +124,9 @@ class Network:
         jitters = cache(lambda user: plan.streams.generator("gain jitter", names[user]))
         draws = noises, jitters, lambda user: phases(user).random()
         pilots = Pilots(env, plan.air, channel, *draws, audience_inbox, heard)
-        self._make = PacketMaker(list(flows.values()), self._packets.arrived).make
+        self._make = PacketMaker(
+            list(flows.values()), plan.air.frame.decode_ns, self._packets.arrived
+        ).make
 
         ports = ApPorts(
             inbox=self._ap_inbox,
@@ -124,6 +134,7 @@ class Network:
             pilots=pilots.send,
             controls=controls,
             notices=notices,
+            configure=lambda shift: self._user_inboxes[shift.user].put(shift),
             arrivals=plan.downlink_arrivals,
             new_packet=self._make,
             packet_listener=self._packets,
@@ -135,10 +146,10 @@ class Network:
             env, plan.air, plan.mac, plan.rank, flows, ports, tells_outcomes=tells
         )
         self._users = [self._user(number) for number in range(len(names))]
-        env.process(audience(env, audience_inbox, self._users, self._ap_inbox, training))
+        env.process(audience(audience_inbox, self._users, self._ap_inbox, training))
 
         rng = plan.streams.generator("manager")
-        routes = known_routes(plan.routes, plan.installed_directions)
+        routes = known_routes(plan.routes, plan.installed_directions, grids)
         ap = Ap(env, self._ap, plan.air, routes, rng, training, self.guard)
         if (manager := plan.manager) is None:
             loss, period_ns = plan.control.loss, plan.oracle_period_ns
@@ -150,6 +161,15 @@ class Network:
         env.process(
             happenings(env, stays, plan.uplink_arrivals, *moves, self._make, self._offer, lots)
         )
+
+    def _packet_observer(self, channel: Channel, airtime: Airtime, log: EventLog) -> Packets:
+        plan, flows, waits = self._plan, list(self._flows.values()), None
+        causes = Causes(plan.mac, flows, channel, airtime)
+        if (nr := plan.air.nr) is not None:
+            waits = FrameWaits(nr, plan.air, plan.control, flows, airtime, causes.beam_since_ns)
+        watchers = airtime, causes, Handovers(airtime, log), self._trace, waits
+        times_ns = plan.air.frame.decode_ns, plan.end_ns
+        return Packets(self.env, plan.mac.max_transmissions, *watchers, *times_ns)
 
     def _link(
         self,
@@ -170,16 +190,6 @@ class Network:
             listener,
         )
 
-    def _notices(self) -> MessageLink:
-        """The low band's other direction. A grant is timed for the slowest way, with no queue."""
-        feedback, settings = self._feedback, self._plan.feedback
-        way_ns = feedback.slowest_ns + feedback.sending_ns(self._plan.air.feedback_bits)
-        timeout_ns = max(settings.timeout_ns, 2 * way_ns + 1)
-        timed = replace(
-            settings, latency_ns=way_ns, jitter_ns=0, ns_per_bit=0, timeout_ns=timeout_ns
-        )
-        return self._link("notice", timed, self._user_inboxes)
-
     def _surface(self, number: int) -> tuple[MessageLink, Surface | None]:
         """The link to a route's controller, and the way to see what its surface shows."""
         route, inbox = self._plan.air.routes[number], Inbox(self.env)
@@ -192,8 +202,9 @@ class Network:
         listener = None if messages is None else partial(messages.configured, route.name)
         return link, Controller(self.env, inbox, route.switch_ns, listener).showing
 
-    def _build_air(self, channel: Channel, answer_ns: int) -> Air:
+    def _build_air(self, channel: Channel) -> Air:
         plan = self._plan
+        sent_after_ns = plan.air.frame.answer_ns + plan.feedback.sending_ns(plan.air.feedback_bits)
         terminals = [
             Terminal(inbox, member.flow, plan.streams.scalars("decoding", member.name), muted)
             for inbox, member, muted in zip(
@@ -203,10 +214,10 @@ class Network:
         return Air(
             self.env,
             plan.mac,
-            plan.air.symbol_ns,
+            plan.air.frame,
             channel,
             self._ap_inbox,
-            answer_ns,
+            lambda end_ns: plan.feedback.latest_ns(end_ns + sent_after_ns),
             terminals,
             plan.draws.get(BLOCKS, fair),
             self._packets,
@@ -247,9 +258,13 @@ class Network:
         self._users[packet.user].uplink.offer(packet)
 
     def settled_ns(self) -> int:
-        """No trace event before this time is still to come."""
+        """Bring the trace up to date. No event before the time that it gives is still to come."""
         at_ns = now_ns(self.env)
+        if self._ssb is not None:
+            self._ssb.trace_until(at_ns)
         return at_ns if self._trace is None else self._trace.settled_ns(at_ns)
 
     def finish(self) -> None:
         self._packets.close()
+        if self._ssb is not None:
+            self._ssb.close(now_ns(self.env))

@@ -77,14 +77,14 @@ class Oracle:
         ap.steer(user, Perfect(station.number, route), snr=at_aps_power, source=0)
 
     def _snrs(self, station: Station, route: int, t_ns: float) -> Snrs:
-        snrs = self._channel.links[station.number].best_snrs(t_ns / NS_PER_S, route=route)
+        snrs = self._channel.oracles_snrs(station.number, route, t_ns / NS_PER_S)
         return snrs * station.flow.power_ratio
 
     def _snr(self, station: Station, route: int, t_ns: float) -> float:
         return self._decoding.equivalent(self._snrs(station, route, t_ns))
 
     def _choose_route(
-        self, station: Station, quote: Quote, bits: int, now_ns: int, deadline_ns: int
+        self, station: Station, quote: Quote, bits: int, now_ns: int, end_by_ns: int
     ) -> Offer:
         """Of the routes that risk the fewest misses, the one that takes the least air and time."""
         options = []
@@ -93,7 +93,7 @@ class Oracle:
             if self._target_bler is not None and station.beam and station.beam.route != route:
                 known_snr = self._snr(station, route, now_ns)  # a real handover brings a report
             offer = quote(Perfect(station.number, route), known_snr)
-            options.append(self._weigh(station, offer, bits, deadline_ns))
+            options.append(self._weigh(station, offer, bits, end_by_ns))
         strongest = max(options, key=lambda option: option.snr)
         options = [o for o in options if o.error < _FUTILE_ERROR or o is strongest]
         # Link adaptation accepts errors up to its target, in order to save air.
@@ -101,11 +101,11 @@ class Oracle:
         accepted = max(accepted, _NEGLIGIBLE_MISSES, min(option.misses for option in options))
         return min((o for o in options if o.misses <= accepted), key=_Option.effort).offer
 
-    def _weigh(self, station: Station, offer: Offer, bits: int, deadline_ns: int) -> _Option:
+    def _weigh(self, station: Station, offer: Offer, bits: int, end_by_ns: int) -> _Option:
         booking, route, loss = offer.booking, offer.beam.route, self._command_loss
         snrs = self._snrs(station, route, (booking.start_ns + booking.end_ns) / 2)
         error = self._decoding.error(snrs, offer.symbols, bits)
-        late, air_ns = booking.end_ns > deadline_ns, booking.end_ns - booking.start_ns
+        late, air_ns = booking.end_ns > end_by_ns, booking.end_ns - booking.start_ns
         misses = 1.0 if late else error
         if booking.turns:
             cannot_wait = partial(self._node.sender.cannot_wait_for_turn, route, air_ns)

@@ -6,6 +6,7 @@ from typing import Protocol
 import simpy
 
 from irsnet.common.arrays import Floats
+from irsnet.common.records import NO_ROUTE
 from irsnet.protocol.messages import (
     Aim,
     Burst,
@@ -17,6 +18,7 @@ from irsnet.protocol.messages import (
     Silence,
     Transmission,
 )
+from irsnet.protocol.timing.links import LinkSettings
 from irsnet.radio.arrays.codebook import Beam
 
 NewPacket = Callable[[int, int, int], Packet]  # from its user, the time and its bits
@@ -26,15 +28,12 @@ BookAir = Callable[[], int]  # takes the air for one copy of a message, and give
 class SideLink(Protocol):
     """The sending end of a link beside the millimetre-wave air."""
 
+    settings: LinkSettings
     lossy: bool
     slowest_ns: int  # latency and jitter
     free_ns: int  # when its queue is empty
 
     def sending_ns(self, bits: int) -> int: ...
-
-    def retrying_ns(self, bits: int, air_ns: int) -> int:
-        """How much later than the first copy the last one can leave."""
-        ...
 
     def send_once(self, message: Message, bits: int, otherwise: Silence | None = None) -> None:
         """Send with no acknowledgement."""
@@ -78,14 +77,22 @@ class Odometer(Protocol):
 
 
 class PacketListener(Protocol):
+    """`turned` is the route whose surface must turn for a try, or else `NO_ROUTE`."""
+
     def steered(self, user: int, beam: Aim | None, why: str) -> None: ...
     def requested(self, packet: Packet) -> None: ...
     def booked(
-        self, sent: Transmission, switch_ns: int, signalling_ns: int, trained_by: int
+        self, sent: Transmission, switch_ns: int, signalling_ns: int, turned: int, trained_by: int
     ) -> None: ...
     def switch_hidden(self, user: int, start_ns: int, was_ns: int, from_ns: int) -> None: ...
     def dropped(
-        self, packet: Packet, why: str, air_ns: int = 0, start_ns: int = 0, signalling_ns: int = 0
+        self,
+        packet: Packet,
+        why: str,
+        air_ns: int = 0,
+        start_ns: int = 0,
+        signalling_ns: int = 0,
+        turned: int = NO_ROUTE,
     ) -> None: ...
 
 

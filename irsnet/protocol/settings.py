@@ -1,35 +1,19 @@
 """The protocol's parameters, in the clock's units. Their defaults live in the scenario model."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from irsnet.protocol.timing.frame import UP, Frame
+from irsnet.protocol.timing.nr_frame import NrFrame
 from irsnet.protocol.triggers import Trigger
+from irsnet.radio.theory.blocks import Code
+from irsnet.radio.theory.nr_blocks import Carrier
+from irsnet.training.schemes.beam_grid import BeamGrid
 
 Access = Literal["downlink", "request", "grant"]
 
 PAUSE_NS = 1_000_000  # before something that got no answer at all is tried afresh
-
-
-@dataclass(frozen=True, slots=True)
-class LinkSettings:
-    latency_ns: int
-    jitter_ns: int
-    ns_per_bit: float
-    loss: float
-    timeout_ns: int
-    retries: int
-
-    @property
-    def slowest_ns(self) -> int:
-        return self.latency_ns + self.jitter_ns
-
-    def sending_ns(self, bits: int) -> int:
-        return math.ceil(bits * self.ns_per_bit)
-
-    def retrying_ns(self, bits: int, air_ns: int) -> int:
-        return self.retries * (self.timeout_ns + self.sending_ns(bits) + air_ns) if self.loss else 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,12 +24,12 @@ class RouteSettings:
     surface: bool
     switch_ns: int
     codeword_bits: int  # what a command spends on one codeword
+    grid: BeamGrid | None = None  # the only beams that its surface can be told
 
 
 @dataclass(frozen=True, slots=True)
 class AirSettings:
-    symbol_ns: int
-    slot_ns: int  # 0: no slots
+    frame: Frame
     routes: Sequence[RouteSettings]
     uploaded: bool  # whether a sweep's command carries all its codewords, or one index
     margin_ns: int  # how much earlier than needed a data command is sent
@@ -58,6 +42,23 @@ class AirSettings:
     coherent: bool
     burst_symbols: int | None
     burst_gap_symbols: int
+
+    @property
+    def symbol_ns(self) -> int:
+        return self.frame.symbol_ns
+
+    @property
+    def slot_ns(self) -> int:
+        """From one time at which a transmission may start to the next; 0 for any time."""
+        return self.frame.slot_ns
+
+    @property
+    def nr(self) -> NrFrame | None:
+        return self.frame if isinstance(self.frame, NrFrame) else None
+
+    def grant_start_ns(self, due_ns: int, symbols: int) -> int:
+        """When a configured grant starts. A packet that arrives as it is due is ready by then."""
+        return self.frame.places(UP, symbols).first(due_ns + self.frame.prepare_ns)[0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +77,12 @@ class MacSettings:
     queue_packets: int
     drop_late: bool
     snr_filter: float
+    carrier: Carrier | None = None  # NR's blocks, in place of one code for any size
+
+    def code(self, symbols: int, bits: int) -> Code:
+        if self.carrier is not None:
+            return self.carrier.code(symbols, bits)
+        return Code(symbols * self.uses_per_symbol, bits, self.coding_gap)
 
     def most_symbols(self, deadline_ns: int, symbol_ns: int) -> int:
         """The longest that a transmission can be."""

@@ -20,13 +20,17 @@ _LEAVE, _JOIN, _PACKET = range(3)  # their order at one instant
 class PacketMaker:
     """Numbers all packets in order of arrival."""
 
-    def __init__(self, flows: Sequence[Flow], arrived: Callable[[Packet], None]) -> None:
+    def __init__(
+        self, flows: Sequence[Flow], decode_ns: int, arrived: Callable[[Packet], None]
+    ) -> None:
+        self._decode_ns = decode_ns
         self._deadlines_ns = [flow.deadline_ns for flow in flows]
         self._arrived = arrived
         self._numbers = itertools.count()
 
     def make(self, user: int, now_ns: int, bits: int) -> Packet:
-        packet = Packet(next(self._numbers), user, now_ns, now_ns + self._deadlines_ns[user], bits)
+        due_ns = now_ns + self._deadlines_ns[user]
+        packet = Packet(next(self._numbers), user, now_ns, due_ns, due_ns - self._decode_ns, bits)
         self._arrived(packet)
         return packet
 

@@ -59,7 +59,7 @@ FIELDS = {
     "queued": "Packets of that user that still wait for their first try.",
     "trained_by": "The sweep or probe that the beam came from; 0 for the oracle, -1 for none.",
     "on_beam": "Whether the surface showed the beam that the AP meant, and any grant arrived.",
-    "latency_ns": "From arrival to the end of the decoded transmission.",
+    "latency_ns": "From arrival to the end of the decoded transmission, and of its decoding.",
     "outcome": "`on_time` or `late`.",
     "cause": "Why it missed, as in the packet table; null if it did not.",
     "why": "What ended it: its `deadline`, its last `transmissions`, a queue's `overflow`, an "
@@ -70,6 +70,8 @@ FIELDS = {
     "previous": "The route that the user was on.",
     "interrupted_ns": "From the start of the first failed try to the end of this decoded one.",
     "noticed": "Whether the receiver could tell that anything was sent.",
+    "frame": "Under NR timing, the `numerology`, `tdd` and `special` of its slots.",
+    "mcs": "The try's index in the table of `nr.mcs_table`; null if none holds the packet.",
 }
 
 
@@ -106,7 +108,7 @@ EVENTS = {
         "protocol",
         "The first line.",
         "format version seed replication duration_ns warmup_ns users level filtered",
-        "routes",
+        "routes frame",
     ),
     "trace.end": _event("protocol", "The last line. A run that was cut short has none.", ""),
     "user.joined": _event("protocol", "A user appears.", "user"),
@@ -117,9 +119,10 @@ EVENTS = {
     "sweep.start": _event("protocol", "A sweep takes the air.", "sweep triggers reasons"),
     "sweep.round": _event(
         "protocol",
-        "A round is on the air, switches included. A round split by bursts has one for each piece.",
+        "A round is on the air, switches included. A round split by bursts has one for each piece. "
+        "Under NR timing it starts with its first symbol, after `switch_ns`.",
         "sweep axis round symbols duration_ns",
-        "user",
+        "user switch_ns",
     ),
     "sweep.symbol": _event(
         "symbol", "One training symbol.", "sweep axis round bin beams power_db", "user"
@@ -128,7 +131,14 @@ EVENTS = {
     "beam.selected": _event(
         "protocol", "A user decides.", f"sweep axis success range_m candidates {_TRUTH}", "lost"
     ),
-    "track.probe": _event("protocol", "Probes are on the air.", "probe user symbols duration_ns"),
+    "track.probe": _event(
+        "protocol", "Probes are on the air.", "probe user symbols duration_ns", "switch_ns"
+    ),
+    "ssb.sent": _event(
+        "protocol",
+        "An SSB block is on the air. One that a manager sweeps in is a `sweep.round` instead.",
+        "duration_ns",
+    ),
     "track.updated": _event("protocol", "A user reads its probes.", f"probe lost {_TRUTH}"),
     "beam.steered": _event(
         "protocol",
@@ -158,6 +168,7 @@ EVENTS = {
         "packet",
         "A transmission starts.",
         "packet user attempt duration_ns switch_ns direction trained_by",
+        "mcs",
     ),
     "packet.failed": _event(
         "packet", "A transmission ends undecoded.", "packet user snr_db on_beam", "noticed"

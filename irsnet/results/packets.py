@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from irsnet.common.records import LATE, LATENCY_PARTS, OUTCOMES, Cause
+from irsnet.common.records import LATE, LATENCY_PARTS, NR_LATENCY_PARTS, OUTCOMES, Cause
 from irsnet.common.units import FLOOR_DB
 from irsnet.common.version import FORMAT
 from irsnet.results.service import Rows
@@ -28,6 +28,7 @@ _FIELDS: list[tuple[str, pa.DataType]] = [
     ("replication", pa.int32()),
     ("route", pa.string()),
     ("weight", pa.float64()),
+    *((name, pa.int64()) for name in NR_LATENCY_PARTS),
 ]
 SCHEMA = pa.schema(_FIELDS, metadata={"irsnet.format": str(FORMAT)})
 
@@ -58,7 +59,10 @@ def to_batch(
         "replication": numbers(np.full(len(snr), replication, np.int32)),
         "weight": numbers(rows["weight"] if "weight" in rows else np.ones(len(snr))),
         **{name: numbers(rows[name]) for name in ("id", "arrival_ns", "transmissions")},
-        **{name: numbers(rows[name], delivered) for name in ("latency_ns", *LATENCY_PARTS)},
+        **{
+            name: numbers(rows[name], delivered)
+            for name in ("latency_ns", *LATENCY_PARTS, *NR_LATENCY_PARTS)
+        },
     }
     return pa.record_batch([columns[name] for name in SCHEMA.names], schema=SCHEMA)
 

@@ -18,6 +18,7 @@ from irsnet.common.records import Event
 from irsnet.results.folder import is_result
 from irsnet.results.trace import Trace, selector
 from irsnet.results.trace_file import TraceFile
+from irsnet.results.trace_slots import DIRECTIONS, slots_of
 
 Record = dict[str, Any]
 
@@ -26,6 +27,7 @@ _AIR, _AP = 1, 2
 _ON_AIR = {
     "sweep.round": "training",
     "track.probe": "probes",
+    "ssb.sent": "SSB",
     "feedback.air": "report",
     "control.air": "command",
     "irs.turned": "switch",
@@ -58,6 +60,8 @@ class _Tracks:
 
     def __init__(self, header: Event) -> None:
         self._names = {_AIR: "air", _AP: "ap"}
+        self._slots, self._slots_until_ns = slots_of(header), 0
+        self._slots_track = 0 if self._slots is None else self._add("slots")
         routes = header.get("routes", ())
         self._routes = {name: self._add(f"route {name}") for name in routes if len(routes) > 1}
         self._sweeps = {name: _Sweeps(self._add(f"sweeps of {name}")) for name in self._routes}
@@ -94,6 +98,7 @@ class _Tracks:
             now_ns, name = event["t_ns"], event["event"]
             queue = self._queue(event) if name.startswith("packet.") else []
             if select is None or select(event):
+                yield from self._slots_around(now_ns)
                 yield from self._show(event)
                 yield from queue
             elif name == "sweep.end":
@@ -104,6 +109,17 @@ class _Tracks:
             for arrival in packets.values():
                 if self._whole and (select is None or select(arrival)):
                     yield from self._life(arrival, now_ns, "unfinished")
+
+    def _slots_around(self, t_ns: int) -> Iterator[Record]:
+        """A pattern's worth on either side of an event, so that a sparse trace stays small."""
+        if (slots := self._slots) is None:
+            return
+        pattern_ns = slots.duration_ns(len(slots.directions))
+        from_ns = max(self._slots_until_ns, t_ns - pattern_ns)
+        if from_ns < t_ns + pattern_ns:
+            for start_ns, end_ns, direction in slots.spans(from_ns, t_ns + pattern_ns):
+                name, self._slots_until_ns = DIRECTIONS[direction], end_ns
+                yield _slice(self._slots_track, name, start_ns, end_ns - start_ns, {})
 
     def _show(self, event: Event) -> Iterator[Record]:
         name, t_ns = event["event"], event["t_ns"]
@@ -173,7 +189,8 @@ class _Sweeps:
                 _slice(self._track, f"round {event['round']}", t_ns, duration_ns, event)
             )
         elif t_ns < self.rounds_end_ns:
-            self._inside.append(_slice(self._track, "symbol", t_ns, self._step_ns, event))
+            step_ns = min(self._step_ns, self.rounds_end_ns - t_ns)
+            self._inside.append(_slice(self._track, "symbol", t_ns, step_ns, event))
         else:  # its round was filtered out, and with it the symbol's length
             yield _record("i", self._track, "symbol", t_ns, event) | {"s": "t"}
 

@@ -2,7 +2,7 @@
 
 ON_AIR = (
     *("packet.sent", "grant.unused", "sweep.round", "track.probe"),
-    *("feedback.air", "control.air", "irs.turned"),
+    *("feedback.air", "control.air", "irs.turned", "ssb.sent"),
 )
 
 

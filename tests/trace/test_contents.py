@@ -86,7 +86,8 @@ def test_real_events_carry_exactly_the_defined_fields(runs):
     with registry.using():
         irsnet.load_plugin(ROOT / "docs/examples/kalman.py")
         managed = traced(busy(**{"training.scheme": "kalman"}))[1]
-    for events in (managed, *map(events_in, runs.values())):
+    on_a_frame = traced(busy(**{"nr.mcs_table": 1, "tracking.period_ms": 5}))[1]
+    for events in (managed, on_a_frame, *map(events_in, runs.values())):
         assert [e["t_ns"] for e in events] == sorted(e["t_ns"] for e in events)
         for event in events:
             kind = EVENTS[event["event"]]

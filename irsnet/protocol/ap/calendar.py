@@ -2,7 +2,7 @@
 
 The air carries one thing at a time. A surface must finish switching before its booking starts,
 and cannot start to switch until its previous booking ends. So it may switch while another route
-has the air. Anything may be booked into any gap that holds it.
+has the air. Anything may be booked into any gap that holds one of its places in the frame.
 """
 
 from bisect import bisect_right
@@ -15,6 +15,7 @@ from irsnet.common.records import NO_ROUTE
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.messages import Aim
 from irsnet.protocol.settings import RouteSettings
+from irsnet.protocol.timing.frame import Frame, Places
 
 _end = attrgetter("end_ns")
 _span = attrgetter("start_ns", "end_ns")
@@ -50,14 +51,14 @@ class Calendar:
     def __init__(
         self,
         routes: Sequence[RouteSettings],
-        slot_ns: int,
+        frame: Frame,
         hidden: Callable[[int, int, int, int], None],
     ) -> None:
         self._hidden = hidden
         self._shared = len(routes) > 1
         self._routes = [*routes, RouteSettings("", False, 0, 0)]  # the last is for NO_ROUTE
         self._last = [_mark(0) for _ in self._routes]
-        self._slot_ns = slot_ns
+        self._frame, self._has_ssb = frame, frame.has_ssb
         self._ahead = [_END]  # in time order; none has ended
         self._free_ns = 0  # the end of the last one that has
 
@@ -91,7 +92,7 @@ class Calendar:
         self,
         route: int,
         beam: Aim | None,
-        duration_ns: int,
+        places: Places,
         earliest_ns: int,
         switch_from_ns: int = 0,
         second_step_ns: int = 0,
@@ -109,7 +110,7 @@ class Calendar:
         own = self._routes[route]
         for following in ahead:
             start_ns = free_ns if free_ns > earliest_ns else earliest_ns
-            if following is _END or start_ns + duration_ns <= following.firm_ns:
+            if following is _END or start_ns + places.least_ns <= following.firm_ns:
                 turns, later, displaces = False, None, None
                 if own.surface:
                     if following is not _END:
@@ -123,9 +124,7 @@ class Calendar:
                         settled_ns = (idle_ns if idle_ns > ready_ns else ready_ns) + own.switch_ns
                         if settled_ns > start_ns:
                             start_ns = settled_ns
-                if self._slot_ns:
-                    start_ns += -start_ns % self._slot_ns
-                end_ns = start_ns + duration_ns
+                start_ns, end_ns = places.first(start_ns)
                 if end_ns <= following.firm_ns and (
                     later is None
                     or not (turns or later.turns)
@@ -134,6 +133,8 @@ class Calendar:
                     begin_ns = start_ns - own.switch_ns if turns else start_ns
                     if begin_ns < free_ns:
                         begin_ns = free_ns
+                    if self._has_ssb and turns:  # a switch may pass during an SSB block too
+                        begin_ns = max(begin_ns, self._frame.ssb_end_ns(start_ns))
                     return Booking(
                         route,
                         beam,
@@ -178,8 +179,9 @@ class Calendar:
         """Give a booking that another has displaced a switch of its own."""
         before = self._ahead[self._ahead.index(booking) - 1]
         switch_ns = self._routes[booking.route].switch_ns
-        booking.begin_ns, booking.turns = max(before.end_ns, booking.start_ns - switch_ns), True
-        booking.firm_ns = booking.begin_ns
+        free_ns = max(before.end_ns, self._frame.ssb_end_ns(booking.start_ns))
+        booking.firm_ns = booking.begin_ns = max(free_ns, booking.start_ns - switch_ns)
+        booking.turns = True
 
     def doubt(self, route: int, beam: object) -> None:
         """A command for that beam may not have arrived, so the next booking sends another."""

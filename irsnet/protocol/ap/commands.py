@@ -12,6 +12,7 @@ from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.messages import Aim, Burst, Command, Packet, Setting
 from irsnet.protocol.ports import AirListener, SideLink
 from irsnet.protocol.settings import AirSettings
+from irsnet.protocol.timing.frame import DOWN, Places
 from irsnet.protocol.waiting import now_ns
 
 
@@ -39,15 +40,19 @@ class Commander:
         self._listener = listener
         self._air_ns = settings.command_ns if own.surface else 0
         self.turn_ns = self._air_ns + own.switch_ns  # the most air that a turn takes
-        self.step_ns = link.sending_ns(own.codeword_bits)  # what each step adds to a command
-        # How long a data command takes on an idle link, after any air that it needs.
-        self.way_ns = self.step_ns + link.slowest_ns + settings.margin_ns if own.surface else 0
+        self._sending_ns = link.sending_ns(own.codeword_bits)
+        # The most that a further step adds to a command's way.
+        self.step_ns = self._sending_ns and self._sending_ns + link.settings.gap_ns
+        # The longest that a data command takes on an idle link, after any air that it needs.
+        self.way_ns = self._sending_ns + link.slowest_ns + settings.margin_ns if own.surface else 0
+        self._latest_ns, self._margin_ns = link.settings.latest_ns, settings.margin_ns
 
     def ready_ns(self, now_ns: int) -> int:
         """When a data command that is sent now could start the switch."""
-        leave_ns = self._free_air(now_ns).end_ns if self._air_ns else now_ns
-        free_ns = self._link.free_ns
-        return (leave_ns if leave_ns > free_ns else free_ns) + self.way_ns
+        aired, free_ns = self._air_ns > 0, self._link.free_ns
+        leave_ns = self._free_air(now_ns).end_ns if aired else now_ns
+        sent_ns = (leave_ns if leave_ns > free_ns else free_ns) + self._sending_ns
+        return self._latest_ns(sent_ns, aired) + self._margin_ns
 
     def book(self, booking: Booking, user: int, packet: Packet | None) -> None:
         """Take air for data, and command the surface if it must turn."""
@@ -74,23 +79,21 @@ class Commander:
     def training_ready_ns(self, symbols: int) -> int:
         """When training that is commanded now could start. It leaves time for all retries."""
         at_ns, link, bits = now_ns(self._env), self._link, self._training_bits(symbols)
-        if not self._surface:
-            return at_ns
-        self._calendar.advance(at_ns)
-        leave_ns = self._free_air(at_ns).end_ns if self._air_ns else at_ns
-        way_ns = link.sending_ns(bits) + link.slowest_ns + link.retrying_ns(bits, self._air_ns)
-        return max(leave_ns, link.free_ns) + way_ns
+        ready_ns = at_ns + self._settings.frame.prepare_ns
+        if self._surface:
+            self._calendar.advance(at_ns)
+            leave_ns = self._free_air(at_ns).end_ns if self._air_ns else at_ns
+            sent_ns = max(leave_ns, link.free_ns) + link.sending_ns(bits)
+            ready_ns = link.settings.last_copy_ns(sent_ns, bits, self._air_ns)
+        if (nr := self._settings.nr) is None:
+            return ready_ns
+        return nr.places(DOWN, 1).first(ready_ns + self.switch_ns)[0] - self.switch_ns
 
-    def find_burst(self, duration_ns: int, earliest_ns: int, *, first: bool) -> Booking:
+    def find_burst(self, places: Places, earliest_ns: int, *, first: bool) -> Booking:
         """The command's size is settled by then, so only a first burst can add a step to it."""
         second_step_ns = self.step_ns if first or not self.step_ns else NEVER_NS
         return self._calendar.find(
-            self._route,
-            None,
-            duration_ns - self.switch_ns,
-            earliest_ns,
-            earliest_ns,
-            second_step_ns,
+            self._route, None, places, earliest_ns, earliest_ns, second_step_ns
         )
 
     def book_burst(self, booking: Booking) -> list[tuple[int, Setting]]:
@@ -105,13 +108,13 @@ class Commander:
         if not self._surface:
             return None
         users, link, leave_ns = bursts[0].showing.users, self._link, self._leave_ns()
-        steps = (*((burst.start_ns, burst) for burst in bursts), *returns)
+        steps = (*((burst.first_ns - self.switch_ns, burst) for burst in bursts), *returns)
         bits = self._training_bits(bursts[-1].symbols.stop) + self._bits * len(returns)
         if busy_ns := link.sending_ns(bits):
             from_ns = max(now_ns(self._env), leave_ns, link.free_ns)
             self._listener.upload(from_ns, from_ns + busy_ns)
         user = -1 if bursts[0].showing.in_sweep or len(users) != 1 else users[0]
-        sent = self._send(Command(user, None, steps), bits, leave_ns, bursts[0].start_ns)
+        sent = self._send(Command(user, None, steps), bits, leave_ns, steps[0][0])
         return sent if link.lossy else None
 
     def _training_bits(self, symbols: int) -> int:
@@ -131,7 +134,9 @@ class Commander:
                 self._calendar.doubt(self._route, setting)
 
     def _free_air(self, now_ns: int) -> Booking:
-        return self._calendar.find(NO_ROUTE, None, self._air_ns, now_ns)
+        frame = self._settings.frame
+        places = frame.places(DOWN, self._air_ns // frame.symbol_ns)
+        return self._calendar.find(NO_ROUTE, None, places, now_ns + frame.prepare_ns)
 
     def _leave_ns(self) -> int:
         """Take any air that one copy of a command needs, and give its end."""

@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,9 +15,10 @@ from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.offer import Offer
 from irsnet.protocol.ap.sender import Sender
 from irsnet.protocol.ap.station import Station
-from irsnet.protocol.messages import ANY_PACKET, Grant, Hold
+from irsnet.protocol.messages import ANY_PACKET, Grant, Hold, Shift
 from irsnet.protocol.ports import ApRadio, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
+from irsnet.protocol.timing.frame import UP
 from irsnet.protocol.waiting import Alarm, Process, now_ns
 
 
@@ -54,9 +56,11 @@ class Grants:
         sender: Sender,
         radio: ApRadio,
         notices: SideLink,
+        configure: Callable[[Shift], None],
     ) -> None:
         self._env = env
-        self._slot_ns = air.slot_ns
+        self._air, self._nr = air, air.nr
+        self._configure = configure
         self._mac = mac
         self._calendar = calendar
         self._sender = sender
@@ -68,8 +72,12 @@ class Grants:
         self._numbers = itertools.count()
         self._alarm = Alarm(env)
         # Early enough that a packet which is booked first cannot reach into the grant.
-        turn_ns = air.command_ns + max(route.switch_ns for route in air.routes)
+        self._switch_ns = max(route.switch_ns for route in air.routes)
+        turn_ns = air.command_ns + self._switch_ns
         self.lead_ns = sender.uplink_lead_ns + 2 * turn_ns + sender.shortest_ns
+        if self._nr is not None:
+            self.lead_ns += self._nr.longest_wait_ns(UP)
+        self._taken_ns = 0  # the end of the last grant that needed no message
         env.process(self._run())
 
     def _run(self) -> Process:
@@ -123,14 +131,30 @@ class Grants:
         in_time = due_ns == at_ns + self.lead_ns
         unsignalled = in_time and self._mac.target_bler is None
         if in_time and station.beam is not None:
-            start_ns = due_ns + (-due_ns % self._slot_ns if self._slot_ns else 0)
+            usual_ns = self._air.grant_start_ns(due_ns, self._mac.symbols)
+            start_ns = self._clear_of_others_ns(stay, due_ns, usual_ns) if unsignalled else usual_ns
             offer = self._sender.offer(station, ANY_PACKET, at_ns, start_ns)
             if offer.booking.start_ns == start_ns:
+                if start_ns != usual_ns:
+                    self._configure(Shift(station.number, due_ns, start_ns))
+                self._taken_ns = offer.booking.end_ns
                 self._book(stay, offer, due_ns, signalled=not unsignalled)
                 return
         if unsignalled:
             self._notices.send_once(Hold(station.number, due_ns), 0)
         self._enter(self._owed, stay, due_ns)
+
+    def _clear_of_others_ns(self, stay: _Stay, due_ns: int, start_ns: int) -> int:
+        """Under NR, all grants that fall due during the downlink want the same uplink symbols.
+
+        A real AP configures them one after another from the outset, so no message is needed.
+        """
+        if self._nr is None:
+            return start_ns
+        free_ns = max(start_ns, self._taken_ns + self._switch_ns)
+        shifted_ns = self._nr.places(UP, self._mac.symbols).first(free_ns)[0]
+        useful = shifted_ns < min(due_ns + stay.patience_ns, start_ns + 2 * self._nr.pattern_ns)
+        return shifted_ns if useful else start_ns
 
     def _make_up(self, stay: _Stay, due_ns: int, at_ns: int) -> int:
         """Unless its packet can no longer be waiting. Gives the end of any air that it takes."""
@@ -140,7 +164,7 @@ class Grants:
             while stay.beamless_ns and stay.beamless_ns[0] + stay.patience_ns <= at_ns:
                 stay.beamless_ns.popleft()
             return 0
-        offer = self._sender.offer(station, ANY_PACKET, at_ns, due_ns)
+        offer = self._sender.offer(station, ANY_PACKET, at_ns, due_ns + self._air.frame.prepare_ns)
         if offer.booking.start_ns >= last_ns:
             station.count(stay.patience_ns, missed=True)
             stay.missed += 1
@@ -151,11 +175,12 @@ class Grants:
     def _book(self, stay: _Stay, offer: Offer, due_ns: int, *, signalled: bool) -> None:
         station, start_ns = stay.station, offer.booking.start_ns
         stay.missed = 0
-        station.count(start_ns - due_ns, offer.booking.end_ns > due_ns + station.flow.deadline_ns)
+        decoded_ns = offer.booking.end_ns + self._air.frame.decode_ns
+        station.count(start_ns - due_ns, decoded_ns > due_ns + station.flow.deadline_ns)
         self._radio.listen(self._sender.book(station, ANY_PACKET, offer, offer.symbols))
         if signalled:
             grant = Grant(station.number, ANY_PACKET, start_ns, offer.symbols, station.grant_bits)
-            sent = self._notices.send(grant, 0, expires_ns=start_ns)
+            sent = self._notices.send(grant, 0, expires_ns=start_ns - self._sender.after_grant_ns)
             if self._notices.lossy:
                 sent.callbacks.append(partial(self._check, stay, due_ns))
 

@@ -85,6 +85,7 @@ class Ap:
         final: bool = True,
         since_ns: int | None = None,
         candidates: Callable[[Floats], list[list[int]]] | None = None,
+        in_ssb: bool = False,
     ) -> Probe:
         """Show beams of one route to those users, a symbol each, and hear their reports.
 
@@ -95,7 +96,8 @@ class Ap:
         all users as rows, and a `Choice` that it gives is held against the truth. A `sweep` may
         have several probes. At a `level` above 0 users add the powers to those of the levels
         before. Only a `final` probe restarts users' triggers, and the beam that it gives ages from
-        `since_ns`. `candidates` tells the trace how one user decides.
+        `since_ns`. `candidates` tells the trace how one user decides. With `in_ssb`, each beam
+        takes a block of the SSB bursts.
         """
         self._count(_PROBE_STEPS)
         if not isinstance(beams, Pattern):
@@ -113,6 +115,7 @@ class Ap:
             final=final,
             since_ns=since_ns,
             candidates=candidates,
+            in_ssb=in_ssb,
         )
         return self._node.prober.show(showing, earliest_ns, on_report)
 

@@ -24,6 +24,7 @@ from irsnet.protocol.messages import (
     Packet,
     Reception,
     Report,
+    Shift,
     Showing,
     Silence,
     SpeedNotice,
@@ -51,6 +52,7 @@ class ApPorts:
     pilots: Callable[[Sequence[Burst]], Process]
     controls: Sequence[SideLink]  # to each route's controller
     notices: SideLink  # to the users
+    configure: Callable[[Shift], None]  # stands for what a user was told as it joined
     arrivals: Iterator[Arrival]  # of the downlink
     new_packet: NewPacket
     packet_listener: PacketListener
@@ -70,8 +72,9 @@ class AccessPoint:
         *,
         tells_outcomes: bool,
     ) -> None:
+        grids = [route.grid for route in air.routes]
         self.stations = [
-            Station(number, name, flow, flow.access != "downlink", flow.bits)
+            Station(number, name, flow, flow.access != "downlink", flow.bits, grids)
             for number, (name, flow) in enumerate(flows.items())
         ]
         self.newsroom = Newsroom(env)
@@ -80,12 +83,12 @@ class AccessPoint:
         self._routes = [route.name for route in air.routes]
         self._notices, self._listener = ports.notices, ports.packet_listener
         self._tells_outcomes = tells_outcomes
-        self.calendar = calendar = Calendar(air.routes, air.slot_ns, self._listener.switch_hidden)
+        self.calendar = calendar = Calendar(air.routes, air.frame, self._listener.switch_hidden)
         self.commanders = commanders = [
             Commander(env, air, route, calendar, link, ports.air_listener)
             for route, link in enumerate(ports.controls)
         ]
-        self._sizing = sizing = Sizing(mac, air.symbol_ns)
+        self._sizing = sizing = Sizing(mac, air.frame)
         self.sender = sender = Sender(
             air, mac, calendar, commanders, sizing, ports.radio, ports.notices, self._listener
         )
@@ -100,7 +103,9 @@ class AccessPoint:
             ports.new_packet,
             self._listener,
         )
-        self.grants = Grants(env, air, mac, calendar, sender, ports.radio, ports.notices)
+        self.grants = Grants(
+            env, air, mac, calendar, sender, ports.radio, ports.notices, ports.configure
+        )
         self.prober = Prober(
             env,
             air,

@@ -24,5 +24,5 @@ class Offer(Struct, frozen=True):
 # Gives the offer on a beam, for the SNR that the AP would expect of it.
 Quote = Callable[[Aim, float | None], Offer]
 
-# Picks a try's offer. It takes the packet's bits, the time and the deadline.
+# Picks a try's offer. It takes the packet's bits, the time, and when the try must be over.
 ChooseRoute = Callable[[Quote, int, int, int], Offer]

@@ -4,15 +4,19 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import simpy
+from msgspec.structs import replace
 
 from irsnet.common.records import NO_ROUTE
-from irsnet.protocol.ap.calendar import Calendar
+from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.pacing import Pacer
 from irsnet.protocol.messages import Burst, Report, Setting, Showing
 from irsnet.protocol.ports import AirListener, TrainingListener
 from irsnet.protocol.settings import AirSettings
+from irsnet.protocol.timing.frame import UP
+from irsnet.protocol.timing.nr_frame import SSB_SWITCH_SYMBOLS
 from irsnet.protocol.waiting import Process, Steps, now_ns
+from irsnet.radio.arrays.codebook import Pattern
 
 OnReport = Callable[[str, Report | None], None]
 
@@ -54,6 +58,7 @@ class Prober:
     ) -> None:
         self._env = env
         self._settings = settings
+        self._frame, self._nr = settings.frame, settings.nr
         self._calendar = calendar
         self._commanders = commanders
         self._pilots = pilots
@@ -64,7 +69,12 @@ class Prober:
         self._gatherings: dict[Showing, _Gathering] = {}
 
     def show(self, showing: Showing, earliest_ns: int, on_report: OnReport | None) -> Probe:
-        bursts, returns = self._book(showing, earliest_ns)
+        grid, beams = self._settings.routes[showing.route].grid, showing.beams
+        if grid is not None and not (isinstance(beams, Pattern) and grid.holds(beams)):
+            showing = replace(showing, beams=grid.all_nearest(beams))
+        bursts, returns = (self._book_in_ssb if showing.in_ssb else self._book)(
+            showing, earliest_ns
+        )
         self._listener.booked(bursts)
         confirmed = self._commanders[showing.route].show(bursts, returns)
         probe = Probe(self._env, bursts)
@@ -78,23 +88,65 @@ class Prober:
         """Reserve the first free air, ahead of all data that is not yet booked."""
         commander, pacer = self._commanders[showing.route], self._pacers[showing.in_sweep]
         count = len(showing.beams)
-        step_ns = commander.switch_ns + self._settings.symbol_ns
-        gap_ns = self._settings.burst_gap_symbols * step_ns
+        gap_ns = self._settings.burst_gap_symbols * self._frame.pilot_step_ns(commander.switch_ns)
         from_ns = max(earliest_ns, commander.training_ready_ns(count))
         if showing.in_sweep:  # the gaps in another route's sweep are for data
             from_ns = max(from_ns, pacer.end_ns)
         bursts: list[Burst] = []
         returns = []
         for symbols in pacer.bursts(count):
-            size = len(symbols)
-            booking = commander.find_burst(size * step_ns, from_ns, first=not bursts)
-            allowed_ns = pacer.allowed_ns(booking.begin_ns, booking.end_ns, size, gap_ns)
-            if allowed_ns > booking.begin_ns:
-                booking = commander.find_burst(size * step_ns, allowed_ns, first=not bursts)
-            pacer.add(booking.begin_ns, booking.end_ns, size, gap_ns)
+            while symbols:
+                booking, size = self._find(commander, len(symbols), from_ns, first=not bursts)
+                allowed_ns = pacer.allowed_ns(booking.begin_ns, booking.end_ns, size, gap_ns)
+                if allowed_ns > booking.begin_ns:
+                    booking, size = self._find(
+                        commander, len(symbols), allowed_ns, first=not bursts
+                    )
+                pacer.add(booking.begin_ns, booking.end_ns, size, gap_ns)
+                returns += commander.book_burst(booking)
+                times_ns = booking.begin_ns, booking.start_ns, booking.end_ns
+                bursts.append(Burst(showing, symbols[:size], *times_ns))
+                symbols, from_ns = symbols[size:], booking.end_ns
+            from_ns += gap_ns
+        return bursts, returns
+
+    def _find(
+        self, commander: Commander, wanted: int, from_ns: int, *, first: bool
+    ) -> tuple[Booking, int]:
+        """The first place for so many symbols, and how many it holds.
+
+        NR's slots are short, so there it is the first place for one, with all that fit after it.
+        """
+        frame, switch_ns = self._frame, commander.switch_ns
+        if self._nr is None:
+            places = frame.pilot_places(wanted, switch_ns)
+            return commander.find_burst(places, from_ns, first=first), wanted
+        one = commander.find_burst(frame.pilot_places(1, switch_ns), from_ns, first=first)
+        for size in range(min(wanted, self._nr.most_pilots(one.start_ns, switch_ns)), 1, -1):
+            several = commander.find_burst(
+                frame.pilot_places(size, switch_ns), from_ns, first=first
+            )
+            if several.start_ns == one.start_ns:
+                return several, size
+        return one, 1
+
+    def _book_in_ssb(
+        self, showing: Showing, earliest_ns: int
+    ) -> tuple[list[Burst], list[tuple[int, Setting]]]:
+        """Give each beam the next SSB block that is free. The surface switches within the block."""
+        commander, nr = self._commanders[showing.route], self._nr
+        assert nr is not None
+        spare_ns = nr.slots.duration_ns(SSB_SWITCH_SYMBOLS) - commander.switch_ns
+        from_ns = max(earliest_ns, commander.training_ready_ns(len(showing.beams)))
+        bursts: list[Burst] = []
+        returns = []
+        for symbol in range(len(showing.beams)):
+            booking = commander.find_burst(nr.ssb_pilots, from_ns + spare_ns, first=not bursts)
             returns += commander.book_burst(booking)
-            bursts.append(Burst(showing, symbols, booking.begin_ns, booking.end_ns))
-            from_ns = booking.end_ns + gap_ns
+            start_ns, from_ns = nr.ssb_blocks.last(booking.end_ns)
+            bursts.append(
+                Burst(showing, range(symbol, symbol + 1), start_ns, booking.start_ns, from_ns)
+            )
         return bursts, returns
 
     def _send(self, bursts: Sequence[Burst], confirmed: simpy.Event | None) -> Steps[Any]:
@@ -133,7 +185,10 @@ class Prober:
         self._calendar.advance(at_ns)
         settings = self._settings
         symbols = -(-settings.report_ns * bits // (settings.feedback_bits * settings.symbol_ns))
-        booking = self._calendar.find(NO_ROUTE, None, symbols * settings.symbol_ns, at_ns)
-        self._calendar.book(booking)
-        self._air_listener.report(user, booking.start_ns, booking.end_ns)
-        return booking.end_ns
+        while symbols:  # a long one takes several slots
+            piece = min(symbols, self._frame.most_symbols(UP))
+            booking = self._calendar.find(NO_ROUTE, None, self._frame.places(UP, piece), at_ns)
+            self._calendar.book(booking)
+            self._air_listener.report(user, booking.start_ns, booking.end_ns)
+            symbols, at_ns = symbols - piece, booking.end_ns
+        return at_ns

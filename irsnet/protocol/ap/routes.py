@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -11,12 +12,15 @@ from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
 from irsnet.radio.arrays.codebook import Beam, Codeword
 from irsnet.radio.arrays.route import Route
+from irsnet.training.schemes.beam_grid import BeamGrid
 
 
 class KnownRoute:
     """On the direct route, the AP's antennas are the `columns`."""
 
-    def __init__(self, route: Route, installed_direction: float | None) -> None:
+    def __init__(
+        self, route: Route, installed_direction: float | None, grid: BeamGrid | None = None
+    ) -> None:
         self.name = route.name
         self.columns, self.rows = route.columns, route.rows
         self.spacing_wavelengths = route.panel.spacing_wavelengths
@@ -28,6 +32,12 @@ class KnownRoute:
         self.normal = route.axes["horizontal"].broadside, route.axes["vertical"].broadside
         self._route = route
         self._ap = installed_direction if "ap" in route.trained else None
+        self.grid = grid
+
+    @cached_property
+    def beams(self) -> list[Beam] | None:
+        """The only ones that its surface can be told; None if it can be told any."""
+        return None if self.grid is None else self.grid.beams(self._ap)
 
     def __repr__(self) -> str:
         return f"<route {self.name!r}, {self.columns} × {self.rows}>"
@@ -79,13 +89,20 @@ class KnownRoute:
         """
         if not all(isinstance(b, Beam) and b.route == self._route.number for b in beams):
             raise InputError(f"route.gains: give a list of beams of the route '{self.name}'.")
+        if self.grid is not None:
+            beams = self.grid.all_nearest(beams)
         return self._route.gains(beams, horizontal, vertical, 1 / np.asarray(range_m, dtype=float))
 
 
-def known_routes(routes: Sequence[Route], installed: Sequence[float]) -> list[KnownRoute]:
+def known_routes(
+    routes: Sequence[Route], installed: Sequence[float], grids: Sequence[BeamGrid | None]
+) -> list[KnownRoute]:
     """The AP's beam toward a lone route's surface is not installed, as a sweep can find it."""
     several = len(routes) > 1
-    return [KnownRoute(route, installed[route.number] if several else None) for route in routes]
+    return [
+        KnownRoute(route, installed[route.number] if several else None, grids[route.number])
+        for route in routes
+    ]
 
 
 def _direction(axis: str, value: float | None) -> float | None:

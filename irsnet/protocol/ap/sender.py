@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from irsnet.common.records import NO_ROUTE
 from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.offer import Offer
@@ -10,6 +11,8 @@ from irsnet.protocol.ap.station import Spare, Station
 from irsnet.protocol.messages import ANY_PACKET, Aim, Grant, Packet, Transmission
 from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
+from irsnet.protocol.timing.frame import DOWN
+from irsnet.protocol.timing.nr_frame import NrFrame
 
 
 class Sender:
@@ -27,7 +30,9 @@ class Sender:
         notices: SideLink,
         listener: PacketListener,
     ) -> None:
-        self._air = air
+        self._frame = frame = air.frame
+        self._nr = air.nr
+        self._places, self._prepare_ns = frame.places, frame.prepare_ns
         self._mac = mac
         self._calendar = calendar
         self._commanders = commanders
@@ -37,13 +42,19 @@ class Sender:
         self._listener = listener
         self.unturned: Station | None = None  # waits for `turn_ahead`
         hidden = len(commanders) > 1  # a switch can then pass while another route has the air
-        self.lead_ns = max(own.way_ns + hidden * own.switch_ns for own in commanders)
-        self.uplink_lead_ns = max(self.lead_ns, notices.slowest_ns)
+        turns_ns = (commander.way_ns + hidden * commander.switch_ns for commander in commanders)
+        self.lead_ns = max(frame.prepare_ns, *turns_ns)
+        self.after_grant_ns = frame.grant_ns - frame.decode_ns  # from when the user has it
+        self.uplink_lead_ns = max(self.lead_ns, notices.slowest_ns + self.after_grant_ns)
         self.shortest_ns = air.symbol_ns * max(1, mac.symbols)
 
     def offer(self, station: Station, packet: Packet, now_ns: int, grant_ns: int = 0) -> Offer:
         """An uplink starts no sooner than `grant_ns`, nor than the user can be told of it."""
-        earliest_ns = max(grant_ns, now_ns + self._notices.slowest_ns) if station.uplink else now_ns
+        if station.uplink:
+            told_ns = self._notices.settings.latest_ns(now_ns) + self.after_grant_ns
+            earliest_ns = told_ns if told_ns > grant_ns else grant_ns
+        else:
+            earliest_ns = now_ns + self._prepare_ns
         if station.choose_route is not None:
             return self._chosen_offer(station, packet, now_ns, earliest_ns)
         if (beam := station.beam) is None or station.course is not None:
@@ -63,11 +74,11 @@ class Sender:
             beam, source = station.own(beam), station.trained_by
             return self._offer_on(station, packet, beam, snr, source, now_ns, earliest_ns)
 
-        bits, deadline_ns = packet.bits, packet.deadline_ns
+        bits, end_by_ns = packet.bits, packet.end_by_ns
         if packet is ANY_PACKET:
-            bits, deadline_ns = station.grant_bits, earliest_ns + station.flow.deadline_ns
+            bits, end_by_ns = station.grant_bits, earliest_ns + station.flow.deadline_ns
         assert station.choose_route is not None
-        offer = station.choose_route(quote, bits, now_ns, deadline_ns)
+        offer = station.choose_route(quote, bits, now_ns, end_by_ns)
         if offer.beam is not station.beam:
             station.take(offer.beam)
             station.snr = offer.snr
@@ -90,7 +101,7 @@ class Sender:
         booking = self._calendar.find(
             beam.route,
             beam,
-            symbols * self._air.symbol_ns,
+            self._places(station.uplink, symbols),
             earliest_ns,
             ready_ns,
             commander.step_ns,
@@ -100,14 +111,25 @@ class Sender:
         if station.turned_ns > earliest_ns:
             earliest_ns = station.turned_ns
         hopeless = (
-            booking.end_ns > packet.deadline_ns
+            booking.end_ns > packet.end_by_ns
             and self._mac.drop_late
             and not self._sizing.can_cut(packet, booking)
         )
         lead_ns = self.uplink_lead_ns if station.uplink else self.lead_ns
         due_ns = now_ns if hopeless else booking.after_ns - lead_ns
+        if self._nr is not None and not hopeless and booking.after_ns > now_ns:
+            due_ns = self._last_moment_ns(self._nr, booking.after_ns, lead_ns)
         signalling_ns = earliest_ns - now_ns
         return Offer(booking, beam, snr, trained_by, symbols, signalling_ns, due_ns, hopeless)
+
+    def _last_moment_ns(self, nr: NrFrame, free_ns: int, lead_ns: int) -> int:
+        """When a packet must be booked to use air that is free from then on.
+
+        `lead_ns` allows for a message's longest wait for the frame, and here the real one is known.
+        """
+        heard_by_ns = free_ns - max(0, lead_ns - self._notices.slowest_ns)
+        message_ns, _ = nr.one_symbol[DOWN].last(heard_by_ns - nr.decode_ns)
+        return message_ns - nr.prepare_ns
 
     def _follow(self, station: Station, now_ns: int, earliest_ns: int) -> Aim:
         """The beam of a user's course when its packet could start. It may be on another route."""
@@ -131,7 +153,7 @@ class Sender:
     ) -> bool:
         """Take the offer, or drop the packet if it would be late. Tells whether it was sent."""
         booking, symbols = offer.booking, offer.symbols
-        if booking.end_ns <= packet.deadline_ns:
+        if booking.end_ns <= packet.end_by_ns:
             station.count(booking.start_ns - packet.arrival_ns, False)
         else:
             station.count(min(booking.start_ns, packet.deadline_ns) - packet.arrival_ns, True)
@@ -140,7 +162,7 @@ class Sender:
                 if not symbols:
                     self._drop(station, packet, offer)
                     return False
-                booking.end_ns = booking.start_ns + symbols * self._air.symbol_ns
+                booking.end_ns = self._frame.end_ns(booking.start_ns, symbols)
         station.drops, station.place = 0, None
         transmission = self.book(station, packet, offer, symbols)
         if station.uplink:
@@ -167,23 +189,30 @@ class Sender:
         )
         station.sent_ns = booking.start_ns
         switch_ns = booking.start_ns - booking.begin_ns
-        self._listener.booked(sent, switch_ns, offer.signalling_ns, offer.trained_by)
+        turned = booking.route if booking.turns else NO_ROUTE
+        self._listener.booked(sent, switch_ns, offer.signalling_ns, turned, offer.trained_by)
         return sent
 
     def _drop(self, station: Station, packet: Packet, offer: Offer) -> None:
         booking = offer.booking
         air_ns = booking.end_ns - booking.start_ns
-        self._listener.dropped(packet, "deadline", air_ns, booking.start_ns, offer.signalling_ns)
+        waits = booking.start_ns, offer.signalling_ns, booking.route if booking.turns else NO_ROUTE
+        self._listener.dropped(packet, "deadline", air_ns, *waits)
         first_to_ask = booking.turns and not packet.tries and self.unturned is None
         if first_to_ask and self.cannot_wait_for_turn(booking.route, air_ns, station):
             self.unturned = station
 
     def cannot_wait_for_turn(self, route: int, air_ns: int, station: Station) -> bool:
         """Whether a user's packets are in time only if that surface already faces it."""
-        request_ns = self._notices.slowest_ns if station.uplink else 0
-        spare_ns = station.flow.deadline_ns - request_ns - air_ns
-        commander = self._commanders[route]
-        return request_ns <= spare_ns < commander.way_ns + commander.turn_ns + self._air.slot_ns
+        frame, commander = self._frame, self._commanders[route]
+        request_ns, unturned_ns = 0, frame.prepare_ns
+        if station.uplink and self._nr is None:
+            request_ns = unturned_ns = self._notices.slowest_ns
+        elif station.uplink:  # the least that each can take
+            request_ns, unturned_ns = frame.decode_ns, frame.prepare_ns + frame.grant_ns
+        spare_ns = station.flow.deadline_ns - request_ns - air_ns - frame.decode_ns
+        turned_ns = commander.way_ns + commander.turn_ns + frame.longest_wait_ns(station.uplink)
+        return unturned_ns <= spare_ns < turned_ns
 
     def turn_ahead(self, now_ns: int) -> None:
         """With nothing left to send, turn to a user whose deadline only a surface that already
@@ -194,7 +223,10 @@ class Sender:
         commander = self._commanders[station.beam.route]
         ready_ns = commander.ready_ns(now_ns)
         earliest_ns = self._calendar.end_ns(now_ns)
-        booking = self._calendar.find(station.beam.route, station.beam, 1, earliest_ns, ready_ns)
+        instants = self._places(DOWN, 0)
+        booking = self._calendar.find(
+            station.beam.route, station.beam, instants, earliest_ns, ready_ns
+        )
         if booking.turns:
             station.turned_ns = booking.end_ns = booking.start_ns
             commander.turn(booking, station.number)

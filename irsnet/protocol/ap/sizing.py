@@ -1,37 +1,41 @@
 """Link adaptation: how many symbols a transmission gets, from what the AP has been told."""
 
 from bisect import bisect_left
+from functools import lru_cache
 
 from irsnet.protocol.ap.calendar import Booking
 from irsnet.protocol.ap.station import Station
 from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
 from irsnet.protocol.settings import MacSettings
-from irsnet.radio.theory.blocks import required_snr
+from irsnet.protocol.timing.frame import Frame
 
 _DROPS_BEFORE_A_TRY = 8
 
 
 class Sizing:
-    def __init__(self, mac: MacSettings, symbol_ns: int) -> None:
-        self._mac, self._symbol_ns = mac, symbol_ns
+    def __init__(self, mac: MacSettings, frame: Frame) -> None:
+        self._mac, self._frame = mac, frame
+        self._needed_snr = lru_cache(maxsize=1 << 16)(self._find_needed_snr)
+
+    def _find_needed_snr(self, symbols: int, bits: int) -> float:
+        assert self._mac.target_bler is not None
+        return self._mac.code(symbols, bits).needed_snr(self._mac.target_bler)
 
     def symbols(self, station: Station, packet: Packet, known_snr: float | None, route: int) -> int:
         """The fewest symbols that reach the target at that SNR, less the margins."""
-        mac, target = self._mac, self._mac.target_bler
-        if target is None:
+        if (mac := self._mac).target_bler is None:
             return mac.symbols
         if self._keeps_length(packet, route):
             return packet.held_symbols
         bits = station.grant_bits if packet is ANY_PACKET else packet.bits
-        snr = (known_snr or 0.0) / (mac.margin * station.margin * mac.coding_gap)
+        snr = (known_snr or 0.0) / (mac.margin * station.margin)
         return 1 + bisect_left(
-            range(1, self._most(station)),
-            True,
-            key=lambda n: required_snr(target, n * mac.uses_per_symbol, bits) <= snr,
+            range(1, self._most(station)), True, key=lambda n: self._needed_snr(n, bits) <= snr
         )
 
     def _most(self, station: Station) -> int:
-        return self._mac.most_symbols(station.flow.deadline_ns, self._symbol_ns)
+        most = self._mac.most_symbols(station.flow.deadline_ns, self._frame.symbol_ns)
+        return min(most, self._frame.most_symbols(station.uplink))
 
     def _keeps_length(self, packet: Packet, route: int) -> bool:
         """Only equal copies can be combined. But a length suits only the route that it was chosen
@@ -41,7 +45,7 @@ class Sizing:
     def can_cut(self, packet: Packet, booking: Booking) -> bool:
         if self._mac.target_bler is None or self._keeps_length(packet, booking.route):
             return False
-        return booking.start_ns + self._symbol_ns <= packet.deadline_ns
+        return self._frame.end_ns(booking.start_ns, 1) <= packet.end_by_ns
 
     def cut_short(self, station: Station, packet: Packet, booking: Booking, *, alone: bool) -> int:
         """The symbols to give a packet that would end late; 0 if it is dropped.
@@ -50,7 +54,7 @@ class Sizing:
         Were it always to try in the time left, each try would doom the next packet.
         """
         if self.can_cut(packet, booking) and (alone or station.drops >= _DROPS_BEFORE_A_TRY):
-            return (packet.deadline_ns - booking.start_ns) // self._symbol_ns
+            return self._frame.symbols_until(booking.start_ns, packet.end_by_ns)
         station.drops += 1
         return 0
 

@@ -12,6 +12,7 @@ from irsnet.protocol.ap.offer import ChooseRoute
 from irsnet.protocol.messages import Aim, Packet, Perfect, Transmission
 from irsnet.protocol.settings import Flow
 from irsnet.radio.arrays.codebook import Beam
+from irsnet.training.schemes.beam_grid import BeamGrid
 
 Course = Callable[[int], Aim]  # a beam for each time, in nanoseconds
 
@@ -43,6 +44,7 @@ class Station:
     flow: Flow
     uplink: bool
     grant_bits: int  # the largest packet that it has told of, which a configured grant must hold
+    grids: Sequence[BeamGrid | None]  # by route: the only beams that its surface can be told
     present: bool = False
 
     beam: Aim | None = None
@@ -102,6 +104,8 @@ class Station:
     def own(self, beam: Aim) -> Aim:
         """A surface turns whenever a beam is not the very object that it shows. So a user keeps
         its object for as long as the beam stays equal, and shares it with nobody."""
+        if (grid := self.grids[beam.route]) is not None and isinstance(beam, Beam):
+            beam = grid.nearest(beam)
         if beam != self.copies.get(beam.route):
             self.copies[beam.route] = copy(beam)
         return self.copies[beam.route]

@@ -1,7 +1,7 @@
 """Data on the air: each transmission is judged as it ends, at the SNR of its middle."""
 
 import random
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -15,6 +15,7 @@ from irsnet.protocol.medium.decoding import Decoding, Snrs
 from irsnet.protocol.medium.luck import Draw
 from irsnet.protocol.messages import ANY_PACKET, Packet, Reception, Silence, Transmission
 from irsnet.protocol.settings import Flow, MacSettings
+from irsnet.protocol.timing.frame import Frame
 from irsnet.protocol.waiting import Inbox, now_ns, until
 
 
@@ -61,10 +62,10 @@ class Air:
         self,
         env: simpy.Environment,
         mac: MacSettings,
-        symbol_ns: int,
+        frame: Frame,
         channel: Channel,
         ap: Inbox,
-        answer_ns: int,
+        answered_ns: Callable[[int], int],
         terminals: Sequence[Terminal],
         draw: Draw,
         listener: DataListener,
@@ -72,11 +73,11 @@ class Air:
         self.since_ns = [NEVER_NS] * len(terminals)  # when each user's present stay began
         self._env = env
         self._mac = mac
-        self._symbol_ns = symbol_ns
+        self._frame = frame
         self._channel = channel
         self._decoding = Decoding(mac)
         self._ap = ap
-        self._answer_ns = answer_ns
+        self._answered_ns = answered_ns  # by when the AP has the answer to data that ends then
         self._terminals = terminals
         self._draw = draw
         self._listener = listener
@@ -94,9 +95,9 @@ class Air:
         terminal = self._terminals[sent.user]
         reception = self._receive(sent, terminal)
         if reception is None:
-            self._ap.put(Silence(sent.user, sent), self._answer_ns)
+            self._ap.put(Silence(sent.user, sent), self._answered_ns(sent.end_ns) - sent.end_ns)
         elif not (reception.decoded and sent.beam.route in terminal.muted):
-            terminal.inbox.put(reception)
+            terminal.inbox.put(reception, self._frame.answer_ns)
 
     def listen(self, transmission: Transmission) -> None:
         """The AP will turn to a user then, and listen."""
@@ -114,7 +115,7 @@ class Air:
         elif unused:
             self._listener.failed(grant, Failure(0.0, 0.0, 0.0, 0.0, on_beam=False, noticed=False))
         if unused:
-            self._ap.put(Silence(grant.user, grant))
+            self._ap.put(Silence(grant.user, grant), self._frame.decode_ns)
 
     def transmit(self, packet: Packet, start_ns: int, granted_symbols: int, symbols: int) -> None:
         """A user transmits then, in what it takes to be its grant."""
@@ -122,7 +123,7 @@ class Air:
         if transmission is None:
             self._listener.dropped(packet, "grant")
             return
-        end_ns = start_ns + symbols * self._symbol_ns
+        end_ns = self._frame.end_ns(start_ns, symbols)
         if transmission.packet is ANY_PACKET:
             transmission = replace(
                 transmission,
@@ -137,13 +138,13 @@ class Air:
     def _reach_ap(self, sent: Transmission) -> None:
         terminal = self._terminals[sent.user]
         if (reception := self._receive(sent, terminal)) is not None:
-            self._ap.put(reception)
+            self._ap.put(reception, self._frame.decode_ns)
             return
         if terminal.flow.access == "grant" and not sent.packet.tries:
             # The AP takes the grant to have been empty, so nobody will try again.
             self._listener.dropped(sent.packet, "unnoticed")
             sent = replace(sent, packet=ANY_PACKET)
-        self._ap.put(Silence(sent.user, sent))
+        self._ap.put(Silence(sent.user, sent), self._frame.decode_ns)
 
     def _receive(self, sent: Transmission, terminal: Terminal) -> Reception | None:
         """None if the receiver notices nothing."""

@@ -1,6 +1,7 @@
 """The true channel of every user, through what the surfaces really show."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,19 @@ from irsnet.protocol.medium.decoding import Snrs
 from irsnet.protocol.messages import Aim, Burst, Perfect, Setting
 from irsnet.radio.arrays.codebook import Beam, Pattern
 from irsnet.radio.channel.link import Link
+from irsnet.training.schemes.beam_grid import BeamGrid
 
 Surface = Callable[[int, int], Setting | None]  # what it shows from one time to another
 
 
 class Channel:
-    def __init__(self, links: Sequence[Link], surfaces: Sequence[Surface | None]) -> None:
+    def __init__(
+        self,
+        links: Sequence[Link],
+        surfaces: Sequence[Surface | None],
+        grids: Sequence[BeamGrid | None],
+    ) -> None:
+        self.grids = grids  # by route: the only beams that its surface can be told
         self.links, self.routes = links, len(surfaces)
         self.wideband = any(link.wideband for link in links)
         self._surfaces = surfaces
@@ -56,8 +64,28 @@ class Channel:
     def snr_on(self, user: int, beam: Aim, t_s: float) -> float:
         """As if its route showed that beam, and no other surface reflected."""
         if isinstance(beam, Perfect):
-            return self.links[user].best_snr(t_s, route=beam.route)
+            if self.grids[beam.route] is None:
+                return self.links[user].best_snr(t_s, route=beam.route)
+            beam = self.oracles_beam(user, beam.route, t_s)
         return self.links[user].snr(beam, t_s)
+
+    def oracles_beam(self, user: int, route: int, t_s: float) -> Beam:
+        """The best beam; or, of a surface's grid, the strongest of those around that."""
+        link = self.links[user]
+        best = link.best_beam(t_s, route=route)
+        if (grid := self.grids[route]) is None:
+            return best
+        # The AP's own beam is exact, and so new each time. It has no bearing on the choice.
+        around = [grid.nearest(replace(best, ap=None))]
+        around += grid.neighbours(around[0])
+        return replace(max(around, key=lambda beam: link.snr(beam, t_s)), ap=best.ap)
+
+    def oracles_snrs(self, user: int, route: int, t_s: float) -> Snrs:
+        """On that beam, in any sub-bands, as if no other surface reflected."""
+        if self.grids[route] is None:
+            return self.links[user].best_snrs(t_s, route=route)
+        snr = self.snr_on(user, Perfect(user, route), t_s)
+        return self.links[user].band_snrs() if self.wideband else snr
 
     def best_snr(self, user: int, route: int, t_s: float, blockage: bool = True) -> float:
         return self.links[user].best_snr(t_s, blockage, route)
@@ -101,5 +129,5 @@ class Channel:
         if isinstance(setting, Burst):  # a surface keeps the last symbol that it was given
             return setting.last
         if isinstance(setting, Perfect):
-            return self.links[setting.user].best_beam(t_s, route=setting.route)
+            return self.oracles_beam(setting.user, setting.route, t_s)
         return setting

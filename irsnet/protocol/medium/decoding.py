@@ -1,5 +1,6 @@
 """Whether a block is noticed, and whether it is decoded."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +11,6 @@ from irsnet.radio.theory.blocks import (
     block_error,
     equivalent_snr,
     parallel_block_error,
-    required_snr,
 )
 
 Snrs = float | Floats  # one SNR, or one for each sub-band
@@ -24,11 +24,12 @@ class Decoding:
 
     def __init__(self, mac: MacSettings) -> None:
         self._mac = mac
+        self._code = lru_cache(maxsize=4096)(mac.code)
         self.bounds = lru_cache(maxsize=4096)(self._bounds)
 
     def needed_snr(self, error: float, symbols: int, bits: int) -> float:
         """The lowest SNR at which a block fails at most that often; inf if there is none."""
-        return self._mac.coding_gap * required_snr(error, symbols * self._mac.uses_per_symbol, bits)
+        return self._code(symbols, bits).needed_snr(error)
 
     def _bounds(self, symbols: int, bits: int) -> tuple[float, float]:
         """The SNR below which a block surely fails, and that from which it is surely decoded."""
@@ -45,13 +46,17 @@ class Decoding:
 
     def error(self, snrs: Snrs, symbols: int, bits: int) -> float:
         """The chance that a block is not decoded."""
-        (hopeless_snr, safe_snr), snr = self.bounds(symbols, bits), self.equivalent(snrs)
+        hopeless_snr, safe_snr = self.bounds(symbols, bits)
+        if safe_snr == math.inf == hopeless_snr:  # no block of that length holds it
+            return 1.0
+        uses, coded_bits, gap, spread = self._code(symbols, bits)
+        bands = (snrs / gap).tolist() if isinstance(snrs, np.ndarray) else None
+        snr = float(snrs) if bands is None else gap * equivalent_snr(bands)
         if not hopeless_snr < snr < safe_snr:
             return float(snr < safe_snr)
-        uses = symbols * self._mac.uses_per_symbol
-        if isinstance(snrs, np.ndarray):
-            return parallel_block_error((snrs / self._mac.coding_gap).tolist(), uses, bits)
-        return block_error(snr / self._mac.coding_gap, uses, bits)
+        if bands is None:
+            return block_error(snr / gap, uses, coded_bits, spread)
+        return parallel_block_error(bands, uses, coded_bits, spread)
 
     def decodes(self, snrs: Snrs, draw: float, symbols: int, bits: int) -> bool:
         """`draw` is uniform from 0 to 1, so the same one can be tried at another SNR."""

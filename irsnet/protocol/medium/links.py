@@ -11,7 +11,7 @@ from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.luck import Draw
 from irsnet.protocol.messages import Message, Silence
 from irsnet.protocol.ports import BookAir
-from irsnet.protocol.settings import LinkSettings
+from irsnet.protocol.timing.links import LinkSettings
 from irsnet.protocol.waiting import Inbox, Steps, now_ns, until
 
 # Told of each copy: the message, its number, the attempt, when it leaves and arrives, and if lost.
@@ -34,24 +34,27 @@ class MessageLink:
         draw: Draw,
         listener: CopyListener | None,
     ) -> None:
+        self.settings = settings
         self.lossy = settings.loss > 0
         self.slowest_ns = settings.slowest_ns
-        self.sending_ns, self.retrying_ns = settings.sending_ns, settings.retrying_ns
+        self.sending_ns = settings.sending_ns
         self.free_ns = 0
         self._env = env
-        self._settings = settings
         self._inboxes = inboxes  # for each user's messages
         self._stream, self._draw = cache(stream), draw
         self._listener = listener
         self._numbers = itertools.count(1)
         self._plain = not (self.lossy or settings.jitter_ns or settings.ns_per_bit or listener)
+        self._latest_ns = settings.latest_ns
         self._certain = env.event().succeed(True)
 
     def send_once(self, message: Message, bits: int, otherwise: Silence | None = None) -> None:
         lost = self._loses(message.user)
         self._copy(message, bits, 0, next(self._numbers), 1, lost, wanted=True)
         if lost and otherwise is not None:
-            self._inboxes[message.user].put(otherwise, self.sending_ns(bits) + self.slowest_ns)
+            at_ns = now_ns(self._env)
+            expected_ns = self._latest_ns(at_ns + self.sending_ns(bits))
+            self._inboxes[message.user].put(otherwise, expected_ns - at_ns)
 
     def send(
         self,
@@ -63,7 +66,8 @@ class MessageLink:
         otherwise: Silence | None = None,
     ) -> simpy.Event:
         if self._plain and not leave_ns:
-            self._inboxes[message.user].put(message, self._settings.latency_ns)
+            at_ns: int = self._env.now  # type: ignore[assignment]
+            self._inboxes[message.user].put(message, self._latest_ns(at_ns) - at_ns)
             return self._certain
         number, lost = next(self._numbers), self._loses(message.user)
         times_ns = self._copy(message, bits, leave_ns, number, 1, lost, wanted=True)
@@ -89,22 +93,25 @@ class MessageLink:
             sent_ns, arrival_ns = times_ns
             wanted = wanted and lost
             if not (lost or self._loses(user)):
-                yield until(env, arrival_ns + self._delay_ns(user))
+                yield until(env, self.settings.acknowledged_ns(arrival_ns) + self._jitter_ns(user))
                 return True
-            yield until(env, sent_ns + self._settings.timeout_ns)
-            soonest_ns = max(now_ns(env), self.free_ns) + self.sending_ns(bits) + self.slowest_ns
-            if attempt > self._settings.retries + 1 or soonest_ns > expires_ns:
+            yield until(env, self.settings.retry_ns(sent_ns, arrival_ns))
+            if attempt > self.settings.retries + 1 or self._arrival_ns(bits, False) > expires_ns:
                 break
+            leave_ns = 0
             if air is not None:
-                yield until(env, air())
-                soonest_ns = max(now_ns(env), self.free_ns) + self.sending_ns(bits)
-                if soonest_ns + self.slowest_ns > expires_ns:
+                yield until(env, leave_ns := air())
+                if self._arrival_ns(bits, True) > expires_ns:
                     break
             lost = self._loses(user)
-            times_ns = self._copy(message, bits, 0, number, attempt, lost, wanted=wanted)
+            times_ns = self._copy(message, bits, leave_ns, number, attempt, lost, wanted=wanted)
         if wanted and otherwise is not None:
             self._inboxes[user].put(otherwise)
         return False
+
+    def _arrival_ns(self, bits: int, aired: bool) -> int:
+        """By when a copy that joins the queue now has arrived."""
+        return self._latest_ns(max(now_ns(self._env), self.free_ns) + self.sending_ns(bits), aired)
 
     def _copy(
         self,
@@ -117,12 +124,16 @@ class MessageLink:
         *,
         wanted: bool,
     ) -> tuple[int, int]:
-        """Put one copy on the link. Gives when its last bit leaves, and when it arrives."""
-        at_ns = now_ns(self._env)
+        """Put one copy on the link. Gives when its last bit leaves, and when it arrives.
+
+        `leave_ns` is the end of its air, or 0 if it takes none.
+        """
+        at_ns, aired = now_ns(self._env), leave_ns > 0
         sent_ns = leave_ns = max(at_ns, leave_ns)
-        if self._settings.ns_per_bit:
+        if self.settings.ns_per_bit:
             sent_ns = self.free_ns = max(leave_ns, self.free_ns) + self.sending_ns(bits)
-        arrival_ns = sent_ns + self._delay_ns(message.user)
+        leave_ns, arrival_ns = self.settings.trip_ns(leave_ns, sent_ns, aired)
+        arrival_ns += self._jitter_ns(message.user)
         if wanted and not lost:
             self._inboxes[message.user].put(message, arrival_ns - at_ns)
         if self._listener is not None:
@@ -132,9 +143,9 @@ class MessageLink:
     def _loses(self, user: int) -> bool:
         if not self.lossy:
             return False
-        loss = self._settings.loss
+        loss = self.settings.loss
         return self._draw(user, now_ns(self._env), self._stream(user), lambda _: loss) < loss
 
-    def _delay_ns(self, user: int) -> int:
-        latency_ns, jitter_ns = self._settings.latency_ns, self._settings.jitter_ns
-        return latency_ns + (self._stream(user).randint(0, jitter_ns) if jitter_ns else 0)
+    def _jitter_ns(self, user: int) -> int:
+        most_ns = self.settings.jitter_ns
+        return self._stream(user).randint(0, most_ns) if most_ns else 0

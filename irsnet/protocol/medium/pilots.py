@@ -73,17 +73,16 @@ class Pilots:
             unknown = np.array([self._phases(user) for user in users])[:, None]
             samples = parts[:, 0] + 1j * parts[:, 1]
             coherent = samples * np.exp(1j * (phases_rad + 2 * np.pi * unknown))
-        self._audience.put(Measurement(showing, bursts[0].start_ns, powers, coherent))
+        measurement = Measurement(showing, bursts[0].start_ns, bursts[-1].end_ns, powers, coherent)
+        self._audience.put(measurement, self._settings.frame.answer_ns)
 
     def _amplitudes(self, burst: Burst) -> Complexes:
         """The channel is a function of time, so a whole burst can be worked out at its start."""
-        settings, route = self._settings, burst.showing.route
-        switch_ns = settings.routes[route].switch_ns
-        settled_ns = burst.start_ns + switch_ns
-        shown = self._channel.shown(burst, route, settled_ns, settled_ns + 1)
+        frame, route, first_ns = self._settings.frame, burst.showing.route, burst.first_ns
+        shown = self._channel.shown(burst, route, first_ns, first_ns + 1)
         if not burst.showing.users:
             return np.zeros((0, len(burst.symbols)), complex)
-        symbol_ns = settings.symbol_ns  # twice the middle of a symbol is whole
-        first_ns, end_ns = 2 * settled_ns + symbol_ns, 2 * burst.end_ns + symbol_ns
-        twice_ns = np.arange(first_ns, end_ns, 2 * (switch_ns + symbol_ns))
+        step_ns = frame.pilot_step_ns(self._settings.routes[route].switch_ns)
+        middle_ns = 2 * first_ns + frame.symbol_ns  # twice the middle of a symbol is whole
+        twice_ns = np.arange(middle_ns, middle_ns + 2 * step_ns * len(burst.symbols), 2 * step_ns)
         return self._channel.amplitudes(burst, shown, twice_ns / (2 * NS_PER_S))

@@ -16,6 +16,7 @@ class Airtime:
         self.counters = Counters()
         self.users = [self.counters.add_user(name) for name in names]
         self.training = Spans()  # when training and reports hold the air
+        self.reports = Spans()
         self.uploads = Spans()  # when training's commands hold a control link
         self._from_ns, self._until_ns = span_ns.start, span_ns.stop
         self._log = log
@@ -44,6 +45,7 @@ class Airtime:
 
     def report(self, user: int, start_ns: int, end_ns: int) -> None:
         self.training.add(start_ns, end_ns)
+        self.reports.add(start_ns, end_ns)
         self.counters.feedback_ns += self.counted_ns(start_ns, end_ns)
         if self._log.protocol:
             name = self.names[user]

@@ -9,6 +9,7 @@ from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.decoding import Decoding, Snrs
 from irsnet.protocol.messages import Aim, Packet, Transmission
 from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.observer.frame_waits import Waits
 from irsnet.protocol.settings import Flow, MacSettings
 
 
@@ -55,6 +56,22 @@ class Causes:
         if self._adaptive and beam and (too_long or air_ns > max(waits_ns.values())):
             return self._of_length(packet.user, beam, until_ns / NS_PER_S)
         return Cause.weak_link if too_long else max(waits_ns, key=waits_ns.__getitem__)
+
+    def of_delay_on_frame(self, packet: Packet, waits: Waits, air_ns: int, symbol_ns: int) -> Cause:
+        """Under NR timing every packet waits long, so what counts is what made this one later."""
+        waits_ns = {
+            Cause.queueing: waits.queue_ns,
+            Cause.no_beam: waits.beamless_ns,
+            Cause.training: waits.training_ns,
+        }
+        spare_ns = packet.end_by_ns - waits.idle_start_ns
+        beam, t_s = self.beams[packet.user], min(waits.idle_start_ns, packet.deadline_ns) / NS_PER_S
+        too_long = air_ns > spare_ns or air_ns > max(waits_ns.values())
+        if self._adaptive and beam and too_long and symbol_ns <= min(spare_ns, air_ns // 2):
+            return self._of_length(packet.user, beam, t_s)
+        if max(air_ns, symbol_ns) > spare_ns:  # even on idle air
+            return Cause.control
+        return max(waits_ns, key=waits_ns.__getitem__)
 
     def _of_length(self, user: int, beam: Aim, t_s: float) -> Cause:
         """Why link adaptation needs so many symbols: the first loss of more than 3 dB."""

@@ -1,6 +1,7 @@
 """The trace events of packets and grants."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from irsnet.common.records import NO_CAUSE, Cause, EventLog
 from irsnet.common.units import NEVER_NS, to_db
@@ -8,12 +9,16 @@ from irsnet.protocol.medium.air import Failure
 from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
 from irsnet.protocol.settings import Flow
 from irsnet.radio.arrays.codebook import Beam
+from irsnet.radio.theory.nr_blocks import Carrier
 
 
 class PacketTrace:
     """Events are written as literals, which takes half the time of `EventLog.add`."""
 
-    def __init__(self, log: EventLog, flows: dict[str, Flow], routes: Sequence[str]) -> None:
+    def __init__(
+        self, log: EventLog, flows: dict[str, Flow], routes: Sequence[str], carrier: Carrier | None
+    ) -> None:
+        self._mcs_index = None if carrier is None else lru_cache(maxsize=4096)(carrier.mcs_index)
         self._log = log
         self._routes = routes
         self._names = list(flows)
@@ -62,6 +67,8 @@ class PacketTrace:
                 "trained_by": trained_by,
             }
         )
+        if self._mcs_index is not None:
+            self._log.events[-1]["mcs"] = self._mcs_index(sent.symbols, sent.packet.bits)
 
     def switch_hidden(self, start_ns: int, switch_ns: int) -> None:
         """That transmission is still to come, so its event has not been written."""
@@ -91,17 +98,17 @@ class PacketTrace:
         span = {"duration_ns": end_ns - start_ns, "switch_ns": switch_ns}
         self._log.add(start_ns, "grant.unused", name, user=name, route=route, **span)
 
-    def delivered(self, sent: Transmission, snr: float, cause: int) -> None:
+    def delivered(self, sent: Transmission, t_ns: int, snr: float, cause: int) -> None:
         name = self._names[sent.user]
         self._log.events.append(
             {
-                "t_ns": sent.end_ns,
+                "t_ns": t_ns,
                 "event": "packet.delivered",
                 "node": name,
                 "packet": sent.packet.id,
                 "user": name,
                 "route": self._routes[sent.beam.route],
-                "latency_ns": sent.end_ns - sent.packet.arrival_ns,
+                "latency_ns": t_ns - sent.packet.arrival_ns,
                 "snr_db": to_db(snr),
                 "outcome": "on_time" if cause == NO_CAUSE else "late",
                 "cause": None if cause == NO_CAUSE else Cause(cause).name,

@@ -9,10 +9,13 @@ from irsnet.protocol.medium.air import Failure
 from irsnet.protocol.messages import Aim, Packet, Transmission
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
+from irsnet.protocol.observer.frame_waits import FrameWaits
 from irsnet.protocol.observer.handovers import Handovers
 from irsnet.protocol.observer.packet_trace import PacketTrace
 from irsnet.protocol.observer.recoveries import Recoveries
 from irsnet.protocol.waiting import now_ns
+
+_NO_LATENCY = (0,) * 8  # nor any of its parts
 
 
 class _Life(Struct):
@@ -28,6 +31,9 @@ class _Life(Struct):
     control_ns: int = 0
     training_ns: int = 0
     first_start_ns: int = 0
+    frame_ns: int = 0
+    processing_ns: int = 0  # before its first try
+    turned: int = NO_ROUTE  # the route whose surface had to turn for that
 
 
 class Packets:
@@ -39,7 +45,13 @@ class Packets:
         causes: Causes,
         handovers: Handovers,
         trace: PacketTrace | None,
+        frame_waits: FrameWaits | None,
+        decode_ns: int,
+        end_ns: int,
     ) -> None:
+        """`frame_waits` splits the waits under NR timing. The run ends at `end_ns`."""
+        self._frame_waits = frame_waits
+        self._decode_ns, self._end_ns = decode_ns, end_ns
         self.rows = bytearray()
         self._env = env
         self._max_transmissions = max_transmissions
@@ -77,10 +89,10 @@ class Packets:
             life.requested, life.control_ns = True, now_ns(self._env) - packet.arrival_ns
 
     def booked(
-        self, sent: Transmission, switch_ns: int, signalling_ns: int, trained_by: int
+        self, sent: Transmission, switch_ns: int, signalling_ns: int, turned: int, trained_by: int
     ) -> None:
         self._airtime.data(sent, switch_ns)
-        self._count_try(sent, signalling_ns)
+        self._count_try(sent, signalling_ns, turned)
         if self._trace is not None:
             self._trace.booked(sent, switch_ns, trained_by)
 
@@ -92,7 +104,7 @@ class Packets:
 
     def filled(self, transmission: Transmission) -> None:
         """A user has put a packet in a configured grant."""
-        self._count_try(transmission, 0)
+        self._count_try(transmission, 0, NO_ROUTE)
         if self._trace is not None:
             self._trace.filled(transmission)
 
@@ -100,7 +112,7 @@ class Packets:
         if self._trace is not None:
             self._trace.grant_ended(grant)
 
-    def _count_try(self, sent: Transmission, signalling_ns: int) -> None:
+    def _count_try(self, sent: Transmission, signalling_ns: int, turned: int) -> None:
         packet = sent.packet
         life = self._lives.get(packet.id)
         if life is None:  # a grant for any packet, or one whose acknowledgement was lost
@@ -109,12 +121,21 @@ class Packets:
             life.tries, life.earlier, life.last = life.tries + 1, life.last, sent
             return
         life.tries, life.last, life.first_start_ns = 1, sent, sent.start_ns
+        life.turned = turned
         signalling_ns += life.control_ns
-        rest_ns = sent.start_ns - packet.arrival_ns
         if sent.symbols < sent.wanted_symbols:  # unless its whole length turns out to fail too
-            life.cause = self._causes.of_delay(
-                packet, sent.start_ns, _wanted_ns(sent), signalling_ns
+            life.cause = self._of_delay(life, sent.start_ns, _wanted_ns(sent), signalling_ns)
+        if self._frame_waits is not None:
+            waits = self._frame_waits.until(
+                sent.start_ns, packet, sent.symbols, turned, life.requested
             )
+            life.training_ns, life.control_ns = (
+                waits.beamless_ns + waits.training_ns,
+                waits.control_ns,
+            )
+            life.frame_ns, life.processing_ns = waits.frame_ns, waits.processing_ns
+            return
+        rest_ns = sent.start_ns - packet.arrival_ns
         if (
             packet.arrival_ns < self._airtime.training.end_ns
             or packet.arrival_ns < self._causes.beam_since_ns[sent.user]
@@ -126,11 +147,23 @@ class Packets:
             signalling_ns += self._airtime.uploads.within_ns(packet.arrival_ns, until_ns)
         life.control_ns = signalling_ns if signalling_ns < rest_ns else rest_ns
 
+    def _of_delay(self, life: _Life, start_ns: int, air_ns: int, signalling_ns: int) -> Cause:
+        packet, frame_waits = life.packet, self._frame_waits
+        if frame_waits is None:
+            return self._causes.of_delay(packet, start_ns, air_ns, signalling_ns)
+        symbol_ns, until_ns = frame_waits.symbol_ns, min(start_ns, packet.deadline_ns)
+        waits = frame_waits.until(
+            until_ns, packet, air_ns // symbol_ns, life.turned, life.requested
+        )
+        return self._causes.of_delay_on_frame(packet, waits, air_ns, symbol_ns)
+
     def decoded(self, sent: Transmission, snr: float) -> None:
-        packet = sent.packet
+        packet, done_ns = sent.packet, sent.end_ns + self._decode_ns
         if sent.user in self._handovers.failing_ns:
             self._handovers.decoded(sent)
             self._recoveries.end(sent.user, sent.end_ns)
+        if done_ns >= self._end_ns > sent.end_ns:  # the run ends while its receiver decodes it
+            return
         life = self._lives.pop(packet.id, None)
         if life is None:
             return
@@ -139,10 +172,11 @@ class Packets:
         if not packet.tries and arrival_ns >= self._warmup_ns:
             self._users[sent.user].first_tries += 1
         outcome, cause = ON_TIME, NO_CAUSE
-        if sent.end_ns > packet.deadline_ns:
+        if done_ns > packet.deadline_ns:
             outcome, cause = LATE, life.cause
-            if cause == NO_CAUSE or first_ns + air_ns > packet.deadline_ns:
-                cause = self._causes.of_delay(packet, first_ns, air_ns, life.control_ns)
+            if cause == NO_CAUSE or first_ns + air_ns > packet.end_by_ns:
+                cause = self._of_delay(life, first_ns, air_ns, life.control_ns)
+        waited_ns = life.training_ns + life.control_ns + life.frame_ns + life.processing_ns
         self.rows += pack_row(
             packet.id,
             sent.user,
@@ -153,15 +187,17 @@ class Packets:
             life.tries,
             sent.beam.route,
             snr,
-            sent.end_ns - arrival_ns,
+            done_ns - arrival_ns,
             life.training_ns,
             life.control_ns,
-            first_ns - arrival_ns - life.training_ns - life.control_ns,
+            first_ns - arrival_ns - waited_ns,
             air_ns,
             sent.start_ns - first_ns,
+            life.frame_ns,
+            life.processing_ns + self._decode_ns,
         )
         if self._trace is not None:
-            self._trace.delivered(sent, snr, cause)
+            self._trace.delivered(sent, done_ns, snr, cause)
 
     def failed(self, sent: Transmission, failure: Failure) -> None:
         user, packet, causes = sent.user, sent.packet, self._causes
@@ -182,12 +218,18 @@ class Packets:
                 self._users[user].first_failures += 1
         if life.tries >= self._max_transmissions:
             air_ns = sent.end_ns - sent.start_ns
-            if life.first_start_ns + air_ns > packet.deadline_ns:
-                life.cause = causes.of_delay(packet, life.first_start_ns, air_ns, life.control_ns)
+            if life.first_start_ns + air_ns > packet.end_by_ns:
+                life.cause = self._of_delay(life, life.first_start_ns, air_ns, life.control_ns)
             self._lose(life, life.cause, "transmissions")
 
     def dropped(
-        self, packet: Packet, why: str, air_ns: int = 0, start_ns: int = 0, signalling_ns: int = 0
+        self,
+        packet: Packet,
+        why: str,
+        air_ns: int = 0,
+        start_ns: int = 0,
+        signalling_ns: int = 0,
+        turned: int = NO_ROUTE,
     ) -> None:
         """A node has given a packet up. One that has already arrived is only forgotten."""
         life = self._lives.get(packet.id)
@@ -205,7 +247,8 @@ class Packets:
         elif cause == NO_CAUSE:
             start_ns = life.first_start_ns if life.tries else max(at_ns, start_ns)
             signalling_ns = life.control_ns + (0 if life.tries else signalling_ns)
-            cause = causes.of_delay(packet, start_ns, air_ns, signalling_ns)
+            life.turned = life.turned if life.tries else turned
+            cause = self._of_delay(life, start_ns, air_ns, signalling_ns)
         self._lose(life, cause, why)
 
     def close(self) -> None:
@@ -234,7 +277,7 @@ class Packets:
         del self._lives[packet.id]
         head = packet.id, packet.user, packet.arrival_ns, packet.bits, outcome, cause
         route = NO_ROUTE if life.last is None else life.last.beam.route
-        self.rows += pack_row(*head, life.tries, route, life.snr, 0, 0, 0, 0, 0, 0)
+        self.rows += pack_row(*head, life.tries, route, life.snr, *_NO_LATENCY)
 
 
 def _wanted_ns(sent: Transmission) -> int:

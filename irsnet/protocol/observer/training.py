@@ -1,7 +1,7 @@
 """Counts and traces training, and holds users' choices of beam against the truth."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 
@@ -13,11 +13,14 @@ from irsnet.common.units import NS_PER_S, to_db
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.messages import Burst, Choice, Showing
 from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.observer.ssb import SsbLedger
+from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.arrays.axis import nearest_beam
 from irsnet.radio.arrays.codebook import AxisName, Beam, Coverage, Pattern
 from irsnet.radio.arrays.route import Route
 from irsnet.training.decoding.success import is_right, serves_as_well
+from irsnet.training.schemes.beam_grid import has_free_weights
 
 
 @dataclass
@@ -33,10 +36,13 @@ class Training:
         self,
         env: simpy.Environment,
         routes: Sequence[Route],
+        air: AirSettings,
         channel: Channel,
         airtime: Airtime,
+        ssb: SsbLedger | None,
         log: EventLog,
     ) -> None:
+        self._air, self._ssb = air, ssb
         self._env = env
         self._routes = routes
         self._channel = channel
@@ -75,7 +81,10 @@ class Training:
     def booked(self, bursts: Sequence[Burst]) -> None:
         showing, counters = bursts[0].showing, self._counters
         for burst in bursts:
-            self._airtime.burst(burst.start_ns, burst.end_ns)
+            if showing.in_ssb and self._ssb is not None:
+                self._ssb.swept(burst.start_ns)
+            else:
+                self._airtime.burst(burst.start_ns, burst.end_ns)
         if showing.in_sweep:
             self._add_to_sweep(showing, bursts[0].start_ns)
         elif bursts[0].start_ns in self._airtime.span_ns:
@@ -102,18 +111,37 @@ class Training:
             self._counters.sweep_symbols += len(showing.beams)
 
     def _trace_burst(self, burst: Burst) -> None:
-        showing, step_ns = burst.showing, _step_ns(burst)
+        showing = burst.showing
         if not showing.in_sweep:
             user = self._name(showing.users[0] if len(showing.users) == 1 else None)
-            span = {"symbols": len(burst.symbols), "duration_ns": burst.end_ns - burst.start_ns}
-            self._log.add(
-                burst.start_ns, "track.probe", "ap", **self._place(showing), user=user, **span
-            )
+            start_ns, span = self._span(burst, burst.symbols)
+            self._log.add(start_ns, "track.probe", "ap", **self._place(showing), user=user, **span)
             return
         for place, symbols, _ in self._rounds(burst):
-            start_ns = burst.start_ns + (symbols.start - burst.symbols.start) * step_ns
-            span = {"symbols": len(symbols), "duration_ns": len(symbols) * step_ns}
+            start_ns, span = self._span(burst, symbols)
             self._log.add(start_ns, "sweep.round", "ap", **place, **span)
+
+    def _span(self, burst: Burst, symbols: range) -> tuple[int, Event]:
+        """When some symbols of a burst start, and the trace fields of their air.
+
+        That includes the switch before the first, but under NR, where air starts on a symbol.
+        """
+        skipped, count, nr = symbols.start - burst.symbols.start, len(symbols), self._air.nr
+        if nr is None or burst.showing.in_ssb:
+            step_ns = (burst.end_ns - burst.start_ns) // len(burst.symbols)
+            return burst.start_ns + skipped * step_ns, {
+                "symbols": count,
+                "duration_ns": count * step_ns,
+            }
+        stride = nr.pilot_stride(self._air.routes[burst.showing.route].switch_ns)
+        start_ns = nr.end_ns(burst.first_ns, skipped * stride)
+        free_ns = nr.end_ns(start_ns, 1 - stride) if skipped else burst.start_ns
+        duration_ns = nr.end_ns(start_ns, 1 + (count - 1) * stride) - start_ns
+        return start_ns, {
+            "symbols": count,
+            "duration_ns": duration_ns,
+            "switch_ns": start_ns - free_ns,
+        }
 
     def _rounds(self, burst: Burst) -> Iterator[tuple[Event, range, int]]:
         """Each round in a burst: its trace fields, its symbols here, and its first symbol."""
@@ -130,7 +158,7 @@ class Training:
 
     def heard(self, burst: Burst, samples: Complexes) -> None:
         """Trace each symbol of a sweep."""
-        showing, step_ns = burst.showing, _step_ns(burst)
+        showing = burst.showing
         if not showing.in_sweep:
             return
         bins = showing.beams.codebook.bins if isinstance(showing.beams, Pattern) else None
@@ -140,7 +168,7 @@ class Training:
                 column = symbol - burst.symbols.start
                 powers = (abs(samples[:, column]) ** 2).tolist()
                 self._log.add(
-                    burst.start_ns + column * step_ns,
+                    self._span(burst, range(symbol, symbol + 1))[0],
                     "sweep.symbol",
                     "ap",
                     **place,
@@ -170,6 +198,9 @@ class Training:
         """Whether it is the best beam on one axis, or on all where it has a direction."""
         route = self._routes[best.route]
         snr = partial(self._channel.snr_on, user, t_s=self._env.now / NS_PER_S)
+        if (grid := self._channel.grids[route.number]) is not None and only != "ap":
+            held = self._channel.oracles_beam(user, route.number, self._env.now / NS_PER_S)
+            return bool(serves_as_well(snr(replace(grid.nearest(beam), ap=held.ap)), snr(held)))
         if is_right(route, beam, best, route.trained if only == "panel" else [only], snr):
             return True
         # Out of sight in a factory, the strongest ray is one of many that are about as strong.
@@ -211,7 +242,7 @@ class Training:
         """A user's own manager has chosen a beam. A free codeword has no direction to judge."""
         at_ns, route = now_ns(self._env), self._routes[beam.route]
         axes = [axis for axis in route.trained if getattr(beam, axis) is not None]
-        if beam.codeword is not None or not axes:
+        if has_free_weights(beam) or not axes:
             return
         best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
         if at_ns in self._airtime.span_ns:
@@ -241,7 +272,3 @@ class Training:
             "best_snr_db": to_db(channel.best_snr(user, beam.route, t_s)),
             "position_m": list(channel.links[user].path.state(t_s)[:3]),
         }
-
-
-def _step_ns(burst: Burst) -> int:
-    return (burst.end_ns - burst.start_ns) // len(burst.symbols)

@@ -4,17 +4,15 @@ rows are reduced together only for speed."""
 from collections.abc import Sequence
 
 import numpy as np
-import simpy
 
 from irsnet.common.arrays import Floats
 from irsnet.protocol.messages import Choice, Heard, Measurement, Silence
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.user.node import User
-from irsnet.protocol.waiting import Inbox, Process, now_ns
+from irsnet.protocol.waiting import Inbox, Process
 
 
 def audience(
-    env: simpy.Environment,
     inbox: Inbox,
     users: Sequence[User],
     ap: Inbox,
@@ -33,7 +31,7 @@ def audience(
                 powers = np.hstack([[kept[key] for key in keys], powers])
             kept.update(zip(keys, powers, strict=True))
         values = None if showing.reduce_all is None else showing.reduce_all(powers)
-        measured_ns = start_ns if showing.in_sweep else (start_ns + now_ns(env)) // 2
+        measured_ns = start_ns if showing.in_sweep else (start_ns + measurement.end_ns) // 2
         if showing.since_ns is not None:
             measured_ns = showing.since_ns
         for row, number in enumerate(showing.users):

@@ -18,6 +18,7 @@ from irsnet.protocol.messages import (
     Outcome,
     Reception,
     Report,
+    Shift,
     Showing,
     Silence,
 )
@@ -111,7 +112,9 @@ class User:
                 case Grant():
                     self.uplink.use(message)
                 case Hold():
-                    self.uplink.hold(message.due_ns)
+                    self.uplink.move(message.due_ns, None)
+                case Shift():
+                    self.uplink.move(message.due_ns, message.start_ns)
 
     def _answer(self, reception: Reception) -> None:
         if self._acknowledges or not reception.decoded:

@@ -8,6 +8,7 @@ import numpy as np
 
 from irsnet.protocol.messages import Choice
 from irsnet.radio.arrays.codebook import Beam
+from irsnet.training.schemes.beam_grid import has_free_weights
 from irsnet.training.schemes.sweep import Sweep
 
 
@@ -18,7 +19,9 @@ def numbers_in(value: Any) -> int:
     if isinstance(value, Sweep) or value is None:
         return 1
     if isinstance(value, Beam):
-        return 1 if value.codeword is None else numbers_in(value.codeword.weights)
+        return (
+            numbers_in(value.codeword.weights) if value.codeword and has_free_weights(value) else 1
+        )
     if isinstance(value, list | tuple | Mapping):
         return sum(map(numbers_in, value.values() if isinstance(value, Mapping) else value))
     if (

@@ -40,7 +40,7 @@ class Uplink:
         self._radio = radio
         self._sent = sent
         self._buffer: deque[Packet] = deque()  # for configured grants
-        self._held_ns: set[int] = set()
+        self._moved_ns: dict[int, int | None] = {}  # the starts of grants, by when they are due
         self._grant_bits = flow.bits
         self._stay = 0
 
@@ -71,38 +71,38 @@ class Uplink:
         else:
             self._transmit(grant.packet, grant.start_ns, grant.symbols, grant.symbols)
 
-    def hold(self, due_ns: int) -> None:
-        self._held_ns.add(due_ns)
+    def move(self, due_ns: int, start_ns: int | None) -> None:
+        """The configured grant that is due then has another start, or none."""
+        self._moved_ns[due_ns] = start_ns
 
     def _keep_period(self, due_ns: int, stay: int) -> Process:
         """Use each configured grant that has not been called off."""
-        slot_ns = self._air.slot_ns
         while True:
             yield until(self._env, due_ns)
             if stay != self._stay:
                 return
-            if due_ns in self._held_ns:
-                self._held_ns.remove(due_ns)
-            else:
-                start_ns = due_ns + (-due_ns % slot_ns if slot_ns else 0)
+            usual_ns = self._air.grant_start_ns(due_ns, self._mac.symbols)
+            if (start_ns := self._moved_ns.pop(due_ns, usual_ns)) is not None:
                 self._env.process(self._fill(start_ns, self._mac.symbols, stay))
             due_ns += self._flow.grant_period_ns
 
     def _fill(self, start_ns: int, symbols: int, stay: int) -> Process:
-        """Send the oldest packet that can still make it."""
+        """Send the oldest packet that is prepared and can still make it."""
         yield until(self._env, start_ns)
         yield self._env.timeout(0)  # a packet that arrives on the instant of its grant makes it
-        mac, buffer, symbol_ns = self._mac, self._buffer, self._air.symbol_ns
-        while buffer and stay == self._stay:
+        mac, buffer, frame = self._mac, self._buffer, self._air.frame
+        end_ns = frame.end_ns(start_ns, symbols)
+        prepared_ns = start_ns if self._flow.saturated else start_ns - frame.prepare_ns
+        while buffer and stay == self._stay and buffer[0].arrival_ns <= prepared_ns:
             packet, used = buffer.popleft(), symbols
-            if mac.drop_late and start_ns + symbols * symbol_ns > packet.deadline_ns:
+            if mac.drop_late and end_ns > packet.end_by_ns:
                 # Unless something is sent, nothing corrects an SNR that the AP thinks too low.
                 last_chance = mac.target_bler is not None and not buffer
-                used = max(0, packet.deadline_ns - start_ns) // symbol_ns * last_chance
+                used = frame.symbols_until(start_ns, packet.end_by_ns) * last_chance
             if used:
                 self._transmit(packet, start_ns, symbols, used)
             else:
-                self._listener.dropped(packet, "deadline", symbols * symbol_ns, start_ns)
+                self._listener.dropped(packet, "deadline", end_ns - start_ns, start_ns)
             if self._flow.saturated:
                 self._refill()
             if used or packet.arrival_ns == start_ns == (buffer[0].arrival_ns if buffer else -1):
@@ -126,6 +126,6 @@ class Uplink:
 
     def close(self) -> None:
         self._stay += 1
-        self._held_ns.clear()
+        self._moved_ns.clear()
         while self._buffer:
             self._listener.dropped(self._buffer.popleft(), "departed")

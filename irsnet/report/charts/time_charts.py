@@ -1,6 +1,7 @@
 """Figures over time: one user's beam and SNR through a run, and the air around one packet."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ from matplotlib.ticker import MaxNLocator
 
 from irsnet.common.arrays import Floats
 from irsnet.common.records import Event
+from irsnet.radio.theory.nr_slots import DOWNLINK, GUARD, UPLINK
 from irsnet.report.charts.chart import WIDE_IN, Chart
 from irsnet.report.charts.palette import (
     AMBER,
     BLUE,
+    BROWN,
     GREEN,
     GREY,
     INK,
     PALE,
+    PINK,
     RED,
     SKY,
     legend_below,
@@ -25,11 +29,14 @@ from irsnet.report.charts.palette import (
 from irsnet.report.explain.packet_evidence import Evidence
 from irsnet.report.saved.packet_queries import Slices
 from irsnet.report.saved.true_channel import Truth
+from irsnet.results.trace_slots import DIRECTIONS
 
 _SIZE_IN = WIDE_IN[0], 2.9
 _TRUTH_POINTS = 1000
 _VECTOR_POINTS = 3000
 _SNR_RANGE_DB = 70  # "no signal" would flatten all else
+_MOST_SLOTS = 1000
+_SLOTS = {DOWNLINK: BROWN, GUARD: INK, UPLINK: PINK}
 _LANES = {
     "training": ("Training", AMBER),
     "others": ("Other users", GREY),
@@ -153,7 +160,8 @@ def timeline_chart(evidence: Evidence) -> Chart:
     def bars(row: int, spans: Sequence[Sequence[int]], height: float, **look: Any) -> None:
         if spans:
             boxes = [(at(start), (end - start) / unit_ns) for start, end in spans]
-            axes.broken_barh(boxes, (row - height / 2, height), lw=0, **look)
+            look.setdefault("lw", 0)
+            axes.broken_barh(boxes, (row - height / 2, height), **look)
 
     for row, (lane, (_, colour)) in enumerate(_LANES.items()):
         bars(row, evidence.lanes.get(lane, []), 0.6, color=colour)
@@ -161,7 +169,7 @@ def timeline_chart(evidence: Evidence) -> Chart:
     bars(row, [(zero_ns, end_ns)], 0.16, color=PALE, label="waiting")
     tries = [(e["t_ns"], e["t_ns"] + e["duration_ns"]) for e in evidence.named("packet.sent")]
     bars(row, tries, 0.6, color=BLUE, label="on the air")
-    for names, place, marker, colour, text in (
+    for events, place, marker, colour, text in (
         (["packet.arrived"], row, ">", INK, "arrives"),
         (["packet.failed"], row, "x", RED, "fails"),
         (["packet.delivered"], row, "o", GREEN, "decoded"),
@@ -169,7 +177,7 @@ def timeline_chart(evidence: Evidence) -> Chart:
         (["control.received", "feedback.received"], row + 1, "D", GREEN, "message arrives"),
         (["control.dropped", "feedback.dropped"], row + 1, "d", RED, "message lost"),
     ):
-        if times := [at(event["t_ns"]) for event in evidence.named(*names)]:
+        if times := [at(event["t_ns"]) for event in evidence.named(*events)]:
             size = 11 if marker == "X" else 7
             look: Any = {"color": colour, "ms": size, "label": text, "mew": 1.5, "zorder": 4}
             axes.plot(times, [place] * len(times), marker, **look)
@@ -177,11 +185,19 @@ def timeline_chart(evidence: Evidence) -> Chart:
         axes.axvline(at(deadline_ns), color=INK, lw=1, ls="--", label="deadline")
     elif deadline_ns is not None:
         caption += f" Its deadline lies off the plot, at {at(deadline_ns):,g} {unit}."
-    axes.set_yticks(
-        range(row + 2), [*(n for n, _ in _LANES.values()), "The packet", "Its messages"]
-    )
-    axes.set(xlim=(at(first_ns - room_ns), at(last_ns + room_ns)), ylim=(row + 1.6, -0.6))
+    names, top = [*(name for name, _ in _LANES.values()), "The packet", "Its messages"], 0
+    if (slots := evidence.slots) is not None:
+        names, top = ["Slots", *names], -1
+        parts = list(islice(slots.spans(max(0, first_ns), last_ns), _MOST_SLOTS + 1))
+        if len(parts) > _MOST_SLOTS:
+            caption += " The slots are too many to draw."
+        for direction, colour in _SLOTS.items() if len(parts) <= _MOST_SLOTS else ():
+            spans = [(start, end) for start, end, kind in parts if kind == direction]
+            edges = {"edgecolor": "white", "lw": 1 if len(parts) < 60 else 0}
+            bars(top, spans, 0.6, facecolor=colour, label=DIRECTIONS[direction], **edges)
+    axes.set_yticks(range(top, row + 2), names)
+    axes.set(xlim=(at(first_ns - room_ns), at(last_ns + room_ns)), ylim=(row + 1.6, top - 0.6))
     axes.set_xlabel(f"Time since the packet arrived, {unit}")
     axes.tick_params(axis="y", length=0)
-    legend_below(figure, 8)
+    legend_below(figure, 8 if slots is None else 6)
     return Chart("timeline", f"The air around packet {evidence.row['id']}", figure, caption)

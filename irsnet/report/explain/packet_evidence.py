@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from irsnet.common.records import Event
+from irsnet.radio.theory.nr_slots import Slots
 from irsnet.report.saved.packet_queries import Row
+from irsnet.results.trace_slots import slots_of
 
 DECISIONS = ("beam.selected", "track.updated", "beam.steered")
 HISTORY = (*DECISIONS, "sweep.start", "trace.start")  # all that matters of the distant past
@@ -14,6 +16,7 @@ SNR_TOLERANCE_DB = 1e-3  # another machine's arithmetic may differ in the last d
 ON_AIR = {
     "sweep.round": "training",
     "track.probe": "training",
+    "ssb.sent": "training",
     "feedback.air": "training",
     "control.air": "data",
     "irs.turned": "data",
@@ -38,6 +41,7 @@ class Evidence:
 
     row: Row
     routes: Sequence[str] = ()  # all that the run has
+    slots: Slots | None = None  # under NR timing
     own: list[Event] = field(default_factory=list)
     asides: list[Event] = field(default_factory=list)  # the user's training in the meantime
     more_asides: int = 0
@@ -166,7 +170,7 @@ class Witness:
             self._reasons[event.get("route")] = event["reasons"]
         elif name == "trace.start":
             for evidence in self.found:
-                evidence.routes = event.get("routes", ())
+                evidence.routes, evidence.slots = event.get("routes", ()), slots_of(event)
         for evidence in tuple(self._watched):
             if evidence.end_ns is None:
                 self._note(evidence, event)

@@ -8,6 +8,7 @@ from irsnet.common.errors import InputError, warn
 from irsnet.common.records import Event
 from irsnet.common.units import FLOOR_DB
 from irsnet.experiment.replication import Progress
+from irsnet.radio.theory.nr_slots import SLOT_SYMBOLS, Slots
 from irsnet.report.explain import replay
 from irsnet.report.explain.packet_evidence import DECISIONS, Evidence
 from irsnet.report.saved import packet_queries
@@ -16,6 +17,7 @@ from irsnet.report.saved.saved_run import SavedRun
 from irsnet.report.saved.true_channel import Truth
 from irsnet.results import wording
 from irsnet.results.rare_text import listed
+from irsnet.results.trace_slots import DIRECTIONS
 from irsnet.results.trace_text import seconds
 
 CAUSES = {
@@ -41,6 +43,8 @@ _LOSSES = {
 _PARTS = {
     "training_ns": "for training",
     "control_ns": "for signalling",
+    "frame_ns": "for the frame",
+    "processing_ns": "for processing",
     "queue_ns": "in the queue",
     "retry_ns": "on earlier tries",
     "air_ns": "on the air",
@@ -117,13 +121,23 @@ def tell(run: SavedRun, row: Row, evidence: Evidence | None, truth: Truth | None
     if evidence is not None and evidence.more_asides:
         steps.append(("Not shown:", f"{evidence.more_asides:,} more steps of its user's training."))
     if row["latency_ns"] is not None:
-        parts = " + ".join(f"{span(row[key])} {words}" for key, words in _PARTS.items() if row[key])
+        parts = " + ".join(
+            f"{span(row[key])} {words}" for key, words in _PARTS.items() if row.get(key)
+        )
         steps.append(("Latency:", f"{span(row['latency_ns'])} = {parts}."))
     if row["cause"]:
-        steps.append(("Cause:", f"{row['cause']}. {CAUSES[row['cause']]}"))
+        steps.append(("Cause:", f"{row['cause']}. {_cause(row, evidence)}"))
     if run.design is not None:
         steps += _about_forcing(run, row, truth)
     return Story(f"Packet {row['id']}{where}, user {row['user']}: {outcome}", steps)
+
+
+def _cause(row: Row, evidence: Evidence | None) -> str:
+    if row["cause"] == "control" and evidence is not None and evidence.slots is not None:
+        lost = any(e["event"].endswith(".dropped") or e.get("why") == "grant" for e in evidence.own)
+        if not (lost or evidence.named("packet.failed")):
+            return "The frame, processing and signalling alone take longer than its deadline."
+    return CAUSES[row["cause"]]
 
 
 def _about_forcing(run: SavedRun, row: Row, truth: Truth | None) -> Iterator[tuple[str, str]]:
@@ -172,6 +186,8 @@ def _steps(evidence: Evidence, truth: Truth | None) -> Iterator[tuple[int, str]]
         arrival_ns,
         f"Arrives at {place} at {seconds(arrival_ns)} s{queued}. It has {size} and {due}.",
     )
+    if evidence.slots is not None:
+        yield arrival_ns, f"That is in {_place_in_frame(evidence.slots, arrival_ns)}."
     if wait := _wait(evidence):
         yield arrival_ns, wait
     sent, several = arrival, len(evidence.routes) > 1
@@ -193,6 +209,12 @@ def _steps(evidence: Evidence, truth: Truth | None) -> Iterator[tuple[int, str]]
         yield end_ns, "The run ends with the packet still under way. It counts as no miss."
 
 
+def _place_in_frame(slots: Slots, t_ns: int) -> str:
+    slot, place = divmod(symbol := slots.symbol_at(t_ns), SLOT_SYMBOLS)
+    direction = DIRECTIONS[slots.direction(symbol)]
+    return f"symbol {place} ({direction}) of slot {slot % len(slots.tdd)} of {slots.tdd}"
+
+
 def _wait(evidence: Evidence) -> str | None:
     until_ns = evidence.until_ns if evidence.first_try_ns is None else evidence.first_try_ns
     if not (wait_ns := until_ns - evidence.row["arrival_ns"]):
@@ -200,6 +222,8 @@ def _wait(evidence: Evidence) -> str | None:
     opening = f"Waits {span(wait_ns)}"
     if evidence.until_ns > (evidence.end_ns or 0):
         opening = f"It would wait in vain for {span(wait_ns)}"
+    if evidence.slots is not None:
+        opening += ", processing and the frame included"
     if not evidence.waited_ns:
         return f"{opening}, with nothing else on the air."
     sweeps = _count(len(evidence.sweeps), "sweep")
@@ -209,6 +233,7 @@ def _wait(evidence: Evidence) -> str | None:
     uses = {
         "sweep.round": sweeps,
         "track.probe": "probes",
+        "ssb.sent": "SSB blocks",
         "feedback.air": "beam reports",
         "packet.sent": _count(evidence.others, "other transmission"),
         "control.air": "commands",
@@ -221,7 +246,8 @@ def _wait(evidence: Evidence) -> str | None:
 
 def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) -> str:
     by = f" by route {sent['route']}" if several else ""
-    text = f"Try {sent['attempt']} starts and takes {span(sent['duration_ns'])}{by}, on "
+    mcs = "" if sent.get("mcs") is None else f" with MCS {sent['mcs']}"
+    text = f"Try {sent['attempt']} starts and takes {span(sent['duration_ns'])}{mcs}{by}, on "
     if not sent["trained_by"]:
         return text + "the oracle's beam."
     if sent["direction"] is None:
@@ -246,7 +272,9 @@ def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) ->
 def _result(event: Event, sent: Event, truth: Truth | None, bits: int) -> str:
     snr = _decibels(event["snr_db"])
     if event["event"] == "packet.delivered":
-        return f"Try {sent['attempt']} is decoded, with {snr}."
+        decoding_ns = event["t_ns"] - sent["t_ns"] - sent["duration_ns"]
+        after = f" after {span(decoding_ns)} of processing" if decoding_ns else ""
+        return f"Try {sent['attempt']} is decoded{after}, with {snr}."
     text = f"Try {sent['attempt']} fails, with {snr}."
     if not event["on_beam"]:
         grant = "" if sent["node"] == "ap" else ", or the user missed its grant"

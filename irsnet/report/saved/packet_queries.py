@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
+from irsnet.common.records import NR_LATENCY_PARTS
 from irsnet.report.saved.saved_run import SavedRun
 from irsnet.results.folder import PACKETS
 from irsnet.results.latency import Latencies
@@ -20,7 +21,7 @@ Row = dict[str, Any]
 
 _BATCH_ROWS = 1 << 17
 _DISTINCT_LATENCIES = 100_000
-_LATER = {"route", "weight"}  # columns that older tables lack
+_LATER = {"route", "weight", *NR_LATENCY_PARTS}  # columns that older tables lack
 
 
 def _tables(

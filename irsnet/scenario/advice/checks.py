@@ -16,6 +16,7 @@ from irsnet.mobility.track import Track, clip
 from irsnet.protocol.medium.decoding import Decoding
 from irsnet.radio.channel.site import Site
 from irsnet.radio.theory.near_field import near_field_loss_db
+from irsnet.scenario.advice.frame_checks import FrameAdvice
 from irsnet.scenario.advice.path_snrs import Visits, needed_snr, visits
 from irsnet.scenario.advice.radio_checks import radio_notes, radio_warnings
 from irsnet.scenario.advice.recovery import recovery_warnings
@@ -67,7 +68,8 @@ class Advice:
             timing.air_settings(scenario, self._site.routes),
             timing.mac_settings(scenario),
         )
-        self._switch_ns = max(route.switch_ns for route in self._site.routes)
+        self._switch_ns = max(route.switch_ns for route in self._air.routes)
+        self.frame = None if scenario.nr is None else FrameAdvice(scenario, self._site)
         tracks = user_tracks(scenario, Streams(scenario.seed), custom)
         self._crowds = _crowds(scenario, self._site, tracks)
         deadlines_ms = [g.traffic.deadline_ms for g in scenario.users.values() if g.traffic]
@@ -77,11 +79,14 @@ class Advice:
         self._sweep = sweep = whole_sweep(self._scenario, self._site, custom, present)
         self.sweep_symbols, self.sweep_us = sweep.symbols, sweep.length_ns / 1e3
         self._sweep_air_us = sweep.air_ns / 1e3
-        self.load = sum(self._load(crowd) for crowd in self._crowds)
+        self._loads = {crowd.name: self._load(crowd) for crowd in self._crowds}
+        self.load = sum(self._loads.values())
 
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
         found = [*self._timing(), *self._crowded_beams()]
+        if self.frame is not None:
+            found += self.frame.warnings(self._loads)
         found += warmup_warnings(self._scenario, self._sweep.length_ns)
         for key in used_code.ignored(
             self._scenario, origin(self._scenario).overrides, self._custom
@@ -118,6 +123,8 @@ class Advice:
         ]
         if keys and is_managed(scenario.training.scheme):
             found.append(f"Your manager decides when to train, whatever {' or '.join(keys)} says.")
+        if self.frame is not None:
+            found += self.frame.notes()
         found += radio_notes(scenario, site)
         if (near := self._near_field()) is not None:
             found.append(near)
@@ -237,7 +244,7 @@ class Advice:
                 f"Acknowledgements and uplink requests need {answers:.0%} of the feedback link, so "
                 "beam reports will wait longer and longer. Raise feedback.rate_mbps."
             )
-        step_ns = self._air.symbol_ns + self._switch_ns
+        step_ns = self._air.frame.pilot_step_ns(self._switch_ns)
         packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._switch_ns
         if training.burst_symbols and training.burst_gap_symbols * step_ns < packet_ns:
             yield "No packet fits between bursts of training. Raise training.burst_gap_symbols."
@@ -245,7 +252,7 @@ class Advice:
         lead_us = all(route.has_surface for route in self._site.routes) * (
             control.latency_us + control.jitter_us + control.margin_us
         )
-        if lead_us >= self._tightest_us:
+        if scenario.nr is None and lead_us >= self._tightest_us:
             yield (
                 f"A command takes {lead_us:g} µs, so no packet that needs the surface to turn can "
                 f"meet a deadline of {self._tightest_us:g} µs. Lower control.latency_us."

@@ -120,6 +120,8 @@ def _unmodelled_keys(scenario: Scenario, custom: Custom) -> Iterator[str]:
         yield "link adaptation fails as often as the SNR that it was told is out of date"
     if scenario.channel.model != "geometry":
         yield "a 3GPP factory fades by the sum of many rays, and no one Rician gain describes that"
+    if scenario.nr is not None and scenario.nr.surface_beams:
+        yield "with nr.surface_beams, no beam is aimed exactly"
     if scenario.rays is not None:
         yield "each ray of a ray file fades on its own"
     if custom.traffic or any(isinstance(kind, Recorded | Saturated) for kind in kinds):

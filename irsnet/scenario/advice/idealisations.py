@@ -87,25 +87,28 @@ def _of_channel(scenario: Scenario, site: Site) -> dict[str, bool]:
         "a narrow band": not site.wideband,
         "no beam squint": site.wideband,
         "no interference": True,
-        "ideal coding": radio.coding_gap_db == 0,
+        "ideal coding": radio.coding_gap_db == 0 and not (scenario.nr and scenario.nr.mcs_table),
         "noise below thermal": radio.noise_power_dbm() < radio.thermal_dbm(),
     }
 
 
 def _of_signalling(scenario: Scenario, site: Site) -> dict[str, bool]:
     control, feedback = scenario.control, scenario.feedback
-    commands = site.routes[0].has_surface
+    commands, free_running = site.routes[0].has_surface, scenario.nr is None
     unlimited = feedback.rate_mbps is None or (commands and control.rate_mbps is None)
     return {
         "free channel estimates": scenario.mac.pilot_share == 0,
-        "no slots": scenario.mac.slot_symbols is None,
+        "no slots": free_running and scenario.mac.slot_symbols is None,
         "no lost messages": not (control.loss or feedback.loss),
         "no lost commands": commands and not control.loss and feedback.loss > 0,
         "no lost feedback": not feedback.loss and control.loss > 0,
-        "instant commands": commands and not (control.latency_us or control.jitter_us),
-        "instant feedback": not (feedback.latency_us or feedback.jitter_us),
+        "instant commands": free_running
+        and commands
+        and not (control.latency_us or control.jitter_us),
+        "instant feedback": free_running and not (feedback.latency_us or feedback.jitter_us),
         "commands that take no air": commands and control.symbols == 0,
         "reports that take no air": feedback.symbols == 0,
+        "control channels of unlimited capacity": not free_running,
         "side links of unlimited rate": unlimited,
         "preloaded codewords": commands and control.codebook == "preloaded",
     }

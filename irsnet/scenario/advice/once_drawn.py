@@ -15,6 +15,7 @@ from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.advice.fade_losses import Gains
 from irsnet.scenario.advice.fading_floor import fading_floor
 from irsnet.scenario.advice.flaw_spread import can_draw_a_bad_surface
+from irsnet.scenario.advice.frame_latency import FrameLatencies
 from irsnet.scenario.advice.path_snrs import Tracks
 from irsnet.scenario.advice.sweep_length import whole_sweep
 from irsnet.scenario.build import timing
@@ -153,10 +154,20 @@ class _Draws:
         sweep_ns = whole_sweep(scenario, site, self._custom, len(self._packets)).air_ns
         if air.burst_symbols:
             sweep_ns = min(sweep_ns, air.burst_symbols * (air.symbol_ns + turn_ns))
+        on_frame = None if air.nr is None else FrameLatencies(scenario, site)
         for user, kind in periodic.items():
             asks = (kind.direction, kind.access) == ("uplink", "request")
             spare_ns = 1e6 * (kind.deadline_ms or math.inf) - command_ns - asks * request_ns
-            if len(periodic) > 1 and bunch_ns > spare_ns:
+            if on_frame is not None:  # its phase against the frame is drawn once too
+                longest_ns = on_frame.of(kind, turns=on_frame.turns).longest_ns
+                spare_ns = 1e6 * (kind.deadline_ms or math.inf) - longest_ns
+                # A bunch may spill over the other direction's symbols.
+                spare_ns -= air.frame.longest_wait_ns(kind.direction == "uplink") * (
+                    len(periodic) > 1
+                )
+            if (spare_ns < 0 and on_frame is not None) or (
+                len(periodic) > 1 and bunch_ns > spare_ns
+            ):
                 yield user, 1.0
             elif sweep_ns and bunch_ns + sweep_ns > spare_ns and scenario.retraining.period_ms:
                 yield user, min(1, kind.period_ms / scenario.retraining.period_ms)

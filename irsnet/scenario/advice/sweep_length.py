@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from irsnet.protocol.ap.pacing import Pacer
-from irsnet.protocol.settings import LinkSettings
+from irsnet.protocol.settings import AirSettings
+from irsnet.protocol.timing.frame import DOWN
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
 from irsnet.scenario.build import schemes, timing
@@ -26,16 +27,20 @@ def whole_sweep(scenario: Scenario, site: Site, custom: Custom, users: int) -> W
     training = scenario.training
     if custom.scheme is not None or training.scheme not in BUILT_IN:
         return WholeSweep()
-    symbol_ns = timing.air_settings(scenario, site.routes).symbol_ns
+    air = timing.air_settings(scenario, site.routes)
     symbols = air_ns = length_ns = 0
     for route in site.routes:
         stages, shared = [], training.scheme != "hierarchical"
+        grid = air.routes[route.number].grid if training.scheme != "oracle" else None
         for name in schemes.stages(scenario, site, route):
             count = schemes.symbol_count(scenario, route, name)
-            stages.append((count, 1 if shared else max(1, users)))
+            if grid is None or name == "ap":
+                stages.append((count, 1 if shared else max(1, users)))
             shared = shared and name == "ap"
+        if grid is not None:
+            stages.append((len(grid.cells), 1))
         shown = sum(count * repeats for count, repeats in stages)
-        step_ns = symbol_ns + route.switch_ns
+        step_ns = air.frame.pilot_step_ns(air.routes[route.number].switch_ns)
         symbols, air_ns = symbols + shown, air_ns + shown * step_ns
         if shown:  # one route's sweep follows another's, after a gap
             gap_symbols = training.burst_gap_symbols * bool(length_ns and training.burst_symbols)
@@ -48,29 +53,45 @@ def sweep_ns(scenario: Scenario, route: Route, stages: Sequence[tuple[int, int]]
     air = timing.air_settings(scenario, [route])
     control = timing.link_settings(scenario, scenario.control)
     feedback = timing.link_settings(scenario, scenario.feedback)
-    step_ns = air.symbol_ns + route.switch_ns
+    frame, switch_ns = air.frame, air.routes[0].switch_ns
+    step_ns = frame.pilot_step_ns(switch_ns)
     gap_ns, pacer = air.burst_gap_symbols * step_ns, Pacer(air.burst_symbols)
-    report_ns = air.report_ns + _way_ns(feedback, air.feedback_bits)
 
-    def command_ns(symbols: int) -> int:
+    def reported_ns(end_ns: int) -> int:
+        sending_ns = air.report_ns + feedback.sending_ns(air.feedback_bits)
+        return feedback.latest_ns(end_ns + frame.answer_ns + sending_ns)
+
+    def commanded_ns(at_ns: int, symbols: int) -> int:
+        if not route.has_surface:
+            return at_ns + frame.prepare_ns
         bits = air.routes[0].codeword_bits * (symbols if air.uploaded else 1)
-        retrying_ns = control.retrying_ns(bits, air.command_ns)
-        return air.command_ns + _way_ns(control, bits) + retrying_ns if route.has_surface else 0
+        sent_ns = at_ns + air.command_ns + control.sending_ns(bits)
+        return control.last_copy_ns(sent_ns, bits, air.command_ns)
 
-    end_ns, wait_ns = 0, None
+    end_ns, known_ns = 0, None  # when the AP knows what to show next
     for number, (symbols, repeats) in enumerate(stages, 1):
-        levels = max(1, symbols // 2) if scenario.training.scheme == "hierarchical" else 1
+        in_levels = scenario.training.scheme == "hierarchical" and air.routes[0].grid is None
+        levels = max(1, symbols // 2) if in_levels else 1
         for level in list(range(1, levels + 1)) * repeats:
-            start_ns = 0 if wait_ns is None else end_ns + wait_ns + command_ns(symbols // levels)
+            start_ns = 0 if known_ns is None else commanded_ns(known_ns, symbols // levels)
             for size in map(len, pacer.bursts(symbols // levels)):
                 start_ns = pacer.allowed_ns(start_ns, start_ns + size * step_ns, size, gap_ns)
-                end_ns = start_ns + size * step_ns
+                end_ns = _burst_end_ns(air, start_ns, size)
                 pacer.add(start_ns, end_ns, size, gap_ns)
                 start_ns = end_ns + gap_ns
             # Nothing that follows depends on a user's last report.
-            wait_ns = 0 if (number, level) == (len(stages), levels) else report_ns
+            known_ns = end_ns if (number, level) == (len(stages), levels) else reported_ns(end_ns)
     return end_ns
 
 
-def _way_ns(link: LinkSettings, bits: int) -> int:
-    return link.sending_ns(bits) + link.slowest_ns
+def _burst_end_ns(air: AirSettings, at_ns: int, symbols: int) -> int:
+    """NR cuts a burst at the end of each slot. Its SSB blocks are left out here."""
+    switch_ns = air.routes[0].switch_ns
+    if air.nr is None:
+        return at_ns + symbols * air.frame.pilot_step_ns(switch_ns)
+    frame = air.nr.without_ssb
+    while symbols:
+        start_ns, _ = frame.places(DOWN, 1).first(at_ns + switch_ns)
+        size = min(symbols, frame.most_pilots(start_ns, switch_ns))
+        at_ns, symbols = frame.pilot_places(size, switch_ns).first(start_ns)[1], symbols - size
+    return at_ns

@@ -101,8 +101,11 @@ def _together(scenario: Scenario, route: Route, users: dict[Traffic, int]) -> di
     )
     bare = _bare(scenario, users, allowed, np.clip(duration_s / _REHEARSALS, *_LENGTHS_S).item())
     doomed: list[_Doomed] = []
+    frame = timing.nr_frame(scenario)
     for number in range(_REHEARSALS):
-        doomed += _doomed_tries(_plan(bare, route, number, doomed_share))
+        # They are short, so each meets another stretch of an NR frame with its SSB bursts.
+        from_ns = 0 if frame is None else frame.period_ns * number // _REHEARSALS
+        doomed += _doomed_tries(_plan(bare, route, number, doomed_share, from_ns))
         if len(doomed) >= _LEAST_PACKETS and all(packet.in_good_time for packet in doomed):
             break
     starts_ns: defaultdict[Traffic, list[list[int]]] = defaultdict(list)
@@ -130,13 +133,17 @@ def _bare(scenario: Scenario, users: dict[Traffic, int], tries: int, duration_s:
     return unchecked(scenario, users=groups, **tables, **fixed)
 
 
-def _plan(bare: Scenario, route: Route, number: int, doomed_share: float) -> Plan:
+def _plan(bare: Scenario, route: Route, number: int, doomed_share: float, from_ns: int) -> Plan:
+    bare = unchecked(bare, duration_s=bare.duration_s + from_ns / NS_PER_S)
     plan, routes = build_plan(bare, number, NOTHING_CUSTOM), [replace(route, number=0)]
     rng, link = random.Random(number), cast(Link, _StrongLink())
 
     def doom(arrivals: Iterator[Arrival]) -> Iterator[Arrival]:
-        for t_ns, user, bits in itertools.islice(arrivals, _MOST_PACKETS):
-            doomed = t_ns >= _LEAD_IN * plan.end_ns and rng.random() < doomed_share
+        later = itertools.dropwhile(lambda arrival: arrival[0] < from_ns, arrivals)
+        for t_ns, user, bits in itertools.islice(later, _MOST_PACKETS):
+            doomed = (
+                t_ns - from_ns >= _LEAD_IN * (plan.end_ns - from_ns) and rng.random() < doomed_share
+            )
             yield t_ns, user, 8 * _DOOMED_BYTES if doomed else bits
         yield NEVER_NS, -1, 0
 
@@ -153,7 +160,7 @@ def _plan(bare: Scenario, route: Route, number: int, doomed_share: float) -> Pla
 
 def _doomed_tries(plan: Plan) -> Iterator[_Doomed]:
     log = EventLog("packet")
-    network = Network(plan, log)
+    network = Network(replace(plan, end_ns=NEVER_NS), log)
     network.env.run(until=plan.end_ns)
     arrived = [event for event in log.events if event["event"] == "packet.arrived"]
     for doublings in range(-4, 20):
@@ -163,7 +170,8 @@ def _doomed_tries(plan: Plan) -> Iterator[_Doomed]:
     sent: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
     for event in log.events:
         if event["event"] == "packet.sent":
-            sent[event["packet"]].append((event["t_ns"], event["t_ns"] + event["duration_ns"]))
+            decoded_ns = event["t_ns"] + event["duration_ns"] + plan.air.frame.decode_ns
+            sent[event["packet"]].append((event["t_ns"], decoded_ns))
     for event in arrived:
         if event["bytes"] == _DOOMED_BYTES:
             tries, deadline_ns = sent[event["packet"]], event["deadline_ns"] or NEVER_NS

@@ -9,7 +9,7 @@ from irsnet.common.errors import InputError, suggest
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.channel.site import Site
 from irsnet.radio.kernels.records import NEAREST_M
-from irsnet.scenario.build import schemes
+from irsnet.scenario.build import nr_feasibility, schemes, timing
 from irsnet.scenario.build.site import build_site, surface_key, surface_tables
 from irsnet.scenario.schema.model import Scenario
 
@@ -27,6 +27,7 @@ def check(scenario: Scenario) -> None:
     site = build_site(scenario)
     _check_surfaces(scenario, site)
     _check_outages(scenario, site)
+    nr_feasibility.check(scenario, site)
     for route in site.routes:
         with blaming(f"route '{route.name}'") if len(site.routes) > 1 else nullcontext():
             schemes.check(scenario, site, route)
@@ -115,7 +116,8 @@ def check_size(scenario: Scenario, site: Site, counts: dict[str, int]) -> None:
         if group.traffic is not None
     }
     if any(g.traffic and g.traffic.model == "saturated" for g in scenario.users.values()):
-        rates["radio.symbol_us"] = 1e6 / scenario.radio.symbol_us
+        key = "radio.symbol_us" if scenario.nr is None else "nr.numerology"
+        rates[key] = 1e9 / timing.frame_of(scenario).symbol_ns
     if scenario.retraining.period_ms:
         rates["retraining.period_ms"] = 1e3 / scenario.retraining.period_ms
     rate_per_s = sum(rates.values())

@@ -24,11 +24,12 @@ from irsnet.protocol.waiting import Process
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
-from irsnet.scenario.build import schemes
+from irsnet.scenario.build import schemes, timing
 from irsnet.scenario.build.installed_beam import installed_direction
 from irsnet.scenario.plugins import registry
 from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.schema.model import Scenario
+from irsnet.training.schemes.beam_grid import GridSweep
 
 # An agent sees users' speeds, and has no use for their requests.
 AGENT_WATCH = WatchSettings((), None, None, speed=True)
@@ -101,11 +102,15 @@ def training_settings(
 ) -> TrainingSettings:
     again, several = scenario.retraining, len(site.routes) > 1
     names = schemes.stages(scenario, site, route, custom.scheme)
+    grid = timing.surface_grid(scenario, route) if custom.scheme is None else None
     stages = [
         Stage(name, schemes.build_sweep(scenario, site, route, name, seed, custom.scheme))
         for name in names
+        if grid is None or name == "ap"
         for seed in [streams.key("codebook", name, *route.stream)]
     ]
+    if grid is not None:  # the surface cannot be told any scheme's codewords
+        stages.append(Stage(grid.coverage, GridSweep(grid)))
     installed = "ap" in route.trained and "ap" not in names
     ap_direction = installed_direction(site, route)
     uses_snr = _wants_speed(scenario) or scenario.tracking or scenario.mac.target_bler
@@ -117,7 +122,7 @@ def training_settings(
         ap_direction=ap_direction,
         base=Beam(ap=ap_direction if installed else None, route=route.number),
         stray=several,
-        wants_snr=bool(uses_snr) or len(stages) > 1 or several,
+        wants_snr=bool(uses_snr) or len(stages) > 1 or several or grid is not None,
         period_ns=None if again.period_ms is None else ns_from_ms(again.period_ms),
         coherence_fraction=again.coherence_fraction,
         coherence_s=_coherence(scenario, route),

@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from irsnet.common import limits
 from irsnet.common.version import FORMAT
 from irsnet.scenario.schema.mobility import Floor, Mobility
+from irsnet.scenario.schema.nr import Nr
 from irsnet.scenario.schema.protocol import (
     Control,
     Feedback,
@@ -99,6 +100,7 @@ class Scenario(Table):
     tracking: Tracking | None = Field(None, description="Following beams between sweeps.")
     routing: Routing = _table("Which route serves each user.")
     mac: Mac = _table("Queues, scheduling and retransmission.")
+    nr: Nr | None = Field(None, description="The timing of 5G NR.")
     requirement: Requirement = _table("What the link must achieve.")
     rare: Rare = _table("Measuring misses that are too rare for a plain run.")
     users: dict[str, Group] = Field({}, max_length=limits.USERS, description="Groups of users.")
