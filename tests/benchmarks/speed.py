@@ -70,6 +70,12 @@ def main():
         "  oracle": partial(simulate, irsnet.load("warehouse", {"training.scheme": "oracle"})),
         "  protocol alone": protocol_alone,
         "panel, variant best": partial(simulate, irsnet.load("panel", variant="best")),
+        "  with [nr]": partial(
+            simulate,
+            irsnet.load(
+                "panel", {"nr.numerology": 3, "users.robot.traffic.deadline_ms": 2}, variant="best"
+            ),
+        ),
         "hall, variant best": partial(
             simulate, irsnet.load("hall", {"duration_s": 10}, variant="best")
         ),

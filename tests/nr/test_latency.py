@@ -164,3 +164,20 @@ def test_check_gives_the_range_of_latencies_and_the_tries_that_fit(access):
     assert 1e3 * way["least_latency_us"] == pytest.approx(min(latencies_ns), abs=1)
     assert 1e3 * way["longest_latency_us"] == pytest.approx(max(latencies_ns), abs=1)
     assert told["users"]["u"]["tries"] == [min(fitting), max(fitting)]
+
+
+def test_a_saturated_user_books_no_further_ahead_than_its_commands_need():
+    """An urgent packet then waits at most for the one that is on the air, and its own turn."""
+    bulk = {
+        "mobility": {"model": "static", "position_m": [-1, 2]},
+        "traffic": {"model": "saturated"},
+    }
+    changes = {"nr.ssb_beams": 0, "users.v": bulk, "mac.scheduler": "edf", "duration_s": 0.03}
+    changes["users.u.traffic"] = TRAFFIC | {"period_ms": 0.711, "deadline_ms": 2}
+    rows = irsnet.run(still(ONE_USER | changes)).packets.to_pylist()
+    frame = Enumeration({"ssb_beams": 0}, 32)
+    for row in (row for row in rows if row["user"] == "u/0" and row["latency_ns"]):
+        end_ns = frame.downlink(row["arrival_ns"], 1, switch_ns=0)
+        for _ in range(2):
+            end_ns = frame.place("D", end_ns)[1]
+        assert row["latency_ns"] <= end_ns + frame.decode_ns - row["arrival_ns"]

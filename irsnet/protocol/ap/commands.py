@@ -46,9 +46,14 @@ class Commander:
         # The longest that a data command takes on an idle link, after any air that it needs.
         self.way_ns = self._sending_ns + link.slowest_ns + settings.margin_ns if own.surface else 0
         self._latest_ns, self._margin_ns = link.settings.latest_ns, settings.margin_ns
+        # As a rule a command neither queues nor waits for air, and so always takes that long.
+        waits = self._air_ns or self._sending_ns or link.settings.fixed_ns is None
+        self._fixed_ns = None if waits else self.way_ns
 
     def ready_ns(self, now_ns: int) -> int:
         """When a data command that is sent now could start the switch."""
+        if self._fixed_ns is not None:
+            return now_ns + self._fixed_ns
         aired, free_ns = self._air_ns > 0, self._link.free_ns
         leave_ns = self._free_air(now_ns).end_ns if aired else now_ns
         sent_ns = (leave_ns if leave_ns > free_ns else free_ns) + self._sending_ns

@@ -1,11 +1,13 @@
 """The access point: it hears its users, and passes on what they say to its parts."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import simpy
 from msgspec.structs import replace
 
+from irsnet.common.units import NEVER_NS
 from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.grants import Grants
@@ -83,6 +85,7 @@ class AccessPoint:
         self._routes = [route.name for route in air.routes]
         self._notices, self._listener = ports.notices, ports.packet_listener
         self._tells_outcomes = tells_outcomes
+        self._deadlines_ns: Counter[int] = Counter()  # of the users who are present
         self.calendar = calendar = Calendar(air.routes, air.frame, self._listener.switch_hidden)
         self.commanders = commanders = [
             Commander(env, air, route, calendar, link, ports.air_listener)
@@ -200,15 +203,21 @@ class AccessPoint:
         """The AP learns of a user's coming and going at once, as association has its own band."""
         station = self.stations[user]
         station.present = True
+        self._count_deadline(station, 1)
         if station.flow.access == "grant":
             self.grants.open(station)
         elif station.flow.saturated:
             self._scheduler.refill(station)
         self.newsroom.tell(News("joined", station.name))
 
+    def _count_deadline(self, station: Station, users: int) -> None:
+        self._deadlines_ns[station.flow.deadline_ns] += users
+        self.sender.tightest_ns = min(+self._deadlines_ns, default=NEVER_NS)
+
     def leave(self, user: int) -> None:
         station = self.stations[user]
         station.present = False
+        self._count_deadline(station, -1)
         self._scheduler.forget(station)
         self.grants.close(station)
         station.beam = station.given = station.course = station.snr = None

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from irsnet.common.records import NO_ROUTE
+from irsnet.common.units import NEVER_NS
 from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.offer import Offer
@@ -11,7 +12,7 @@ from irsnet.protocol.ap.station import Spare, Station
 from irsnet.protocol.messages import ANY_PACKET, Aim, Grant, Packet, Transmission
 from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
-from irsnet.protocol.timing.frame import DOWN
+from irsnet.protocol.timing.frame import DOWN, UP
 from irsnet.protocol.timing.nr_frame import NrFrame
 
 
@@ -46,6 +47,8 @@ class Sender:
         self.lead_ns = max(frame.prepare_ns, *turns_ns)
         self.after_grant_ns = frame.grant_ns - frame.decode_ns  # from when the user has it
         self.uplink_lead_ns = max(self.lead_ns, notices.slowest_ns + self.after_grant_ns)
+        self.tightest_ns = NEVER_NS  # the shortest deadline among the users who are present
+        self._longest_waits_ns = frame.longest_wait_ns(DOWN), frame.longest_wait_ns(UP)
         self.shortest_ns = air.symbol_ns * max(1, mac.symbols)
 
     def offer(self, station: Station, packet: Packet, now_ns: int, grant_ns: int = 0) -> Offer:
@@ -116,17 +119,24 @@ class Sender:
             and not self._sizing.can_cut(packet, booking)
         )
         lead_ns = self.uplink_lead_ns if station.uplink else self.lead_ns
-        due_ns = now_ns if hopeless else booking.after_ns - lead_ns
-        if self._nr is not None and not hopeless and booking.after_ns > now_ns:
-            due_ns = self._last_moment_ns(self._nr, booking.after_ns, lead_ns)
+        if hopeless:
+            due_ns = now_ns
+        elif self._nr is None:
+            due_ns = booking.after_ns - lead_ns
+        else:
+            due_ns = self._due_on_frame_ns(self._nr, station, booking.after_ns, lead_ns)
         signalling_ns = earliest_ns - now_ns
         return Offer(booking, beam, snr, trained_by, symbols, signalling_ns, due_ns, hopeless)
 
-    def _last_moment_ns(self, nr: NrFrame, free_ns: int, lead_ns: int) -> int:
+    def _due_on_frame_ns(self, nr: NrFrame, station: Station, free_ns: int, lead_ns: int) -> int:
         """When a packet must be booked to use air that is free from then on.
 
-        `lead_ns` allows for a message's longest wait for the frame, and here the real one is known.
+        One that a later packet could outrank waits for the last symbol that can carry its command
+        or grant. The others gain nothing by waiting, and are booked in good time.
         """
+        if station.flow.deadline_ns <= self.tightest_ns and not station.flow.saturated:
+            return free_ns - lead_ns - self._longest_waits_ns[station.uplink]
+        # `lead_ns` allows for a message's longest wait for the frame, and here the real one counts.
         heard_by_ns = free_ns - max(0, lead_ns - self._notices.slowest_ns)
         message_ns, _ = nr.one_symbol[DOWN].last(heard_by_ns - nr.decode_ns)
         return message_ns - nr.prepare_ns

@@ -123,7 +123,9 @@ class Air:
         if transmission is None:
             self._listener.dropped(packet, "grant")
             return
-        end_ns = self._frame.end_ns(start_ns, symbols)
+        end_ns = transmission.end_ns
+        if symbols != transmission.symbols:
+            end_ns = self._frame.end_ns(start_ns, symbols)
         if transmission.packet is ANY_PACKET:
             transmission = replace(
                 transmission,

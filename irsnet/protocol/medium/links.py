@@ -45,10 +45,13 @@ class MessageLink:
         self._listener = listener
         self._numbers = itertools.count(1)
         self._plain = not (self.lossy or settings.jitter_ns or settings.ns_per_bit or listener)
-        self._latest_ns = settings.latest_ns
+        self._latest_ns, self._fixed_ns = settings.latest_ns, settings.fixed_ns
         self._certain = env.event().succeed(True)
 
     def send_once(self, message: Message, bits: int, otherwise: Silence | None = None) -> None:
+        if self._plain:
+            self.send(message, bits)
+            return
         lost = self._loses(message.user)
         self._copy(message, bits, 0, next(self._numbers), 1, lost, wanted=True)
         if lost and otherwise is not None:
@@ -66,8 +69,9 @@ class MessageLink:
         otherwise: Silence | None = None,
     ) -> simpy.Event:
         if self._plain and not leave_ns:
-            at_ns: int = self._env.now  # type: ignore[assignment]
-            self._inboxes[message.user].put(message, self._latest_ns(at_ns) - at_ns)
+            if (delay_ns := self._fixed_ns) is None:
+                delay_ns = self._latest_ns(at_ns := now_ns(self._env)) - at_ns
+            self._inboxes[message.user].put(message, delay_ns)
             return self._certain
         number, lost = next(self._numbers), self._loses(message.user)
         times_ns = self._copy(message, bits, leave_ns, number, 1, lost, wanted=True)

@@ -31,6 +31,7 @@ class _Life(Struct):
     control_ns: int = 0
     training_ns: int = 0
     first_start_ns: int = 0
+    queue_ns: int = 0
     frame_ns: int = 0
     processing_ns: int = 0  # before its first try
     turned: int = NO_ROUTE  # the route whose surface had to turn for that
@@ -121,9 +122,9 @@ class Packets:
             life.tries, life.earlier, life.last = life.tries + 1, life.last, sent
             return
         life.tries, life.last, life.first_start_ns = 1, sent, sent.start_ns
-        life.turned = turned
         signalling_ns += life.control_ns
         if sent.symbols < sent.wanted_symbols:  # unless its whole length turns out to fail too
+            life.turned = turned
             life.cause = self._of_delay(life, sent.start_ns, _wanted_ns(sent), signalling_ns)
         if self._frame_waits is not None:
             waits = self._frame_waits.until(
@@ -134,6 +135,7 @@ class Packets:
                 waits.control_ns,
             )
             life.frame_ns, life.processing_ns = waits.frame_ns, waits.processing_ns
+            life.queue_ns, life.turned = waits.queue_ns, turned
             return
         rest_ns = sent.start_ns - packet.arrival_ns
         if (
@@ -146,6 +148,7 @@ class Packets:
             until_ns = sent.start_ns - signalling_ns
             signalling_ns += self._airtime.uploads.within_ns(packet.arrival_ns, until_ns)
         life.control_ns = signalling_ns if signalling_ns < rest_ns else rest_ns
+        life.queue_ns = rest_ns - life.control_ns
 
     def _of_delay(self, life: _Life, start_ns: int, air_ns: int, signalling_ns: int) -> Cause:
         packet, frame_waits = life.packet, self._frame_waits
@@ -176,7 +179,6 @@ class Packets:
             outcome, cause = LATE, life.cause
             if cause == NO_CAUSE or first_ns + air_ns > packet.end_by_ns:
                 cause = self._of_delay(life, first_ns, air_ns, life.control_ns)
-        waited_ns = life.training_ns + life.control_ns + life.frame_ns + life.processing_ns
         self.rows += pack_row(
             packet.id,
             sent.user,
@@ -190,7 +192,7 @@ class Packets:
             done_ns - arrival_ns,
             life.training_ns,
             life.control_ns,
-            first_ns - arrival_ns - waited_ns,
+            life.queue_ns,
             air_ns,
             sent.start_ns - first_ns,
             life.frame_ns,

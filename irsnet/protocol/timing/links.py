@@ -28,6 +28,11 @@ class LinkSettings:
         return self.latency_ns + self.jitter_ns
 
     @property
+    def fixed_ns(self) -> int | None:
+        """Its longest delay, if that is the same whenever a message is sent."""
+        return self.slowest_ns
+
+    @property
     def gap_ns(self) -> int:
         """How much later a message can arrive for being sent a moment later."""
         return 0
@@ -81,6 +86,10 @@ class NrLinkSettings(LinkSettings):
         slowest_ns = before_ns + frame.longest_wait_ns(uplink) + symbol_ns + frame.decode_ns
         kept = link.ns_per_bit, link.loss, link.timeout_ns, link.retries
         return cls(slowest_ns, 0, *kept, frame, uplink)
+
+    @property
+    def fixed_ns(self) -> None:
+        return None
 
     @property
     def gap_ns(self) -> int:

@@ -39,7 +39,7 @@ class Slots:
         }
         return "".join(slots[letter] for letter in self.tdd)
 
-    @property
+    @cached_property
     def half_ms_symbols(self) -> int:
         return SLOT_SYMBOLS << (self.numerology - 1)
 
@@ -48,7 +48,7 @@ class Slots:
         """The length of an ordinary symbol's cyclic prefix."""
         return (_PREFIX_TICKS >> self.numerology) * _HALF_MS_NS // _HALF_MS_TICKS
 
-    @property
+    @cached_property
     def _symbol_ticks(self) -> int:
         return (_SIGNAL_TICKS + _PREFIX_TICKS) >> self.numerology
 
