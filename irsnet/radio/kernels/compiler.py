@@ -4,6 +4,7 @@ Numba is loaded at the first call of a kernel, as merely reading a scenario need
 `NUMBA_DISABLE_JIT=1` every function here stays plain Python, which a debugger can step through.
 """
 
+import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -36,6 +37,11 @@ def inlined(function: _Function) -> _Function:
     """As `step`, for a short function that must dissolve into its caller's loop."""
     _unregistered.append((function, _OPTIONS | {"forceinline": True}))
     return function
+
+
+def is_plain_python() -> bool:
+    """Whether compilation is switched off, which makes a sum thousands of times as slow."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
 def _numba() -> Any:

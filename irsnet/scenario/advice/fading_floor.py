@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from irsnet.common.arrays import Floats, Ints
 from irsnet.common.units import from_db
 from irsnet.radio.channel.site import Site
+from irsnet.radio.kernels.compiler import is_plain_python
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.advice.fade_losses import MOST_TRIES, Block, Gains, lost
 from irsnet.scenario.advice.flaw_spread import can_draw_a_bad_surface
@@ -116,6 +117,8 @@ def _unmodelled_keys(scenario: Scenario, custom: Custom) -> Iterator[str]:
     """Reasons to give no floor, each to follow "because". A new feature that changes how fades
     cost packets adds one here, until the floor can model it."""
     mac, kinds = scenario.mac, _traffic(scenario)
+    if is_plain_python():
+        yield "it would take too long with NUMBA_DISABLE_JIT"
     if mac.target_bler is not None:
         yield "link adaptation fails as often as the SNR that it was told is out of date"
     if scenario.channel.model != "geometry":

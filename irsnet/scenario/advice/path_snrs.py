@@ -22,6 +22,7 @@ from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.scene import Scene
 from irsnet.radio.channel.site import Site
 from irsnet.radio.channel.snapshot import Snapshot
+from irsnet.radio.kernels.compiler import is_plain_python
 from irsnet.scenario.build import timing
 from irsnet.scenario.build.paths import blocker_tracks, user_tracks
 from irsnet.scenario.build.site import build_links
@@ -31,7 +32,7 @@ from irsnet.scenario.schema.model import Group, Scenario
 USABLE_ERROR = 0.1  # a packet "needs" the SNR at which one try in ten fails
 SAME_DRAWS = 8  # paths that come out the same so often are taken to be given
 
-_SAMPLES = 2000
+_SAMPLES, _PLAIN_PYTHON_SAMPLES = 2000, 8
 _ELEMENTS_SUMMED = 2e7  # over all samples: about a tenth of a second
 _GOLDEN = (5**0.5 - 1) / 2
 _DRAWN_PATHS = 600  # short ones, which take about a tenth of a second to draw
@@ -96,6 +97,8 @@ def _steered(site: Site, route: Route, listed: bool) -> Scene:
 
 def affordable(site: Site, wanted: int, effort: float = 1) -> int:
     """How many of that many positions can be summed quickly."""
+    if is_plain_python():
+        return min(wanted, _PLAIN_PYTHON_SAMPLES)
     summed = (
         route.columns * route.rows
         for route in site.routes
