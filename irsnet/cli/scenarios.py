@@ -24,7 +24,7 @@ def check(
     from irsnet.results.summary_text import rests_on
     from irsnet.results.wording import number, percent
     from irsnet.scenario.advice import input_files
-    from irsnet.scenario.plugins.registry import BUILT_IN
+    from irsnet.scenario.plugins.registry import BUILT_IN, is_built_in
     from irsnet.scenario.schema.model import origin
 
     scenario = options.load(source, settings, variant, seed)
@@ -42,10 +42,12 @@ def check(
         snr = "{:.1f} to {:.1f} dB on an aligned beam, before fading".format(*found["snr_db"])
     terminal.print_text(f"{origin(scenario).label} is valid.")
     sweep = f"{found['sweep_symbols']:,} symbols, {number(found['sweep_us'])} µs"
+    if (scheme := scenario.training.scheme) not in BUILT_IN:
+        sweep = f"as {scheme} chooses" if is_built_in(scheme) else "as your own code makes it"
     rows = [
         ("Users", f"{found['users']:,}"),
         *(route_rows(found["routes"]) if len(found["routes"]) > 1 else [("SNR", snr)]),
-        ("Sweep", sweep if scenario.training.scheme in BUILT_IN else "as your own code makes it"),
+        ("Sweep", sweep),
         ("Traffic", f"{percent(found['load'])} of the air, besides any that is saturated"),
         *frame_rows(found["frame"]),
         ("Variants", ", ".join(scenario.variants) or "none"),
@@ -99,7 +101,7 @@ def new(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The scenario file to write.")],
     name: Annotated[
         str, typer.Option("--from", metavar="NAME", help="A bundled scenario.")
-    ] = "paper",
+    ] = "starter",
     force: Force = False,
 ) -> None:
     """Copy a bundled scenario, comments and all, to start your own."""

@@ -167,7 +167,8 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
     elif found.get(AS_WRITTEN) is not scenario and (
         plain is not scenario or (own not in known and not names)
     ):
-        found[_free_name(own, found)] = scenario
+        is_its_row = own in found and found[own].training.scheme == own
+        found[own if is_its_row else _free_name(own, found)] = scenario
     return found
 
 

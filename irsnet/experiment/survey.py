@@ -18,7 +18,7 @@ from irsnet.scenario.build.plan import build_plan
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.loading import files
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM
-from irsnet.scenario.plugins.registry import BUILT_IN
+from irsnet.scenario.plugins.registry import is_built_in
 from irsnet.scenario.schema.model import Scenario, unchecked
 
 _TRIAL_S = 0.05
@@ -54,7 +54,7 @@ def survey(scenario: Scenario) -> dict[str, Any]:
 
 def _try_out(scenario: Scenario) -> None:
     """A plugin's mistakes show only once it runs, so it gets a moment."""
-    if scenario.training.scheme in BUILT_IN:
+    if is_built_in(scenario.training.scheme):
         build_plan(scenario, 0, NOTHING_CUSTOM)
     else:
         simulate(unchecked(scenario, warmup_s=0.0, duration_s=min(scenario.duration_s, _TRIAL_S)))

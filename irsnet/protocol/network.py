@@ -67,6 +67,7 @@ class Plan:
     watch: WatchSettings
     routes: Sequence[Route]
     installed_directions: Sequence[float]  # of the AP's beam toward each route's surface
+    min_range_m: float  # the nearest that a manager looks for users
     manager: Manager | None  # None for the oracle
     guarded: bool  # whether a user wrote that
     oracle_period_ns: int | None
@@ -149,7 +150,7 @@ class Network:
         env.process(audience(audience_inbox, self._users, self._ap_inbox, training))
 
         rng = plan.streams.generator("manager")
-        routes = known_routes(plan.routes, plan.installed_directions, grids)
+        routes = known_routes(plan.routes, plan.installed_directions, grids, plan.min_range_m)
         ap = Ap(env, self._ap, plan.air, routes, rng, training, self.guard)
         if (manager := plan.manager) is None:
             loss, period_ns = plan.control.loss, plan.oracle_period_ns

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from irsnet.common.units import NEVER_NS
 from irsnet.protocol.timing.frame import UP, Frame
 from irsnet.protocol.timing.nr_frame import NrFrame
 from irsnet.protocol.triggers import Trigger
@@ -115,6 +116,8 @@ class Flow:
     grant_period_ns: int
     grant_offset_ns: int
     power_ratio: float  # of whoever sends the data, to the AP's
+    interval_ns: int = NEVER_NS  # the mean time between packets. NEVER_NS: there are none
+    periodic: bool = False
 
     def grant_due_ns(self, from_ns: int) -> int:
         """The first configured grant at or after that time."""

@@ -72,6 +72,7 @@ FIELDS = {
     "noticed": "Whether the receiver could tell that anything was sent.",
     "frame": "Under NR timing, the `numerology`, `tdd` and `special` of its slots.",
     "mcs": "The try's index in the table of `nr.mcs_table`; null if none holds the packet.",
+    "note": "A manager's own words.",
 }
 
 
@@ -144,6 +145,9 @@ EVENTS = {
         "protocol",
         "Your own manager picks a beam that has a direction.",
         f"probe route axis {_TRUTH}",
+    ),
+    "manager.note": _event(
+        "protocol", "A manager says why it acts, or what it concludes.", "user route note"
     ),
     "route.changed": _event("protocol", "The AP hands a user over.", "user route previous reason"),
     "route.restored": _event(

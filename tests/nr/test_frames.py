@@ -35,6 +35,8 @@ def on_any_frame(seed):
     rng = random.Random(f"frame {seed}")
     data = copy.deepcopy(any_scenario(rng))
     data["radio"] = {"bandwidth_mhz": 400}
+    if seed % 4 == 3:
+        data["training"]["scheme"] = "auto"
     if "target_bler" not in data["mac"]:
         data["mac"]["symbols_per_packet"] = rng.choice([1, 2, 5])
     for _ in range(100):

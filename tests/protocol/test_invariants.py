@@ -1,5 +1,6 @@
 """What must hold for any scenario."""
 
+import os
 import random
 import subprocess
 import sys
@@ -18,6 +19,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 @pytest.mark.parametrize("seed", range(150))
 def test_any_scenario_keeps_its_books(seed):
     assert_books_are_kept(still(any_scenario(random.Random(seed))))
+
+
+@pytest.mark.parametrize("seed", range(1000, 1000 + int(os.environ.get("IRSNET_SEEDS", "25"))))
+def test_so_does_any_under_auto(seed):
+    data = any_scenario(random.Random(seed))
+    data["training"]["scheme"] = "auto"
+    assert_books_are_kept(still(data))
 
 
 def test_a_new_process_gives_the_same_packets(tmp_path):

@@ -1,4 +1,4 @@
-"""All that beam management may know and ask of the AP. The built-in managers have no more."""
+"""All that beam management may know and ask of the AP. docs/managers.md lists the public part."""
 
 import itertools
 import math
@@ -12,6 +12,7 @@ import simpy
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError, suggest
+from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.news import Kind, News
 from irsnet.protocol.ap.node import AccessPoint
 from irsnet.protocol.ap.probing import OnReport, Probe
@@ -24,7 +25,7 @@ from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.arrays.codebook import Beam, Pattern
 
-__all__ = ["Ap", "Spare"]
+__all__ = ["Ap", "Beam", "KnownRoute", "Spare"]
 
 _PROBE_STEPS = 100  # each makes the calendar longer, so far fewer are allowed at one instant
 # The usual type comes first, as a test against an abstract one is slow.
@@ -48,7 +49,8 @@ class Ap:
         self.rng = rng
         self.routes = {route.name: route for route in routes}
         self.symbol_ns, self.pilot_samples = air.symbol_ns, air.pilot_samples
-        self._node = node
+        self.gain_jitter_db = air.gain_jitter_db
+        self._node, self._frame = node, air.frame
         self._listener = listener
         self._stations = {station.name: station for station in node.stations}
         self._commanders = dict(zip(self.routes, node.commanders, strict=True))
@@ -121,9 +123,27 @@ class Ap:
 
     def lead_ns(self, route: str, symbols: int) -> int:
         """How long from now a probe of that many symbols could start, on idle air."""
-        if route not in self._commanders:
+        return self._commander(route).training_ready_ns(symbols) - now_ns(self.env)
+
+    def slack_ns(self, route: str, *, retries: bool = True) -> float:
+        """How long a probe that is asked for now may last, and leave every packet its tries.
+
+        Without `retries`, only the next try of each is spared.
+        """
+        return self._node.slack.of_probe(self._commander(route), now_ns(self.env), retries)
+
+    def step_ns(self, route: str) -> int:
+        """The air that each symbol of a probe takes, with its switch."""
+        return self._frame.pilot_step_ns(self._commander(route).switch_ns)
+
+    def needed_snr(self, user: str) -> float:
+        """The SNR of a beam at which that user's packets begin to get through."""
+        return self._node.sizing.needed_snr(self._station(user))
+
+    def _commander(self, route: str) -> Commander:
+        if not isinstance(route, str) or route not in self._commanders:
             raise InputError(f"there is no route {route!r}. {suggest(str(route), self.routes)}")
-        return self._commanders[route].training_ready_ns(symbols) - now_ns(self.env)
+        return self._commanders[route]
 
     def steer(
         self,
@@ -177,6 +197,12 @@ class Ap:
         return store
 
     # The statistics and the trace show what a manager says here. Nothing else depends on it.
+
+    def note(self, text: str, user: str | None = None, route: str | None = None) -> None:
+        """Put a line in the trace, such as why the manager acts."""
+        if route is not None:
+            self._commander(route)
+        self._listener.noted(str(text), None if user is None else self._station(user).number, route)
 
     def new_number(self) -> int:
         """A number for a sweep. Sweeps and probes share one series."""

@@ -16,6 +16,7 @@ from irsnet.protocol.ap.probing import Prober
 from irsnet.protocol.ap.scheduler import Scheduler
 from irsnet.protocol.ap.sender import Sender
 from irsnet.protocol.ap.sizing import Sizing
+from irsnet.protocol.ap.slack import Slack
 from irsnet.protocol.ap.station import Course, Station, checked_aim
 from irsnet.protocol.messages import (
     ANY_PACKET,
@@ -91,7 +92,7 @@ class AccessPoint:
             Commander(env, air, route, calendar, link, ports.air_listener)
             for route, link in enumerate(ports.controls)
         ]
-        self._sizing = sizing = Sizing(mac, air.frame)
+        self.sizing = sizing = Sizing(mac, air.frame)
         self.sender = sender = Sender(
             air, mac, calendar, commanders, sizing, ports.radio, ports.notices, self._listener
         )
@@ -106,6 +107,7 @@ class AccessPoint:
             ports.new_packet,
             self._listener,
         )
+        self.slack = Slack(air, mac, self.stations, commanders, sizing, ports.notices.slowest_ns)
         self.grants = Grants(
             env, air, mac, calendar, sender, ports.radio, ports.notices, ports.configure
         )
@@ -154,7 +156,7 @@ class AccessPoint:
             if packet is not ANY_PACKET:
                 self._listener.dropped(packet, "departed")
             return
-        self._sizing.learn(station, sent, snr, decoded)
+        self.sizing.learn(station, sent, snr, decoded)
         if self._tells_outcomes and (station.uplink or snr is None):
             self._notices.send_once(Outcome(station.number, sent, snr or 0.0, decoded), 0)
         if packet is ANY_PACKET and sent.follows_ns == station.failed_ns:

@@ -10,16 +10,24 @@ from numpy.typing import ArrayLike
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
-from irsnet.radio.arrays.codebook import Beam, Codeword
+from irsnet.radio.arrays.codebook import AxisName, Beam, Codeword
 from irsnet.radio.arrays.route import Route
+from irsnet.training.decoding.direction_grid import DirectionGrid
 from irsnet.training.schemes.beam_grid import BeamGrid
+from irsnet.training.tracking.other_routes import opposites
+
+_KEPT_GRIDS = 16
 
 
 class KnownRoute:
     """On the direct route, the AP's antennas are the `columns`."""
 
     def __init__(
-        self, route: Route, installed_direction: float | None, grid: BeamGrid | None = None
+        self,
+        route: Route,
+        installed_direction: float | None,
+        grid: BeamGrid | None,
+        min_range_m: float,
     ) -> None:
         self.name = route.name
         self.columns, self.rows = route.columns, route.rows
@@ -30,7 +38,12 @@ class KnownRoute:
         self.axes = route.trained
         self.visible = route.axes["horizontal"].visible
         self.normal = route.axes["horizontal"].broadside, route.axes["vertical"].broadside
+        self.has_surface, self.near_field = route.has_surface, route.spherical
+        self.min_range_m = min_range_m
+        self.ap_antennas = route.ap.columns
+        self.ap_direction = installed_direction if route.has_surface else None
         self._route = route
+        self._offset_grids: dict[tuple[tuple[float, ...], ...], DirectionGrid] = {}
         self._ap = installed_direction if "ap" in route.trained else None
         self.grid = grid
 
@@ -87,20 +100,79 @@ class KnownRoute:
 
         It is that of the real hardware, where 1 is ideal elements that aim at the point.
         """
-        if not all(isinstance(b, Beam) and b.route == self._route.number for b in beams):
-            raise InputError(f"route.gains: give a list of beams of the route '{self.name}'.")
-        if self.grid is not None:
-            beams = self.grid.all_nearest(beams)
+        beams = self._shown("gains", beams)
         return self._route.gains(beams, horizontal, vertical, 1 / np.asarray(range_m, dtype=float))
+
+    def gains_around(
+        self,
+        beams: Sequence[Beam],
+        centres: Sequence[Beam],
+        across_beams: Sequence[float],
+        up_beams: Sequence[float],
+    ) -> Floats:
+        """As `gains`, but far quicker, on a small grid round where each of the `centres` aims.
+
+        Gives (centres, beams, up, across). An axis that is aligned for free is taken at the normal.
+        """
+        beams = self._shown("gains_around", beams)
+        self._check("gains_around", centres)
+        offsets = tuple(across_beams), tuple(up_beams)
+        if offsets not in self._offset_grids:
+            if len(self._offset_grids) == _KEPT_GRIDS:
+                self._offset_grids.clear()
+            self._offset_grids[offsets] = DirectionGrid(self._route, *map(np.array, offsets))
+        points = [
+            (
+                self.normal[0] if centre.horizontal is None else centre.horizontal,
+                self.normal[1] if centre.vertical is None else centre.vertical,
+                centre.focus_per_m,
+            )
+            for centre in centres
+        ]
+        real = self._route.real(list(beams), points[len(points) // 2]).astype(np.complex64)
+        amplitudes = np.array(
+            [self._offset_grids[offsets].amplitudes(real, point) for point in points]
+        )
+        gains = amplitudes.real**2 + amplitudes.imag**2
+        return np.asarray(gains, float).reshape(len(centres), len(beams), len(up_beams), -1)
+
+    def opposites(self, beams: Sequence[Beam]) -> list[Beam]:
+        """The same beams with all phases turned by half a cycle. They must aim on the same axes."""
+        self._check("opposites", beams)
+        axes = {(beam.horizontal is None, beam.vertical is None) for beam in beams}
+        if len(axes) > 1 or (True, True) in axes or any(beam.codeword for beam in beams):
+            raise InputError("route.opposites: give beams that have directions on the same axes.")
+        axis: AxisName = "vertical" if beams[0].horizontal is None else "horizontal"
+        return opposites(self._route, axis, beams)
+
+    def neighbours(self, beam: Beam) -> list[Beam]:
+        """The one of `beams` that takes that beam's place, and then those next to it."""
+        self._check("neighbours", [beam])
+        if self.grid is None:
+            raise InputError("route.neighbours: it needs nr.surface_beams. Use route.beam.")
+        return [self.grid.nearest(beam), *self.grid.neighbours(beam)]
+
+    def _shown(self, method: str, beams: Sequence[Beam]) -> Sequence[Beam]:
+        self._check(method, beams)
+        return beams if self.grid is None else self.grid.all_nearest(beams)
+
+    def _check(self, method: str, beams: Sequence[Beam]) -> None:
+        if not all(isinstance(b, Beam) and b.route == self._route.number for b in beams):
+            raise InputError(f"route.{method}: give a list of beams of the route '{self.name}'.")
 
 
 def known_routes(
-    routes: Sequence[Route], installed: Sequence[float], grids: Sequence[BeamGrid | None]
+    routes: Sequence[Route],
+    installed: Sequence[float],
+    grids: Sequence[BeamGrid | None],
+    min_range_m: float,
 ) -> list[KnownRoute]:
     """The AP's beam toward a lone route's surface is not installed, as a sweep can find it."""
     several = len(routes) > 1
     return [
-        KnownRoute(route, installed[route.number] if several else None, grids[route.number])
+        KnownRoute(
+            route, installed[route.number] if several else None, grids[route.number], min_range_m
+        )
         for route in routes
     ]
 

@@ -198,6 +198,7 @@ class Sender:
             station.sent_ns,
         )
         station.sent_ns = booking.start_ns
+        station.arrived_ns = booking.start_ns if packet is ANY_PACKET else packet.arrival_ns
         switch_ns = booking.start_ns - booking.begin_ns
         turned = booking.route if booking.turns else NO_ROUTE
         self._listener.booked(sent, switch_ns, offer.signalling_ns, turned, offer.trained_by)

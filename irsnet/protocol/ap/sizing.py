@@ -9,6 +9,7 @@ from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
 from irsnet.protocol.settings import MacSettings
 from irsnet.protocol.timing.frame import Frame
 
+USABLE_ERROR = 0.1  # a packet "needs" the SNR at which one try in ten fails
 _DROPS_BEFORE_A_TRY = 8
 
 
@@ -32,6 +33,11 @@ class Sizing:
         return 1 + bisect_left(
             range(1, self._most(station)), True, key=lambda n: self._needed_snr(n, bits) <= snr
         )
+
+    def needed_snr(self, station: Station) -> float:
+        """What a user's longest try needs, as an SNR at the AP's power."""
+        code = self._mac.code(max(1, self._most(station)), station.flow.bits)
+        return code.needed_snr(USABLE_ERROR) / station.flow.power_ratio
 
     def _most(self, station: Station) -> int:
         most = self._mac.most_symbols(station.flow.deadline_ns, self._frame.symbol_ns)

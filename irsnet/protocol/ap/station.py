@@ -61,6 +61,7 @@ class Station:
     snr: float | None = None  # of its data, filtered
     margin: float = 1.0  # what the outer loop has added
     silences: int = 0  # transmissions in a row that brought no answer
+    arrived_ns: int = 0  # when the packet came that it last had air for
     sent_ns: int = -1  # the start of its last transmission
     failed_ns: int = -1  # and of the last that failed
     failures: int = 0  # in a row

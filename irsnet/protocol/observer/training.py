@@ -62,6 +62,11 @@ class Training:
             who = {"trigger": number, "reason": reason, "user": self._name(user)}
             self._log.add(at_ns, "retrain.trigger", "ap", **who, sweep=sweep, merged=merged)
 
+    def noted(self, text: str, user: int | None, route: str | None) -> None:
+        if self._log.protocol:
+            about = {"user": self._name(user), "route": route}
+            self._log.add(now_ns(self._env), "manager.note", "ap", **about, note=text)
+
     def _name(self, user: int | None) -> str | None:
         return None if user is None else self._names[user]
 

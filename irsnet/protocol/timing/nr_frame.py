@@ -187,7 +187,11 @@ class NrFrame(Frame):
         return self.slots.duration_ns(self.pilot_stride(switch_ns))
 
     def pilot_places(self, pilots: int, switch_ns: int) -> Timetable:
-        places = self.places(DOWN, 1 + (pilots - 1) * self.pilot_stride(switch_ns))
+        return self.timetable(DOWN, 1 + (pilots - 1) * self.pilot_stride(switch_ns))
+
+    def timetable(self, uplink: bool, symbols: int) -> Timetable:
+        """As `places`, for a caller that also looks back."""
+        places = self.places(uplink, symbols)
         assert isinstance(places, Timetable)
         return places
 

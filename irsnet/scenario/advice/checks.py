@@ -27,7 +27,7 @@ from irsnet.scenario.build.paths import sampled_positions_m, user_tracks
 from irsnet.scenario.build.shared_clock import on_one_clock
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.plugins.registry import BUILT_IN, is_managed
+from irsnet.scenario.plugins.registry import BUILT_IN, is_built_in, is_managed, is_own_manager
 from irsnet.scenario.schema.model import Scenario, origin
 from irsnet.scenario.schema.traffic import Recorded
 
@@ -91,7 +91,10 @@ class Advice:
         for key in used_code.ignored(
             self._scenario, origin(self._scenario).overrides, self._custom
         ):
-            found.append(f"{key} does nothing, as your own code takes its place.")
+            why = "your own code takes its place"
+            if is_built_in(scheme := self._scenario.training.scheme) and is_managed(scheme):
+                why = f"'{scheme}' decides that by itself"
+            found.append(f"{key} does nothing, as {why}.")
         tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
         found += radio_warnings(self._scenario, self._site, tracks)
         found += recovery_warnings(self._scenario, self._site, tracks, self._custom)
@@ -121,7 +124,7 @@ class Advice:
         keys += [
             f"retraining.{k}" for k in ("period_ms", "coherence_fraction") if getattr(again, k)
         ]
-        if keys and is_managed(scenario.training.scheme):
+        if keys and is_own_manager(scenario.training.scheme):
             found.append(f"Your manager decides when to train, whatever {' or '.join(keys)} says.")
         if self.frame is not None:
             found += self.frame.notes()
@@ -205,7 +208,7 @@ class Advice:
         scenario, training = self._scenario, self._scenario.training
         period_ms, share = scenario.retraining.period_ms, 0.0
         sweeps = training.scheme != "oracle" and not is_managed(training.scheme)
-        if training.options and training.scheme in BUILT_IN and training.scheme != "oracle":
+        if training.options and is_built_in(training.scheme) and training.scheme != "oracle":
             yield f"training.options has no effect on '{training.scheme}', which is built in."
         flows = [group.traffic for group in scenario.users.values() if group.traffic]
         grants = any((own.direction, own.access) == ("uplink", "grant") for own in flows)
@@ -219,7 +222,7 @@ class Advice:
                 "With no retraining.period_ms, a route that comes into a user's sight is found "
                 "only once all its others have failed. Set a period."
             )
-        if period_ms is not None:
+        if period_ms is not None and not is_managed(training.scheme):
             cycle_us = max(1e3 * period_ms, self.sweep_us + 1e3 * scenario.retraining.min_gap_ms)
             present = sum(crowd.mean_present for crowd in self._crowds)
             reports_us = present * self._air.report_ns / 1e3 * bool(self.sweep_symbols)
@@ -246,7 +249,7 @@ class Advice:
             )
         step_ns = self._air.frame.pilot_step_ns(self._switch_ns)
         packet_ns = max(1, self._mac.symbols) * self._air.symbol_ns + self._switch_ns
-        if training.burst_symbols and training.burst_gap_symbols * step_ns < packet_ns:
+        if self._air.burst_symbols and training.burst_gap_symbols * step_ns < packet_ns:
             yield "No packet fits between bursts of training. Raise training.burst_gap_symbols."
         control = scenario.control
         lead_us = all(route.has_surface for route in self._site.routes) * (

@@ -9,6 +9,7 @@ from irsnet.results.summary_text import CLEAR
 from irsnet.scenario.build import schemes
 from irsnet.scenario.build.site import build_site, surface_tables
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.plugins.registry import is_auto
 from irsnet.scenario.schema.model import Scenario
 
 _BEAMS: dict[AxisName, str] = {
@@ -35,6 +36,7 @@ def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bo
         return {"beams known without training": True}
     again, tracking = scenario.retraining, scenario.tracking
     by_speed = again.coherence_fraction or (tracking and tracking.coherence_fraction)
+    by_speed = by_speed or is_auto(scenario.training.scheme)
     return {
         **{
             f"{beam} aligned for free": any(_is_free(scenario, site, r, axis) for r in site.routes)

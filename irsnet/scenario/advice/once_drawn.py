@@ -22,6 +22,7 @@ from irsnet.scenario.build import timing
 from irsnet.scenario.build.paths import blocker_tracks
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.plugins.registry import is_auto
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.traffic import Periodic
 
@@ -126,7 +127,7 @@ class _Draws:
             return False
         if self._site.flaws:  # they mislead every sweep and probe alike
             return True
-        if scenario.tracking is not None:
+        if scenario.tracking is not None or is_auto(training.scheme):
             return False
         if training.scheme in _RANDOM_CODEBOOKS:
             return True

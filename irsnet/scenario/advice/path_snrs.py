@@ -15,6 +15,7 @@ from irsnet.common.errors import InputError, InputWarning
 from irsnet.common.streams import Streams
 from irsnet.common.units import NEVER_NS, from_db, ns_from_ms, ns_from_us
 from irsnet.mobility.track import Track, clip
+from irsnet.protocol.ap.sizing import USABLE_ERROR
 from irsnet.protocol.medium.decoding import Decoding
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.arrays.route import Route
@@ -29,7 +30,6 @@ from irsnet.scenario.build.site import build_links
 from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.schema.model import Group, Scenario
 
-USABLE_ERROR = 0.1  # a packet "needs" the SNR at which one try in ten fails
 SAME_DRAWS = 8  # paths that come out the same so often are taken to be given
 
 _SAMPLES, _PLAIN_PYTHON_SAMPLES = 2000, 8

@@ -11,6 +11,7 @@ from irsnet.common.units import from_db, ns_from_ms
 from irsnet.protocol import triggers
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.managers import coherence
+from irsnet.protocol.managers.auto.manager import auto
 from irsnet.protocol.managers.settings import (
     RoutingSettings,
     Stage,
@@ -47,6 +48,8 @@ def build_manager(
         return built
     if plugin is not None and plugin.kind == "manager":
         return partial(_own, partial(plugin.code, **options))
+    if registry.is_auto(scenario.training.scheme):
+        return partial(_own, auto)
     routes = [training_settings(scenario, site, route, streams, custom) for route in site.routes]
     table = scenario.routing
     routing = RoutingSettings(
@@ -81,6 +84,11 @@ def oracle_period_ns(scenario: Scenario) -> int | None:
 def watch_settings(scenario: Scenario, custom: Custom) -> WatchSettings:
     if _is_oracle(scenario, custom):
         return WatchSettings((), None, None, speed=False)
+    if registry.is_auto(scenario.training.scheme):
+        # Only the user can tell a configured grant that failed from one that it left empty.
+        flows = [group.traffic for group in scenario.users.values() if group.traffic]
+        grants = any((flow.direction, flow.access) == ("uplink", "grant") for flow in flows)
+        return WatchSettings((), 1 if grants else None, None, speed=True)
     if (plugin := registry.find(scenario.training.scheme)) and plugin.kind == "builder":
         return AGENT_WATCH
     again, rules = scenario.retraining, list(custom.triggers)

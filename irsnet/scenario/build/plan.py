@@ -65,8 +65,9 @@ def build_plan(
         watch=management.watch_settings(scenario, custom),
         routes=site.routes,
         installed_directions=[installed_direction(site, route) for route in site.routes],
+        min_range_m=scenario.training.min_range_m,
         manager=management.build_manager(scenario, site, codebooks, custom),
-        guarded=registry.is_managed(scenario.training.scheme),
+        guarded=registry.is_own_manager(scenario.training.scheme),
         oracle_period_ns=management.oracle_period_ns(scenario),
         rank=custom.scheduler or RANKS[scenario.mac.scheduler],
         members=members,
@@ -109,4 +110,15 @@ def _flow(scenario: Scenario, group: Group, streams: Streams, user: str, *, cust
         grant_period_ns=ns_from_ms(grants_ms[0]),
         grant_offset_ns=ns_from_ms(grants_ms[1]),
         power_ratio=timing.power_ratio(scenario, group),
+        interval_ns=_interval_ns(group, custom=custom),
+        periodic=isinstance(table, traffic.Periodic) and not custom,
     )
+
+
+def _interval_ns(group: Group, *, custom: bool) -> int:
+    """Traffic whose rate is not known ahead is taken to bring a packet within each deadline."""
+    if (table := group.traffic) is None:
+        return NEVER_NS
+    if not custom and (rate_pps := table.mean_rate_pps()):
+        return max(1, ns_from_s(1 / rate_pps))
+    return NEVER_NS if table.deadline_ms is None else ns_from_ms(table.deadline_ms)

@@ -11,6 +11,7 @@ from irsnet.protocol.timing.nr_frame import NrFrame, NrSettings
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.theory.nr_blocks import QPSK_GAP, Carrier, resource_blocks
 from irsnet.radio.theory.nr_slots import Slots
+from irsnet.scenario.plugins.registry import is_auto
 from irsnet.scenario.schema.model import Group, Scenario
 from irsnet.scenario.schema.nr import Nr
 from irsnet.scenario.schema.protocol import Feedback, MessageLink
@@ -70,7 +71,7 @@ def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
         pilot_samples=training.pilot_samples,
         gain_jitter_db=training.gain_jitter_db,
         coherent=training.coherent,
-        burst_symbols=training.burst_symbols,
+        burst_symbols=None if is_auto(training.scheme) else training.burst_symbols,
         burst_gap_symbols=training.burst_gap_symbols,
     )
 

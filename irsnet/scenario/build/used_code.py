@@ -22,6 +22,13 @@ _BUILT_IN_MANAGER: _Keys = {
     "routing": ("margin_db", "hold_ms", "on_failure", "spare_slowdown"),
     "tracking": None,
 }
+_AUTO: _Keys = {
+    "training": (
+        *("subarrays", "vertical_subarrays", "ap_subarrays", "probes", "decoder", "joint"),
+        *("burst_symbols", "burst_gap_symbols"),
+    ),
+    **dict.fromkeys(("retraining", "tracking", "routing")),
+}
 
 
 def with_plugin(scenario: Scenario, custom: Custom) -> Custom:
@@ -31,6 +38,8 @@ def with_plugin(scenario: Scenario, custom: Custom) -> Custom:
         raise InputError(
             f"custom: it has a scheme, and training.scheme names '{plugin.name}' too. Give one."
         )
+    if custom.scheme is not None and registry.is_managed(name := scenario.training.scheme):
+        raise InputError(f"custom: it has a scheme, and '{name}' takes none. Set training.scheme.")
     if plugin is None or plugin.kind != "scheme":
         return custom
     return replace(custom, scheme=partial(plugin.code, **scenario.training.options))
@@ -75,6 +84,12 @@ def check(scenario: Scenario, custom: Custom, key: str | None = None) -> None:
             f"with {instead} to do without."
         )
     plugin = registry.find(scenario.training.scheme)
+    if plugin is None and needs.plugin == scenario.training.scheme:
+        how = spelt("Give its file with --plugin FILE", "Call irsnet.load_plugin(FILE) first")
+        raise InputError(
+            f"{label}: this run used a plugin named '{needs.plugin}', not the built-in manager. "
+            f"{how}, or load it with {instead} to run the built-in one."
+        )
     if plugin is not None and plugin.name == needs.plugin and plugin.sha256 != needs.sha256:
         raise InputError(
             f"{label}: the source of '{plugin.name}' has changed since this run, so it would be "
@@ -92,10 +107,12 @@ def check(scenario: Scenario, custom: Custom, key: str | None = None) -> None:
 
 
 def ignored(scenario: Scenario, changes: Mapping[str, Any], custom: Custom) -> list[str]:
-    """The keys among those changes that do nothing, as a user's own code takes their place."""
+    """The keys among those changes that do nothing, as the manager ignores them."""
     plugin, unread = registry.find(scenario.training.scheme), {}
     if plugin is not None and plugin.kind == "manager":
         unread = _BUILT_IN_MANAGER
+    elif registry.is_auto(scenario.training.scheme):
+        unread = _AUTO
     elif custom.scheme is not None or (plugin is not None and plugin.kind == "scheme"):
         unread = _BUILT_IN_SCHEMES
     return [

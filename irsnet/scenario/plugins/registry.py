@@ -23,6 +23,8 @@ BuiltIn = Literal[
     "multi_beam", "single_beam", "random_hash", "hierarchical", "compressive", "oracle"
 ]
 BUILT_IN: tuple[str, ...] = get_args(BuiltIn)
+# Built-in managers. They came after plugins did, so a plugin of the same name takes their place.
+MANAGERS = ("auto",)
 # A builder is irsnet's own: it takes the scenario, its site and its streams, and gives a manager.
 Kind = Literal["manager", "scheme", "builder"]
 Code = TypeVar("Code", bound=Callable[..., Any])
@@ -153,14 +155,26 @@ def remarking_if_unused(names: Collection[str]) -> Iterator[None]:
         warn(f"No plugin was used. Name one, as in --set training.scheme={next(iter(names))}.")
 
 
-def is_managed(name: str) -> bool:
-    """Whether that is a user's manager, which takes the place of the built-in one."""
+def is_built_in(name: str) -> bool:
+    return name in BUILT_IN or (name in MANAGERS and name not in _known)
+
+
+def is_auto(name: str) -> bool:
+    return name == "auto" and is_built_in(name)
+
+
+def is_own_manager(name: str) -> bool:
     return name in _known and _known[name].kind != "scheme"
+
+
+def is_managed(name: str) -> bool:
+    """Whether that manager decides by itself when and how to train, whatever the keys say."""
+    return is_own_manager(name) or (name in MANAGERS and is_built_in(name))
 
 
 def blaming_plugin(name: str) -> AbstractContextManager[None]:
     """Errors under that `training.scheme` point at the user's line, unless it is built in."""
-    return nullcontext() if name in BUILT_IN else blaming_own_code()
+    return nullcontext() if is_built_in(name) else blaming_own_code()
 
 
 @contextmanager
@@ -177,9 +191,9 @@ def using(plugin: Plugin | None = None) -> Iterator[None]:
 
 
 def check_name(name: str) -> str:
-    if name not in BUILT_IN and name not in _known:
+    if not is_built_in(name) and name not in _known:
         how = spelt("give its file with --plugin FILE", "call irsnet.load_plugin(FILE) first")
-        hint = suggest(name, [*BUILT_IN, *_known])
+        hint = suggest(name, [*BUILT_IN, *MANAGERS, *_known])
         raise ValueError(f"there is no scheme '{name}'. {hint} If it is your own, {how}")
     return name
 

@@ -67,8 +67,11 @@ class Training(Table):
 
     scheme: Annotated[str, AfterValidator(registry.check_name)] = Field(
         "multi_beam",
-        description="Which codewords are shown, or the name of your own manager or scheme.",
-        json_schema_extra={"anyOf": [{"enum": [*registry.BUILT_IN]}, {"type": "string"}]},
+        description="`auto`, which needs no settings; a sweep; `oracle`; or the name of your own "
+        "manager or scheme.",
+        json_schema_extra={
+            "anyOf": [{"enum": [*registry.MANAGERS, *registry.BUILT_IN]}, {"type": "string"}]
+        },
     )
     options: Annotated[dict[str, JsonValue], WithJsonSchema({"type": "object"})] = Field(
         {}, description="Arguments for your own, by name."

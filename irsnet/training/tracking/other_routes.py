@@ -5,6 +5,8 @@ Where that is loud, each probe is also shown with all phases turned by π, as
 (|s + a|² + |s - a|²) / 2 - |s|² = |a|².
 """
 
+from collections.abc import Sequence
+
 from irsnet.radio.arrays.axis import focused
 from irsnet.radio.arrays.codebook import AxisName, Beam, Codeword
 from irsnet.radio.arrays.route import Route
@@ -21,18 +23,21 @@ def with_checks(route: Route, axis: AxisName, beams: list[Beam], *, paired: bool
     elsewhere = aimed(beams[0], axis, direction + away, beams[0].focus_per_m)
     if not paired:
         return [*beams, elsewhere]
-    shown: list[Beam] = []
-    for beam, codeword in zip(beams, _opposites(route, axis, beams), strict=True):
-        fields = beam.horizontal, beam.vertical, beam.ap, beam.focus_per_m, beam.route
-        shown += beam, Beam(*fields, codeword)
-    return [*shown, elsewhere]
+    pairs = zip(beams, opposites(route, axis, beams), strict=True)
+    return [*(beam for pair in pairs for beam in pair), elsewhere]
 
 
-def _opposites(route: Route, axis: AxisName, beams: list[Beam]) -> list[Codeword]:
+def opposites(route: Route, axis: AxisName, beams: Sequence[Beam]) -> list[Beam]:
+    """Those beams with all phases turned by π. `axis` is one on which they have a direction."""
     if beams[0].horizontal is not None and beams[0].vertical is not None:
-        return [Codeword("panel", row) for row in -route.asked(beams).reshape(len(beams), -1)]
-    line = route.axes[axis]  # the other is free
-    return [Codeword(axis, -focused(line, getattr(beam, axis), beam.focus_per_m)) for beam in beams]
+        codewords = [Codeword("panel", row) for row in -route.asked(beams).reshape(len(beams), -1)]
+    else:
+        line = route.axes[axis]  # the other is free
+        codewords = [Codeword(axis, -focused(line, getattr(b, axis), b.focus_per_m)) for b in beams]
+    return [
+        Beam(beam.horizontal, beam.vertical, beam.ap, beam.focus_per_m, beam.route, codeword)
+        for beam, codeword in zip(beams, codewords, strict=True)
+    ]
 
 
 def separate(powers: list[float], *, paired: bool) -> tuple[list[float], float]:

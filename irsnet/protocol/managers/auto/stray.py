@@ -1,0 +1,85 @@
+"""Tells a surface's own signal from the *stray* signal that reaches a user by other routes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from irsnet.common.arrays import Floats
+from irsnet.protocol.ap.interface import Beam
+from irsnet.protocol.managers.auto.aiming import Aiming
+
+_LOUD = 0.01  # of the strongest probe's power: the amplitudes are then off by up to a tenth
+_UNSTEADY = 0.01  # the share of a stray power that counts as noise, as it fades meanwhile
+_WIDER_THAN_A_BEAM = 6  # symbols
+
+
+class Separated(NamedTuple):
+    powers: Floats  # of each beam alone
+    noise: float  # what is left on each
+    loud: bool  # whether the stray signal calls for pairs
+
+
+class Symbols:
+    """The symbols that measure some beams, each so many times.
+
+    Among other routes, a last symbol aims far from the user, and gives the stray power |s|². Where
+    that is loud, each beam is also shown with its phases turned over. Its own power is then
+    |a|² = (|s + a|² + |s - a|²) / 2 - |s|².
+    """
+
+    def __init__(
+        self,
+        aiming: Aiming,
+        beams: list[Beam],
+        place: complex,
+        repeats: int,
+        stray: bool,
+        paired: bool,
+    ) -> None:
+        self._can_pair = aiming.free
+        self._repeats, self._stray = repeats, stray and bool(aiming.axes)
+        self.paired = paired and self._stray and aiming.free
+        if self.paired:
+            pairs = zip(beams, aiming.route.opposites(beams), strict=True)
+            beams = [beam for pair in pairs for beam in pair]
+        if self._stray:
+            beams = [*beams, aiming.beam(_elsewhere(aiming, place), 0.0)]
+        self.beams = beams * repeats
+
+    def separate(self, powers: Floats) -> Separated:
+        powers, stray = powers.reshape(self._repeats, -1).mean(axis=0) - 1, 0.0
+        if self._stray:
+            powers, stray = powers[:-1], max(0.0, powers.item(-1))
+        noise = 1.0
+        if self.paired:
+            powers = (powers[::2] + powers[1::2]) / 2
+        loud = stray > 5 + _LOUD * powers.max()
+        if not self._can_pair:  # only what stands out from the stray signal counts
+            powers, noise, loud = powers - stray, 1 + stray / 2, False
+        elif loud or self.paired:  # noise beats with the stray signal, and so grows with it
+            powers, noise = powers - stray, 1 + 0.7 * stray**0.5 + _UNSTEADY * stray
+        return Separated(np.maximum(powers, 0), noise / self._repeats**0.5, loud)
+
+
+def _elsewhere(aiming: Aiming, place: complex) -> complex:
+    """Half a period away, unless the mirror image of that beam would then point at the user."""
+    period = complex(aiming.route.columns * aiming.across, aiming.route.rows * aiming.up)
+    half, quarter = place + period / 2, place + period / 4
+    return half if abs(aiming.apart(-half, place)) > abs(period) / 8 else quarter
+
+
+def swept_amplitudes(powers: Floats, firsts: Sequence[int], stray: bool) -> Floats:
+    """How much of each symbol of a sweep is its beam's own.
+
+    A stray signal lifts all symbols of a piece alike. A beam that reaches the user may add to it
+    or take from it.
+    """
+    amplitudes = np.sqrt(powers)
+    if stray and not np.isnan(amplitudes).all():
+        usual = np.nanmedian(amplitudes)
+        for piece in np.split(amplitudes, firsts[1:]):
+            level = np.median(piece) if len(piece) >= _WIDER_THAN_A_BEAM else usual
+            if level > 2:
+                piece[:] = np.abs(piece - level)
+    return np.asarray(np.nan_to_num(amplitudes))

@@ -1,0 +1,225 @@
+"""Follows one ray to one user: when to probe it, and what to make of the answer."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from irsnet.common.units import NS_PER_S
+from irsnet.protocol.ap.interface import Ap
+from irsnet.protocol.managers.auto.belief import SHARP_BEAMS, Belief, Fix
+from irsnet.protocol.managers.auto.locating import SPREADS, GridLook, Look
+from irsnet.protocol.managers.auto.patience import Patience
+from irsnet.protocol.managers.auto.pieces import CHECK, TRACK, Pieces, Shown
+from irsnet.protocol.managers.auto.stray import Symbols
+from irsnet.protocol.waiting import Alarm, Process, now_ns
+
+# How far the spread may grow between probes, in beams: with SNR to spare, with little, and at most.
+_GROWTH, _TIGHT_GROWTH, _MOST_GROWTH = 0.23, 0.15, 0.36
+_TIGHT_MARGIN = 30.0  # of the SNR over what a packet needs
+_SPARE_SLOWDOWN = 1.4
+_LONGEST_WAIT_NS = 200_000_000
+# While training takes less of the air than this, every user is probed as if it stood that near.
+_CHEAP_SHARE, _CAUTIOUS_RANGE_M = 0.007, 4.5
+_WANTED_PILOT_SNR, _MOST_REPEATS = 20.0, 8
+_SURPRISE = 4.0  # a fall of the SNR by this factor may mean a wrong beam
+_SHADOW = 10.0
+_VAGUE_BEAMS = 0.45
+_GUESS_CAUTION = 1.5  # a search tries many guesses, so each must stand further out of the noise
+_LOST_AFTER = 14  # probes in a row that went unheard
+_FRUITLESS_SHARE = 0.01  # of the air, for probes that go unheard or leave it unsure
+_CHECKS_SHARE = 0.003  # and for those that a failure calls for
+_LEAK = 0.002  # of another ray's power, through the side lobes of real elements
+_NEPERS_PER_DB = math.log(10) / 20
+
+
+class Track:
+    """`changed` is told of each verdict. `rival_level` gives the strongest other ray's level."""
+
+    def __init__(
+        self,
+        ap: Ap,
+        pieces: Pieces,
+        user: str,
+        belief: Belief,
+        changed: Callable[["Track", str], None],
+        rival_level: Callable[["Track"], float],
+    ) -> None:
+        self.belief, self.route = belief, belief.aiming.route
+        self.serving = self.heard_once = self.confirmed = False
+        self.needed = True  # whether the user has no other track that works
+        self.unheard = self.unsure = 0  # probes in a row
+        self.failed_ns = -1  # when a try last failed on it, unless probes have found it since
+        self._ap, self._env, self._pieces, self._user = ap, ap.env, pieces, user
+        self._changed, self._rival_level = changed, rival_level
+        self._needed_snr = ap.needed_snr(user)
+        self._stray = len(ap.routes) > 1 and self.route.has_surface
+        self._paired = self._stray
+        self._due_ns, self._reason = 0, "guess"
+        self._doubt = 0.0  # a spread that the next probes must cover
+        self._probing = self._ended = False
+        self._checks_from_ns = 0
+        self._patience = Patience(_FRUITLESS_SHARE, _LONGEST_WAIT_NS)
+        self._alarm = Alarm(ap.env)
+
+    @property
+    def lost(self) -> bool:
+        return self.unheard >= _LOST_AFTER
+
+    @property
+    def margin(self) -> float:
+        return 0.0 if self.unheard else self.belief.level / self._needed_snr
+
+    @property
+    def shadowed(self) -> bool:
+        """Whether the probes find the user where they aim, but far weaker than it was."""
+        belief = self.belief
+        return not (self.unheard or self.unsure) and belief.best_level > _SHADOW * belief.level
+
+    def end(self) -> None:
+        self._ended = True
+        self._alarm.ring()
+
+    def hear_speed(self, speed_mps: float) -> None:
+        self.belief.hear_speed(now_ns(self._env), speed_mps)
+        if not self.unheard:
+            self._probe_by(now_ns(self._env) + self._interval_ns() // 2, "drift")
+
+    def check(self) -> bool:
+        """A try has failed, so probe now if the air allows. Tells whether a verdict will come."""
+        at_ns, belief = now_ns(self._env), self.belief
+        if self._probing or self.unheard or at_ns < self._checks_from_ns:
+            return False
+        # The user may have turned back, which takes it much further off than the spread.
+        self._doubt = belief.spread + 2.5 * (belief.spread_at(at_ns) - belief.spread)
+        self._probe_by(at_ns, "failure")
+        return True
+
+    def _probe_by(self, due_ns: int, reason: str) -> None:
+        if due_ns <= self._due_ns:
+            self._due_ns, self._reason = due_ns, reason
+            self._alarm.ring()
+
+    def follow(self) -> Process:
+        while not (self._ended or self.lost):
+            if self._due_ns > self._env.now:
+                yield from self._alarm.sleep(self._due_ns)
+            else:
+                yield from self.probe()
+
+    def probe(self) -> Process:
+        """Look for the user where it should be, and plan the next look."""
+        ap, belief, reason = self._ap, self.belief, self._reason
+        at_ns = now_ns(self._env)
+        spread, repeats = max(belief.spread_at(at_ns), self._doubt), self._repeats(belief.level)
+        if self.unheard and not self.needed:
+            spread = min(spread, SPREADS[1])
+        elif self.unheard:
+            # By turns: further out for a wrong beam, and longer at the same place for a shadow.
+            deep = self._repeats(0.0)
+            if deep > repeats and self.unheard % 2 == 0:
+                spread, repeats = min(spread, SPREADS[1]), deep
+            else:
+                turn = (self.unheard + 1) // 2 if deep > repeats else self.unheard
+                spread = max(spread, SPREADS[1 + (turn - 1) % 3])
+        look = (Look if belief.aiming.free else GridLook)(belief, at_ns, spread)
+        repeats = repeats if look.size < 2 else 1
+        symbols = Symbols(
+            belief.aiming, look.beams, look.centre, repeats, self._stray, self._paired
+        )
+        ap.note(f"probe: {reason}", self._user, self.route.name)
+        self._probing, self._doubt = True, 0.0
+        rank = TRACK if reason == "drift" else CHECK
+        shown = yield from self._pieces.show([self._user], self.route, symbols.beams, rank)
+        self._probing = False
+        if self._ended:
+            return
+        if reason == "failure":
+            self._checks_from_ns = at_ns + round(
+                self._pieces.thrift() * shown.air_ns / _CHECKS_SHARE
+            )
+        if np.isnan(powers := shown.powers[self._user]).any():
+            self._try_again(shown, "no report")
+            return
+        powers, noise, self._paired = symbols.separate(powers)
+        if self._paired and not symbols.paired:
+            self._try_again(shown, "stray signal")
+            return
+        noise += _LEAK * self._rival_level(self) * ap.pilot_samples
+        belief.hear_speed(shown.start_ns, shown.speeds_mps[self._user])
+        noise *= _GUESS_CAUTION if reason == "guess" else 1
+        strongest_snr = float(powers.max()) / ap.pilot_samples
+        fix = look.read(powers, noise, self._error(shown), ap.pilot_samples)
+        if fix is not None and look.size and self._is_leak(fix, strongest_snr):
+            fix = None
+        self._judge(look, fix, strongest_snr, shown)
+
+    def _is_leak(self, fix: Fix, strongest_snr: float) -> bool:
+        """In a shadow, the probes hear the side lobes of other rays, which seem to be anywhere.
+        A user who had really moved away would be as strong as before on one of them."""
+        belief = self.belief
+        if (
+            not (self.confirmed and belief.aiming.free)
+            or _SHADOW * strongest_snr > belief.best_level
+        ):
+            return False
+        return (
+            fix.spread > _VAGUE_BEAMS
+            or belief.aiming.distance(fix.place, belief.place) > 0.3 + 1.5 * belief.spread
+        )
+
+    def _judge(
+        self, look: Look | GridLook, fix: Fix | None, strongest_snr: float, shown: Shown
+    ) -> None:
+        belief = self.belief
+        if fix is None:  # a deep shadow or a wrong beam: coast, and look further out
+            self.unheard += 1
+            self._changed(self, "lost" if self.lost else "unheard")
+            self._try_again(shown, "unheard")
+            if not self.needed and self.unheard > 1:
+                self._due_ns = max(self._due_ns, shown.start_ns + self._interval_ns())
+            return
+        fall = belief.level / min(fix.snr, _SURPRISE * strongest_snr)
+        surprise = min(max(_SURPRISE, math.exp(5 * belief.fading)), _SHADOW)
+        if fall > surprise and look.size == 0 and belief.aiming.axes:
+            self._doubt = SPREADS[1]  # so few probes cannot tell a shadow from a side lobe
+            self._due_ns, self._reason = 0, "fall"
+            return
+        failed, self.unheard, self.failed_ns = self.failed_ns >= 0, 0, -1
+        self.unsure = (self.unsure + 1) * (fix.spread > SHARP_BEAMS and belief.aiming.free)
+        belief.take(fix, shown.start_ns)
+        self.heard_once, self.confirmed = True, self.confirmed or not self.unsure
+        caution = min(1.0, _CHEAP_SHARE / max(self._pieces.share(), 1e-9))
+        belief.least_beams_per_m = caution * belief.aiming.beams_per_rad / _CAUTIOUS_RANGE_M
+        if fall > _SHADOW:
+            self._changed(self, "shadow")
+        else:
+            self._changed(self, "weak" if failed and self.margin < _TIGHT_MARGIN else "located")
+        drift_ns = shown.start_ns + self._interval_ns()
+        if fix.spread > SHARP_BEAMS or fix.focus_spread_rad > 1:
+            self._try_again(shown, "unsure")
+            self._due_ns = min(self._due_ns, drift_ns)
+        else:
+            self._patience.reset()
+            self._due_ns, self._reason = drift_ns, "drift"
+
+    def _try_again(self, shown: Shown, reason: str) -> None:
+        self._patience.setback(now_ns(self._env), round(shown.air_ns * self._pieces.thrift()))
+        self._due_ns, self._reason = self._patience.due_ns, reason
+
+    def _interval_ns(self) -> int:
+        growth = _TIGHT_GROWTH if 0.25 < self.margin < _TIGHT_MARGIN else _GROWTH
+        thrift = self._pieces.thrift()
+        growth = min(growth * thrift * (1 if self.serving else _SPARE_SLOWDOWN), _MOST_GROWTH)
+        return min(self.belief.growing_ns(growth), round(thrift * _LONGEST_WAIT_NS))
+
+    def _repeats(self, level: float) -> int:
+        """Weak pilots are shown several times."""
+        snr = max(level, self._needed_snr) * self._ap.pilot_samples
+        return min(math.ceil(_WANTED_PILOT_SNR / snr / self._pieces.thrift()), _MOST_REPEATS)
+
+    def _error(self, shown: Shown) -> float:
+        """The share by which the amplitude may have changed between the probes."""
+        way_m = self.belief.speed_mps * (shown.end_ns - shown.start_ns) / NS_PER_S
+        faded = self.belief.fading * min(1.0, math.pi * way_m / self.route.wavelength_m)
+        return math.hypot(faded, self._ap.gain_jitter_db * _NEPERS_PER_DB)
