@@ -41,6 +41,10 @@ def on_any_frame(seed):
         data["mac"]["symbols_per_packet"] = rng.choice([1, 2, 5])
     for _ in range(100):
         nr = FRAMES(rng) | {"tdd": "".join(rng.choices("DDSU", k=rng.randint(1, 7)))}
+        if seed % 4 == 1:
+            data["training"]["scheme"] = "nr"
+            nr |= {"ssb_period_ms": 5, "csi_period_ms": 2, "beam_delay_ms": 0.5, "failure_count": 1}
+            data["irs"]["switch_us"] = min(1, data["irs"].get("switch_us", 0))
         if nr["numerology"] > 3:  # its short symbols would make a saturated run long
             for group in data["users"].values():
                 if group["traffic"]["model"] == "saturated":

@@ -9,7 +9,7 @@ from irsnet.radio.theory.nr_slots import DOWNLINK, UPLINK
 from irsnet.results.wording import percent
 from irsnet.scenario.advice.frame_latency import FrameLatencies
 from irsnet.scenario.build import timing
-from irsnet.scenario.plugins.registry import BUILT_IN, is_managed
+from irsnet.scenario.plugins.registry import BUILT_IN, is_managed, is_nr
 from irsnet.scenario.schema.model import Scenario, origin
 from irsnet.scenario.schema.traffic import Saturated
 
@@ -17,6 +17,7 @@ _REPLACED = (
     *(("radio", "symbol_us"), ("mac", "slot_symbols")),
     *((link, key) for link in ("control", "feedback") for key in ("latency_us", "jitter_us")),
 )
+_OF_THE_SCHEME = "csi_period_ms", "beam_delay_ms", "failure_count"
 
 
 class FrameAdvice:
@@ -38,6 +39,9 @@ class FrameAdvice:
         for table, key in self._replaced():
             if key in overrides.get(table, ()):
                 yield f"{table}.{key} does nothing, as [nr] takes its place."
+        unread = () if is_nr(self._scenario.training.scheme) else _OF_THE_SCHEME
+        for key in (key for key in unread if key in overrides.get("nr", ())):
+            yield f"nr.{key} does nothing, as it is for training.scheme = 'nr'."
         widened = self._sweeps and any(grid.widened for grid in self._grids)
         if widened and self._scenario.tracking is not None:
             yield (

@@ -9,7 +9,7 @@ from irsnet.results.summary_text import CLEAR
 from irsnet.scenario.build import schemes
 from irsnet.scenario.build.site import build_site, surface_tables
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.plugins.registry import is_auto
+from irsnet.scenario.plugins.registry import is_auto, is_nr
 from irsnet.scenario.schema.model import Scenario
 
 _BEAMS: dict[AxisName, str] = {
@@ -37,6 +37,7 @@ def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bo
     again, tracking = scenario.retraining, scenario.tracking
     by_speed = again.coherence_fraction or (tracking and tracking.coherence_fraction)
     by_speed = by_speed or is_auto(scenario.training.scheme)
+    standard = is_nr(scenario.training.scheme)  # it reads neither, and no odometer
     return {
         **{
             f"{beam} aligned for free": any(_is_free(scenario, site, r, axis) for r in site.routes)
@@ -44,7 +45,7 @@ def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bo
         },
         "patterns known exactly": any(route.name not in site.flaws for route in site.routes),
         "receivers of steady gain": scenario.training.gain_jitter_db == 0,
-        "speeds and distances known exactly": bool(again.moved_m or by_speed),
+        "speeds and distances known exactly": bool(again.moved_m or by_speed) and not standard,
         "first sweeps left in the warm-up": scenario.warmup_s > 0,
     }
 
@@ -52,8 +53,8 @@ def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bo
 def _is_free(scenario: Scenario, site: Site, route: Route, axis: AxisName) -> bool:
     if not route.has_surface or route.axes[axis].elements == 1:
         return False
-    installed = axis == "ap" and "ap" not in schemes.stages(scenario, site, route)
-    return installed or axis not in route.trained
+    swept = "ap" in schemes.stages(scenario, site, route) and not is_nr(scenario.training.scheme)
+    return (axis == "ap" and not swept) or axis not in route.trained
 
 
 def _of_elements(scenario: Scenario, site: Site) -> dict[str, bool]:

@@ -22,7 +22,7 @@ from irsnet.scenario.build import timing
 from irsnet.scenario.build.paths import blocker_tracks
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.plugins.registry import is_auto
+from irsnet.scenario.plugins.registry import is_auto, is_nr
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.traffic import Periodic
 
@@ -127,7 +127,7 @@ class _Draws:
             return False
         if self._site.flaws:  # they mislead every sweep and probe alike
             return True
-        if scenario.tracking is not None or is_auto(training.scheme):
+        if scenario.tracking is not None or is_auto(training.scheme) or is_nr(training.scheme):
             return False
         if training.scheme in _RANDOM_CODEBOOKS:
             return True

@@ -9,8 +9,9 @@ from irsnet.common.errors import InputError, suggest
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.channel.site import Site
 from irsnet.radio.kernels.records import NEAREST_M
-from irsnet.scenario.build import nr_feasibility, schemes, timing
+from irsnet.scenario.build import nr_feasibility, nr_manager, schemes, timing
 from irsnet.scenario.build.site import build_site, surface_key, surface_tables
+from irsnet.scenario.plugins.registry import is_nr
 from irsnet.scenario.schema.model import Scenario
 
 
@@ -28,6 +29,8 @@ def check(scenario: Scenario) -> None:
     _check_surfaces(scenario, site)
     _check_outages(scenario, site)
     nr_feasibility.check(scenario, site)
+    if is_nr(scenario.training.scheme):
+        nr_manager.check(scenario, site)
     for route in site.routes:
         with blaming(f"route '{route.name}'") if len(site.routes) > 1 else nullcontext():
             schemes.check(scenario, site, route)

@@ -25,7 +25,7 @@ from irsnet.protocol.waiting import Process
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
-from irsnet.scenario.build import schemes, timing
+from irsnet.scenario.build import nr_manager, schemes, timing
 from irsnet.scenario.build.installed_beam import installed_direction
 from irsnet.scenario.plugins import registry
 from irsnet.scenario.plugins.custom import Custom
@@ -50,6 +50,8 @@ def build_manager(
         return partial(_own, partial(plugin.code, **options))
     if registry.is_auto(scenario.training.scheme):
         return partial(_own, auto)
+    if registry.is_nr(scenario.training.scheme):
+        return nr_manager.build(scenario, site)
     routes = [training_settings(scenario, site, route, streams, custom) for route in site.routes]
     table = scenario.routing
     routing = RoutingSettings(
@@ -82,7 +84,7 @@ def oracle_period_ns(scenario: Scenario) -> int | None:
 
 
 def watch_settings(scenario: Scenario, custom: Custom) -> WatchSettings:
-    if _is_oracle(scenario, custom):
+    if _is_oracle(scenario, custom) or registry.is_nr(scenario.training.scheme):
         return WatchSettings((), None, None, speed=False)
     if registry.is_auto(scenario.training.scheme):
         # Only the user can tell a configured grant that failed from one that it left empty.

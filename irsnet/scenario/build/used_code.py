@@ -22,13 +22,9 @@ _BUILT_IN_MANAGER: _Keys = {
     "routing": ("margin_db", "hold_ms", "on_failure", "spare_slowdown"),
     "tracking": None,
 }
-_AUTO: _Keys = {
-    "training": (
-        *("subarrays", "vertical_subarrays", "ap_subarrays", "probes", "decoder", "joint"),
-        *("burst_symbols", "burst_gap_symbols"),
-    ),
-    **dict.fromkeys(("retraining", "tracking", "routing")),
-}
+_OF_SWEEPS = "subarrays", "vertical_subarrays", "ap_subarrays", "probes", "decoder", "joint"
+_NR: _Keys = {"training": _OF_SWEEPS, **dict.fromkeys(("retraining", "tracking", "routing"))}
+_AUTO: _Keys = _NR | {"training": (*_OF_SWEEPS, "burst_symbols", "burst_gap_symbols")}
 
 
 def with_plugin(scenario: Scenario, custom: Custom) -> Custom:
@@ -113,6 +109,8 @@ def ignored(scenario: Scenario, changes: Mapping[str, Any], custom: Custom) -> l
         unread = _BUILT_IN_MANAGER
     elif registry.is_auto(scenario.training.scheme):
         unread = _AUTO
+    elif registry.is_nr(scenario.training.scheme):
+        unread = _NR
     elif custom.scheme is not None or (plugin is not None and plugin.kind == "scheme"):
         unread = _BUILT_IN_SCHEMES
     return [

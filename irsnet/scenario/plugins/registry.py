@@ -24,7 +24,7 @@ BuiltIn = Literal[
 ]
 BUILT_IN: tuple[str, ...] = get_args(BuiltIn)
 # Built-in managers. They came after plugins did, so a plugin of the same name takes their place.
-MANAGERS = ("auto",)
+MANAGERS = ("auto", "nr")
 # A builder is irsnet's own: it takes the scenario, its site and its streams, and gives a manager.
 Kind = Literal["manager", "scheme", "builder"]
 Code = TypeVar("Code", bound=Callable[..., Any])
@@ -161,6 +161,10 @@ def is_built_in(name: str) -> bool:
 
 def is_auto(name: str) -> bool:
     return name == "auto" and is_built_in(name)
+
+
+def is_nr(name: str) -> bool:
+    return name == "nr" and is_built_in(name)
 
 
 def is_own_manager(name: str) -> bool:

@@ -62,6 +62,18 @@ class Nr(Following):
     mcs_table: Literal[1, 3] | None = Field(
         None, description="Use this table's block sizes, and each modulation's coding gap."
     )
+    csi_period_ms: float = Field(
+        10.0, ge=0.5, le=1e4, description="For the scheme `nr`: time between a user's CSI-RS."
+    )
+    beam_delay_ms: float = Field(
+        3.0,
+        ge=0,
+        le=1e4,
+        description="For that scheme: from the acknowledgement of a new beam until data takes it.",
+    )
+    failure_count: int = Field(
+        2, ge=1, le=10, description="For that scheme: CSI-RS in a row that show a beam has failed."
+    )
 
     @field_validator("tdd")
     @classmethod

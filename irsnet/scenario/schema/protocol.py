@@ -67,8 +67,8 @@ class Training(Table):
 
     scheme: Annotated[str, AfterValidator(registry.check_name)] = Field(
         "multi_beam",
-        description="`auto`, which needs no settings; a sweep; `oracle`; or the name of your own "
-        "manager or scheme.",
+        description="`auto`, which needs no settings; `nr`, the standard's; a sweep; `oracle`; "
+        "or the name of your own manager or scheme.",
         json_schema_extra={
             "anyOf": [{"enum": [*registry.MANAGERS, *registry.BUILT_IN]}, {"type": "string"}]
         },
