@@ -15,7 +15,6 @@ _SPARE_MARGIN = 2.0  # of a spare's SNR over what a packet needs
 _SPARE_DOUBTS, _SPARE_SPREAD = 3, 1.8
 WEAKEST_RAY = 0.03  # of the strongest on its route. Weaker ones are mostly its side lobes
 _CROWDED_SHARE = 0.1  # of the air, above which no spare is kept
-_OUTWARD_PROBES = 2  # that go unheard or leave it unsure, before the whole room is searched
 _SAME_RAY_BEAMS = 0.9
 _DECOY_RATIO = 4.0
 _CHECK_SYMBOLS = 7
@@ -36,13 +35,8 @@ class Client:
 
     @property
     def needy(self) -> bool:
-        """Whether no track works, is known to be in a shadow, or may yet be found nearby."""
-        return not any(
-            (track.margin > 1 and track.unsure < _OUTWARD_PROBES)
-            or track.shadowed
-            or 0 < track.unheard < _OUTWARD_PROBES
-            for track in self.tracks
-        )
+        """Whether it is worth searching the whole room for this user."""
+        return all(track.hopeless for track in self.tracks)
 
     @property
     def lost(self) -> bool:
@@ -105,7 +99,7 @@ class Client:
             self._prune()
         working = [other for other in self.tracks if other.margin > _SPARE_MARGIN]
         for other in self.tracks:
-            other.needed = working in ([], [other])
+            other.rely_on(working in ([], [other]))
         changed = self._choose("lost" if track.unheard else "margin")
         if not changed and track is self._serving and not track.unheard:
             self._steer("manager")
@@ -145,7 +139,9 @@ class Client:
             rivals = [other for other in kept if other.route is track.route]
             strayed = track.unheard > 1 and track.belief.spread_at(at_ns) > _SPARE_SPREAD
             doubtful = (strayed or track.unsure >= _SPARE_DOUBTS) and not self.needy
-            gone = track.lost or doubtful or self._pieces.share() > _CROWDED_SHARE
+            # A second ray on one route is the first thing to do without.
+            dear = self._pieces.is_crowded() if rivals else self._pieces.share() > _CROWDED_SHARE
+            gone = track.lost or doubtful or dear
             if kept and (
                 gone
                 or len(kept) == _MOST_TRACKS

@@ -56,7 +56,7 @@ def _layout(across: bool, up: bool, size: int) -> _Layout:
 class Look:
     """One set of probes. The less sure the belief is, the more widely they stand."""
 
-    def __init__(self, belief: Belief, t_ns: int, spread: float) -> None:
+    def __init__(self, belief: Belief, t_ns: int, spread: float, thrift: float) -> None:
         aiming = self._aiming = belief.aiming
         self._belief, self._spread = belief, max(spread, 0.1)
         self.centre = belief.place_at(t_ns)
@@ -67,7 +67,9 @@ class Look:
             aiming.beam(self.centre + offset, focus_rad) for offset in self._layout.probes
         ]
         self._focuses_rad = np.array([focus_rad])
-        if self.size < 2 and (doubt_rad := belief.focus_spread_rad) > _FOCUSING_SPREAD_RAD:
+        if self.size < 2 and (doubt_rad := belief.focus_spread_rad) > _FOCUSING_SPREAD_RAD * min(
+            thrift, 1.4
+        ):
             nearer_and_farther = focus_rad + _FOCUS_PROBE_RAD, focus_rad - _FOCUS_PROBE_RAD
             self.beams += [aiming.beam(self.centre, other) for other in nearer_and_farther]
             ends_rad = max(0, focus_rad - 2 * doubt_rad), min(most_rad, focus_rad + 2 * doubt_rad)
@@ -156,7 +158,7 @@ class Look:
 class GridLook:
     """For a surface that holds only a grid of beams: the one in use, and its neighbours."""
 
-    def __init__(self, belief: Belief, t_ns: int, spread: float) -> None:
+    def __init__(self, belief: Belief, t_ns: int, spread: float, thrift: float) -> None:
         aiming = self._aiming = belief.aiming
         self.centre, self.size = belief.place_at(t_ns), 1 + (spread > SPREADS[1])
         self.beams = aiming.route.neighbours(aiming.beam(self.centre, 0.0))

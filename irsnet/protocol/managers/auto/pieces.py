@@ -24,6 +24,8 @@ _POLL_NS = 50_000
 _SHARE_MEMORY_NS = 300_000_000
 _USUAL_SHARES = (0.021, 0.033)  # of the air, with one route and with several
 _MOST_THRIFT = 4.0
+_LEEWAY_ON_CHANCE, _LEEWAY, _CROWDED = 0.9, 1.15, 1.6  # times the usual share
+_LONGEST_SPAN_NS = 4_000_000_000  # over which the cost of a sweep is spread
 
 
 class Shown(NamedTuple):
@@ -42,7 +44,7 @@ class Pieces:
         self.report_ns = 0  # from the end of the latest piece until its reports were in
         self._ap, self._env = ap, ap.env
         self._turn = simpy.PriorityResource(ap.env)
-        self._free_ns = 0
+        self._start_ns = self._free_ns = now_ns(ap.env)
         self._usual_share = _USUAL_SHARES[len(ap.routes) > 1]
         self._share, self._share_ns = 0.0, now_ns(ap.env)
 
@@ -53,6 +55,19 @@ class Pieces:
     def thrift(self) -> float:
         """The factor by which to stretch all that can wait, to keep within the usual share."""
         return min(max(1.0, (self.share() / self._usual_share) ** 3), _MOST_THRIFT)
+
+    def affords(self, route: KnownRoute, symbols: int, *, on_chance: bool = False) -> bool:
+        """Whether training that can wait may take so many symbols now. It gets less `on_chance`."""
+        span_ns = min(self._env.now - self._start_ns + _SHARE_MEMORY_NS, _LONGEST_SPAN_NS)
+        extra_share = symbols * self._ap.step_ns(route.name) / span_ns
+        return (
+            self.share() + extra_share
+            < (_LEEWAY_ON_CHANCE if on_chance else _LEEWAY) * self._usual_share
+        )
+
+    def is_crowded(self) -> bool:
+        """Whether tracking takes more than its share even at its slowest."""
+        return self.share() > _CROWDED * self._usual_share
 
     def show(
         self, users: Sequence[str], route: KnownRoute, beams: Sequence[Beam], rank: int

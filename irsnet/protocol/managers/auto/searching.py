@@ -20,18 +20,21 @@ from irsnet.protocol.waiting import Alarm, Process, Steps, now_ns
 # Shares of the air. For a user whom no track serves, on all routes together:
 _NEEDY_FANS_SHARE, _NEEDY_PENCILS_SHARE = 0.004, 0.002
 # For spare rays, on each route:
-_EXPLORING_SHARE, _EXPLORING_PENCILS_SHARE = 0.005, 0.0015
+_EXPLORING_SHARE, _EXPLORING_PENCILS_SHARE = 0.005, 0.003
 _IDLE_EXPLORING_SHARE = 0.0015  # on a route that has all users, and never had a second ray
 _EXPLORING_STEP_M = 0.3  # that a user may move before a route that lacks it is swept again
 _LONGEST_WAIT_NS = NS_PER_S
 # Sweeps for second rays, with no trouble: the first, and the wait without and with reflections.
 _FIRST_CALM_NS, _CALM_WAITS_NS = 30_000_000, (2 * NS_PER_S, NS_PER_S // 2)
 _FIRST_GUESSES = 2
+_CHECK_SYMBOLS, _ASK_AGAIN_NS = 6, 100_000_000
+_WORTHWHILE_MARGIN = 50.0  # of a ray's SNR over what a packet needs
 _NOTABLE_AMPLITUDE = 2.4  # noise alone seldom reaches it on both axes
 _AUDIBLE = 4.0
 _EXPLAINED = 5.0  # a guess must be this much stronger than known rays would make it
 _SURE_AP_POWER = 30.0
 _LOUD_PENCIL = 30.0
+_LOUD_GUESS_SPREAD = 0.4  # loud fans place a user between two of them
 _CONVINCING = 0.15  # of the power that the sweep promised, from which a guess is taken at once
 
 Sweep = Fans | Pencils
@@ -66,12 +69,18 @@ class Searcher:
 
     def _next_sweep(self, kind: Kind) -> Sweep:
         """Every other sweep of a kind is shifted by half a beam, for those who stand between."""
-        kind = kind if self._aiming.free else Pencils
         self._turns[kind] += 1
-        key = kind, self._turns[kind] % 2, self._aiming.ap_direction
+        return self._sweep(kind, self._turns[kind] % 2)
+
+    def _sweep(self, kind: Kind, half_beams: int) -> Sweep:
+        key = kind, half_beams, self._aiming.ap_direction
         if key not in self._sweeps:
-            self._sweeps[key] = kind(self._aiming, key[1] / 2)
+            made_as = kind if self._aiming.free else Pencils
+            self._sweeps[key] = made_as(self._aiming, half_beams / 2)
         return self._sweeps[key]
+
+    def _length(self, kind: Kind) -> int:
+        return len(self._sweep(kind, 1).beams)
 
     def hear_trouble(self, client: Client) -> None:
         self._troubled.add(client)
@@ -95,6 +104,7 @@ class Searcher:
                 yield from self._alarm.sleep(min(due_ns, now_ns(self._env) + _LONGEST_WAIT_NS))
             elif due_ns == fans_ns:
                 yield from self._rescue(Fans, needy, self._fans_for)
+                yield from self._explore_by_pencils([c for c in needy if c.needy and not c.lost])
             elif due_ns == pencils_ns:
                 yield from self._rescue(Pencils, lost, self._pencils_for)
             else:
@@ -123,6 +133,12 @@ class Searcher:
     def _explore(self, served: list[Client], lacking: list[Client]) -> Process:
         at_ns, thrift = now_ns(self._env), self._pieces.thrift()
         calm = at_ns >= self._calm_ns
+        symbols = self._length(Fans) + _CHECK_SYMBOLS * len(served)
+        troubled = not self._troubled.isdisjoint(served)
+        on_chance = not (lacking or troubled or self._has_reflections)
+        if not self._pieces.affords(self._route, symbols, on_chance=on_chance):
+            self._affordable_ns = at_ns + _ASK_AGAIN_NS
+            return
         wanting = [client for client in served if client in self._troubled or client in lacking]
         self._ap.note("explore: fans", route=self._route.name)
         yield from self._search(Fans, served if calm else wanting, EXPLORE)
@@ -132,16 +148,25 @@ class Searcher:
         self._affordable_ns = max(self._affordable_ns, at_ns - rest_ns) + rest_ns
         if calm:
             self._calm_ns = at_ns + _CALM_WAITS_NS[self._has_reflections]
-        wanting = [client for client in wanting if client.present and self._misses_fans(client)]
-        if wanting and at_ns >= self._pencils_from_ns:
+        yield from self._explore_by_pencils(wanting)
+
+    def _explore_by_pencils(self, clients: list[Client]) -> Process:
+        at_ns = now_ns(self._env)
+        clients = [client for client in clients if client.present and self._misses_fans(client)]
+        if not clients or at_ns < self._pencils_from_ns:
+            return
+        if self._pieces.affords(self._route, self._length(Pencils)):
             self._ap.note("explore: pencils", route=self._route.name)
-            yield from self._search(Pencils, wanting, EXPLORE)
-            self._pencils_from_ns = at_ns + round(thrift * self._air_ns / _EXPLORING_PENCILS_SHARE)
+            yield from self._search(Pencils, clients, EXPLORE)
+            rest_ns = self._pieces.thrift() * self._air_ns / _EXPLORING_PENCILS_SHARE
+            self._pencils_from_ns = at_ns + round(rest_ns)
 
     def _misses_fans(self, client: Client) -> bool:
         """Whether they could go unheard on a ray that would be well worth having."""
         levels = [track.belief.level for track in client.tracks_on(self._route.name)]
-        worthwhile = max(100 * self._ap.needed_snr(client.user), 10 * max(levels, default=0.0))
+        worthwhile = max(
+            _WORTHWHILE_MARGIN * self._ap.needed_snr(client.user), 10 * max(levels, default=0.0)
+        )
         fan_power = worthwhile * self._ap.pilot_samples / max(self._route.columns, self._route.rows)
         return self._has_fans and fan_power < 2 * _NOTABLE_AMPLITUDE**2
 
@@ -187,6 +212,8 @@ class Searcher:
         if power <= max(promised, _LOUD_PENCIL):
             other_power, other = yield from self._strongest(client, guesses[first:], rank)
             power, best = (other_power, other) if other_power > power else (power, best)
+        if best is not None and power > max(promised, _LOUD_PENCIL) and isinstance(sweep, Fans):
+            best.spread = _LOUD_GUESS_SPREAD
         if best is not None and (yield from client.try_out(best)):
             self._has_reflections |= len(client.tracks_on(name)) > 1
             if not known and best.level * self._ap.pilot_samples < promised:

@@ -21,15 +21,17 @@ _SPARE_SLOWDOWN = 1.4
 _LONGEST_WAIT_NS = 200_000_000
 # While training takes less of the air than this, every user is probed as if it stood that near.
 _CHEAP_SHARE, _CAUTIOUS_RANGE_M = 0.007, 4.5
+_LEAST_CAUTION = 0.45  # beyond that, as if it stood further off in proportion, down to this share
 _WANTED_PILOT_SNR, _MOST_REPEATS = 20.0, 8
 _SURPRISE = 4.0  # a fall of the SNR by this factor may mean a wrong beam
 _SHADOW = 10.0
 _VAGUE_BEAMS = 0.45
 _GUESS_CAUTION = 1.5  # a search tries many guesses, so each must stand further out of the noise
+_OUTWARD_PROBES = 2  # that go unheard or leave it unsure, before the whole room is searched
 _LOST_AFTER = 14  # probes in a row that went unheard
 _FRUITLESS_SHARE = 0.01  # of the air, for probes that go unheard or leave it unsure
 _CHECKS_SHARE = 0.003  # and for those that a failure calls for
-_LEAK = 0.002  # of another ray's power, through the side lobes of real elements
+_LEAK = 0.001  # of another ray's power, through the side lobes of real elements
 _NEPERS_PER_DB = math.log(10) / 20
 
 
@@ -57,7 +59,7 @@ class Track:
         self._paired = self._stray
         self._due_ns, self._reason = 0, "guess"
         self._doubt = 0.0  # a spread that the next probes must cover
-        self._probing = self._ended = False
+        self._probing = self._ended = self._failing = False
         self._checks_from_ns = 0
         self._patience = Patience(_FRUITLESS_SHARE, _LONGEST_WAIT_NS)
         self._alarm = Alarm(ap.env)
@@ -71,10 +73,13 @@ class Track:
         return 0.0 if self.unheard else self.belief.level / self._needed_snr
 
     @property
-    def shadowed(self) -> bool:
-        """Whether the probes find the user where they aim, but far weaker than it was."""
-        belief = self.belief
-        return not (self.unheard or self.unsure) and belief.best_level > _SHADOW * belief.level
+    def hopeless(self) -> bool:
+        """Whether it does not serve the user, and further probes are unlikely to mend that."""
+        if self.unheard:
+            return self.unheard >= _OUTWARD_PROBES
+        if self.belief.best_level > _SHADOW * self.belief.level:  # a shadow, if the probes are sure
+            return self.unsure >= _OUTWARD_PROBES
+        return self.margin < (_SHADOW if self._failing else 1)
 
     def end(self) -> None:
         self._ended = True
@@ -84,6 +89,14 @@ class Track:
         self.belief.hear_speed(now_ns(self._env), speed_mps)
         if not self.unheard:
             self._probe_by(now_ns(self._env) + self._interval_ns() // 2, "drift")
+
+    def rely_on(self, needed: bool) -> None:
+        """A spare that was left to coast is looked for at once when the user comes to need it."""
+        if needed and not self.needed and self.unheard:
+            self.unheard = 1
+            self._patience.reset()
+            self._probe_by(now_ns(self._env), "unheard")
+        self.needed = needed
 
     def check(self) -> bool:
         """A try has failed, so probe now if the air allows. Tells whether a verdict will come."""
@@ -122,7 +135,9 @@ class Track:
             else:
                 turn = (self.unheard + 1) // 2 if deep > repeats else self.unheard
                 spread = max(spread, SPREADS[1 + (turn - 1) % 3])
-        look = (Look if belief.aiming.free else GridLook)(belief, at_ns, spread)
+        look = (Look if belief.aiming.free else GridLook)(
+            belief, at_ns, spread, self._pieces.thrift()
+        )
         repeats = repeats if look.size < 2 else 1
         symbols = Symbols(
             belief.aiming, look.beams, look.centre, repeats, self._stray, self._paired
@@ -181,20 +196,23 @@ class Track:
             return
         fall = belief.level / min(fix.snr, _SURPRISE * strongest_snr)
         surprise = min(max(_SURPRISE, math.exp(5 * belief.fading)), _SHADOW)
-        if fall > surprise and look.size == 0 and belief.aiming.axes:
+        if fall > surprise and look.size == 0 and self.heard_once and belief.aiming.axes:
             self._doubt = SPREADS[1]  # so few probes cannot tell a shadow from a side lobe
             self._due_ns, self._reason = 0, "fall"
             return
-        failed, self.unheard, self.failed_ns = self.failed_ns >= 0, 0, -1
+        self._failing, self.unheard, self.failed_ns = self.failed_ns >= 0, 0, -1
         self.unsure = (self.unsure + 1) * (fix.spread > SHARP_BEAMS and belief.aiming.free)
         belief.take(fix, shown.start_ns)
         self.heard_once, self.confirmed = True, self.confirmed or not self.unsure
         caution = min(1.0, _CHEAP_SHARE / max(self._pieces.share(), 1e-9))
+        caution = caution if self._pieces.is_crowded() else max(caution, _LEAST_CAUTION)
         belief.least_beams_per_m = caution * belief.aiming.beams_per_rad / _CAUTIOUS_RANGE_M
         if fall > _SHADOW:
             self._changed(self, "shadow")
         else:
-            self._changed(self, "weak" if failed and self.margin < _TIGHT_MARGIN else "located")
+            self._changed(
+                self, "weak" if self._failing and self.margin < _TIGHT_MARGIN else "located"
+            )
         drift_ns = shown.start_ns + self._interval_ns()
         if fix.spread > SHARP_BEAMS or fix.focus_spread_rad > 1:
             self._try_again(shown, "unsure")
