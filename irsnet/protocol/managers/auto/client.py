@@ -46,6 +46,11 @@ class Client:
         """Those that the user still hears."""
         return [t for t in self.tracks if t.route.name == route and not t.unheard]
 
+    def lacks(self, route: str) -> bool:
+        """Whether it hears other routes, but not that one."""
+        routes = {track.route.name for track in self.tracks if not track.unheard}
+        return bool(routes) and route not in routes
+
     def leave(self) -> None:
         self.present = False
         for track in self.tracks:
@@ -105,7 +110,7 @@ class Client:
             self._steer("manager")
         if self._holding and not self._verdict.triggered:
             self._verdict.succeed()
-        if verdict in ("shadow", "weak") or track not in self.tracks or self.needy:
+        if verdict in ("shadow", "weak") or self.needy:
             self._troubled(self)
 
     def _choose(self, reason: str) -> bool:

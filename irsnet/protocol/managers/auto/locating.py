@@ -8,6 +8,7 @@ import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.protocol.ap.interface import Beam
+from irsnet.protocol.managers.auto.aiming import Aiming
 from irsnet.protocol.managers.auto.belief import SHARP_BEAMS, Belief, Fix
 
 # The spread, in beams, up to which each size of layout is used.
@@ -16,7 +17,7 @@ _ON_A_LINE = ((2, 0.6), (4, 0.7), (7, 0.8), (11, 0.9))  # how many probes, and h
 _ON_A_PLANE = ((3, 0.6), (7, 0.7), (19, 0.8), (37, 0.9))
 _BEYOND_BEAMS = 0.9  # the user is looked for this far outside the probes
 _GRID_POINTS = {0: 1, 1: 81, 2: 23}  # on each axis
-_FOCUSING_SPREAD_RAD = 0.7  # from which two more probes measure the focus
+FOCUSING_SPREAD_RAD = 0.7  # from which two more probes measure the focus
 _FOCUS_PROBE_RAD = 2.0
 _FOCUS_POINTS = 7
 _PATTERN_ERROR = 0.04  # of the strongest amplitude: flaws and weak rays
@@ -56,10 +57,10 @@ def _layout(across: bool, up: bool, size: int) -> _Layout:
 class Look:
     """One set of probes. The less sure the belief is, the more widely they stand."""
 
-    def __init__(self, belief: Belief, t_ns: int, spread: float, thrift: float) -> None:
+    def __init__(self, belief: Belief, centre: complex, spread: float, focusing: bool) -> None:
         aiming = self._aiming = belief.aiming
         self._belief, self._spread = belief, max(spread, 0.1)
-        self.centre = belief.place_at(t_ns)
+        self.centre = centre
         self.size = sum(spread > limit for limit in SPREADS[:-1])
         self._layout = _layout(aiming.across, aiming.up, self.size)
         focus_rad, most_rad = belief.focus_rad, aiming.most_focus_rad
@@ -67,9 +68,8 @@ class Look:
             aiming.beam(self.centre + offset, focus_rad) for offset in self._layout.probes
         ]
         self._focuses_rad = np.array([focus_rad])
-        if self.size < 2 and (doubt_rad := belief.focus_spread_rad) > _FOCUSING_SPREAD_RAD * min(
-            thrift, 1.4
-        ):
+        if focusing and self.size < 2:
+            doubt_rad = belief.focus_spread_rad
             nearer_and_farther = focus_rad + _FOCUS_PROBE_RAD, focus_rad - _FOCUS_PROBE_RAD
             self.beams += [aiming.beam(self.centre, other) for other in nearer_and_farther]
             ends_rad = max(0, focus_rad - 2 * doubt_rad), min(most_rad, focus_rad + 2 * doubt_rad)
@@ -122,7 +122,7 @@ class Look:
             if focus_rad > focuses_rad[-2] and focuses_rad[-1] < aiming.most_focus_rad:
                 focus_spread_rad = self._belief.focus_spread_rad  # it may be nearer still
             else:
-                focus_spread_rad = min(focus_spread_rad, _FOCUSING_SPREAD_RAD / 2)
+                focus_spread_rad = min(focus_spread_rad, FOCUSING_SPREAD_RAD / 2)
         snr = math.exp(np.vdot(weights, np.log(snrs[side] + 1e-30)))
         place = (self.centre + offset) * (-1 if side else 1)
         return Fix(place, spread, focus_rad, focus_spread_rad, snr, bool(side))
@@ -158,9 +158,9 @@ class Look:
 class GridLook:
     """For a surface that holds only a grid of beams: the one in use, and its neighbours."""
 
-    def __init__(self, belief: Belief, t_ns: int, spread: float, thrift: float) -> None:
-        aiming = self._aiming = belief.aiming
-        self.centre, self.size = belief.place_at(t_ns), 1 + (spread > SPREADS[1])
+    def __init__(self, aiming: Aiming, centre: complex, spread: float) -> None:
+        self._aiming = aiming
+        self.centre, self.size = centre, 1 + (spread > SPREADS[1])
         self.beams = aiming.route.neighbours(aiming.beam(self.centre, 0.0))
         if self.size > 1:
             around = (other for beam in self.beams for other in aiming.route.neighbours(beam))

@@ -6,12 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from irsnet.common.arrays import Floats
-from irsnet.protocol.ap.interface import Beam
+from irsnet.protocol.ap.interface import Ap, Beam, KnownRoute
 from irsnet.protocol.managers.auto.aiming import Aiming
 
 _LOUD = 0.01  # of the strongest probe's power: the amplitudes are then off by up to a tenth
 _UNSTEADY = 0.01  # the share of a stray power that counts as noise, as it fades meanwhile
 _WIDER_THAN_A_BEAM = 6  # symbols
+
+
+def has_strays(ap: Ap, route: KnownRoute) -> bool:
+    """The direct route has none, as the AP's own beam turns all signals alike."""
+    return len(ap.routes) > 1 and route.has_surface
 
 
 class Separated(NamedTuple):

@@ -5,26 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from irsnet.common.arrays import Floats
 from irsnet.common.units import NS_PER_S
 from irsnet.protocol.ap.interface import Ap
+from irsnet.protocol.managers.auto import pace
 from irsnet.protocol.managers.auto.belief import SHARP_BEAMS, Belief, Fix
 from irsnet.protocol.managers.auto.locating import SPREADS, GridLook, Look
 from irsnet.protocol.managers.auto.patience import Patience
 from irsnet.protocol.managers.auto.pieces import CHECK, TRACK, Pieces, Shown
-from irsnet.protocol.managers.auto.stray import Symbols
+from irsnet.protocol.managers.auto.stray import Symbols, has_strays
 from irsnet.protocol.waiting import Alarm, Process, now_ns
 
-# How far the spread may grow between probes, in beams: with SNR to spare, with little, and at most.
-_GROWTH, _TIGHT_GROWTH, _MOST_GROWTH = 0.23, 0.15, 0.36
-_TIGHT_MARGIN = 30.0  # of the SNR over what a packet needs
-_SPARE_SLOWDOWN = 1.4
-_LONGEST_WAIT_NS = 200_000_000
-# While training takes less of the air than this, every user is probed as if it stood that near.
-_CHEAP_SHARE, _CAUTIOUS_RANGE_M = 0.007, 4.5
-_LEAST_CAUTION = 0.45  # beyond that, as if it stood further off in proportion, down to this share
-_WANTED_PILOT_SNR, _MOST_REPEATS = 20.0, 8
 _SURPRISE = 4.0  # a fall of the SNR by this factor may mean a wrong beam
-_SHADOW = 10.0
+_SHADOW = 10.0  # and one by this, if the place is the same, is a shadow
 _VAGUE_BEAMS = 0.45
 _GUESS_CAUTION = 1.5  # a search tries many guesses, so each must stand further out of the noise
 _OUTWARD_PROBES = 2  # that go unheard or leave it unsure, before the whole room is searched
@@ -48,20 +41,21 @@ class Track:
         rival_level: Callable[["Track"], float],
     ) -> None:
         self.belief, self.route = belief, belief.aiming.route
-        self.serving = self.heard_once = self.confirmed = False
+        self.serving = self.heard_once = False
+        self._confirmed = False  # whether probes have ever been sure of it
         self.needed = True  # whether the user has no other track that works
         self.unheard = self.unsure = 0  # probes in a row
         self.failed_ns = -1  # when a try last failed on it, unless probes have found it since
         self._ap, self._env, self._pieces, self._user = ap, ap.env, pieces, user
         self._changed, self._rival_level = changed, rival_level
         self._needed_snr = ap.needed_snr(user)
-        self._stray = len(ap.routes) > 1 and self.route.has_surface
+        self._stray = has_strays(ap, self.route)
         self._paired = self._stray
         self._due_ns, self._reason = 0, "guess"
         self._doubt = 0.0  # a spread that the next probes must cover
         self._probing = self._ended = self._failing = False
         self._checks_from_ns = 0
-        self._patience = Patience(_FRUITLESS_SHARE, _LONGEST_WAIT_NS)
+        self._patience = Patience(_FRUITLESS_SHARE, pace.LONGEST_WAIT_NS)
         self._alarm = Alarm(ap.env)
 
     @property
@@ -122,27 +116,12 @@ class Track:
 
     def probe(self) -> Process:
         """Look for the user where it should be, and plan the next look."""
-        ap, belief, reason = self._ap, self.belief, self._reason
-        at_ns = now_ns(self._env)
-        spread, repeats = max(belief.spread_at(at_ns), self._doubt), self._repeats(belief.level)
-        if self.unheard and not self.needed:
-            spread = min(spread, SPREADS[1])
-        elif self.unheard:
-            # By turns: further out for a wrong beam, and longer at the same place for a shadow.
-            deep = self._repeats(0.0)
-            if deep > repeats and self.unheard % 2 == 0:
-                spread, repeats = min(spread, SPREADS[1]), deep
-            else:
-                turn = (self.unheard + 1) // 2 if deep > repeats else self.unheard
-                spread = max(spread, SPREADS[1 + (turn - 1) % 3])
-        look = (Look if belief.aiming.free else GridLook)(
-            belief, at_ns, spread, self._pieces.thrift()
-        )
-        repeats = repeats if look.size < 2 else 1
+        belief, reason, at_ns = self.belief, self._reason, now_ns(self._env)
+        look, repeats = self._next_look(at_ns)
         symbols = Symbols(
             belief.aiming, look.beams, look.centre, repeats, self._stray, self._paired
         )
-        ap.note(f"probe: {reason}", self._user, self.route.name)
+        self._ap.note(f"probe: {reason}", self._user, self.route.name)
         self._probing, self._doubt = True, 0.0
         rank = TRACK if reason == "drift" else CHECK
         shown = yield from self._pieces.show([self._user], self.route, symbols.beams, rank)
@@ -150,69 +129,84 @@ class Track:
         if self._ended:
             return
         if reason == "failure":
-            self._checks_from_ns = at_ns + round(
-                self._pieces.thrift() * shown.air_ns / _CHECKS_SHARE
-            )
+            rest_ns = self._pieces.thrift() * shown.air_ns / _CHECKS_SHARE
+            self._checks_from_ns = at_ns + round(rest_ns)
         if np.isnan(powers := shown.powers[self._user]).any():
             self._try_again(shown, "no report")
             return
         powers, noise, self._paired = symbols.separate(powers)
         if self._paired and not symbols.paired:
             self._try_again(shown, "stray signal")
-            return
-        noise += _LEAK * self._rival_level(self) * ap.pilot_samples
+        else:
+            self._judge(look, powers, noise, shown)
+
+    def _next_look(self, at_ns: int) -> tuple[Look | GridLook, int]:
+        """The probes, and how often to show them."""
+        belief, thrift, samples = self.belief, self._pieces.thrift(), self._ap.pilot_samples
+        spread = max(belief.spread_at(at_ns), self._doubt)
+        repeats = pace.repeats(max(belief.level, self._needed_snr) * samples, thrift)
+        if self.unheard and not self.needed:
+            spread = min(spread, SPREADS[1])
+        elif self.unheard:
+            # By turns: further out for a wrong beam, and longer at the same place for a shadow.
+            deep = pace.repeats(self._needed_snr * samples, thrift)
+            if deep > repeats and self.unheard % 2 == 0:
+                spread, repeats = min(spread, SPREADS[1]), deep
+            else:
+                turn = (self.unheard + 1) // 2 if deep > repeats else self.unheard
+                spread = max(spread, SPREADS[1 + (turn - 1) % 3])
+        centre = belief.place_at(at_ns)
+        if not belief.aiming.free:
+            look: Look | GridLook = GridLook(belief.aiming, centre, spread)
+        else:
+            look = Look(belief, centre, spread, pace.wants_focus(belief, thrift))
+        return look, repeats if look.size < 2 else 1
+
+    def _judge(self, look: Look | GridLook, powers: Floats, noise: float, shown: Shown) -> None:
+        belief, samples = self.belief, self._ap.pilot_samples
         belief.hear_speed(shown.start_ns, shown.speeds_mps[self._user])
-        noise *= _GUESS_CAUTION if reason == "guess" else 1
-        strongest_snr = float(powers.max()) / ap.pilot_samples
-        fix = look.read(powers, noise, self._error(shown), ap.pilot_samples)
-        if fix is not None and look.size and self._is_leak(fix, strongest_snr):
-            fix = None
-        self._judge(look, fix, strongest_snr, shown)
+        noise += _LEAK * self._rival_level(self) * samples
+        noise *= 1 if self.heard_once else _GUESS_CAUTION
+        strongest_snr = float(powers.max()) / samples
+        fix = look.read(powers, noise, self._error(shown), samples)
+        if fix is None or (look.size and self._is_leak(fix, strongest_snr)):
+            self._coast(shown)
+            return
+        fall = belief.level / min(fix.snr, _SURPRISE * strongest_snr)
+        surprise = min(max(_SURPRISE, math.exp(5 * belief.fading)), _SHADOW)  # 2.5 deviations
+        if fall > surprise and look.size == 0 and self.heard_once and belief.aiming.axes:
+            self._doubt = SPREADS[1]  # so few probes cannot tell a shadow from a side lobe
+            self._due_ns, self._reason = 0, "fall"
+        else:
+            self._accept(fix, fall, shown)
 
     def _is_leak(self, fix: Fix, strongest_snr: float) -> bool:
         """In a shadow, the probes hear the side lobes of other rays, which seem to be anywhere.
         A user who had really moved away would be as strong as before on one of them."""
         belief = self.belief
-        if (
-            not (self.confirmed and belief.aiming.free)
-            or _SHADOW * strongest_snr > belief.best_level
-        ):
-            return False
+        faint = _SHADOW * strongest_snr <= belief.best_level
+        far = belief.aiming.distance(fix.place, belief.place) > 0.3 + 1.5 * belief.spread
         return (
-            fix.spread > _VAGUE_BEAMS
-            or belief.aiming.distance(fix.place, belief.place) > 0.3 + 1.5 * belief.spread
+            self._confirmed and belief.aiming.free and faint and (far or fix.spread > _VAGUE_BEAMS)
         )
 
-    def _judge(
-        self, look: Look | GridLook, fix: Fix | None, strongest_snr: float, shown: Shown
-    ) -> None:
+    def _coast(self, shown: Shown) -> None:
+        """A deep shadow or a wrong beam. The belief stands, and the probes look further out."""
+        self.unheard += 1
+        self._changed(self, "lost" if self.lost else "unheard")
+        self._try_again(shown, "unheard")
+        if not self.needed and self.unheard > 1:
+            self._due_ns = max(self._due_ns, shown.start_ns + self._interval_ns())
+
+    def _accept(self, fix: Fix, fall: float, shown: Shown) -> None:
         belief = self.belief
-        if fix is None:  # a deep shadow or a wrong beam: coast, and look further out
-            self.unheard += 1
-            self._changed(self, "lost" if self.lost else "unheard")
-            self._try_again(shown, "unheard")
-            if not self.needed and self.unheard > 1:
-                self._due_ns = max(self._due_ns, shown.start_ns + self._interval_ns())
-            return
-        fall = belief.level / min(fix.snr, _SURPRISE * strongest_snr)
-        surprise = min(max(_SURPRISE, math.exp(5 * belief.fading)), _SHADOW)
-        if fall > surprise and look.size == 0 and self.heard_once and belief.aiming.axes:
-            self._doubt = SPREADS[1]  # so few probes cannot tell a shadow from a side lobe
-            self._due_ns, self._reason = 0, "fall"
-            return
         self._failing, self.unheard, self.failed_ns = self.failed_ns >= 0, 0, -1
         self.unsure = (self.unsure + 1) * (fix.spread > SHARP_BEAMS and belief.aiming.free)
+        self.heard_once, self._confirmed = True, self._confirmed or not self.unsure
         belief.take(fix, shown.start_ns)
-        self.heard_once, self.confirmed = True, self.confirmed or not self.unsure
-        caution = min(1.0, _CHEAP_SHARE / max(self._pieces.share(), 1e-9))
-        caution = caution if self._pieces.is_crowded() else max(caution, _LEAST_CAUTION)
-        belief.least_beams_per_m = caution * belief.aiming.beams_per_rad / _CAUTIOUS_RANGE_M
-        if fall > _SHADOW:
-            self._changed(self, "shadow")
-        else:
-            self._changed(
-                self, "weak" if self._failing and self.margin < _TIGHT_MARGIN else "located"
-            )
+        belief.least_beams_per_m = pace.least_beams_per_m(belief, self._pieces)
+        weak = self._failing and self.margin < pace.TIGHT_MARGIN
+        self._changed(self, "shadow" if fall > _SHADOW else "weak" if weak else "located")
         drift_ns = shown.start_ns + self._interval_ns()
         if fix.spread > SHARP_BEAMS or fix.focus_spread_rad > 1:
             self._try_again(shown, "unsure")
@@ -226,15 +220,7 @@ class Track:
         self._due_ns, self._reason = self._patience.due_ns, reason
 
     def _interval_ns(self) -> int:
-        growth = _TIGHT_GROWTH if 0.25 < self.margin < _TIGHT_MARGIN else _GROWTH
-        thrift = self._pieces.thrift()
-        growth = min(growth * thrift * (1 if self.serving else _SPARE_SLOWDOWN), _MOST_GROWTH)
-        return min(self.belief.growing_ns(growth), round(thrift * _LONGEST_WAIT_NS))
-
-    def _repeats(self, level: float) -> int:
-        """Weak pilots are shown several times."""
-        snr = max(level, self._needed_snr) * self._ap.pilot_samples
-        return min(math.ceil(_WANTED_PILOT_SNR / snr / self._pieces.thrift()), _MOST_REPEATS)
+        return pace.interval_ns(self.belief, self.margin, self.serving, self._pieces.thrift())
 
     def _error(self, shown: Shown) -> float:
         """The share by which the amplitude may have changed between the probes."""
