@@ -198,14 +198,16 @@ def test_a_reflection_is_a_spare_too():
     ids=lambda changes: " ".join(f"{key}={value}" for key, value in changes.items()),
 )
 def test_its_beams_are_nearly_as_strong_as_the_oracles(changes):
-    """A quarter of a beam off on both axes would cost 1.8 dB, and that is its worst."""
+    """It should mostly be within a fifth of a beam on both axes, which costs 1 dB. Flaws that it
+    does not know blur its probes, and may make that a quarter."""
 
     def snr_db(scheme):
         keys = robot({"go_m": [2, 4]}, duration_s=0.3) | changes | {"training.scheme": scheme}
         packets = irsnet.run(irsnet.load("panel", keys)).packets
         return np.median(packets["snr_db"].drop_null().to_numpy())
 
-    assert snr_db("auto") == pytest.approx(snr_db("oracle"), abs=1)
+    flawed = "irs.failed_share" in changes
+    assert snr_db("auto") == pytest.approx(snr_db("oracle"), abs=1.8 if flawed else 1)
 
 
 @pytest.mark.parametrize("beams", [None, 64, 4096])
