@@ -23,6 +23,7 @@ from irsnet.rare.mixture import FADE, FADE_AT_TRAINING
 from irsnet.results.service import Rows
 from irsnet.results.tally import Tally
 from irsnet.scenario.plugins.custom import Custom
+from irsnet.scenario.plugins.registry import is_managed
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.traffic import Periodic, Poisson
 
@@ -78,8 +79,8 @@ def survey(scenario: Scenario, custom: Custom, run: Callable[[Episode], Seen]) -
 
 def _keeps_beams(scenario: Scenario, plan: Plan) -> bool:
     """Whether a beam may outlast a sweep that fails to find its user, unless the lead-in is set."""
-    keeps = scenario.tracking is not None or len(plan.routes) > 1
-    return keeps and plan.manager is not None and scenario.rare.lead_in_ms is None
+    keeps = scenario.tracking or len(plan.routes) > 1 or is_managed(scenario.training.scheme)
+    return bool(keeps) and plan.manager is not None and scenario.rare.lead_in_ms is None
 
 
 def _changes_with_time(scenario: Scenario, plan: Plan) -> bool:
@@ -120,7 +121,7 @@ def _with_leads(
     if scenario.rare.lead_in_ms is not None:
         lead_in_ns = ns_from_ms(scenario.rare.lead_in_ms)
     covered = tally.counted_ns >= min(plan.end_ns, lead_in_ns)
-    if not covered or _packets_steer_training(plan, tally):
+    if not covered or _packets_steer_training(scenario, plan, tally):
         traffic_ns = NEVER_NS
     return replace(keyed, lead_in_ns=lead_in_ns, traffic_lead_ns=traffic_ns)
 
@@ -141,11 +142,12 @@ def _first_beams_ns(plan: Plan, rows: Rows) -> int:
     return 2 * round(np.quantile(waits_ns, 0.75)) if waits_ns and plan.manager else 0
 
 
-def _packets_steer_training(plan: Plan, tally: Tally) -> bool:
+def _packets_steer_training(scenario: Scenario, plan: Plan, tally: Tally) -> bool:
     """If not, the beams come out the same in a lead-in without packets, which is far quicker."""
     if plan.mac.target_bler is not None or any(member.flow.saturated for member in plan.members):
         return True
-    if plan.manager is None or not (plan.watch.judges or plan.guarded or len(plan.routes) > 1):
+    listens = plan.watch.judges or is_managed(scenario.training.scheme) or len(plan.routes) > 1
+    if plan.manager is None or not listens:
         return False
     prompted = sum(n for reason, n in tally.triggers.items() if reason not in _UNPROMPTED)
     trainings = tally.sweeps + tally.probes

@@ -11,6 +11,7 @@ from irsnet.rare.design import Timing
 from irsnet.scenario.build import schemes
 from irsnet.scenario.build.plan import build_plan
 from irsnet.scenario.plugins.custom import Custom
+from irsnet.scenario.plugins.registry import is_auto, is_managed
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.traffic import OnOff
 
@@ -19,6 +20,9 @@ _COUNTED_ARRIVALS = 2000
 _LEAST_TAIL_NS = 1_000_000
 _SPELLS = 5  # of on-off traffic, in a lead-in
 _FILTER_MEMORIES = 5
+# `auto` trains at its usual pace this long after its first beams. It keeps to no clock, so its grid
+# only varies the lead-in, lest each window meet the users' probes at the same phase.
+_AUTO_MEMORY_NS, _AUTO_GRID_NS = 150_000_000, 110_000_000
 
 
 class Pace(NamedTuple):
@@ -70,7 +74,7 @@ def by_keys(scenario: Scenario, custom: Custom) -> tuple[Timing, Pace, Plan]:
 
 def _periods_ns(scenario: Scenario, plan: Plan) -> list[int]:
     """Of the training that goes by the clock."""
-    if plan.guarded:
+    if is_managed(scenario.training.scheme):
         return []
     if plan.manager is None:
         return [plan.oracle_period_ns] if plan.oracle_period_ns else []
@@ -80,6 +84,8 @@ def _periods_ns(scenario: Scenario, plan: Plan) -> list[int]:
 
 def _grid_ns(scenario: Scenario, plan: Plan) -> int:
     """A grid that suits both sweeps and probes, unless that is far coarser than the sweeps' own."""
+    if is_auto(scenario.training.scheme):
+        return _AUTO_GRID_NS
     periods_ns = _periods_ns(scenario, plan) or [1]
     common_ns = math.lcm(*periods_ns)
     return common_ns if common_ns <= 2 * max(periods_ns) else periods_ns[0]
@@ -99,6 +105,8 @@ def beam_memory_ns(scenario: Scenario, plan: Plan, probes_apart_ns: int = NEVER_
     """
     if plan.guarded or plan.mac.outer_loop_step is not None:
         return NEVER_NS
+    if is_auto(scenario.training.scheme):
+        return _AUTO_MEMORY_NS
     periods_ns, tracking = _periods_ns(scenario, plan), scenario.tracking
     if plan.manager is None:
         return max(periods_ns, default=0)
