@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from irsnet.common.arrays import Floats
 from irsnet.common.records import LATE, ON_TIME, PENDING
@@ -22,6 +23,7 @@ from irsnet.rare.kinds.first_hop import FIRST_HOP
 from irsnet.rare.mixture import FADE, FADE_AT_TRAINING
 from irsnet.results.service import Rows
 from irsnet.results.tally import Tally
+from irsnet.results.weighted import CYCLE
 from irsnet.scenario.plugins.custom import Custom
 from irsnet.scenario.plugins.registry import is_managed
 from irsnet.scenario.schema.model import Scenario
@@ -34,6 +36,7 @@ _TOLERATED_DB, _TOLERATED_MISSES = 0.3, 0.01  # between a window in an episode a
 _RARELY = 0.02  # training that packets bring about, for each that comes without them
 _UNPROMPTED = ("start", "period", "coherence", "moved", "no_beam", "track_lost", "retry")
 _MOST_TRIES, _MOST_INSTANTS = 4, 12
+_MOST_FADES, _LEAST_RETRIES = 16, 3  # to find out when a packet is tried again
 _DENSE_TRAINING = 0.25  # times a wavelength of a user's way
 _SCOUT_ERROR_NS = 100_000
 
@@ -63,11 +66,20 @@ def survey(scenario: Scenario, custom: Custom, run: Callable[[Episode], Seen]) -
     kinds = _kinds(
         scenario, custom, plan, long_run.rows, scouted or _trains_densely(plan, long_run.tally)
     )
-    tries_ns, packet_tries = _tries(scenario, plan, long_run.rows)
+    waits_ns, rows = _waits_ns(plan, long_run.rows), long_run.rows
+    if is_managed(scenario.training.scheme) and FADE in kinds and plan.mac.max_transmissions > 1:
+        # A manager may hold a retry while it checks the beam, which only a failed try shows.
+        fading = Design(laid_out, (FADE,), waits_ns)
+        for number in range(_NUMBER, _NUMBER - _MOST_FADES * CYCLE, -CYCLE):
+            if np.count_nonzero(_retried(rows)) >= _LEAST_RETRIES:
+                break
+            faded = run(Episode(scenario, number, custom, fading, spans[0])).rows
+            rows = {name: np.append(rows[name], faded[name]) for name in rows}
+    tries_ns, packet_tries = _tries(scenario, plan, rows)
     return Design(
         timing=replace(laid_out, spans_stops=FADE in kinds and _keeps_beams(scenario, plan)),
         kinds=kinds,
-        waits_ns=_waits_ns(plan, long_run.rows),
+        waits_ns=waits_ns,
         tries_ns=tries_ns,
         packet_tries=packet_tries,
         service_ns=service_ns,
@@ -238,13 +250,18 @@ def _waits_ns(plan: Plan, rows: Rows) -> tuple[int, ...]:
     return tuple(waits_ns)
 
 
+def _retried(rows: Rows) -> NDArray[np.bool_]:
+    """The packets that got through at their second try."""
+    return np.asarray((rows["outcome"] <= LATE) & (rows["transmissions"] == 2))
+
+
 def _tries(scenario: Scenario, plan: Plan, rows: Rows) -> tuple[tuple[int, ...], int]:
     """When the packets within one survival time are tried on idle air, and how often each."""
     got = rows["outcome"] <= LATE
     air_ns = round(np.median(rows["air_ns"][got])) if got.any() else plan.air.symbol_ns
     step_ns = air_ns + plan.feedback.slowest_ns
     step_ns += -step_ns % (plan.air.slot_ns or 1)
-    if (retried := got & (rows["transmissions"] == 2)).any():
+    if (retried := _retried(rows)).any():
         step_ns = round(np.median(rows["retry_ns"][retried]))
     deadline_ns = max((member.flow.deadline_ns for member in plan.members), default=0)
     tries = min(plan.mac.max_transmissions, _MOST_TRIES, 1 + deadline_ns // step_ns)

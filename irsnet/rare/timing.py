@@ -103,10 +103,10 @@ def beam_memory_ns(scenario: Scenario, plan: Plan, probes_apart_ns: int = NEVER_
 
     Probes that go by the coherence time may be known to come sooner than their period.
     """
-    if plan.guarded or plan.mac.outer_loop_step is not None:
+    if plan.mac.outer_loop_step is not None:
         return NEVER_NS
-    if is_auto(scenario.training.scheme):
-        return _AUTO_MEMORY_NS
+    if is_managed(scheme := scenario.training.scheme):
+        return _AUTO_MEMORY_NS if is_auto(scheme) else NEVER_NS
     periods_ns, tracking = _periods_ns(scenario, plan), scenario.tracking
     if plan.manager is None:
         return max(periods_ns, default=0)
