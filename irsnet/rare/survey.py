@@ -262,7 +262,10 @@ def _tries(scenario: Scenario, plan: Plan, rows: Rows) -> tuple[tuple[int, ...],
     step_ns = air_ns + plan.feedback.slowest_ns
     step_ns += -step_ns % (plan.air.slot_ns or 1)
     if (retried := _retried(rows)).any():
-        step_ns = round(np.median(rows["retry_ns"][retried]))
+        seen_ns = round(np.median(rows["retry_ns"][retried]))
+        # A manager's holds vary, and the short ones lose most packets. A fade that is forced for a
+        # short gap often covers a longer one too, but seldom the other way round.
+        step_ns = (step_ns + seen_ns) // 2 if is_managed(scenario.training.scheme) else seen_ns
     deadline_ns = max((member.flow.deadline_ns for member in plan.members), default=0)
     tries = min(plan.mac.max_transmissions, _MOST_TRIES, 1 + deadline_ns // step_ns)
     survival_ns = ns_from_ms(scenario.requirement.survival_ms)

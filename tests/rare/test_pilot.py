@@ -44,7 +44,7 @@ def test_auto_gets_a_short_lead_in_and_its_held_retry_is_found():
     )
     design = surveyed(case)
     assert design.timing.lead_in_ns + design.timing.grid_ns < 400 * MS
-    assert design.tries_ns[1] > 60_000  # the check takes two probes and a report at least
+    assert design.tries_ns[1] > 45_000  # half way to one that waits for a probe and a report
 
 
 def test_a_burst_lasts_about_as_long_as_a_queue_most_likely_takes_to_fill():
