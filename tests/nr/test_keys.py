@@ -70,6 +70,10 @@ def test_a_deadline_that_the_frame_rules_out_is_warned_of():
     shared = {"users.u.count": 2, "users.u.traffic.deadline_ms": 0.3}
     assert "can never be met if the surface must turn" in warnings_of(shared)
     assert "deadline" not in warnings_of({"users.u.traffic.deadline_ms": 0.6})
+    granted = {"direction": "uplink", "access": "grant", "grant_period_ms": 2, "deadline_ms": 1}
+    assert "just missed a grant, which can take up to 2759" in warnings_of(
+        {"users.u.traffic": granted}
+    )
     crowded = UPLINK | {"users.u.traffic.rate_pps": 14_000}
     assert "The uplink has 23% of the air and its traffic needs 25%" in warnings_of(crowded)
 
@@ -131,6 +135,14 @@ def test_check_gives_the_length_of_a_sweep_that_slots_cut():
     # The sweep itself starts at another place of the pattern, which may add one more uplink.
     length_us = named(events, "sweep.end")[0]["duration_ns"] / 1e3
     assert survey(still(changes))["sweep_us"] == pytest.approx(length_us, abs=170)
+
+
+def test_a_saved_run_is_replayed_on_its_frame(tmp_path):
+    changes = {"nr": {"numerology": 5, "n1_symbols": 30}, "training.scheme": "nr"}
+    result = irsnet.run(still(changes | {"duration_s": 0.06, "warmup_s": 0.03}), out=tmp_path)
+    assert irsnet.load(tmp_path).nr.decode_symbols == 15
+    story = command("explain", tmp_path, "--packet", result.packets["id"][0].as_py()).stdout
+    assert "is decoded after 33.447 µs of processing" in " ".join(story.split())
 
 
 def test_explain_the_report_and_perfetto_show_the_frame(tmp_path):

@@ -87,9 +87,22 @@ def test_a_failed_beam_is_detected_and_another_route_recovers_the_user(count):
     assert 59.5e6 < lost[0]["arrival_ns"] < lost[-1]["arrival_ns"] < change["t_ns"]
 
 
-def test_a_user_who_hears_no_wide_beam_gets_none():
-    summary = irsnet.run(still(NR | {"ap.power_dbm": -80})).summary
+@pytest.mark.parametrize("samples", [1, 1000])
+def test_a_user_who_hears_no_wide_beam_gets_none(samples):
+    summary = irsnet.run(
+        still(NR | {"ap.power_dbm": -80, "training.pilot_samples": samples})
+    ).summary
     assert summary["misses"]["no_beam"] == summary["packets"]["lost"] > 100
+
+
+def test_signs_of_failure_within_2_ms_count_as_one():
+    changes = {"nr": {"csi_period_ms": 1, "failure_count": 4}, "duration_s": 0.09}
+    changes["outages.door"] = {"start_s": 0.0655, "end_s": 1, "loss_db": 200}
+    _, events = traced(still(NR | changes), "protocol")
+    [failure] = [e for e in named(events, "retrain.trigger") if e["reason"] == "failures"]
+    assert failure["t_ns"] > 65.5e6 + 3 * 2e6
+    probes = [e for e in named(events, "track.probe") if 65.5e6 < e["t_ns"] < failure["t_ns"]]
+    assert len({event["probe"] for event in probes}) == 7
 
 
 def test_more_beams_than_a_burst_holds_take_turns():

@@ -6,6 +6,7 @@ from support import named, still, traced
 
 import irsnet
 from irsnet.radio.arrays.codebook import Beam
+from irsnet.scenario.advice.checks import Advice
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins import registry
 from irsnet.training.schemes.beam_grid import BeamGrid
@@ -53,6 +54,7 @@ def test_the_oracle_loses_the_gain_that_the_grid_does():
 
     losses_db = snr_db({"nr.surface_beams": "off"}) - snr_db({})
     assert 9 < losses_db.mean() < 12  # each beam is 8 beamwidths wide, which is 9 dB
+    assert any("lose 9 dB or more" in note for note in Advice(still(WALKERS)).notes())
 
 
 def test_a_managers_own_beams_and_weights_give_way_to_the_surfaces():

@@ -11,7 +11,7 @@ from irsnet.scenario.advice.frame_latency import FrameLatencies
 from irsnet.scenario.build import timing
 from irsnet.scenario.plugins.registry import BUILT_IN, is_managed, is_nr
 from irsnet.scenario.schema.model import Scenario, origin
-from irsnet.scenario.schema.traffic import Saturated
+from irsnet.scenario.schema.traffic import Periodic, Saturated, Traffic
 
 _REPLACED = (
     *(("radio", "symbol_us"), ("mac", "slot_symbols")),
@@ -68,6 +68,11 @@ class FrameAdvice:
                 "The uplink follows the downlink with no guard, and a real user needs 7 µs to "
                 "turn round. An S slot has one, by nr.special."
             )
+        if (loss_db := max((grid.least_loss_db for grid in self._grids), default=0)) >= 1:
+            yield (
+                f"The wide beams of nr.surface_beams lose {loss_db:.0f} dB or more. The SNRs here "
+                "are those of aimed beams, and leave that out."
+            )
         if self._grids and self._sweeps and self._scenario.training.scheme in BUILT_IN:
             yield (
                 "With nr.surface_beams, a sweep shows each of a surface's beams in turn, whatever "
@@ -102,6 +107,14 @@ class FrameAdvice:
                     f"{deadline} is too short for {percent(share)} of its packets even on idle "
                     f"air, as the frame can take up to {latency.longest_ns / 1e3:.0f} µs."
                 )
+            elif (
+                wait_ns := _grant_wait_ns(traffic)
+            ) and latency.longest_ns + wait_ns > deadline_ns:
+                longest_ns = latency.longest_ns + wait_ns
+                yield (
+                    f"{deadline} is too short for a packet that has just missed a grant, which "
+                    f"can take up to {longest_ns / 1e3:.0f} µs. Lower grant_period_ms."
+                )
 
     def _overloads(self, loads: Mapping[str, float]) -> Iterator[str]:
         frame, traffic = self._frame, self.latencies.traffic
@@ -113,3 +126,12 @@ class FrameAdvice:
                     f"The {name} has {share:.0%} of the air and its traffic needs {load:.0%}, so "
                     "queues will overflow. Lower the rate, or change nr.tdd."
                 )
+
+
+def _grant_wait_ns(traffic: Traffic) -> int:
+    """The longest from a packet's arrival until a configured grant falls due."""
+    if (traffic.direction, traffic.access) != ("uplink", "grant") or not traffic.grant_period_ms:
+        return 0
+    period_ns = ns_from_ms(traffic.grant_period_ms)
+    in_step = isinstance(traffic, Periodic) and ns_from_ms(traffic.period_ms) % period_ns == 0
+    return 0 if in_step else period_ns

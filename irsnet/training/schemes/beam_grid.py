@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.units import to_db
 from irsnet.radio.arrays.axis import Axis, centred
 from irsnet.radio.arrays.codebook import (
     AxisName,
@@ -87,6 +88,11 @@ class BeamGrid:
         self.beam = lru_cache(maxsize=1 << 16)(self._beam)
         self._codeword = lru_cache(maxsize=None)(self._widened_codeword)
         self._most_alike = lru_cache(maxsize=1 << 12)(self._find_most_alike)
+
+    @property
+    def least_loss_db(self) -> float:
+        """What its beams lose on average against one that aims exactly, for being so few."""
+        return sum(max(0, to_db(_beamwidths(line.axis) / line.cells)) for line in self._lines)
 
     def beams(self, ap: float | None = None) -> list[Beam]:
         """All of them, while the AP's own array aims in that direction."""

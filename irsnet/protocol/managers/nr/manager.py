@@ -1,6 +1,7 @@
 """Wide beams in the SSB bursts find each user, and CSI-RS on narrow beams then follow it."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -21,6 +22,8 @@ from irsnet.radio.theory.nr_slots import SLOT_SYMBOLS
 _ACCESS_SYMBOLS = 4 * SLOT_SYMBOLS + 28  # from a random access to its answer, and on to the beam
 _HANDOVER_DB = 3  # by which another route must be stronger
 _BOOKING_NS = 10_000_000  # how far ahead a burst is booked, so that nothing else is in its way
+_FALSE_ALARM = 0.01  # the most often that noise may pass for a beam
+_INDICATION_NS = 2_000_000  # signs of failure that come closer together count as one
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many there are
 
 
@@ -52,8 +55,12 @@ class _Manager:
     def __init__(self, settings: BeamSettings, ap: Ap) -> None:
         self._settings, self._frame = settings, settings.frame
         self._ap, self._env = ap, ap.env
-        self._least_power = 1 + settings.least_snr * ap.pilot_samples  # the noise is 1
-        self._reduce = partial(quantised, self._least_power)
+        # The noise is 1, and exceeds a level x once in e^x symbols.
+        least_power = max(1 + settings.least_snr * ap.pilot_samples, -math.log(_FALSE_ALARM))
+        self._access_db = to_db(max(least_power, math.log(self._frame.ssb_count / _FALSE_ALARM)))
+        self._reduce = partial(quantised, least_power)
+        each = math.ceil(_INDICATION_NS / settings.csi_period_ns)
+        self._most_failing = 1 + (settings.failure_count - 1) * each  # CSI-RS in a row
         self._bursts: dict[str, _Burst] = {}  # each user's latest, until it has been acted on
         self._next_burst = ap.env.event()
 
@@ -110,7 +117,7 @@ class _Manager:
         while True:
             burst = self._bursts.get(user)
             fresh = burst is not None and burst.start_ns >= since_ns
-            if burst and fresh and burst.strongest[0].power_db >= to_db(self._least_power):
+            if burst and fresh and burst.strongest[0].power_db >= self._access_db:
                 break
             yield self._next_burst
         yield self._env.timeout(self._frame.slots.duration_ns(_ACCESS_SYMBOLS))
@@ -121,7 +128,7 @@ class _Manager:
         """Keep the best narrow beam until it fails. Gives the time of the first sign of that."""
         best = yield from self._search(user, serving)
         failing_ns: list[int] = []
-        while len(failing_ns) < self._settings.failure_count:
+        while len(failing_ns) < self._most_failing:
             if best.beam != serving.beam:
                 yield until(self._env, self._applies_ns())
                 self._steer(user, serving := best)
