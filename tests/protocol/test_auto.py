@@ -125,6 +125,15 @@ def test_a_user_who_jumps_is_looked_for_nearby_and_then_everywhere(to_m, searche
     assert len(missed_s) <= 2 + 2 * searches  # a sweep and its checks take about 2 ms
 
 
+def test_a_retry_that_cannot_wait_for_a_check_takes_a_wide_beam():
+    """The robot is put into the first null, just before its next probes are due."""
+    steps = {"go_m": [0, 4.2]}, {"jump_m": [0.29, 4.2]}, {"go_m": [0.29, 6]}
+    changes = {"irs.switch_us": 100, "irs.phase_bits": None, "ap.power_dbm": 13, "duration_s": 0.2}
+    _, missed_s, notes = run(robot(*steps, start_m=(0, 4, 1)) | changes)
+    assert notes["widen"] == 1
+    assert missed_s == []
+
+
 def test_pencils_are_swept_only_where_fans_go_unheard():
     def first_searches(changes):
         _, events = traced(irsnet.load("panel", robot({"wait_s": 1}, duration_s=0.1) | changes))
@@ -165,6 +174,19 @@ def test_users_who_cannot_be_helped_get_little_air():
     summary, _, notes = run(ONE_ROBOT | changes)
     assert 0 < summary["airtime"]["training"] < 0.006 + 0.004 / 10
     assert notes["lost"] == 3
+
+
+def test_a_user_who_stops_in_a_deep_shadow_keeps_its_beam():
+    changes = robot({"go_m": [-1.5, 4]}, duration_s=0.9) | outage(90, 0.24, 0.8)
+    _, missed_s, _ = run(changes | {"ap.power_dbm": 3})
+    assert max(missed_s) < 0.8
+
+
+def test_a_packet_that_no_snr_could_carry_stops_nothing():
+    summary, _, _ = run(
+        robot({"wait_s": 1}, duration_s=0.1) | {"users.robot.traffic.bytes": 12_000}
+    )
+    assert summary["deadline_miss_ratio"] == 1
 
 
 def test_a_spare_route_takes_the_packet_that_meets_a_shadow():
@@ -273,6 +295,11 @@ def test_the_slack_is_what_the_next_packet_has_to_spare():
     # It is due in 800 µs. The probe starts after a command, and the packet needs a switch and air.
     assert slacks_ns == [(800 - 20 - 15) * 1000, (800 - 20 - 15 - 2 * (50 + 20 + 15)) * 1000]
     assert answer(lambda ap: ap.slack_ns("irs")) == np.inf
+    # A probe leaves time for three retries of its command, each 1 ns over the round trip. So this
+    # one starts at 12.8 ms, by when three packets have gone. The next is due at 13.8 ms.
+    slow = changes | {"control.loss": 1e-9, "control.latency_us": 400}
+    slack_ns = answer(lambda ap: ap.slack_ns("irs", retries=False), slow)
+    assert slack_ns == (13_800 - 12_800 - 15) * 1000 - 3
 
 
 def test_gains_on_a_grid_and_opposite_beams_agree_with_plain_gains():

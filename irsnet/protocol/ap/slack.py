@@ -40,7 +40,7 @@ class Slack:
             for station in self._stations
             if station.beam is not None and station.flow.deadline_ns < NEVER_NS
             if nr is None or not station.uplink  # NR's training takes no uplink symbols
-            for need in self._needs(station, now_ns, self._retries * retries)
+            for need in self._needs(station, now_ns, first.begin_ns, self._retries * retries)
         )
         slack_ns, free_ns = math.inf, float(first.begin_ns)
         if needs and nr is not None:  # beyond this slot, the downlink may pause
@@ -50,7 +50,9 @@ class Slack:
             slack_ns = min(slack_ns, due_ns - free_ns)
         return slack_ns
 
-    def _needs(self, station: Station, now_ns: int, retries: int) -> Iterator[tuple[int, float]]:
+    def _needs(
+        self, station: Station, now_ns: int, start_ns: int, retries: int
+    ) -> Iterator[tuple[int, float]]:
         """For each packet of a user: by when its next try must end, and the air that it takes."""
         assert station.beam is not None
         flow, route = station.flow, station.beam.route
@@ -63,17 +65,21 @@ class Slack:
         soonest_ns = air_ns + max(way_ns, 2 * self._message_ns * (flow.access == "request"))
 
         # Each as its arrival, the tries that it has had, and the air that it is expected to take.
-        packets: list[tuple[int, int, float]] = [
-            (packet.arrival_ns, packet.tries, air_ns) for packet in station.queue
-        ]
-        if retries and self._nr is None and now_ns <= station.sent_ns + air_ns + self._message_ns:
-            packets.append((station.arrived_ns, 1, 0.0))  # it may yet turn out to have failed
+        packets: list[tuple[int, int, float]] = []
+        from_ns = start_ns - soonest_ns  # a packet that is there by then goes before the training
+        if now_ns > from_ns:
+            packets += [(packet.arrival_ns, packet.tries, air_ns) for packet in station.queue]
+            if (
+                retries
+                and self._nr is None
+                and now_ns <= station.sent_ns + air_ns + self._message_ns
+            ):
+                packets.append((station.arrived_ns, 1, 0.0))  # it may yet turn out to have failed
         if flow.periodic:
-            next_ns = station.arrived_ns + flow.interval_ns
-            passed = max(0, now_ns - soonest_ns - next_ns) // flow.interval_ns
-            packets.append((next_ns + passed * flow.interval_ns, 0, air_ns))
+            periods = max(0, from_ns - station.arrived_ns) // flow.interval_ns + 1
+            packets.append((station.arrived_ns + periods * flow.interval_ns, 0, air_ns))
         elif flow.interval_ns < NEVER_NS:  # one may come at once, and the usual number after it
-            packets.append((now_ns - air_ns, 0, air_ns * flow.deadline_ns / flow.interval_ns))
+            packets.append((from_ns, 0, air_ns * flow.deadline_ns / flow.interval_ns))
 
         for arrival_ns, tries, expected_ns in packets:
             due_ns = self._last_end_ns(

@@ -12,6 +12,7 @@ from irsnet.common.arrays import Floats
 from irsnet.protocol.ap.interface import Beam, KnownRoute
 
 _USUAL_RANGE_M = 6.0
+_WIDENING_RAD = 3.0  # costs 3.6 dB on each axis
 _FOCUS_STEP_RAD = 5.0  # between two sweeps, so that no user is more than half of it out of focus
 
 
@@ -33,9 +34,8 @@ class Aiming:
         elements = max(route.columns * self.across, route.rows * self.up)
         self.beams_per_rad = elements * route.spacing_wavelengths
         half_width_m = self.beams_per_rad * route.wavelength_m / 2
-        self.focus_at_1m_rad = (
-            (route.near_field and self.free) * math.pi * half_width_m**2 / route.wavelength_m
-        )
+        self._edge_at_1m_rad = math.pi * half_width_m**2 / route.wavelength_m
+        self.focus_at_1m_rad = self._edge_at_1m_rad * (route.near_field and self.free)
         self.most_focus_rad = self.focus_at_1m_rad / route.min_range_m
         self._reach = min(1.0, 2 * route.spacing_wavelengths)
 
@@ -51,6 +51,12 @@ class Aiming:
             self.range_m(focus_rad) if focus_rad > 0 else None,
             ap=self.ap_direction,
         )
+
+    def wide_beam(self, place: complex, focus_rad: float) -> Beam:
+        """One that is out of focus on purpose. It is weaker, but wider, and has no nulls."""
+        beam = self.beam(place, focus_rad)
+        range_m = self._edge_at_1m_rad / (focus_rad + _WIDENING_RAD)
+        return self.route.beam(beam.horizontal, beam.vertical, range_m, ap=self.ap_direction)
 
     def place(self, beam: Beam) -> complex:
         route = self.route

@@ -9,10 +9,12 @@ from irsnet.protocol.ap.interface import Beam
 from irsnet.protocol.managers.auto.aiming import Aiming
 
 SHARP_BEAMS = 0.33  # a spread that is small enough to steer by
+SHADOW = 10.0  # a fall of the SNR by this factor, at the same place, is a shadow
 _DRIFT = 0.5  # the spread grows by this share of the beams that the user may have crossed
 # The beam lags the user by this share of its way, up to so many beams. A beam that kept up would be
 # further off when the user turns back.
 _LAG, _MOST_LAG_BEAMS = 0.3, 0.12
+_STEADY = 0.3  # the share of that growth that is due to the error of the velocity
 _COASTING_NS = 600_000_000  # after which nobody is taken to keep its course
 _STEPS_PER_BEAM = 16  # of a moving data beam
 _FIRST_RANGE_M = 2.0  # assumed until the user has been seen to move
@@ -59,11 +61,16 @@ class Belief:
         self.level = snr  # it rises slowly, and falls at once
         self.best_level = snr  # it falls slowly, so that it outlasts a shadow
         self.fading = _USUAL_FADING  # the standard deviation of the amplitude, over its mean
+        self.suspect = False  # whether it may be a side lobe, until one more search
         self.speed_mps = 0.0
         self.least_beams_per_m = 0.0  # assumed even of a user who has been seen to cross fewer
         self._beams_per_m: float | None = None
         self._walked_m = 0.0
         self._marks: deque[_Mark] = deque(maxlen=_MARKS)
+
+    @property
+    def shadowed(self) -> bool:
+        return self.best_level > SHADOW * self.level
 
     def beams_per_ns(self) -> float:
         """How fast the user would cross beams, were it to move side-on."""
@@ -77,10 +84,16 @@ class Belief:
 
     def place_at(self, t_ns: int) -> complex:
         way = self.velocity * min(t_ns - self.since_ns, _COASTING_NS)
+        if self.shadowed:  # the probes then say little, and the lags would add up
+            return self.place + way
         return self.place + way * (1 - min(_LAG, _MOST_LAG_BEAMS / (abs(way) + 1e-9)))
 
     def spread_at(self, t_ns: int) -> float:
         return self.spread + _DRIFT * self.beams_per_ns() * max(0, t_ns - self.since_ns)
+
+    def steady_spread_at(self, t_ns: int) -> float:
+        """The spread if the user has kept its course."""
+        return self.spread + _STEADY * (self.spread_at(t_ns) - self.spread)
 
     def growing_ns(self, beams: float) -> int:
         """How long the spread takes to grow by so much."""
@@ -89,7 +102,11 @@ class Belief:
 
     def hear_speed(self, t_ns: int, speed_mps: float) -> None:
         """Go on from where the old speed has led."""
+        if math.isclose(speed_mps, self.speed_mps, rel_tol=0.05):
+            return
         self._move_on(t_ns)
+        if speed_mps < self.speed_mps:
+            self.velocity *= speed_mps / self.speed_mps
         self.speed_mps = speed_mps
 
     def take(self, fix: Fix, t_ns: int) -> None:
@@ -104,7 +121,8 @@ class Belief:
             self.fading = math.sqrt(self.fading**2 + (change**2 - self.fading**2) * _FADING_WEIGHT)
         self.level = min(self.level + (fix.snr - self.level) * _LEVEL_WEIGHT, 2 * fix.snr)
         self.best_level = max(self.level, self.best_level * (1 - _LEVEL_WEIGHT / 2))
-        if fix.spread < SHARP_BEAMS and self.aiming.free:  # a grid's beams are too coarse
+        sharp = fix.spread < SHARP_BEAMS / (2 if self.shadowed else 1)
+        if sharp and self.aiming.free:  # a grid's beams are too coarse
             mark = _Mark(t_ns, self._walked_m, fix.place, fix.spread)
             self._learn_beams_per_m(mark)
             self._learn_velocity(mark)
@@ -153,8 +171,9 @@ class Course:
     """The data beam of a belief, as a function of the time. It moves in small steps, as each new
     beam costs the simulation its weights."""
 
-    def __init__(self, belief: Belief) -> None:
+    def __init__(self, belief: Belief, wide: bool) -> None:
         self._belief = belief
+        self._aim = belief.aiming.wide_beam if wide else belief.aiming.beam
         rate = abs(belief.velocity) * _STEPS_PER_BEAM
         self._step_ns = max(1, round(min(1 / rate, NEVER_NS))) if rate else NEVER_NS
         self._beam: Beam | None = None
@@ -164,5 +183,5 @@ class Course:
         if t_ns >= self._until_ns or self._beam is None:
             belief, self._until_ns = self._belief, t_ns + self._step_ns
             place = belief.place_at(t_ns + self._step_ns // 2)
-            self._beam = belief.aiming.beam(place, belief.focus_rad)
+            self._beam = self._aim(place, belief.focus_rad)
         return self._beam

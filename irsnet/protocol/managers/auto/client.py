@@ -31,7 +31,7 @@ class Client:
         self._ap, self._env, self._pieces, self._troubled = ap, ap.env, pieces, troubled
         self._serving: Track | None = None
         self._verdict = ap.env.event()
-        self._holding = False
+        self._holding = self._wide = False
 
     @property
     def needy(self) -> bool:
@@ -72,15 +72,24 @@ class Client:
         return track in self.tracks
 
     def hear_failure(self, route: str) -> None:
-        """The next try takes another track if one works. If none does, it waits for a check."""
+        """The next try takes another track if one works. If none does, it waits for a check. If
+        there is no time for that, it may take a wide beam, which stays for as long as it works."""
         if (track := self._serving) is None or track.route.name != route:
             return
-        track.failed_ns = now_ns(self._env)
-        self._choose("failure")
-        if track.check() and track is self._serving and not self._holding:
-            check_ns = _CHECK_SYMBOLS * self._ap.step_ns(route) + self._pieces.report_ns
-            if check_ns < (slack_ns := self._ap.slack_ns(route)):
-                self._env.process(self._hold(min(slack_ns, 4 * check_ns)))
+        is_first, track.failed_ns = track.failed_ns < 0, now_ns(self._env)
+        moved, checks = self._choose("failure"), track.check()
+        if self.needy:
+            self._troubled(self)
+        if moved or self._holding:
+            return
+        check_ns = _CHECK_SYMBOLS * self._ap.step_ns(route) + self._pieces.report_ns
+        if checks and check_ns < (slack_ns := self._ap.slack_ns(route)):
+            self._env.process(self._hold(min(slack_ns, 4 * check_ns)))
+        elif is_first and track.may_have_strayed():
+            self._ap.note("widen", self.user, route)
+            self._steer("failure", wide=True)
+        elif self._wide:
+            self._steer("failure")
 
     def _hold(self, longest_ns: float) -> Process:
         self._holding, self._verdict = True, self._env.event()
@@ -131,10 +140,10 @@ class Client:
         level = track.belief.level * (_HYSTERESIS if serving else 1)
         return works, not track.lost, -track.failed_ns, level
 
-    def _steer(self, reason: str) -> None:
+    def _steer(self, reason: str, *, wide: bool = False) -> None:
         if self._serving is not None and not self._holding:
-            belief = self._serving.belief
-            self._ap.steer(self.user, Course(belief), snr=belief.level, reason=reason)
+            belief, self._wide = self._serving.belief, wide
+            self._ap.steer(self.user, Course(belief, wide), snr=belief.level, reason=reason)
 
     def _prune(self) -> None:
         """Keep the best few tracks that follow rays of their own. The best is always kept."""

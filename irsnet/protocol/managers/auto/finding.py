@@ -29,11 +29,9 @@ Kind = type[Fans] | type[Pencils]
 
 
 class Finder:
-    """A search takes its users out of `troubled`, and puts back any whose new beam is suspect."""
-
-    def __init__(self, ap: Ap, pieces: Pieces, route: KnownRoute, troubled: set[Client]) -> None:
+    def __init__(self, ap: Ap, pieces: Pieces, route: KnownRoute) -> None:
         self._ap, self._env, self._pieces, self._route = ap, ap.env, pieces, route
-        self._aiming, self._troubled = Aiming(route), troubled
+        self._aiming = Aiming(route)
         self.has_fans = self._aiming.axes == 2 and self._aiming.free
         self.has_reflections = False  # whether any user has had two rays on this route
         self.swept_ns, self.air_ns = now_ns(ap.env), 0  # of the latest search
@@ -77,7 +75,8 @@ class Finder:
         self.air_ns += shown.air_ns
         tries = []
         for client in clients:
-            self._troubled.discard(client)
+            for track in client.tracks_on(self._route.name):
+                track.belief.suspect = False
             amplitudes = swept_amplitudes(shown.powers[client.user], shown.firsts, self._stray)
             tries.append(env.process(self._try(client, sweep, amplitudes, rank)))
         yield env.all_of(tries)
@@ -110,10 +109,10 @@ class Finder:
             power, best = (other_power, other) if other_power > power else (power, best)
         if best is not None and power > max(promised, _LOUD_PENCIL) and isinstance(sweep, Fans):
             best.spread = _LOUD_GUESS_SPREAD
+        if best is not None:
+            best.suspect = not known and power < promised
         if best is not None and (yield from client.try_out(best)):
             self.has_reflections |= len(client.tracks_on(name)) > 1
-            if not known and best.level * self._ap.pilot_samples < promised:
-                self._troubled.add(client)  # it may be a side lobe
 
     def _strongest(
         self, client: Client, guesses: list[Guess], rank: int

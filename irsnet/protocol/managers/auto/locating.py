@@ -9,7 +9,7 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.protocol.ap.interface import Beam
 from irsnet.protocol.managers.auto.aiming import Aiming
-from irsnet.protocol.managers.auto.belief import SHARP_BEAMS, Belief, Fix
+from irsnet.protocol.managers.auto.belief import SHADOW, SHARP_BEAMS, Belief, Fix
 
 # The spread, in beams, up to which each size of layout is used.
 SPREADS = (0.58, 0.8, 1.2, 1.8)
@@ -20,6 +20,8 @@ _GRID_POINTS = {0: 1, 1: 81, 2: 23}  # on each axis
 FOCUSING_SPREAD_RAD = 0.7  # from which two more probes measure the focus
 _FOCUS_PROBE_RAD = 2.0
 _FOCUS_POINTS = 7
+_ON_COURSE = 4.0  # the odds that a user has not turned since the last probes
+_DEEP_FALL = 0.15
 _PATTERN_ERROR = 0.04  # of the strongest amplitude: flaws and weak rays
 _AUDIBLE = 5.0  # the power, over the noise, that a signature must explain
 
@@ -57,10 +59,10 @@ def _layout(across: bool, up: bool, size: int) -> _Layout:
 class Look:
     """One set of probes. The less sure the belief is, the more widely they stand."""
 
-    def __init__(self, belief: Belief, centre: complex, spread: float, focusing: bool) -> None:
+    def __init__(self, belief: Belief, t_ns: int, spread: float, focusing: bool) -> None:
         aiming = self._aiming = belief.aiming
         self._belief, self._spread = belief, max(spread, 0.1)
-        self.centre = centre
+        self.centre, self._steady_spread = belief.place_at(t_ns), belief.steady_spread_at(t_ns)
         self.size = sum(spread > limit for limit in SPREADS[:-1])
         self._layout = _layout(aiming.across, aiming.up, self.size)
         focus_rad, most_rad = belief.focus_rad, aiming.most_focus_rad
@@ -94,7 +96,7 @@ class Look:
         mismatch = math.hypot(_PATTERN_ERROR, 0.3 * layout.step, 0.04 * focus_step_rad)
         peak_gain = sizes.max() ** 2
         # A fade changes as fast at its bottom as elsewhere, so its error goes with the usual power.
-        usual = min(self._belief.level * pilot_samples, 10 * powers.max()) / peak_gain
+        usual = min(self._belief.level * pilot_samples, 4 * powers.max()) / peak_gain
         usual *= sizes[0, 0, :, sizes.shape[3] // 2] ** 2
         errors = np.sqrt(noise / 2 + mismatch**2 * powers.max() + error**2 * (powers + usual) / 2)
         sizes, amplitudes = sizes / errors[:, None], amplitudes / errors
@@ -104,7 +106,7 @@ class Look:
         variance, freedom = 1.0, len(powers) - 1 - aiming.axes - (len(focuses_rad) > 1)
         if freedom > 0:  # the patterns may fit worse than that, as under several rays
             variance = max(variance, (amplitudes @ amplitudes - explained.max()) / freedom)
-        nats = explained / (2 * variance) + self._prior_nats(snrs)
+        nats = explained / (2 * variance) + self._prior_nats(snrs, powers.max() / pilot_samples)
         weights = np.exp(nats - nats.max())
 
         side = int(weights[-1].sum() > 10 * weights[0].sum())
@@ -142,15 +144,24 @@ class Look:
             sizes[1] = sizes[1, ..., ::-1].copy()
         return np.asarray(sizes, float)
 
-    def _prior_nats(self, snrs: Floats) -> Floats:
+    def _prior_nats(self, snrs: Floats, strongest_snr: float) -> Floats:
         """The laws of the place and the strength have heavy tails, for sharp turns and shadows."""
         aiming, belief, offsets = self._aiming, self._belief, self._layout.offsets
-        by_place = -3 * np.log1p(np.abs(offsets) ** 2 / (4 * self._spread**2))
+        squares = np.abs(offsets) ** 2
+        chances = (1 + squares / (4 * self._spread**2)) ** -3
+        change = np.log(snrs / belief.level + 1e-30)
+        if belief.shadowed or SHADOW * strongest_snr < belief.level:
+            # Faint probes say little, so it counts that most users keep their course. And a
+            # shadow may have any depth, so a deep fall is no reason to suspect a side lobe.
+            on_course = np.exp(-squares / (2 * max(self._steady_spread, self._layout.step) ** 2))
+            chances = chances / chances.sum() + _ON_COURSE * on_course / on_course.sum()
+            change = np.maximum(change, math.log(_DEEP_FALL))
+        by_place = np.log(chances)
         twin = aiming.apart(-self.centre, self.centre)
         if aiming.mirrored and abs(twin) < 2 * self._layout.reach and belief.focus_rad < 1:
             # A place and its mirror image fit alike, and their mean would be neither.
             by_place[(offsets * twin.conjugate()).real > abs(twin) ** 2 / 2] = -1e9
-        by_strength = -1.5 * np.log1p(np.log(snrs / belief.level + 1e-30) ** 2)
+        by_strength = -1.5 * np.log1p(change**2)
         off_focus = (self._focuses_rad - belief.focus_rad) / (belief.focus_spread_rad + 1e-9)
         return np.asarray(by_strength + by_place - off_focus[:, None] ** 2 / 2)
 

@@ -29,15 +29,13 @@ def interval_ns(belief: Belief, margin: float, serving: bool, thrift: float) -> 
 
 def least_beams_per_m(belief: Belief, pieces: Pieces) -> float:
     """A user who walks straight at the surface crosses no beams, until it turns."""
-    caution = min(1.0, _CHEAP_SHARE / max(pieces.share(), 1e-9))
-    if not pieces.is_crowded():
-        caution = max(caution, _LEAST_CAUTION)
+    caution = min(1.0, max(_LEAST_CAUTION, _CHEAP_SHARE / max(pieces.share(), 1e-9)))
     return caution * belief.aiming.beams_per_rad / _CAUTIOUS_RANGE_M
 
 
 def repeats(pilot_snr: float, thrift: float) -> int:
     """Weak pilots are shown several times."""
-    return min(math.ceil(_WANTED_PILOT_SNR / pilot_snr / thrift), _MOST_REPEATS)
+    return max(1, min(math.ceil(_WANTED_PILOT_SNR / pilot_snr / thrift), _MOST_REPEATS))
 
 
 def wants_focus(belief: Belief, thrift: float) -> bool:

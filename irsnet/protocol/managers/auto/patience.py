@@ -15,8 +15,9 @@ class Patience:
         self._air_share, self._longest_ns = air_share, longest_ns
         self._since_ns = self._setbacks = 0
 
-    def setback(self, now_ns: int, air_ns: int) -> None:
-        if not self._setbacks or now_ns > self.due_ns + _CALM_NS:
+    def setback(self, began_ns: int, now_ns: int, air_ns: int) -> None:
+        """Training that began then, and took so much air, has not helped."""
+        if not self._setbacks or began_ns > self.due_ns + _CALM_NS:
             self._since_ns, self._setbacks = now_ns, 0
         self._setbacks += 1
         factor = max(_GROWTH ** min(self._setbacks - 1, 10), air_ns / _CHEAP_NS)

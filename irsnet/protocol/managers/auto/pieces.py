@@ -23,6 +23,7 @@ _PRESSED_SYMBOLS = 4
 _POLL_NS = 50_000
 _SHARE_MEMORY_NS = 300_000_000
 _USUAL_SHARES = (0.021, 0.033)  # of the air, with one route and with several
+_START_NS = 100_000_000
 _MOST_THRIFT = 4.0
 _LEEWAY_ON_CHANCE, _LEEWAY, _CROWDED = 0.9, 1.15, 1.6  # times the usual share
 _LONGEST_SPAN_NS = 4_000_000_000  # over which the cost of a sweep is spread
@@ -49,7 +50,7 @@ class Pieces:
         self._share, self._share_ns = 0.0, now_ns(ap.env)
 
     def share(self) -> float:
-        """The share of the air that training has lately taken, but for urgent searches."""
+        """The share of the air that training has lately taken, but for the first searches."""
         return self._share * math.exp((self._share_ns - self._env.now) / _SHARE_MEMORY_NS)
 
     def thrift(self) -> float:
@@ -82,7 +83,7 @@ class Pieces:
                 self._free_ns = probe.end_ns + rests * probe.air_ns // 2
             probes.append(probe)
             firsts.append(firsts[-1] + count)
-            if rank != SEARCH:
+            if rank != SEARCH or env.now > self._start_ns + _START_NS:
                 self._share = self.share() + probe.air_ns / _SHARE_MEMORY_NS
                 self._share_ns = now_ns(env)
             if count < left:  # more urgent training can come between

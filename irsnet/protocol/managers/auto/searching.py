@@ -16,7 +16,7 @@ from irsnet.protocol.waiting import Alarm, Process, now_ns
 _NEEDY_FANS_SHARE, _NEEDY_PENCILS_SHARE = 0.004, 0.002
 # For spare rays, on each route:
 _EXPLORING_SHARE, _EXPLORING_PENCILS_SHARE = 0.005, 0.003
-_IDLE_EXPLORING_SHARE = 0.0015  # on a route that has all users, and never had a second ray
+_SAME_TROUBLE_NS = 200_000_000  # within which a route with no reflections is swept only once
 _EXPLORING_STEP_M = 0.3  # that a user may move before a route that lacks it is swept again
 _LONGEST_WAIT_NS = NS_PER_S
 # Sweeps for second rays, with no trouble: the first, and the wait without and with reflections.
@@ -35,7 +35,8 @@ class Searcher:
         self._clients = clients
         self._alarm = Alarm(ap.env)
         self._troubled: set[Client] = set()
-        self._finder = Finder(ap, pieces, route, self._troubled)
+        self._explored_ns: dict[Client, int] = {}  # when, for a user's trouble
+        self._finder = Finder(ap, pieces, route)
         routes = len(ap.routes)
         self._fans_for: defaultdict[Client, Patience] = defaultdict(
             lambda: Patience(_NEEDY_FANS_SHARE / routes, _LONGEST_WAIT_NS)
@@ -47,12 +48,14 @@ class Searcher:
         self._calm_ns = now_ns(ap.env) + _FIRST_CALM_NS
 
     def hear_trouble(self, client: Client) -> None:
-        self._troubled.add(client)
+        is_new = self._env.now >= self._explored_ns.get(client, -NEVER_NS) + _SAME_TROUBLE_NS
+        if is_new or self._finder.has_reflections or len(self._ap.routes) > 1:
+            self._troubled.add(client)
         self._alarm.ring()
 
     def forget(self, client: Client) -> None:
         self._troubled.discard(client)
-        for known in (self._fans_for, self._pencils_for):
+        for known in (self._fans_for, self._pencils_for, self._explored_ns):
             known.pop(client, None)
 
     def run(self) -> Process:
@@ -88,11 +91,14 @@ class Searcher:
     def _rescue(
         self, kind: Kind, clients: list[Client], patience: defaultdict[Client, Patience]
     ) -> Process:
+        began_ns = now_ns(self._env)
         self._ap.note(f"search: {kind.name}", route=self._route.name)
         yield from self._finder.search(kind, clients, SEARCH)
+        self._troubled.difference_update(clients)
+        air_ns = round(self._finder.air_ns * self._pieces.thrift())
         for client in clients:
             if client.present:
-                patience[client].setback(now_ns(self._env), self._finder.air_ns)
+                patience[client].setback(began_ns, now_ns(self._env), air_ns)
 
     def _explore(self, served: list[Client], lacking: list[Client]) -> Process:
         at_ns, thrift = now_ns(self._env), self._pieces.thrift()
@@ -104,12 +110,11 @@ class Searcher:
             self._affordable_ns = at_ns + _ASK_AGAIN_NS
             return
         wanting = [client for client in served if client in self._troubled or client in lacking]
+        self._explored_ns |= dict.fromkeys(wanting, at_ns)
         self._ap.note("explore: fans", route=self._route.name)
+        self._troubled.difference_update(wanting)
         yield from self._finder.search(Fans, served if calm else wanting, EXPLORE)
-        share = (
-            _EXPLORING_SHARE if lacking or self._finder.has_reflections else _IDLE_EXPLORING_SHARE
-        )
-        rest_ns = round(thrift * self._finder.air_ns / share)
+        rest_ns = round(thrift * self._finder.air_ns / _EXPLORING_SHARE)
         # One rest may be saved up, so that trouble is mostly answered at once.
         self._affordable_ns = max(self._affordable_ns, at_ns - rest_ns) + rest_ns
         if calm:

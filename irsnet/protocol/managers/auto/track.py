@@ -9,7 +9,7 @@ from irsnet.common.arrays import Floats
 from irsnet.common.units import NS_PER_S
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.managers.auto import pace
-from irsnet.protocol.managers.auto.belief import SHARP_BEAMS, Belief, Fix
+from irsnet.protocol.managers.auto.belief import SHADOW, SHARP_BEAMS, Belief, Fix
 from irsnet.protocol.managers.auto.locating import SPREADS, GridLook, Look
 from irsnet.protocol.managers.auto.patience import Patience
 from irsnet.protocol.managers.auto.pieces import CHECK, TRACK, Pieces, Shown
@@ -17,10 +17,11 @@ from irsnet.protocol.managers.auto.stray import Symbols, has_strays
 from irsnet.protocol.waiting import Alarm, Process, now_ns
 
 _SURPRISE = 4.0  # a fall of the SNR by this factor may mean a wrong beam
-_SHADOW = 10.0  # and one by this, if the place is the same, is a shadow
+_NEAR_A_NULL_BEAMS, _WIDE_MARGIN = 0.5, 100.0
 _VAGUE_BEAMS = 0.45
 _GUESS_CAUTION = 1.5  # a search tries many guesses, so each must stand further out of the noise
 _OUTWARD_PROBES = 2  # that go unheard or leave it unsure, before the whole room is searched
+_SILENT_PROBES, _FAILING_NS = 8, 30_000_000  # the same, with no failed try in so long
 _LOST_AFTER = 14  # probes in a row that went unheard
 _FRUITLESS_SHARE = 0.01  # of the air, for probes that go unheard or leave it unsure
 _CHECKS_SHARE = 0.003  # and for those that a failure calls for
@@ -69,11 +70,12 @@ class Track:
     @property
     def hopeless(self) -> bool:
         """Whether it does not serve the user, and further probes are unlikely to mend that."""
-        if self.unheard:
-            return self.unheard >= _OUTWARD_PROBES
-        if self.belief.best_level > _SHADOW * self.belief.level:  # a shadow, if the probes are sure
+        if self.unheard:  # data may well get through where weak pilots do not
+            failing = self.failed_ns >= 0 and self._env.now < self.failed_ns + _FAILING_NS
+            return self.unheard >= (_OUTWARD_PROBES if failing else _SILENT_PROBES)
+        if self.belief.shadowed:  # unless the probes doubt it
             return self.unsure >= _OUTWARD_PROBES
-        return self.margin < (_SHADOW if self._failing else 1)
+        return self.belief.suspect or self.margin < (pace.TIGHT_MARGIN if self._failing else 1)
 
     def end(self) -> None:
         self._ended = True
@@ -92,13 +94,23 @@ class Track:
             self._probe_by(now_ns(self._env), "unheard")
         self.needed = needed
 
+    def may_have_strayed(self) -> bool:
+        """Whether the user could be in a null by now, and has the SNR for a wide beam."""
+        aiming = self.belief.aiming
+        far = self._worst_spread() > _NEAR_A_NULL_BEAMS
+        return far and self.margin > _WIDE_MARGIN and aiming.free and aiming.axes > 0
+
+    def _worst_spread(self) -> float:
+        """The user may have turned back, which takes it much further off than the spread."""
+        belief = self.belief
+        return belief.spread + 2.5 * (belief.spread_at(now_ns(self._env)) - belief.spread)
+
     def check(self) -> bool:
         """A try has failed, so probe now if the air allows. Tells whether a verdict will come."""
-        at_ns, belief = now_ns(self._env), self.belief
+        at_ns = now_ns(self._env)
         if self._probing or self.unheard or at_ns < self._checks_from_ns:
             return False
-        # The user may have turned back, which takes it much further off than the spread.
-        self._doubt = belief.spread + 2.5 * (belief.spread_at(at_ns) - belief.spread)
+        self._doubt = self._worst_spread()
         self._probe_by(at_ns, "failure")
         return True
 
@@ -145,7 +157,7 @@ class Track:
         belief, thrift, samples = self.belief, self._pieces.thrift(), self._ap.pilot_samples
         spread = max(belief.spread_at(at_ns), self._doubt)
         repeats = pace.repeats(max(belief.level, self._needed_snr) * samples, thrift)
-        if self.unheard and not self.needed:
+        if not self.heard_once or (self.unheard and not self.needed):
             spread = min(spread, SPREADS[1])
         elif self.unheard:
             # By turns: further out for a wrong beam, and longer at the same place for a shadow.
@@ -155,11 +167,10 @@ class Track:
             else:
                 turn = (self.unheard + 1) // 2 if deep > repeats else self.unheard
                 spread = max(spread, SPREADS[1 + (turn - 1) % 3])
-        centre = belief.place_at(at_ns)
         if not belief.aiming.free:
-            look: Look | GridLook = GridLook(belief.aiming, centre, spread)
+            look: Look | GridLook = GridLook(belief.aiming, belief.place_at(at_ns), spread)
         else:
-            look = Look(belief, centre, spread, pace.wants_focus(belief, thrift))
+            look = Look(belief, at_ns, spread, pace.wants_focus(belief, thrift))
         return look, repeats if look.size < 2 else 1
 
     def _judge(self, look: Look | GridLook, powers: Floats, noise: float, shown: Shown) -> None:
@@ -169,23 +180,24 @@ class Track:
         noise *= 1 if self.heard_once else _GUESS_CAUTION
         strongest_snr = float(powers.max()) / samples
         fix = look.read(powers, noise, self._error(shown), samples)
-        if fix is None or (look.size and self._is_leak(fix, strongest_snr)):
+        if fix is None or (look.size and self._is_leak(fix, strongest_snr, shown.start_ns)):
             self._coast(shown)
             return
         fall = belief.level / min(fix.snr, _SURPRISE * strongest_snr)
-        surprise = min(max(_SURPRISE, math.exp(5 * belief.fading)), _SHADOW)  # 2.5 deviations
+        surprise = min(max(_SURPRISE, math.exp(5 * belief.fading)), SHADOW)  # 2.5 deviations
         if fall > surprise and look.size == 0 and self.heard_once and belief.aiming.axes:
             self._doubt = SPREADS[1]  # so few probes cannot tell a shadow from a side lobe
             self._due_ns, self._reason = 0, "fall"
         else:
             self._accept(fix, fall, shown)
 
-    def _is_leak(self, fix: Fix, strongest_snr: float) -> bool:
+    def _is_leak(self, fix: Fix, strongest_snr: float, t_ns: int) -> bool:
         """In a shadow, the probes hear the side lobes of other rays, which seem to be anywhere.
         A user who had really moved away would be as strong as before on one of them."""
         belief = self.belief
-        faint = _SHADOW * strongest_snr <= belief.best_level
-        far = belief.aiming.distance(fix.place, belief.place) > 0.3 + 1.5 * belief.spread
+        faint = SHADOW * strongest_snr <= belief.best_level
+        moved = belief.aiming.distance(fix.place, belief.place_at(t_ns))
+        far = moved > 0.3 + 1.5 * belief.spread_at(t_ns)
         return (
             self._confirmed and belief.aiming.free and faint and (far or fix.spread > _VAGUE_BEAMS)
         )
@@ -206,7 +218,7 @@ class Track:
         belief.take(fix, shown.start_ns)
         belief.least_beams_per_m = pace.least_beams_per_m(belief, self._pieces)
         weak = self._failing and self.margin < pace.TIGHT_MARGIN
-        self._changed(self, "shadow" if fall > _SHADOW else "weak" if weak else "located")
+        self._changed(self, "shadow" if fall > SHADOW else "weak" if weak else "located")
         drift_ns = shown.start_ns + self._interval_ns()
         if fix.spread > SHARP_BEAMS or fix.focus_spread_rad > 1:
             self._try_again(shown, "unsure")
@@ -216,7 +228,8 @@ class Track:
             self._due_ns, self._reason = drift_ns, "drift"
 
     def _try_again(self, shown: Shown, reason: str) -> None:
-        self._patience.setback(now_ns(self._env), round(shown.air_ns * self._pieces.thrift()))
+        air_ns = round(shown.air_ns * self._pieces.thrift())
+        self._patience.setback(shown.start_ns, now_ns(self._env), air_ns)
         self._due_ns, self._reason = self._patience.due_ns, reason
 
     def _interval_ns(self) -> int:
