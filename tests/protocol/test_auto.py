@@ -126,12 +126,16 @@ def test_a_user_who_jumps_is_looked_for_nearby_and_then_everywhere(to_m, searche
 
 
 def test_a_retry_that_cannot_wait_for_a_check_takes_a_wide_beam():
-    """The robot is put into the first null, just before its next probes are due."""
-    steps = {"go_m": [0, 4.2]}, {"jump_m": [0.29, 4.2]}, {"go_m": [0.29, 6]}
-    changes = {"irs.switch_us": 100, "irs.phase_bits": None, "ap.power_dbm": 13, "duration_s": 0.2}
-    _, missed_s, notes = run(robot(*steps, start_m=(0, 4, 1)) | changes)
-    assert notes["widen"] == 1
-    assert missed_s == []
+    """The robot is put into the first null, at several times between two sets of probes."""
+    changes = {"irs.switch_us": 100, "irs.phase_bits": None, "ap.power_dbm": 5, "duration_s": 0.3}
+    widened = []
+    for y_m in (4.32, 4.36, 4.4):
+        null_m = [np.hypot(y_m, 2) / 16, y_m]
+        steps = {"go_m": [0, y_m]}, {"jump_m": null_m}, {"go_m": [null_m[0], 6]}
+        _, missed_s, notes = run(robot(*steps, start_m=(0, 4, 1)) | changes)
+        widened += [missed_s] * notes["widen"]
+    assert widened
+    assert not any(widened)
 
 
 def test_pencils_are_swept_only_where_fans_go_unheard():
