@@ -16,7 +16,7 @@ from irsnet.radio.channel.site import Site
 from irsnet.scenario.advice import path_snrs
 from irsnet.scenario.build.paths import user_tracks
 from irsnet.scenario.build.site import build_site
-from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.model import Group, Scenario
 
 _MAP_POINTS = 24_000
 _MAP_EFFORT = 10
@@ -26,6 +26,7 @@ _MARGIN = 0.08  # round all that is on the floor, as a share of its longer side
 @dataclass(frozen=True)
 class Coverage:
     names: list[str]  # of the routes
+    aps: list[str]  # of each route's AP
     points_m: Floats  # (3, points); a map's run along x first
     snrs: Floats  # (routes, points), with the antenna of the most demanding group
     shape: tuple[int, int] | None  # a map's points along y and x
@@ -33,6 +34,11 @@ class Coverage:
     needed_snr: float | None  # by that group's packets
     suffices: Floats | None  # for each route, the share of the users' paths that it covers
     best: Floats | None  # and that on which it is also the strongest
+
+    def best_aps(self) -> list[str | None]:
+        """At each point, the AP of the strongest route; None where no route gives anything."""
+        strongest = zip(self.snrs.argmax(axis=0), self.snrs.any(axis=0), strict=True)
+        return [self.aps[route] if reached else None for route, reached in strongest]
 
     def to_data(self) -> dict[str, Any]:
         paths = None
@@ -51,6 +57,8 @@ class Coverage:
             "aim_m": self.aim_m,
             "needed_snr_db": None if self.needed_snr is None else to_db(self.needed_snr),
             "paths": paths,
+            "aps": dict(zip(self.names, self.aps, strict=True)),
+            "best_ap": self.best_aps(),
         }
 
 
@@ -69,19 +77,24 @@ def coverage(
         positions_m, shape = np.array(points_m, dtype=float).T, None
     else:
         positions_m, shape = _map(site, sampled, aim_m)
-    needed, gain_db = _most_demanding(scenario)
+    group = _most_demanding(scenario)
     shares = (
         path_snrs.route_shares(scenario, sampled) if sampled and aim_m is None else (None, None)
     )
-    snrs = from_db(gain_db) * path_snrs.mean_snrs(site, positions_m, aim_m)
-    names = [route.name for route in site.routes]
-    return Coverage(names, positions_m, snrs, shape, aim_m, needed or None, *shares)
+    gains = from_db(group.gain_db) * path_snrs.power_scales(scenario, site, group)
+    snrs = gains * path_snrs.mean_snrs(site, positions_m, aim_m)
+    names, aps = [route.name for route in site.routes], [route.cell.name for route in site.routes]
+    needed = path_snrs.needed_snr(scenario, group)
+    return Coverage(names, aps, positions_m, snrs, shape, aim_m, needed or None, *shares)
 
 
-def _most_demanding(scenario: Scenario) -> tuple[float, float]:
-    """The needed SNR and the antenna's gain in dB of the group that needs the strongest field."""
-    groups = [(path_snrs.needed_snr(scenario, g), g.gain_db) for g in scenario.users.values()]
-    return max(groups, key=lambda group: (group[0] / from_db(group[1]), -group[1]))
+def _most_demanding(scenario: Scenario) -> Group:
+    """The group that needs the strongest field."""
+
+    def need(group: Group) -> tuple[float, float]:
+        return path_snrs.needed_snr(scenario, group) / from_db(group.gain_db), -group.gain_db
+
+    return max(scenario.users.values(), key=need)
 
 
 def parse_point(option: str, text: str) -> Point:
@@ -99,7 +112,8 @@ def _map(
 ) -> tuple[Floats, tuple[int, int]]:
     """The middles of square cells, over the radios, the obstacles and the users' paths."""
     users_m = np.concatenate([np.zeros((3, 0)), *(own.positions_m for own in sampled)], axis=1)
-    places: list[Sequence[float]] = [site.ap.position_m, *users_m.T.tolist()]
+    places: list[Sequence[float]] = [cell.panel.position_m for cell in site.cells]
+    places += users_m.T.tolist()
     places += [route.panel.position_m for route in site.routes]
     places += [end_m for wall in site.walls for end_m in (wall.start_m, wall.end_m)]
     places += [corner_m for rack in site.racks for corner_m in (rack.low_m, rack.high_m)]

@@ -1,4 +1,4 @@
-"""One way from the AP to the users, as far as a node may know it."""
+"""One way from an AP to the users, as far as a node may know it."""
 
 import math
 from collections.abc import Sequence
@@ -29,6 +29,7 @@ from irsnet.radio.kernels import records
 from irsnet.radio.kernels.records import Records
 
 DIRECT = "direct"
+AP = "ap"  # the name of an AP that has none of its own
 
 _ENTRIES_AT_ONCE = 1 << 18
 
@@ -55,13 +56,26 @@ class Budget:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """An AP's radio, from which all its routes start."""
+
+    number: int
+    name: str
+    panel: Panel
+    band: int
+    power_dbm: float
+    antenna_gain: float  # of the whole array, on the peak of a beam
+    gain: float  # its power times that, over the noise
+
+
+@dataclass(frozen=True)
 class Route:
     """By way of a surface, or direct: then the AP's own array is the panel that faces the users."""
 
     number: int
     name: str
     wavelength_m: float
-    ap: Panel
+    cell: Cell
     surface: Panel | None
     budget: Budget
     trained: tuple[AxisName, ...] = ("horizontal",)
@@ -69,6 +83,10 @@ class Route:
     switch_ns: int = 0
     spherical: bool = False
     stream: tuple[str, ...] = ()  # what it adds to the names of its random streams
+
+    @property
+    def ap(self) -> Panel:
+        return self.cell.panel
 
     @property
     def has_surface(self) -> bool:
@@ -126,6 +144,12 @@ class Route:
             "vertical": Axis(panel.rows, *common, float(vertical), False, self.hardware),
             "ap": Axis(self.ap.columns, self.ap.spacing_wavelengths, self.wavelength_m),
         }
+
+    @cached_property
+    def free_axes(self) -> tuple[AxisName, ...]:
+        """Those that are aligned with each user for free, unless a beam gives them a direction."""
+        untrained = (name for name in self.axes if self.has_surface and name not in self.trained)
+        return tuple(name for name in untrained if self.axes[name].elements > 1)
 
     @cached_property
     def ap_direction(self) -> float:

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from irsnet.radio.arrays.route import Route
-from irsnet.radio.channel.site import Site
+from irsnet.radio.arrays.route import DIRECT, Route
+from irsnet.radio.channel.site import Passage, Site
 from irsnet.radio.kernels import records
 from irsnet.radio.kernels.factory_tables import MOST_RAYS
 
@@ -16,7 +16,7 @@ Label = tuple[str, ...]  # names a ray among those of its hop. The straight ray'
 class Fader:
     """The fading of one ray: one gain, or one for each element. A file's rays share one fader."""
 
-    route: int
+    route: int  # or the number of a foreign passage
     first_hop: bool
     name: tuple[str, ...]  # of its random stream
     k_db: float
@@ -25,6 +25,7 @@ class Fader:
 
 class Hops:
     """The hops of all routes. A route with a surface has its first hop, and then that to a user.
+    A foreign passage has a first hop of its own, and shares its route's hop to a user.
 
     The gains of the `faders` of first hops lie side by side in one table of fading, and those of
     hops to users in another.
@@ -34,18 +35,23 @@ class Hops:
         """`listed` is for users whose hops come from the site's ray file."""
         self._site, self._listed, self._blockers = site, listed, blockers
         self.rows: list[Row] = []
-        self.names: list[tuple[str, str]] = []
+        self.names: list[tuple[str, ...]] = []
         self.ways: list[Row] = []
         self.faders: list[Fader] = []
-        self.numbers: dict[tuple[int, bool], int] = {}  # by route, and whether it is the first hop
-        for route in site.routes:
-            if route.has_surface:
-                self._add(route, first_hop=True)
-            self._add(route, first_hop=False)
+        self.numbers: dict[tuple[int, bool], int] = {}  # by passage, and if it is the first hop
+        for passage in site.passages():
+            if passage.route.has_surface:
+                self._add(passage, first_hop=True)
+            if passage.foreign:
+                self.numbers[passage.number, False] = self.numbers[passage.route.number, False]
+            else:
+                self._add(passage, first_hop=False)
 
-    def _add(self, route: Route, first_hop: bool) -> None:
-        site, budget = self._site, route.budget
-        self.numbers[route.number, first_hop] = len(self.rows)
+    def _add(self, passage: Passage, first_hop: bool) -> None:
+        site, route, budget = self._site, passage.route, passage.route.budget
+        self.numbers[passage.number, first_hop] = len(self.rows)
+        lit_by = (f"from {passage.cell.name}",) if passage.foreign else ()
+        stream = *route.stream, *lit_by
         row: Row = {
             "number": len(self.rows),
             "to_user": not first_hop,
@@ -58,9 +64,9 @@ class Hops:
             "placed": True,
             "first_gain": records.NONE,
         }
-        # A lone surface draws the same factory whatever it is called.
-        name = "irs" if route.has_surface and not route.stream else route.name
-        self.names.append((name, "first hop" if first_hop else "to users"))
+        # A route whose streams carry no name draws the same factory whatever it is called.
+        name = route.stream or ("irs" if route.has_surface else DIRECT,)
+        self.names.append((*name, *lit_by, "first hop" if first_hop else "to users"))
         if site.factory is not None:  # its rays fade by their sum, and have no tables of fading
             self.rows.append(row | {"source": records.FACTORY, "rays": MOST_RAYS})
             return
@@ -71,14 +77,14 @@ class Hops:
             ways = _ways(site, first_hop)
             row |= {"source": records.GEOMETRY, "rays": len(ways), "first_way": len(self.ways)}
             self.ways += ways.values()
-            gains = {(*route.stream, *label): 1 for label in ways}
+            gains = {(*stream, *label): 1 for label in ways}
 
         k_db = site.rician_ap_irs_db if first_hop else site.rician_irs_user_db
         if site.fading != "none" and k_db != math.inf:
             if site.fading == "element" and not slots:
-                row["element_gains"] = gains[route.stream] = route.columns * route.rows
+                row["element_gains"] = gains[stream] = route.columns * route.rows
             row["first_gain"] = sum(f.gains for f in self.faders if f.first_hop == first_hop)
-            self.faders += (Fader(route.number, first_hop, n, k_db, gains[n]) for n in gains)
+            self.faders += (Fader(passage.number, first_hop, n, k_db, gains[n]) for n in gains)
         self.rows.append(row)
 
     def _file_slots(self, route: Route, first_hop: bool) -> int:

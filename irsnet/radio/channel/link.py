@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.common.streams import Streams
 from irsnet.radio.arrays.codebook import NO_WORDS, Beam, Beams, Pattern
 from irsnet.radio.channel.fading import Fading, Source, side_by_side
@@ -44,7 +44,8 @@ class Link:
     ) -> None:
         self.site = site = scene.site
         self.wideband = site.wideband
-        self.path, self.surfaces, self._antenna_gain = path, scene.shown, antenna_gain
+        self.path, self.surfaces, self.antenna_gain = path, scene.shown, antenna_gain
+        self.blockers = scene.blockers
         self._scene, self._name, self._outages = scene, name, outages
         self.fadings: dict[Fader, Source] = {
             fader: side_by_side([first_hops[fader][None]])
@@ -125,17 +126,44 @@ class Link:
             route,
         )
 
+    def pinned(self, beam: Beam, t_s: float, *, ap_too: bool = False) -> Beam:
+        """This user's beam as others meet it: an axis that is aligned for free stays on the user.
+
+        The AP's beam toward a surface follows no user, so it is pinned only on request.
+        """
+        free = self.site.routes[beam.route].free_axes
+        free = tuple(n for n in free if getattr(beam, n) is None and (ap_too or n != "ap"))
+        if not free:
+            return beam
+        self.best_snr(t_s, route=beam.route)
+        horizontal, vertical, ap, _ = self._scene.strongest(beam.route)
+        return Beam(
+            horizontal if "horizontal" in free else beam.horizontal,
+            vertical if "vertical" in free else beam.vertical,
+            ap if "ap" in free else beam.ap,
+            beam.focus_per_m,
+            beam.route,
+            beam.codeword,
+        )
+
     @staticmethod
     def amplitudes(
-        links: Sequence["Link"], beams: Beams, times_s: Floats, shown: Shown | None = None
+        links: Sequence["Link"],
+        beams: Beams,
+        times_s: Floats,
+        shown: Shown | None = None,
+        picks: Ints | None = None,
+        *,
+        obeyed: bool = True,
     ) -> Complexes:
         """Each symbol at its own instant, as (users, symbols), in units of the noise's amplitude.
 
-        The beams are of one route, whose surface shows them whatever `shown` says.
+        The beams are of one route. If they are `obeyed`, its surface shows them whatever `shown`
+        says. With `picks`, the symbols are those of the beams that have these numbers.
         """
         times_s = np.ascontiguousarray(times_s, dtype=float)
-        if times_s.shape != (len(beams),):
-            raise ValueError(f"{len(beams)} beams need as many times, not {times_s.shape}")
+        if times_s.shape != (count := len(beams if picks is None else picks),):
+            raise ValueError(f"{count} beams need as many times, not {times_s.shape}")
         amplitudes = np.empty((len(links), len(times_s)), complex)
         if not amplitudes.size:
             return amplitudes
@@ -145,7 +173,8 @@ class Link:
         if not 0 <= (route := routes.pop()) < links[0]._routes:
             raise IndexError(f"there is no route {route}")
         aims, words = links[0].site.routes[route].aims(beams)
-        where = NOWHERE if shown is None else ELSEWHERE
+        aims = aims if picks is None else aims[picks]
+        where = NOWHERE if shown is None else ELSEWHERE if obeyed else EVERYWHERE
         for scene in {link._scene for link in links}:  # users in a ray file have one of their own
             if shown is not None:
                 scene.shown.show_all(shown)
@@ -176,7 +205,7 @@ class Link:
         """Its tables, `walk` and `receive`. A link that is never asked must not load Numba."""
         first_fades = self._tables(0, first_hop=True)
         channel = self._scene.channel(
-            first_fades, self._name, self.path.legs, self._outages, self._antenna_gain
+            first_fades, self._name, self.path.legs, self._outages, self.antenna_gain
         )
         receiving = receive.for_types_of(channel, self._fades, NO_WORDS, 0, 1, 0, NOWHERE, True)
         return channel, walk.for_types_of(channel, 0, 1), receiving

@@ -7,14 +7,14 @@ import numpy as np
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.streams import Streams
 from irsnet.radio.arrays.codebook import Beam
-from irsnet.radio.arrays.route import Route
+from irsnet.radio.arrays.route import Cell, Route
 from irsnet.radio.arrays.tables import Array, array_tables
 from irsnet.radio.channel.factory import for_one_user
 from irsnet.radio.channel.fading import rician, sampling, side_by_side
 from irsnet.radio.channel.hops import Fader, Hops
 from irsnet.radio.channel.obstacles import Blocker, Outage, obstacle_tables
 from irsnet.radio.channel.shown_beams import ShownBeams
-from irsnet.radio.channel.site import Site
+from irsnet.radio.channel.site import Passage, Site
 from irsnet.radio.kernels import records
 from irsnet.radio.kernels.channel_tables import Channel, Work
 from irsnet.radio.kernels.receive import list_rays
@@ -30,18 +30,19 @@ _PAIR_COST = 25  # of the closed form for one pair of rays on one axis, in eleme
 class Scene:
     def __init__(self, site: Site, blockers: Sequence[Blocker] = (), listed: bool = False) -> None:
         """Users who are `listed` in the site's ray file have a scene of their own."""
-        self.site = site
+        self.site, self.blockers = site, blockers
         self._hops = hops = Hops(site, listed, bool(blockers))
         self.faders = hops.faders
         self.shown = ShownBeams(site.routes)
 
         # Each AP has one array, whether it serves users directly or lights surfaces.
-        aps = [Array(route.ap, route.wavelength_m) for route in site.routes]
-        panels = [route.array for route in site.routes]
+        self.passages = passages = site.passages()
+        aps = [Array(passage.cell.panel, site.wavelength_m) for passage in passages]
+        panels = [passage.route.array for passage in passages]
         arrays = list(dict.fromkeys([*panels, *aps]))
         routes = [
-            self._route_row(route) | {"ap": arrays.index(ap), "panel": arrays.index(panel)}
-            for route, ap, panel in zip(site.routes, aps, panels, strict=True)
+            self._route_row(passage) | {"ap": arrays.index(ap), "panel": arrays.index(panel)}
+            for passage, ap, panel in zip(passages, aps, panels, strict=True)
         ]
         rays = int(max(row["rays"] for row in hops.rows))
         array_table, elements = array_tables(arrays, rays)
@@ -77,6 +78,9 @@ class Scene:
             targets=np.zeros((len(routes), most), records.TARGET),
             amplitudes=np.zeros(most, complex),
             bands=np.zeros((most, site.subbands if site.wideband else 0), complex),
+            listener_settings=np.zeros(1, records.SETTING),
+            listener_words=np.zeros(2 * max(route.ap.columns for route in site.routes)),
+            listener=NONE,
             legs=legs,
             hops=table(records.HOP, *hops.rows),
             outages=table(records.OUTAGE),
@@ -96,15 +100,17 @@ class Scene:
             for row in routes
         ]
 
-    def _route_row(self, route: Route) -> dict[str, float]:
-        numbers, row = self._hops.numbers, route.row()
-        first_hop, user_hop = numbers.get((route.number, True), NONE), numbers[route.number, False]
+    def _route_row(self, passage: Passage) -> dict[str, float]:
+        numbers, (number, cell, route) = self._hops.numbers, passage
+        row = route.row() | {"cell": cell.number, "owner": route.number}
+        row["scale"] *= (cell.gain / route.cell.gain) ** 0.5
+        first_hop, user_hop = numbers.get((number, True), NONE), numbers[number, False]
         arriving = 1 if first_hop == NONE else self._hops.rows[first_hop]["rays"]
         leaving = self._hops.rows[user_hop]["rays"]
         pair_cost = arriving * leaving * (1 + (route.rows > 1)) * _PAIR_COST
         element_cost = (arriving + leaving + 3) * route.columns * route.rows
         crowded = arriving * leaving > _FEW_PAIRS and pair_cost > element_cost
-        hops = [self._hops.rows[number] for number in (first_hop, user_hop) if number != NONE]
+        hops = [self._hops.rows[hop] for hop in (first_hop, user_hop) if hop != NONE]
         by_element = any(hop.get("element_gains") for hop in hops)
         flawed = route.name in self.site.flaws
         closed_form = bool(row["closed_form"]) and not (crowded or by_element or flawed)
@@ -149,6 +155,21 @@ class Scene:
         )
         return as_struct(tables)
 
+    def channel_to(self, listener: Cell) -> Channel:
+        """As `channel`, for an AP in the user's place. A surface reaches it by a first hop."""
+        from irsnet.radio.kernels.channel_struct import as_struct
+
+        assert not self.faders, "first hops and hops to users have separate tables of fading"
+        routes = self.tables.routes.copy()
+        routes["scale"] *= listener.antenna_gain**0.5
+        ours = routes[routes["cell"] == listener.number]
+        for row in ours[ours["first_hop"] != NONE]:
+            routes["user_hop"][routes["owner"] == row.owner] = row.first_hop
+        factory = self.tables.factory and for_one_user(self.tables.factory)
+        return as_struct(
+            self.tables._replace(routes=routes, factory=factory, listener=int(ours[0].ap))
+        )
+
     def first_hops(self, streams: Streams) -> dict[Fader, Complexes]:
         """The gains of the rays from the AP to the surfaces, which stand for a replication."""
         return {
@@ -187,6 +208,7 @@ def _work(instants: int, rays: int) -> Work:
         arriving=np.zeros((instants, rays), records.WAVE),
         group=np.zeros((instants, rays), records.WAVE),
         leaving=np.zeros((instants, rays), records.WAVE),
+        heard=np.zeros((instants, rays), records.WAVE),
         ap_settings=np.zeros(instants, records.SETTING),
         settings=np.zeros(instants, records.SETTING),
         sums=np.zeros((instants, rays), complex),

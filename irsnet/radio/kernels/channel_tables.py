@@ -16,6 +16,7 @@ class Work(NamedTuple):
     arriving: Records  # waves that arrive at a panel
     group: Records  # those of one group
     leaving: Records  # and that leave it for the user
+    heard: Records  # those, as an AP that listens in the user's place sees them
     ap_settings: Records
     settings: Records
     sums: Complexes
@@ -46,7 +47,10 @@ class Channel(NamedTuple):
     targets: Records  # (routes, instants)
     amplitudes: Complexes
     bands: Complexes  # (instants, sub-bands), or no column for a narrow band
+    listener_settings: Records  # one row: the beam of an AP that listens in the user's place
+    listener_words: Floats
     # The user.
+    listener: int  # that AP's array, or NONE
     legs: Floats
     hops: Records
     outages: Records

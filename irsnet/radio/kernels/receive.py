@@ -53,8 +53,8 @@ def receive(
     """Fill the channel's `amplitudes` from `first` up to `end`, and give the first one's SNR.
 
     At each of those `instants`, the AP of the route `served` means one of the `aims`, whose
-    codewords are in `words`. The amplitude is the sum over all routes from that AP. `shown` says
-    which surfaces show something other than what it means.
+    codewords are in `words`. The amplitude is the sum over all routes from that AP, and over its
+    neighbours' surfaces. `shown` says which surfaces show something other than what it means.
 
     With sub-bands, an amplitude has the carrier's phase and the mean power of its `bands`.
     """
@@ -73,12 +73,15 @@ def receive(
         # The served route comes first. It sets the AP's beam, and what is negligible beside it.
         number, idle = served if turn == 0 else turn - (turn <= served), turn > 0
         route = channel.routes[number]
+        if route.cell != channel.routes[served].cell:
+            continue
         panel, direct = channel.arrays[route.panel], route.first_hop == NONE
         panel_aims, panel_words, dark = aims, words, idle and not direct
         if not direct and (shown == EVERYWHERE or (shown == ELSEWHERE and idle)):
-            panel_aims, panel_words = channel.shown_aims[number : number + 1], channel.shown_words
+            panel_aims = channel.shown_aims[route.owner : route.owner + 1]
+            panel_words = channel.shown_words
             dark = panel_aims[0].covers == DARK
-        if route.ap != ap.number or (dark and idle):
+        if dark and idle:
             continue
 
         # Steps 1 and 2: the rays of each hop, as the arrays see them.
@@ -97,11 +100,14 @@ def receive(
         leaving = work.leaving[:count, : rays.shape[1]]
         fade_rays(hop, instants, user_fades, rays)
         see_from_panel(hop, panel, rays, leaving)
+        fading = instants, channel.first_fades, user_fades
+        if channel.listener != NONE:
+            _listen(channel, rays, leaving, fading)
 
         # Step 3: what each array is asked for.
         targets = channel.targets[number, first:end]
         settings = ap_settings if direct else work.settings[:count]
-        aim_along_strongest(ap, panel, departing, arriving, leaving, targets)
+        aim_along_strongest(ap, panel, departing, arriving, leaving, route.owner != number, targets)
         if not (idle or direct):
             set_ap(route, ap, aims, targets[:rows], ap_settings)
         if dark or (idle and drop_negligible(route, panel, arriving, leaving, amplitudes)):
@@ -110,7 +116,6 @@ def receive(
             set_panel(route, panel, panel_aims, targets, settings)
 
         # Step 4: the AP lights each ray of the first hop, and the panel sends them on.
-        fading = instants, channel.first_fades, user_fades
         if not direct:
             _sum(channel, ap, True, ap_settings, words, feed, departing, fading)
             light(work.sums, arriving)
@@ -161,6 +166,18 @@ def _find_rays(
     if blockage and (hop.shadowed or len(channel.outages)):
         cast_shadows(hop, panel, ends, obstacles, channel.outages, rays)
     return rays
+
+
+@step
+def _listen(
+    channel: Channel, rays: Records, leaving: Records, fading: tuple[Records, Fades, Fades]
+) -> None:
+    """Scale `leaving` by what the beam of the AP that listens gives each ray, as if it sent."""
+    ap, heard = channel.arrays[channel.listener], channel.work.heard[: len(rays), : rays.shape[1]]
+    settings, words = channel.listener_settings[:1], channel.listener_words
+    see_from_ap(ap, rays, heard)
+    _sum(channel, ap, True, settings, words, channel.feed[:1, :1], heard, fading)
+    light(channel.work.sums, leaving)
 
 
 @inlined

@@ -62,7 +62,10 @@ ARRAY = record(
 )
 
 # From an AP by way of a surface to the users, or straight to them: then `panel` is the AP's array.
+# After the site's routes come rows from each AP by way of its neighbours' surfaces.
 ROUTE = record(
+    cell=int,
+    owner=int,  # the route whose panel it passes: itself, unless that is a neighbour's surface
     ap=int,
     panel=int,
     first_hop=int,  # NONE on a direct route

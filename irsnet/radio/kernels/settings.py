@@ -29,9 +29,13 @@ def aim_along_strongest(
     departing: Records,
     arriving: Records,
     leaving: Records,
+    lit_by_neighbour: bool,
     targets: Records,
 ) -> None:
-    """Fill `targets` with the beam that follows the strongest ray of each hop, before fading."""
+    """Fill `targets` with the beam that follows the strongest ray of each hop, before fading.
+
+    A surface is aimed for its own AP, even while it is `lit_by_neighbour`.
+    """
     for n in range(len(targets)):
         row, i, o = min(n, len(arriving) - 1), 0, 0
         for k in range(1, arriving.shape[1]):
@@ -43,6 +47,9 @@ def aim_along_strongest(
         target, one, other = targets[n], arriving[row, i], leaving[n, o]
         target.h = 2 * panel.spacing * (one.along + other.along)
         target.v = 2 * panel.spacing * (one.up + other.up)
+        if lit_by_neighbour:
+            target.h = panel.broadside_h + 2 * panel.spacing * other.along
+            target.v = panel.broadside_v + 2 * panel.spacing * other.up
         target.ap = 2 * ap.spacing * departing[row, i].along
         target.focus_per_m = other.focus_per_m
 

@@ -108,7 +108,7 @@ def affordable(site: Site, wanted: int, effort: float = 1) -> int:
 
 
 def needed_snr(scenario: Scenario, group: Group) -> float:
-    """What a group's longest try needs, as an SNR at the AP's power whichever way it is sent."""
+    """What a group's longest try needs, as an SNR at `ap.power_dbm` whichever way it is sent."""
     if (traffic := group.traffic) is None:
         return 0.0
     mac, symbol_ns = timing.mac_settings(scenario), ns_from_us(scenario.radio.symbol_us)
@@ -116,6 +116,16 @@ def needed_snr(scenario: Scenario, group: Group) -> float:
     symbols = max(1, mac.most_symbols(deadline_ns, symbol_ns))
     needed = Decoding(mac).needed_snr(USABLE_ERROR, symbols, 8 * traffic.bytes)
     return needed / timing.power_ratio(scenario, group)
+
+
+def power_scales(scenario: Scenario, site: Site, group: Group) -> Floats:
+    """What puts each route's SNR on the scale of that `needed_snr`, as (routes, 1).
+
+    An AP's own power plays no part in the uplink.
+    """
+    above_db = [[route.cell.power_dbm - scenario.ap.power_dbm] for route in site.routes]
+    uplink = group.traffic is not None and group.traffic.direction == "uplink"
+    return np.asarray(10 ** (-np.array(above_db) * uplink / 10))
 
 
 def quiet_tracks(scenario: Scenario, replication: int, custom: Custom) -> dict[str, Track]:
@@ -184,6 +194,7 @@ class Visits:
     speeds_mps: Floats
     present_s: float  # summed over its users, in one replication
     when: list[Moment]
+    power_scales: Floats
 
     @property
     def packets(self) -> float:
@@ -196,9 +207,11 @@ class Visits:
 
     @cached_property
     def snrs(self) -> Floats:
+        """As (routes, samples), to be held against the group's `needed_snr`."""
+        gains = self.antenna_gain * self.power_scales
         if self.site.traced:
-            return self.antenna_gain * traced_snrs(self.site, self.when)
-        return self.antenna_gain * mean_snrs(self.site, self.positions_m)
+            return gains * traced_snrs(self.site, self.when)
+        return gains * mean_snrs(self.site, self.positions_m)
 
 
 def visits(scenario: Scenario, site: Site, *draws: Tracks, wanted: int = _SAMPLES) -> list[Visits]:
@@ -225,7 +238,9 @@ def visits(scenario: Scenario, site: Site, *draws: Tracks, wanted: int = _SAMPLE
         samples = [(*track.state(t_s), track.speed_mps(t_s)) for _, track, t_s, _ in when]
         rows = np.fromiter(chain.from_iterable(samples), float).reshape(-1, 5).T
         present_s = float(totals_s[-1]) / len(draws)
-        groups.append(Visits(name, scenario.users[name], site, rows[:3], rows[4], present_s, when))
+        group = scenario.users[name]
+        scales = power_scales(scenario, site, group)
+        groups.append(Visits(name, group, site, rows[:3], rows[4], present_s, when, scales))
     return groups
 
 

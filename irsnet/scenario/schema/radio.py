@@ -1,4 +1,4 @@
-"""The tables that describe the radio: `[radio]`, `[ap]`, `[irs]` and `[channel]`."""
+"""The tables that describe the radio: `[radio]`, the APs, the surfaces and `[channel]`."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -129,7 +129,7 @@ class Ap(Table):
     power_dbm: Decibels = Field(33.0, description="Transmit power.")
     facing_deg: Degrees | None = Field(
         None,
-        description="Its array's normal, counter-clockwise from +x. Absent: at the first surface.",
+        description="Its array's normal, counter-clockwise from +x. Absent: at its first surface.",
     )
     gain_db: Decibels = Field(
         0.0, description="Gain of each antenna, in all directions, to send and to receive."
@@ -137,6 +137,28 @@ class Ap(Table):
     isotropic: bool = Field(
         False, description="Whether its antennas also send and hear behind their plane."
     )
+    band: int = Field(
+        0, ge=0, le=1_000_000, description="APs on one band interfere. Those on others do not."
+    )
+
+
+class Named(Following):
+    """One of several of a kind, whose absent keys follow a table of defaults."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _off_is_given(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        """`phase_bits = "off"` must win over the bits of `[irs]`."""
+        named = validate(data)
+        if isinstance(data, dict):
+            named.model_fields_set.update(data)
+        return named
+
+
+class NamedAp(Ap, Named):
+    """One of several APs. A key that is left out takes its value from `[ap]`."""
+
+    followers = tuple(Ap.model_fields)
 
 
 class Irs(Table):
@@ -194,6 +216,9 @@ class Irs(Table):
     failed_share: float = Field(
         0.0, ge=0, le=1, description="Share of the elements that are stuck, each on a random phase."
     )
+    ap: str | None = Field(
+        None, description="The one of `aps` that commands it. Absent: the nearest."
+    )
 
     @model_validator(mode="after")
     def _not_too_large(self) -> Self:
@@ -204,21 +229,12 @@ class Irs(Table):
         return self
 
 
-class Surface(Irs, Following):
+class Surface(Irs, Named):
     """One of several surfaces. A key that is left out takes its value from `[irs]`."""
 
     followers = tuple(Irs.model_fields)
 
     enabled: bool = Field(True, description="If false, this surface is left out.")
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _off_is_given(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
-        """`phase_bits = "off"` must win over the bits of `[irs]`."""
-        surface = validate(data)
-        if isinstance(data, dict):
-            surface.model_fields_set.update(data)
-        return surface
 
 
 class Clutter(Table):
