@@ -63,10 +63,14 @@ def _print(found: "Coverage") -> None:
         headers = ["x, m", "y, m", "z, m", *(f"{name}, dB" for name in found.names)]
         points = zip(found.points_m.T.tolist(), found.snrs.T.tolist(), strict=True)
         rows = [[*(f"{v:g}" for v in at_m), *map(decibels, snrs)] for at_m, snrs in points]
+        if len(set(found.aps)) > 1:
+            headers.append("best AP")
+            rows = [[*row, ap or ABSENT] for row, ap in zip(rows, found.best_aps(), strict=True)]
         terminal.print_table(headers, rows, left=0)
     else:
         columns = {
             "route": found.names,
+            **({"AP": found.aps} if len(set(found.aps)) > 1 else {}),
             "highest\nSNR, dB": [decibels(own.max()) for own in found.snrs],
             "covers, of\nthe map": [percent((own > needed).mean()) for own in found.snrs],
         }

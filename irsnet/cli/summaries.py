@@ -55,6 +55,10 @@ def print_run(label: str, summary: Summary) -> None:
         ("  tail", tails),
         ("Throughput", f"{with_interval('throughput_mbps')} Mbit/s"),
         ("Airtime", listed(summary["airtime"], percent)),
+        *(
+            (f"  of {name}", listed(ap["airtime"], percent))
+            for name, ap in summary.get("aps", {}).items()
+        ),
         ("Training", sweeps),
         ("  success", with_interval("training.success_ratio", percent)),
         ("  triggers", listed(training["triggers"], count)),

@@ -21,6 +21,8 @@ class Cause(IntEnum):
     weak_link = 5
     no_beam = 6
     departed = 7
+    interference = 8
+    collision = 9
 
 
 NO_CAUSE = NO_ROUTE = -1
@@ -37,6 +39,7 @@ _COLUMNS = {
     "transmissions": "i",
     "route": "b",
     "snr": "d",
+    "sinr": "d",
     "latency_ns": "q",
     **dict.fromkeys(LATENCY_PARTS + NR_LATENCY_PARTS, "q"),
 }
@@ -73,6 +76,19 @@ class TrainingCounters:
     sweep_symbols: int = 0
     probes: int = 0
     probe_symbols: int = 0
+    slots_ns: int = 0  # shared slots, and the switches for them
+    slot_switching_ns: int = 0
+
+
+@dataclass
+class ApCounters:
+    """What one AP's air was used for."""
+
+    training_ns: int = 0
+    feedback_ns: int = 0
+    control_ns: int = 0
+    switching_ns: int = 0
+    data_ns: int = 0
 
 
 @dataclass
@@ -81,6 +97,7 @@ class Counters(TrainingCounters):
 
     triggers: Counter[str] = field(default_factory=Counter)
     users: dict[str, UserCounters] = field(default_factory=dict)
+    aps: dict[str, ApCounters] = field(default_factory=dict)  # if they have names
 
     def add_user(self, name: str) -> UserCounters:
         return self.users.setdefault(name, UserCounters())

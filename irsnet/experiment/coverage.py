@@ -37,8 +37,7 @@ class Coverage:
 
     def best_aps(self) -> list[str | None]:
         """At each point, the AP of the strongest route; None where no route gives anything."""
-        strongest = zip(self.snrs.argmax(axis=0), self.snrs.any(axis=0), strict=True)
-        return [self.aps[route] if reached else None for route, reached in strongest]
+        return [self.aps[snrs.argmax()] if snrs.any() else None for snrs in self.snrs.T]
 
     def to_data(self) -> dict[str, Any]:
         paths = None

@@ -10,12 +10,11 @@ from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError
 from irsnet.common.streams import Streams
 from irsnet.common.units import SPEED_OF_LIGHT_MPS, to_db
-from irsnet.radio.arrays.route import Route
+from irsnet.radio.arrays.route import AP, Route
 from irsnet.radio.channel.scene import Scene
 from irsnet.rays import table
 from irsnet.rays.recording import angles_deg
 from irsnet.scenario.build.paths import user_tracks
-from irsnet.scenario.build.ray_file import AP
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.schema.model import Scenario
 
@@ -24,6 +23,8 @@ def ray_table(scenario: Scenario, step_s: float) -> table.Columns:
     """Every hop along the first replication's paths, with fixed obstacles and no Rician gains."""
     if not 1e-9 <= step_s <= limits.DURATION_S:
         raise InputError(f"--step-s: give a time from 1e-9 to {limits.DURATION_S:g} s.")
+    if len(scenario.aps) > 1:
+        raise InputError("aps: a table of rays has the hops of one AP. Keep one.")
     site = build_site(scenario)
     scene, tracks = Scene(replace(site, traced=None)), user_tracks(scenario, Streams(scenario.seed))
     steps = math.ceil(scenario.duration_s / step_s - 1e-9) + 1

@@ -59,6 +59,8 @@ class Replication:
             header = {"format": FORMAT, "version": VERSION, "seed": scenario.seed}
             span = {"duration_ns": end_ns, "warmup_ns": warmup_ns}
             header |= {"replication": number, **span, "users": names, "routes": routes}
+            if aps := plan.air.aps:
+                header["aps"] = {route.name: aps[route.ap] for route in plan.air.routes}
             if (nr := plan.air.nr) is not None:
                 header["frame"] = asdict(nr.slots) | {"special": list(nr.slots.special)}
             self._writer = TraceWriter(trace, log, trace_file, header)

@@ -28,6 +28,7 @@ from irsnet.results.result import Result, open_run
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.trace import Trace
 from irsnet.results.weighted import CYCLE, WeightedPool
+from irsnet.scenario.advice.ap_checks import unforced_between_aps
 from irsnet.scenario.advice.checks import Advice
 from irsnet.scenario.advice.fading_floor import fading_floor
 from irsnet.scenario.advice.idealisations import idealisations
@@ -157,7 +158,7 @@ def new_pool(
     required = scenario.requirement
     burst, least_s = required.burst_packets, required.mean_time_between_failures_s
     if design is not None:
-        doubts = beyond_reach(scenario)
+        doubts = beyond_reach(scenario) + unforced_between_aps(scenario)
         return WeightedPool(burst, required.miss_ratio, design.to_data(), tail, least_s, doubts)
     return Pool(burst, required.miss_ratio, tail, wary, drawn, least_s)
 

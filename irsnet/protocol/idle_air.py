@@ -51,7 +51,7 @@ class IdleAir:
             ready_ns = end_ns + frame.grant_ns
             control_ns += end_ns - start_ns
             processing_ns += frame.grant_ns
-        if turned != NO_ROUTE and access != "grant":  # a configured grant's turn is known ahead
+        if turned != NO_ROUTE and access in ("downlink", "request"):  # other turns are known ahead
             start_ns, end_ns = self._command.first(at_ns + frame.prepare_ns)
             settled_ns = end_ns + frame.decode_ns + self._turns_ns[turned]
             if access == "downlink":

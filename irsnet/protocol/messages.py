@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.errors import InputError
+from irsnet.common.own_code import defined_at
 from irsnet.radio.arrays.codebook import Beam, Pattern
 
 
@@ -23,6 +25,25 @@ class Perfect:
 
 
 Aim = Beam | Perfect
+Course = Callable[[int], Aim]  # a beam for each time, in nanoseconds
+
+
+def checked_aim(aim: object, course: Course | None = None) -> Aim:
+    if not isinstance(aim, Beam | Perfect):
+        what = f"{defined_at(course)}: it gave" if course else "it takes a beam, not"
+        raise InputError(f"{what} {type(aim).__name__}. Make a beam with route.beam or .codeword.")
+    return aim
+
+
+class Spare(NamedTuple):
+    """A beam on a route that the user is not on, for retransmissions."""
+
+    beam: Aim | Course
+    snr: float | None = None
+    source: int = 0
+
+    def at(self, t_ns: int) -> Aim:
+        return checked_aim(self.beam(t_ns), self.beam) if callable(self.beam) else self.beam
 
 
 # Data
@@ -65,6 +86,7 @@ class Reception(Struct, frozen=True):
     transmission: Transmission
     snr: float
     decoded: bool
+    noise_rise: float = 1.0  # its SNR over its SINR
 
 
 class Outcome(Struct, frozen=True):
@@ -106,6 +128,23 @@ class Shift(Struct, frozen=True):
     user: int
     due_ns: int
     start_ns: int
+
+
+class Slot(Struct, frozen=True, eq=False):
+    """A piece of air in which the AP listens to whoever sends."""
+
+    beam: Beam
+    turn: int  # that beam's place among all that the slots take turns through
+    start_ns: int
+    end_ns: int
+
+
+class OpenSlots(Struct, frozen=True):
+    """The slots of a period, each with how well the user hears it beside the best of those."""
+
+    user: int
+    start_ns: int
+    heard: Sequence[tuple[Slot, float]]
 
 
 # Training
@@ -201,7 +240,57 @@ class SpeedNotice(NamedTuple):
     speed_mps: float
 
 
-# Both
+# Between the manager and the APs. Orders are numbered, as they can overtake each other.
+
+
+class Steering(Struct, frozen=True):
+    """That AP shall serve the user, on that beam."""
+
+    user: int
+    number: int
+    ap: int
+    aim: Aim | Course | None
+    snr: float | None
+    trained_by: int
+    reason: str
+    as_chosen: bool  # whether the statistics take it for the user's choice
+
+
+class Spares(Struct, frozen=True):
+    user: int
+    number: int
+    spares: Sequence[Spare]
+
+
+class ProbeOrder(Struct, frozen=True):
+    user: int  # always -1
+    showing: Showing
+
+
+class SlotBeams(Struct, frozen=True):
+    user: int  # always -1
+    number: int
+    ap: int
+    beams: Sequence[Beam]
+
+
+class FailedTry(Struct, frozen=True):
+    user: int
+    route: int
+    in_a_row: int
+    interfered: bool  # whether its receiver says that the signal alone would have done
+
+
+class Retry(Struct, frozen=True):
+    """A packet goes to the manager, and on to the AP that shall try it next."""
+
+    user: int
+    packet: Packet
+    ap: int = -1
+    spare: Spare | None = None
+
+
+# All
 
 Setting = Aim | Burst
 
@@ -215,13 +304,13 @@ class Command(Struct, frozen=True):
 
 
 class Silence(Struct, frozen=True):
-    """The time for something that the AP expected has passed.
+    """The time for something that a node expected has passed.
 
-    It stands for the AP's own timer. The medium raises it, which saves an event for each packet.
+    It stands for that node's own timer. The medium raises it, which saves an event for each packet.
     """
 
     user: int
-    expected: Transmission | Showing
+    expected: Transmission | Showing | Packet
 
 
 Message = (
@@ -233,6 +322,12 @@ Message = (
     | Report
     | TrainingRequest
     | SpeedNotice
+    | Steering
+    | Spares
+    | ProbeOrder
+    | SlotBeams
+    | FailedTry
+    | Retry
     | Command
     | Silence
 )

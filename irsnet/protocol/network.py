@@ -1,24 +1,31 @@
 """Builds the nodes and joins their ports. Nothing else in the protocol imports it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from itertools import repeat
+from typing import Any
 
 import simpy
 
 from irsnet.common.records import EventLog
 from irsnet.common.streams import Streams
 from irsnet.common.units import NEVER_NS
+from irsnet.protocol.ap.association import Association
+from irsnet.protocol.ap.backhaul import Backhaul
+from irsnet.protocol.ap.hub import Hub
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.ap.node import AccessPoint, ApPorts
 from irsnet.protocol.ap.routes import known_routes
 from irsnet.protocol.guard import Guard
 from irsnet.protocol.medium.air import Air, Terminal
-from irsnet.protocol.medium.channel import Channel, Surface
+from irsnet.protocol.medium.channel import Channel
+from irsnet.protocol.medium.ledger import Ledger
 from irsnet.protocol.medium.links import MessageLink
 from irsnet.protocol.medium.luck import BLOCKS, Draw, fair
-from irsnet.protocol.medium.pilots import Pilots
-from irsnet.protocol.messages import Packet
+from irsnet.protocol.medium.pilots import Pilots, SymbolListener
+from irsnet.protocol.medium.slots import SlotAir
+from irsnet.protocol.messages import Message, Packet
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
 from irsnet.protocol.observer.frame_waits import FrameWaits
@@ -31,12 +38,19 @@ from irsnet.protocol.observer.training import Training
 from irsnet.protocol.oracle import Oracle
 from irsnet.protocol.ports import Odometer
 from irsnet.protocol.ranks import Rank
-from irsnet.protocol.settings import AirSettings, Flow, MacSettings, WatchSettings
+from irsnet.protocol.settings import (
+    AirSettings,
+    ContentionSettings,
+    Flow,
+    MacSettings,
+    WatchSettings,
+)
 from irsnet.protocol.surface.controller import Controller
 from irsnet.protocol.timing.links import LinkSettings
 from irsnet.protocol.user.audience import audience
+from irsnet.protocol.user.contender import Contender
 from irsnet.protocol.user.node import User, UserPorts
-from irsnet.protocol.waiting import Inbox, Process, now_ns
+from irsnet.protocol.waiting import Inbox, Latecomers, Process, now_ns
 from irsnet.protocol.world import PacketMaker, happenings
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.link import Link
@@ -76,6 +90,9 @@ class Plan:
     downlink_arrivals: Iterator[Arrival]
     uplink_arrivals: Iterator[Arrival]
     streams: Streams
+    backhaul: LinkSettings | None = None  # None: the manager's messages take no time
+    backhaul_bits: int = 0
+    contention: ContentionSettings | None = None
     # An episode starts its clock late, stops counting before its end, and has unfair draws.
     start_ns: int = 0
     counted_until_ns: int = NEVER_NS
@@ -96,65 +113,46 @@ class Network:
         self._names = names = [member.name for member in plan.members]
         self._flows = flows = {member.name: member.flow for member in plan.members}
         self._messages = MessageTrace(log, names) if log.protocol else None
-        self._ap_inbox, self._user_inboxes = Inbox(env), [Inbox(env) for _ in names]
+        self._low_band, self._user_inboxes = Inbox(env), [Inbox(env) for _ in names]
         self._muted: list[set[int]] = [set() for _ in names]
+        self._latecomers = Latecomers(env)
 
         controls, surfaces = zip(*map(self._surface, range(len(plan.routes))), strict=True)
-        grids = [route.grid for route in plan.air.routes]
-        channel = Channel([member.link for member in plan.members], surfaces, grids)
+        channel = Channel([member.link for member in plan.members], surfaces, plan.air)
 
-        airtime = Airtime(names, [route.name for route in plan.routes], plan.counted_ns, log)
-        self._trace = (
-            PacketTrace(log, flows, airtime.routes, plan.mac.carrier) if log.packets else None
-        )
+        airtime = Airtime(names, plan.air, plan.counted_ns, log)
+        self._trace = PacketTrace(log, flows, plan.air, plan.mac.carrier) if log.packets else None
         self._packets = self._packet_observer(channel, airtime, log)
         nr = plan.air.nr
         self._ssb = SsbLedger(nr, plan.start_ns, airtime, log) if nr and nr.has_ssb else None
         training = Training(env, plan.routes, plan.air, channel, airtime, self._ssb, log)
         self.counters, self.rows = airtime.counters, self._packets.rows
 
-        self._feedback = self._link("feedback", plan.feedback, [self._ap_inbox] * len(names))
-        notices = self._link(
+        self._feedback = self._link("feedback", plan.feedback, [self._low_band] * len(names))
+        self._notices = self._link(
             "notice", plan.feedback.notices(plan.air.feedback_bits), self._user_inboxes
         )
-        self._air = self._build_air(channel)
         audience_inbox = Inbox(env)
-        noises = [plan.streams.generator("training noise", name) for name in names]
-        heard = training.heard if log.symbols else None
-        phases = cache(lambda user: plan.streams.scalars("pilot phase", names[user]))
-        jitters = cache(lambda user: plan.streams.generator("gain jitter", names[user]))
-        draws = noises, jitters, lambda user: phases(user).random()
-        pilots = Pilots(env, plan.air, channel, *draws, audience_inbox, heard)
-        self._make = PacketMaker(
-            list(flows.values()), plan.air.frame.decode_ns, self._packets.arrived
-        ).make
+        self._build_medium(channel, audience_inbox, training.heard if log.symbols else None)
+        self._oracle: Oracle | None = None
+        # The oracle chooses among several APs as each packet arrives.
+        watched = plan.manager is None and len(plan.air.aps) > 1
+        arrived = self._arrived_under_oracle if watched else self._packets.arrived
+        self._make = PacketMaker(list(flows.values()), plan.air.frame.decode_ns, arrived).make
 
-        ports = ApPorts(
-            inbox=self._ap_inbox,
-            radio=self._air,
-            pilots=pilots.send,
-            controls=controls,
-            notices=notices,
-            configure=lambda shift: self._user_inboxes[shift.user].put(shift),
-            arrivals=plan.downlink_arrivals,
-            new_packet=self._make,
-            packet_listener=self._packets,
-            air_listener=airtime,
-            training_listener=training,
-        )
-        tells = plan.watch.judges
-        self._ap = AccessPoint(
-            env, plan.air, plan.mac, plan.rank, flows, ports, tells_outcomes=tells
-        )
+        self._build_aps(controls, airtime, training)
         self._users = [self._user(number) for number in range(len(names))]
-        env.process(audience(audience_inbox, self._users, self._ap_inbox, training))
+        env.process(audience(audience_inbox, self._users, self._low_band, training))
 
         rng = plan.streams.generator("manager")
-        routes = known_routes(plan.routes, plan.installed_directions, grids, plan.min_range_m)
-        ap = Ap(env, self._ap, plan.air, routes, rng, training, self.guard)
+        routes = known_routes(
+            plan.routes, plan.installed_directions, channel.grids, plan.min_range_m
+        )
+        ap = Ap(env, self._hub, plan.air, routes, rng, training, self.guard)
         if (manager := plan.manager) is None:
-            loss, period_ns = plan.control.loss, plan.oracle_period_ns
-            manager = Oracle(self._ap, channel, plan.mac, loss, period_ns).run
+            truth = channel, plan.mac, plan.control.loss, plan.oracle_period_ns
+            self._oracle = Oracle(ap, self._hub.aps, self._association, *truth)
+            manager = self._oracle.run
         env.process(manager(ap))
         stays = [member.stays for member in plan.members]
         moves = self._join, self._leave
@@ -162,6 +160,13 @@ class Network:
         env.process(
             happenings(env, stays, plan.uplink_arrivals, *moves, self._make, self._offer, lots)
         )
+        if len(self._hub.aps) > 1:
+            env.process(self._association.deliver(plan.downlink_arrivals, self._make))
+
+    def _arrived_under_oracle(self, packet: Packet) -> None:
+        assert self._oracle is not None
+        self._packets.arrived(packet)
+        self._oracle.arrived(packet)
 
     def _packet_observer(self, channel: Channel, airtime: Airtime, log: EventLog) -> Packets:
         plan, flows, waits = self._plan, list(self._flows.values()), None
@@ -173,71 +178,127 @@ class Network:
         return Packets(self.env, plan.mac.max_transmissions, *watchers, *times_ns)
 
     def _link(
-        self,
-        name: str,
-        settings: LinkSettings,
-        inboxes: Sequence[Inbox],
-        route: str | None = None,
+        self, name: str, settings: LinkSettings, inboxes: Sequence[Inbox], **place: Any
     ) -> MessageLink:
+        """`place` tells it from other links of that name."""
         names, streams = [*self._names, ""], self._plan.streams  # user -1 is nobody in particular
-        listener = None if self._messages is None else partial(self._messages.copy, name, route)
-        own = () if route is None else (route,)
+        listener = None if self._messages is None else partial(self._messages.copy, name, place)
         return MessageLink(
             self.env,
             settings,
             inboxes,
-            lambda n: streams.scalars(name, *own, names[n]),
+            lambda n: streams.scalars(name, *place.values(), names[n]),
             self._plan.draws.get(name, fair),
             listener,
         )
 
-    def _surface(self, number: int) -> tuple[MessageLink, Surface | None]:
-        """The link to a route's controller, and the way to see what its surface shows."""
-        route, inbox = self._plan.air.routes[number], Inbox(self.env)
-        link = self._link(
-            "control", self._plan.control, [inbox] * (len(self._names) + 1), route.name
-        )
+    def _surface(self, number: int) -> tuple[MessageLink, Controller | None]:
+        """The link to a route's controller, and that controller if the route has a surface."""
+        air, inbox = self._plan.air, Inbox(self.env)
+        route, inboxes = air.routes[number], [inbox] * (len(self._names) + 1)
+        link = self._link("control", self._plan.control, inboxes, route=route.name)
         if not route.surface:
             return link, None
-        messages = self._messages
+        messages, remembers = self._messages, air.shares_band(number)
         listener = None if messages is None else partial(messages.configured, route.name)
-        return link, Controller(self.env, inbox, route.switch_ns, listener).showing
+        return link, Controller(self.env, inbox, route.switch_ns, listener, remembers=remembers)
 
-    def _build_air(self, channel: Channel) -> Air:
-        plan = self._plan
+    def _build_medium(
+        self, channel: Channel, audience_inbox: Inbox, heard: SymbolListener | None
+    ) -> None:
+        env, plan, names, streams = self.env, self._plan, self._names, self._plan.streams
+        ledger = Ledger(env, plan.air, channel, list(self._flows.values()))
         sent_after_ns = plan.air.frame.answer_ns + plan.feedback.sending_ns(plan.air.feedback_bits)
         terminals = [
-            Terminal(inbox, member.flow, plan.streams.scalars("decoding", member.name), muted)
+            Terminal(inbox, member.flow, streams.scalars("decoding", member.name), muted)
             for inbox, member, muted in zip(
                 self._user_inboxes, plan.members, self._muted, strict=True
             )
         ]
-        return Air(
-            self.env,
+        self._air = Air(
+            env,
             plan.mac,
-            plan.air.frame,
+            plan.air,
             channel,
-            self._ap_inbox,
+            ledger,
+            self._low_band,
             lambda end_ns: plan.feedback.latest_ns(end_ns + sent_after_ns),
             terminals,
             plan.draws.get(BLOCKS, fair),
             self._packets,
         )
+        noises = [streams.generator("training noise", name) for name in names]
+        phases = cache(lambda user: streams.scalars("pilot phase", names[user]))
+        jitters = cache(lambda user: streams.generator("gain jitter", names[user]))
+        draws = noises, jitters, lambda user: phases(user).random()
+        self._pilots = Pilots(env, plan.air, channel, ledger, *draws, audience_inbox, heard)
+        if plan.contention is not None:
+            settings = plan.air, plan.mac, plan.contention, self._notices.settings
+            ends = self._low_band, terminals, self._latecomers, self._packets
+            self._slots = SlotAir(env, *settings, channel, ledger, *ends)
+
+    def _build_aps(
+        self, controls: Sequence[MessageLink], airtime: Airtime, training: Training
+    ) -> None:
+        env, plan, numbers = self.env, self._plan, range(len(self._plan.air.aps) or 1)
+        # The oracle's tries are tied to no route.
+        mac = plan.mac if plan.manager else replace(plan.mac, retry_other=True)
+        aps = []
+        for number in numbers:
+            ports = ApPorts(
+                radio=self._air,
+                pilots=self._pilots.send,
+                controls={n: controls[n] for n, r in enumerate(plan.air.routes) if r.ap == number},
+                notices=self._notices,
+                backhaul=self._backhaul("news", airtime, number, lambda news: self._hub.hear(news)),
+                configure=lambda shift: self._user_inboxes[shift.user].put(shift),
+                arrivals=plan.downlink_arrivals if len(numbers) == 1 else repeat((NEVER_NS, -1, 0)),
+                new_packet=self._make,
+                latecomers=self._latecomers,
+                packet_listener=self._packets,
+                air_listener=airtime,
+                training_listener=training,
+            )
+            settings = plan.air, mac, plan.rank, self._flows
+            aps.append(AccessPoint(env, number, *settings, ports, tells_outcomes=plan.watch.judges))
+        self._association = Association(env, plan.air, aps, self._low_band, self._packets)
+        orders = [self._backhaul("orders", airtime, n, self._association.obey) for n in numbers]
+        self._hub: Hub = Hub(env, plan.air, aps, orders, self._packets)
+        if plan.contention is not None:
+            for ap in aps:
+                ap.share_slots(plan.contention, self._slots)
+
+    def _backhaul(
+        self, name: str, airtime: Airtime, ap: int, receive: Callable[[Message], None]
+    ) -> Backhaul:
+        """One direction, for one AP. The oracle needs no messages."""
+        plan, link = self._plan, None
+        if plan.backhaul is not None and plan.manager is not None:
+            inbox = Inbox(self.env)
+            self.env.process(inbox.pass_to(receive))
+            inboxes = [inbox] * (len(self._names) + 1)
+            link = self._link(name, plan.backhaul, inboxes, **airtime.aps[ap].fields)
+        return Backhaul(self.env, link, plan.backhaul_bits, receive)
 
     def _user(self, number: int) -> User:
-        plan, member = self._plan, self._plan.members[number]
+        env, plan, member = self.env, self._plan, self._plan.members[number]
         ports = UserPorts(
             inbox=self._user_inboxes[number],
             radio=self._air,
             muted=self._muted[number],
             feedback=self._feedback,
-            book_report=self._ap.prober.book_report,
+            book_report=lambda route, *report: self._hub.ap_of(route).prober.book_report(*report),
             odometer=member.odometer,
             new_packet=self._make,
             listener=self._packets,
         )
-        lead_ns = self._ap.grants.lead_ns
-        return User(self.env, number, member.flow, plan.air, plan.mac, plan.watch, lead_ns, ports)
+        contender = None
+        if plan.contention is not None and member.flow.access == "contention":
+            rng = plan.streams.scalars("contention", member.name)
+            rules = member.flow, plan.air.frame, plan.mac, plan.contention
+            contender = Contender(env, number, *rules, rng, self._make, self._packets, self._slots)
+        settings = plan.air, plan.mac, plan.watch, self._association.grant_lead_ns
+        return User(env, number, member.flow, *settings, ports, contender)
 
     def _join(self, user: int) -> None:
         if self._messages is not None:
@@ -245,12 +306,14 @@ class Network:
         self._air.since_ns[user] = now_ns(self.env)
         self._packets.joined(user)
         self._users[user].join()
-        self._ap.join(user)
+        self._association.join(user)
+        self._hub.join(user)
 
     def _leave(self, user: int) -> None:
         self._air.since_ns[user] = NEVER_NS
         self._users[user].leave()
-        self._ap.leave(user)
+        self._association.leave(user)
+        self._association.void(user, self._hub.leave(user))
         self._packets.left(user)
         if self._messages is not None:
             self._messages.presence(user, now_ns(self.env), joined=False)
@@ -263,6 +326,7 @@ class Network:
         at_ns = now_ns(self.env)
         if self._ssb is not None:
             self._ssb.trace_until(at_ns)
+        at_ns = min(at_ns, self._pilots.settled_ns())
         return at_ns if self._trace is None else self._trace.settled_ns(at_ns)
 
     def finish(self) -> None:

@@ -1,16 +1,18 @@
 """The one manager that sees the truth: it aims every beam exactly, and never trains."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 from irsnet.common.units import NS_PER_S
+from irsnet.protocol.ap.association import Association
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.ap.node import AccessPoint
 from irsnet.protocol.ap.offer import Offer, Quote
 from irsnet.protocol.ap.station import Station
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.decoding import Decoding, Snrs
-from irsnet.protocol.messages import Perfect
+from irsnet.protocol.messages import Packet, Perfect
 from irsnet.protocol.settings import MacSettings
 from irsnet.protocol.waiting import Process
 
@@ -38,47 +40,72 @@ class Oracle:
 
     def __init__(
         self,
-        node: AccessPoint,
+        ap: Ap,
+        nodes: Sequence[AccessPoint],
+        association: Association,
         channel: Channel,
         mac: MacSettings,
         command_loss: float,
         period_ns: int | None,
     ) -> None:
-        self._node = node
-        self._stations = {station.name: station for station in node.stations}
+        self._ap = ap
+        self._nodes = {route: node for node in nodes for route in node.commanders}
+        self._serving = association.serving
+        self._numbers = {station.name: station.number for station in nodes[0].stations}
+        self._several = len(nodes) > 1
         self._channel = channel
         self._decoding = Decoding(mac)
         self._target_bler = mac.target_bler
         self._command_loss = command_loss
         self._period_ns = period_ns
-        if channel.routes > 1:
+        for node in (node for node in nodes if len(node.commanders) > 1):
             for station in node.stations:
                 station.choose_route = partial(self._choose_route, station)
 
     def run(self, ap: Ap) -> Process:
         if self._period_ns is not None:
-            ap.env.process(self._refresh(ap, self._period_ns))
-        joins = ap.listen("joined")
+            ap.env.process(self._refresh(self._period_ns))
+        store = ap.listen("joined", "failure") if self._several else ap.listen("joined")
         while True:
-            self._steer(ap, (yield joins.get()).user)
+            news = yield store.get()
+            (self._tell if news.kind == "joined" else self._attach)(self._numbers[news.user])
 
-    def _refresh(self, ap: Ap, period_ns: int) -> Process:
+    def _refresh(self, period_ns: int) -> Process:
         while True:
-            yield ap.env.timeout(period_ns)
-            for user in ap.users:
-                self._steer(ap, user)
+            yield self._ap.env.timeout(period_ns)
+            for user in self._ap.users:
+                self._tell(self._numbers[user])
 
-    def _steer(self, ap: Ap, user: str) -> None:
+    def arrived(self, packet: Packet) -> None:
+        """For a site with several APs. The packet's air is booked after this instant's events."""
+        self._ap.env.timeout(0).callbacks.append(lambda _: self._attach(packet.user))
+
+    def _attach(self, user: int) -> None:
+        """Hand a user over if another AP has a stronger route than all of its own AP's."""
+        node = self._serving[user]
+        station = node.stations[user]
+        if station.present and station.flow.access != "contention":
+            snr = partial(self._snr, station, t_ns=self._ap.env.now)
+            route = max(self._nodes, key=lambda route: (snr(route), route in node.commanders))
+            if route not in node.commanders:
+                self._steer(station, route)
+
+    def _tell(self, user: int) -> None:
         """Tell the AP the SNR of a user's route. A new user starts on the strongest."""
-        station = self._stations[user]
-        snr = partial(self._snr, station, t_ns=ap.env.now)
-        route = station.beam.route if station.beam else max(range(self._channel.routes), key=snr)
-        at_aps_power = snr(route) / station.flow.power_ratio
-        ap.steer(user, Perfect(station.number, route), snr=at_aps_power, source=0)
+        station = self._serving[user].stations[user]
+        snr = partial(self._snr, station, t_ns=self._ap.env.now)
+        self._steer(
+            station,
+            station.beam.route if station.beam else max(range(self._channel.routes), key=snr),
+        )
+
+    def _steer(self, station: Station, route: int) -> None:
+        snr = self._snr(station, route, self._ap.env.now) / station.flow.power_ratios[route]
+        self._ap.steer(station.name, Perfect(station.number, route), snr=snr, source=0)
 
     def _snrs(self, station: Station, route: int, t_ns: float) -> Snrs:
         snrs = self._channel.oracles_snrs(station.number, route, t_ns / NS_PER_S)
-        return snrs * station.flow.power_ratio
+        return snrs * station.flow.power_ratios[route]
 
     def _snr(self, station: Station, route: int, t_ns: float) -> float:
         return self._decoding.equivalent(self._snrs(station, route, t_ns))
@@ -88,7 +115,7 @@ class Oracle:
     ) -> Offer:
         """Of the routes that risk the fewest misses, the one that takes the least air and time."""
         options = []
-        for route in range(self._channel.routes):
+        for route in self._serving[station.number].commanders:
             known_snr = station.snr
             if self._target_bler is not None and station.beam and station.beam.route != route:
                 known_snr = self._snr(station, route, now_ns)  # a real handover brings a report
@@ -108,10 +135,11 @@ class Oracle:
         late, air_ns = booking.end_ns > end_by_ns, booking.end_ns - booking.start_ns
         misses = 1.0 if late else error
         if booking.turns:
-            cannot_wait = partial(self._node.sender.cannot_wait_for_turn, route, air_ns)
+            node = self._nodes[route]
+            cannot_wait = partial(node.sender.cannot_wait_for_turn, route, air_ns)
             if (rival := self._rival(station, route)) is not None:
                 misses += (1 - misses) * loss + cannot_wait(rival)
-                air_ns += self._node.commanders[route].turn_ns
+                air_ns += node.commanders[route].turn_ns
             elif loss == 1:
                 misses = 1.0
             elif not late or cannot_wait(station):
@@ -121,7 +149,12 @@ class Oracle:
 
     def _rival(self, station: Station, route: int) -> Station | None:
         """Another user whom that surface faces, and who will want it back."""
-        if (faced := self._node.calendar.last_user(route)) in (None, station.number):
+        node = self._nodes[route]
+        if (faced := node.calendar.last_user(route)) in (None, station.number):
             return None
-        rival = self._node.stations[faced]
-        return rival if rival.beam is not None and rival.beam.route == route else None
+        rival = node.stations[faced]
+        return (
+            rival
+            if rival.serving and rival.beam is not None and rival.beam.route == route
+            else None
+        )

@@ -16,6 +16,7 @@ from irsnet.protocol.messages import (
     Setting,
     Showing,
     Silence,
+    Slot,
     Transmission,
 )
 from irsnet.protocol.timing.links import LinkSettings
@@ -67,6 +68,17 @@ class UserRadio(Protocol):
     ) -> None: ...
 
 
+class SlotRadio(Protocol):
+    def open(
+        self, ap: int, start_ns: int, beams: Sequence[Beam], slots: Sequence[Slot]
+    ) -> None: ...
+
+
+class UserSlotRadio(Protocol):
+    def watch(self, user: int) -> None: ...
+    def contend(self, packet: Packet, slots: Sequence[Slot]) -> None: ...
+
+
 class Odometer(Protocol):
     """All that a user knows of its own motion."""
 
@@ -84,7 +96,9 @@ class PacketListener(Protocol):
     def booked(
         self, sent: Transmission, switch_ns: int, signalling_ns: int, turned: int, trained_by: int
     ) -> None: ...
-    def switch_hidden(self, user: int, start_ns: int, was_ns: int, from_ns: int) -> None: ...
+    def switch_hidden(
+        self, ap: int, user: int, start_ns: int, was_ns: int, from_ns: int
+    ) -> None: ...
     def dropped(
         self,
         packet: Packet,
@@ -97,12 +111,13 @@ class PacketListener(Protocol):
 
 
 class AirListener(Protocol):
-    """Hears of air that is booked for anything but data."""
+    """Hears of air that is booked for anything but one user's data."""
 
     def switch(self, user: int, route: int, start_ns: int, end_ns: int) -> None: ...
-    def report(self, user: int, start_ns: int, end_ns: int) -> None: ...
+    def slot(self, route: int, begin_ns: int, start_ns: int, end_ns: int) -> None: ...
+    def report(self, ap: int, user: int, start_ns: int, end_ns: int) -> None: ...
     def command(self, route: int, start_ns: int, end_ns: int) -> None: ...
-    def upload(self, start_ns: int, end_ns: int) -> None: ...
+    def upload(self, route: int, start_ns: int, end_ns: int) -> None: ...
 
 
 class TrainingListener(Protocol):

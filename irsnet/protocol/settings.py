@@ -8,30 +8,34 @@ from irsnet.common.units import NEVER_NS
 from irsnet.protocol.timing.frame import UP, Frame
 from irsnet.protocol.timing.nr_frame import NrFrame
 from irsnet.protocol.triggers import Trigger
+from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.theory.blocks import Code
 from irsnet.radio.theory.nr_blocks import Carrier
 from irsnet.training.schemes.beam_grid import BeamGrid
 
-Access = Literal["downlink", "request", "grant"]
+Access = Literal["downlink", "request", "grant", "contention"]
 
 PAUSE_NS = 1_000_000  # before something that got no answer at all is tried afresh
 
 
 @dataclass(frozen=True, slots=True)
 class RouteSettings:
-    """A way from the AP to the users: by one surface, or direct."""
+    """A way from an AP to the users: by one surface, or direct."""
 
     name: str
     surface: bool
     switch_ns: int
     codeword_bits: int  # what a command spends on one codeword
     grid: BeamGrid | None = None  # the only beams that its surface can be told
+    ap: int = 0
+    band: int = 0
 
 
 @dataclass(frozen=True, slots=True)
 class AirSettings:
     frame: Frame
     routes: Sequence[RouteSettings]
+    aps: Sequence[str]  # their names; none for a lone AP that has no name
     uploaded: bool  # whether a sweep's command carries all its codewords, or one index
     margin_ns: int  # how much earlier than needed a data command is sent
     command_ns: int  # air that a command takes
@@ -56,6 +60,11 @@ class AirSettings:
     @property
     def nr(self) -> NrFrame | None:
         return self.frame if isinstance(self.frame, NrFrame) else None
+
+    def shares_band(self, route: int) -> bool:
+        """Whether another AP is on that route's band."""
+        ours = self.routes[route]
+        return any(other.band == ours.band and other.ap != ours.ap for other in self.routes)
 
     def grant_start_ns(self, due_ns: int, symbols: int) -> int:
         """When a configured grant starts. A packet that arrives as it is due is ready by then."""
@@ -91,6 +100,17 @@ class MacSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class ContentionSettings:
+    period_ns: int
+    slots: int  # in each period
+    symbols: int  # in each slot
+    copies: int
+    cancel: bool
+    backoff_periods: int
+    beams: Sequence[Beam]  # that the slots take turns through, of all APs
+
+
+@dataclass(frozen=True, slots=True)
 class WatchSettings:
     """When users speak up of their own accord."""
 
@@ -115,7 +135,7 @@ class Flow:
     access: Access
     grant_period_ns: int
     grant_offset_ns: int
-    power_ratio: float  # of whoever sends the data, to the AP's
+    power_ratios: Sequence[float]  # by route: of whoever sends the data, to that route's AP's
     interval_ns: int = NEVER_NS  # the mean time between packets. NEVER_NS: there are none
     periodic: bool = False
 

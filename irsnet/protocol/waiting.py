@@ -1,6 +1,7 @@
 """The ways in which a process waits: for a time, for a message, or for whichever comes first."""
 
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Callable, Generator
 from typing import Any, TypeVar
 
 import simpy
@@ -38,9 +39,36 @@ class Inbox:
     def put(self, message: object, delay_ns: int = 0) -> None:
         self._timeout(delay_ns, message).callbacks.append(self._hand_over)
 
+    def pass_to(self, receive: Callable[[Any], None]) -> Process:
+        while True:
+            receive((yield self.next))
+
     def _hand_over(self, arrival: simpy.Event) -> None:
         if waiting := self.next.callbacks:  # unless it has failed, which SimPy is about to raise
             waiting.pop()(arrival)
+
+
+class Latecomers:
+    """For processes that act after all else at an instant. They take turns to wait for that, as
+    two that waited together would wait for each other without end."""
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env = env
+        self._taken = False
+        self._turns: deque[simpy.Event] = deque()
+
+    def wait(self) -> Process:
+        env = self._env
+        if self._taken:
+            self._turns.append(turn := env.event())
+            yield turn
+        self._taken = True
+        while env.peek() == env.now:
+            yield env.timeout(0)
+        if self._turns:
+            self._turns.popleft().succeed()
+        else:
+            self._taken = False
 
 
 class Alarm:

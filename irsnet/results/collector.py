@@ -116,5 +116,6 @@ class Collector:
             add_into(tally.total.service, share.service)
         for item in fields(TrainingCounters):
             setattr(tally, item.name, getattr(counters, item.name))
+        tally.aps = counters.aps
         tally.triggers, tally.oracle = dict(counters.triggers), oracle
         return tally

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from irsnet.common.printable import printable
 from irsnet.results.tally import Summary
-from irsnet.results.wording import NAMED, flattened
+from irsnet.results.wording import flattened, is_named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,4 +100,4 @@ def frame(summaries: Mapping[str, Summary], index: str) -> "pd.DataFrame":
                 row[f"{name}.low"], row[f"{name}.high"] = ends
         rows.append(row)
     table = pandas().DataFrame(rows, index=pandas().Index(list(summaries), name=index))
-    return table.fillna({name: 0 for name in table if name.startswith(NAMED)})
+    return table.fillna({name: 0 for name in table if is_named(name)})

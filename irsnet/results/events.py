@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+from irsnet.common.records import Event
+
 # This is the order of the CSV's columns, which scripts may count, so new fields go last.
 FIELDS = {
     "t_ns": "Simulated time, in nanoseconds.",
     "event": "The event's name.",
-    "node": "Where it happened: `ap`, `irs`, a user's name, or `irsnet` for the trace itself.",
+    "node": "Where it happened: `ap`, `irs`, `manager`, a user's name, or `irsnet` for the "
+    "trace itself.",
     "format": "Version of the trace format.",
     "version": "Version of irsnet.",
     "seed": "The scenario's seed.",
@@ -49,6 +52,8 @@ FIELDS = {
     "lost": "Whether the probes lost the track, or a sweep of one of several routes found nothing.",
     "kind": "Commands: `beam`, `sweep` or `probe`. Feedback: `report`, `request`, `speed`, `ack`, "
     "`nack` or `scheduling`. Notices: `grant`, `hold` or `outcome`. "
+    "Backhaul: `steer`, `spares`, `slots`, `sweep` or `probe` from the manager; `report`, "
+    "`silence`, `request`, `speed` or `failure` to it; `retry` both ways. "
     "Configurations: `beam` or `training`.",
     "message": "A message's id on its link. Retries keep it.",
     "attempt": "Which copy of a message, or transmission of a packet, this is, from 1.",
@@ -64,15 +69,24 @@ FIELDS = {
     "cause": "Why it missed, as in the packet table; null if it did not.",
     "why": "What ended it: its `deadline`, its last `transmissions`, a queue's `overflow`, an "
     "unheard `request`, a configured `grant` that had been called off, a first try in one that "
-    "went `unnoticed`, a user who `departed`, or the run's `end`.",
+    "went `unnoticed`, a retry that the `backhaul` lost, a user who `departed`, "
+    "or the run's `end`.",
     "routes": "The names of all routes.",
-    "route": "The route concerned: a surface's name, or `direct`. For the node `irs`, which one.",
+    "route": "The route concerned: a surface's name, `direct`, or an AP's name. "
+    "For the node `irs`, which one.",
     "previous": "The route that the user was on.",
     "interrupted_ns": "From the start of the first failed try to the end of this decoded one.",
     "noticed": "Whether the receiver could tell that anything was sent.",
     "frame": "Under NR timing, the `numerology`, `tdd` and `special` of its slots.",
     "mcs": "The try's index in the table of `nr.mcs_table`; null if none holds the packet.",
     "note": "A manager's own words.",
+    "aps": "Each route's AP, if the scenario has `aps`.",
+    "ap": "Which of `aps` it concerns, where no route says so.",
+    "sinr_db": "A transmission's SINR; absent if nothing interfered.",
+    "interferer": "The AP or the user whose signal interfered most.",
+    "interferer_route": "The route that this signal was meant for.",
+    "interferer_use": "What it was: `data`, `training`, or a packet in the same shared `slot`.",
+    "copy": "In a shared slot, which copy of this try it is, from 1.",
 }
 
 
@@ -96,7 +110,7 @@ def _message(link: str, what: str) -> dict[str, EventType]:
             "protocol",
             f"A {what} {verb}.",
             "kind message attempt",
-            "user sweep probe packet reason route",
+            "user sweep probe packet reason route ap",
         )
         for fate, verb in fates.items()
     }
@@ -109,7 +123,7 @@ EVENTS = {
         "protocol",
         "The first line.",
         "format version seed replication duration_ns warmup_ns users level filtered",
-        "routes frame",
+        "routes frame aps",
     ),
     "trace.end": _event("protocol", "The last line. A run that was cut short has none.", ""),
     "user.joined": _event("protocol", "A user appears.", "user"),
@@ -139,6 +153,7 @@ EVENTS = {
         "protocol",
         "An SSB block is on the air. One that a manager sweeps in is a `sweep.round` instead.",
         "duration_ns",
+        "ap",
     ),
     "track.updated": _event("protocol", "A user reads its probes.", f"probe lost {_TRUTH}"),
     "beam.steered": _event(
@@ -166,19 +181,29 @@ EVENTS = {
     ),
     **_message("notice", "notice from the AP to a user"),
     **_message("feedback", "user's message to the AP"),
-    "feedback.air": _event("protocol", "A beam report is on the air.", "user duration_ns"),
+    "feedback.air": _event("protocol", "A beam report is on the air.", "user duration_ns", "ap"),
+    **_message("backhaul", "message between the manager and an AP"),
+    "slot.opened": _event(
+        "packet", "An AP listens in a shared slot.", "route duration_ns switch_ns"
+    ),
     "packet.arrived": _event("packet", "A packet arrives.", "packet user bytes deadline_ns queued"),
     "packet.sent": _event(
         "packet",
         "A transmission starts.",
         "packet user attempt duration_ns switch_ns direction trained_by",
-        "mcs",
+        "mcs copy",
     ),
     "packet.failed": _event(
-        "packet", "A transmission ends undecoded.", "packet user snr_db on_beam", "noticed"
+        "packet",
+        "A transmission ends undecoded.",
+        "packet user snr_db on_beam",
+        "noticed sinr_db interferer interferer_route interferer_use",
     ),
     "packet.delivered": _event(
-        "packet", "A packet is first decoded.", "packet user latency_ns snr_db outcome cause"
+        "packet",
+        "A packet is first decoded.",
+        "packet user latency_ns snr_db outcome cause",
+        "sinr_db",
     ),
     "packet.lost": _event("packet", "A packet is given up.", "packet user cause why"),
     "grant.unused": _event(
@@ -195,3 +220,9 @@ for _name in (
     *("packet.failed", "packet.delivered", "grant.unused"),
 ):
     EVENTS[_name] = replace(EVENTS[_name], optional=(*EVENTS[_name].optional, "route"))
+
+
+def ap_of(header: Event, event: Event) -> str | None:
+    """The AP whose air or link an event of that trace concerns; None if APs have no names."""
+    ap: str | None = event.get("ap") or header.get("aps", {}).get(event.get("route"))
+    return ap

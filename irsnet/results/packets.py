@@ -29,6 +29,7 @@ _FIELDS: list[tuple[str, pa.DataType]] = [
     ("route", pa.string()),
     ("weight", pa.float64()),
     *((name, pa.int64()) for name in NR_LATENCY_PARTS),
+    ("sinr_db", pa.float64()),
 ]
 SCHEMA = pa.schema(_FIELDS, metadata={"irsnet.format": str(FORMAT)})
 
@@ -47,14 +48,18 @@ def to_batch(
     def words(choices: Sequence[str], name: str) -> Any:
         return pa.array(choices, pa.string()).take(numbers(rows[name], where(rows[name] >= 0)))
 
+    def decibels(ratios: Any) -> Any:
+        ratios_db = 10 * np.log10(np.maximum(ratios, 10 ** (FLOOR_DB / 10)))
+        return numbers(ratios_db, where(~(ratios < 0)))
+
     delivered, snr = where(rows["outcome"] <= LATE), rows["snr"]
-    snr_db = 10 * np.log10(np.maximum(snr, 10 ** (FLOOR_DB / 10)))
     columns = {
         "user": words(users, "user"),
         "route": words(routes, "route"),
         "outcome": words(OUTCOMES, "outcome"),
         "cause": words([cause.name for cause in Cause], "cause"),
-        "snr_db": numbers(snr_db, where(~(snr < 0))),
+        "snr_db": decibels(snr),
+        "sinr_db": decibels(rows["sinr"]),
         "bytes": numbers(rows["bits"] // 8),
         "replication": numbers(np.full(len(snr), replication, np.int32)),
         "weight": numbers(rows["weight"] if "weight" in rows else np.ones(len(snr))),

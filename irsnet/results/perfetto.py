@@ -15,6 +15,7 @@ import orjson
 from irsnet.common.errors import InputError
 from irsnet.common.printable import printable
 from irsnet.common.records import Event
+from irsnet.results.events import ap_of
 from irsnet.results.folder import is_result
 from irsnet.results.trace import Trace, selector
 from irsnet.results.trace_file import TraceFile
@@ -33,6 +34,7 @@ _ON_AIR = {
     "irs.turned": "switch",
     "packet.sent": "data",
     "grant.unused": "unused grant",
+    "slot.opened": "shared slot",
 }
 
 
@@ -62,7 +64,9 @@ class _Tracks:
         self._names = {_AIR: "air", _AP: "ap"}
         self._slots, self._slots_until_ns = slots_of(header), 0
         self._slots_track = 0 if self._slots is None else self._add("slots")
-        routes = header.get("routes", ())
+        self._header, routes = header, header.get("routes", ())
+        aps = dict.fromkeys(header.get("aps", {}).values())
+        self._airs = {name: self._add(f"air of {name}") for name in aps if len(aps) > 1}
         self._routes = {name: self._add(f"route {name}") for name in routes if len(routes) > 1}
         self._sweeps = {name: _Sweeps(self._add(f"sweeps of {name}")) for name in self._routes}
         if not self._routes:
@@ -126,9 +130,11 @@ class _Tracks:
         user = self._users.get(event.get("user") or "")
         route = self._routes.get(event.get("route") or "")
         if name in _ON_AIR:
+            air = self._airs.get(ap_of(self._header, event) or "", _AIR)
             if switch_ns := event.get("switch_ns"):
-                yield _slice(_AIR, "switch", t_ns - switch_ns, switch_ns, {})
-            for track in filter(None, (_AIR, route, user)):
+                yield _slice(air, "switch", t_ns - switch_ns, switch_ns, {})
+            # What two APs have for one user may overlap, which one track cannot show.
+            for track in filter(None, (air, route, None if self._airs else user)):
                 yield _slice(track, _ON_AIR[name], t_ns, event["duration_ns"], event)
         if name.startswith("sweep."):
             yield from self._sweeps_of(event).take(event)

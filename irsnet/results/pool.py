@@ -66,7 +66,7 @@ class Pool:
             MISS_RATIO: (total.missed, total.decided),
             "latency_ms.mean": (total.latency_sum_ns / 1e6, total.delivered),
             "throughput_mbps": (total.bits * 1e3, tally.counted_ns),
-            "airtime.training": (tally.training_ns, tally.counted_ns),
+            "airtime.training": (tally.training_ns, tally.air_ns),
             "training.success_ratio": (total.counters.successes, total.counters.decisions),
             FAILURE_RATE: (total.service.failures, total.service.present_ns),
         }

@@ -78,6 +78,8 @@ def rests_on(summary: Summary) -> list[str]:
                 "obstacles together."
             )
         line += f" It is {rician} with Rician factors 3 dB lower, and {power} with 3 dB less power."
+        if "no interference" not in summary.get("idealisations", ["no interference"]):
+            line += " It leaves interference out."
         required = (summary.get("requirement") or {}).get("miss_ratio") or math.inf
         if floor["miss_ratio"] > required:
             line += " The floor is above the requirement."

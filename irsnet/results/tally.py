@@ -10,6 +10,7 @@ from irsnet.common.records import (
     LOST,
     ON_TIME,
     OUTCOMES,
+    ApCounters,
     Cause,
     TrainingCounters,
     UserCounters,
@@ -148,6 +149,12 @@ class Tally(TrainingCounters):
     triggers: dict[str, int] = field(default_factory=dict)
     oracle: bool = False
     counted_ns: int = 0
+    aps: dict[str, ApCounters] = field(default_factory=dict)  # if they have names
+
+    @property
+    def air_ns(self) -> int:
+        """The counted time of all APs together."""
+        return self.counted_ns * max(1, len(self.aps))
 
     def add(self, other: "Tally") -> None:
         add_into(self, other)
@@ -157,22 +164,25 @@ class Tally(TrainingCounters):
             self.users.setdefault(name, Share(Latencies(share.latencies.capacity))).add(share)
         for name, count in other.triggers.items():
             self.triggers[name] = self.triggers.get(name, 0) + count
+        for name, counters in other.aps.items():
+            add_into(self.aps.setdefault(name, ApCounters()), counters)
 
     def figures(self, share: Share) -> Summary:
         """A user's data and switching are its own. The rest of the airtime is everyone's."""
         own, everyone = share.counters, self.total.counters
         busy_ns = self.training_ns + self.feedback_ns + self.control_ns
-        busy_ns += everyone.switching_ns + everyone.data_ns
+        busy_ns += everyone.switching_ns + everyone.data_ns + self.slot_switching_ns + self.slots_ns
+        whole = share is self.total  # shared slots are no one user's
         air_ns = {
             "training": self.training_ns,
             "feedback": self.feedback_ns,
             "control": self.control_ns,
-            "switching": own.switching_ns,
-            "data": own.data_ns,
-            "idle": self.counted_ns - busy_ns,
+            "switching": own.switching_ns + whole * self.slot_switching_ns,
+            "data": own.data_ns + whole * self.slots_ns,
+            "idle": self.air_ns - busy_ns,
         }
         return share.figures(self.counted_ns) | {
-            "airtime": {name: time_ns / self.counted_ns for name, time_ns in air_ns.items()},
+            "airtime": {name: time_ns / self.air_ns for name, time_ns in air_ns.items()},
             "training": {
                 "sweeps": self.sweeps if share is self.total else own.decisions,
                 "success_ratio": 1.0 if self.oracle else ratio(own.successes, own.decisions),
@@ -187,7 +197,14 @@ class Tally(TrainingCounters):
             "tracking_updates": self.probes,
             "triggers": dict(sorted(self.triggers.items())),
         }
+        if self.aps:
+            figures["aps"] = {name: {"airtime": self._airtime(ap)} for name, ap in self.aps.items()}
         return figures
+
+    def _airtime(self, ap: ApCounters) -> dict[str, float]:
+        air_ns = {name.removesuffix("_ns"): time_ns for name, time_ns in asdict(ap).items()}
+        air_ns["idle"] = self.counted_ns - sum(air_ns.values())
+        return {name: time_ns / self.counted_ns for name, time_ns in air_ns.items()}
 
     def to_data(self) -> Summary:
         """Plain data for JSON, once NumPy arrays are written as lists."""
@@ -200,6 +217,7 @@ class Tally(TrainingCounters):
             arrays = (np.array(kept[name], np.int64) for name in ("values_ns", "counts"))
             parts: Summary = {
                 "latencies": Latencies(kept["capacity"], *arrays),
+                "causes": data["causes"] + [0] * (len(Cause) - len(data["causes"])),  # later ones
                 "service": Service(**data["service"]),
                 "counters": UserCounters(**data["counters"]),
             }
@@ -207,4 +225,6 @@ class Tally(TrainingCounters):
 
         users = {name: share(user) for name, user in data["users"].items()}
         shares: Summary = {"total": share(data["total"]), "users": users}
+        aps = {name: ApCounters(**counters) for name, counters in data.get("aps", {}).items()}
+        shares["aps"] = aps
         return cls(**data | shares)

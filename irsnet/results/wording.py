@@ -8,10 +8,15 @@ from irsnet.common.errors import spelt
 from irsnet.results import rare_text
 
 ABSENT = "–"
-NAMED = ("training.triggers.", "routes.")  # figures that only some runs have; 0 in the others
 _MTBF = "mean_time_between_failures_s"
 _SPANS_S = ("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
 _NOT_FIGURES = ("intervals", "assumptions", "design")
+
+
+def is_named(figure: str) -> bool:
+    """Whether only some runs have that figure, which is then 0 in the others."""
+    of_an_ap = figure.startswith("aps.") and ".airtime." in figure  # and not one of its keys
+    return of_an_ap or figure.startswith(("training.triggers.", "routes."))
 
 
 def number(value: float | None) -> str:

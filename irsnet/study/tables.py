@@ -10,7 +10,7 @@ from typing import Any
 from irsnet.common.printable import printable, spreadsheet_text
 from irsnet.results.failures import MTBF
 from irsnet.results.tally import Summary, Tally
-from irsnet.results.wording import NAMED, flattened
+from irsnet.results.wording import flattened, is_named
 from irsnet.scenario.schema.study import HEADLINES
 from irsnet.study.values import Plain, shown
 
@@ -20,6 +20,7 @@ _BLOCK_ROWS = 256
 # Scripts may count columns, so those that the first release lacked go last.
 _LAST = "block_error_ratio", "handovers", "interruptions.", "airtime.control", "routes."
 _NEWEST = MTBF, "rare.", "weight"
+_OF_SHARED_AIR = "misses.interference", "misses.collision"
 
 
 def pooled(summary: Summary) -> Row:
@@ -40,11 +41,11 @@ def blank() -> Row:
 def filled(row: Row, columns: Iterable[str]) -> Row:
     """In a row that has figures, a trigger that never fired or a route that was absent has 0."""
     zero = None if row.get("packets.offered") is None else 0
-    return {name: row.get(name, zero if name.startswith(NAMED) else None) for name in columns}
+    return {name: row.get(name, zero if is_named(name) else None) for name in columns}
 
 
 def named(rows: Iterable[Row]) -> list[str]:
-    return sorted({name for row in rows for name in row if name.startswith(NAMED)})
+    return sorted({name for row in rows for name in row if is_named(name)})
 
 
 def column_types(rows: Sequence[Row], axes: Mapping[str, Sequence[Plain]]) -> dict[str, type]:
@@ -86,6 +87,8 @@ def write(csv_path: Path, parquet_path: Path, types: dict[str, type], rows: Iter
 
 
 def _release(column: str) -> int:
+    if column in _OF_SHARED_AIR or (column.startswith("aps.") and is_named(column)):
+        return 3
     return 2 if column.startswith(_NEWEST) else column.startswith(_LAST)
 
 

@@ -35,6 +35,22 @@ def obstacles(count):
     return *words, f"--set=blockers.b={{count = {count // 2}, loss_db = 0.1, mobility = {walk}}}"
 
 
+def cells(count, with_surfaces=True):
+    """Copies of the warehouse, 20 m apart on one band, each with its own AP and vehicles."""
+    words = ["--set=users.vehicle.count=0", f"--set=irs.enabled={str(with_surfaces).lower()}"]
+    traffic = '{model = "poisson", rate_pps = 1000, deadline_ms = 0.5}'
+    for n in range(count):
+        x = 20 * n
+        walk = f'model = "random_waypoint", area_m = [[{x - 4}, 4], [{x + 4}, 8]], speed_mps = 3'
+        words += [
+            f"--set=aps.a{n}={{position_m = [{x}, 16], facing_deg = 270}}",
+            f"--set=users.v{n}={{count = 5, mobility = {{{walk}, pause_s = 0}}}}",
+            f"--set=users.v{n}.traffic={traffic}",
+            *[f"--set=surfaces.s{n}.position_m=[{x}, 0]"] * with_surfaces,
+        ]
+    return *words, f"--set=duration_s={10 / count}"
+
+
 CASES = {
     "start-up only": ("--set", "duration_s=0.06"),
     "warehouse, 10 s": (),
@@ -49,6 +65,10 @@ CASES = {
     "one bit, 10 surfaces": surfaces(10),
     "10 obstacles": obstacles(10),
     "100 obstacles": obstacles(100),
+    "4 APs and surfaces": cells(4),
+    "1 AP, no surface": cells(1, with_surfaces=False),
+    "4 APs, no surface": cells(4, with_surfaces=False),
+    "18 APs, no surface": cells(18, with_surfaces=False),
     "100 s, saved": ("--set", "duration_s=100", "--out", "{out}"),
     "100 s, saved, packet trace": (
         "--set",

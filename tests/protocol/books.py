@@ -49,16 +49,22 @@ def assert_books_are_kept(scenario):
     assert not (scenario.mac.drop_late and counts["late"])
 
     assert all(a["t_ns"] <= b["t_ns"] for a, b in pairwise(events))
-    spans = busy_spans_ns(events)
-    assert all(a[1] <= b[0] for a, b in pairwise(spans))
-    busy_ns = sum(max(0, min(b, end_ns) - max(a, warmup_ns)) for a, b in spans)
-    airtime = summary["airtime"]
-    assert min(airtime.values()) >= 0
-    assert sum(airtime.values()) == pytest.approx(1)
-    # The switch for a packet that starts after the end is in no event.
-    untraced_ns = round((1 - airtime["idle"]) * (end_ns - warmup_ns)) - busy_ns
-    room_ns = max(0, end_ns - max((b for _, b in spans), default=0))
-    assert 0 <= untraced_ns <= min(25_000, room_ns)
+    aps = {name: ap["airtime"] for name, ap in summary.get("aps", {}).items()}
+    for ap, airtime in (aps or {None: summary["airtime"]}).items():
+        spans = busy_spans_ns(events, ap)
+        assert all(a[1] <= b[0] for a, b in pairwise(spans))
+        busy_ns = sum(max(0, min(b, end_ns) - max(a, warmup_ns)) for a, b in spans)
+        assert min(airtime.values()) >= 0
+        assert sum(airtime.values()) == pytest.approx(1)
+        # The switch for a packet that starts after the end is in no event.
+        untraced_ns = round((1 - airtime["idle"]) * (end_ns - warmup_ns)) - busy_ns
+        room_ns = max(0, end_ns - max((b for _, b in spans), default=0))
+        assert 0 <= untraced_ns <= min(25_000, room_ns)
+    for use, share in summary["airtime"].items() if aps else ():
+        assert share == pytest.approx(np.mean([airtime[use] for airtime in aps.values()]))
+    for row in rows:
+        assert (row["sinr_db"] is None) == (row["snr_db"] is None)
+        assert row["snr_db"] is None or row["sinr_db"] <= row["snr_db"] + 1e-9
     if not scenario.control.loss and not scenario.feedback.loss:
         assert all(event["on_beam"] for event in named(events, "packet.failed"))
 

@@ -1,16 +1,20 @@
 """Random scenarios in which the protocol's features meet, and what their traces show."""
 
+import pytest
+
 ON_AIR = (
     *("packet.sent", "grant.unused", "sweep.round", "track.probe"),
-    *("feedback.air", "control.air", "irs.turned", "ssb.sent"),
+    *("feedback.air", "control.air", "irs.turned", "slot.opened", "ssb.sent"),
 )
 
 
-def busy_spans_ns(events):
+def busy_spans_ns(events, ap=None):
+    """Of one AP, if they have names. What is sent in a shared slot takes no more air."""
+    aps = events[0].get("aps", {})
     return sorted(
         (e["t_ns"] - e.get("switch_ns", 0), e["t_ns"] + e["duration_ns"])
         for e in events
-        if e["event"] in ON_AIR
+        if e["event"] in ON_AIR and "copy" not in e and e.get("ap", aps.get(e.get("route"))) == ap
     )
 
 
@@ -178,3 +182,44 @@ def with_rival_routes(rng):
         if rng.random() < 0.5:
             group["traffic"]["deadline_ms"] = 0.15
     return data | {"warmup_s": 0.008}
+
+
+_AP_PLACES = {"north": [0, 16], "east": [5, 7], "west": [-6, 5, 1], "near": [-1, 4]}
+
+
+def with_aps(data, rng):
+    """The same scenario with one to four APs, on one band or two, and perhaps a backhaul."""
+    data["aps"] = {
+        name: {"position_m": _AP_PLACES[name], "isotropic": True}
+        | table(band=[0, 1], antennas=[16], power_dbm=[-25, 10])(rng)
+        for name in rng.sample(list(_AP_PLACES), rng.choice([1, 2, 2, 3, 4]))
+    }
+    for surface in data.get("surfaces", {}).values():
+        surface |= table(ap=list(data["aps"]))(rng)
+    if rng.random() < 0.6:
+        data["backhaul"] = table(**LINK)(rng)
+    data["routing"] = _ROUTING(rng)
+    if rng.random() < 0.5:  # a shadow moves users to another AP
+        shadow = {"start_s": 0.012, "end_s": rng.choice([0.015, 1]), "loss_db": 80}
+        data["outages"] = {
+            "door": {"ap": rng.choice(list(data["aps"])), "link": "ap_user"} | shadow
+        }
+        data["channel"]["direct"] = True
+    return data
+
+
+def with_contention(data, rng):
+    """The same scenario, in which the first group contends."""
+    data["users"]["u"]["traffic"] |= {"direction": "uplink", "access": "contention"}
+    data["contention"] = table(
+        {"period_ms": [0.5, 1.25], "slots": [2, 5], "symbols": [1, 2], "beams": [1, 3, 32]},
+        copies=[2],
+        cancel=[True],
+        backoff_periods=[1, 2],
+    )(rng)
+    return data
+
+
+def slow_after(count, seeds):
+    """As parameters, of which only the first few run by default."""
+    return [*seeds[:count], *(pytest.param(seed, marks=pytest.mark.slow) for seed in seeds[count:])]

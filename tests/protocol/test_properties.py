@@ -7,13 +7,15 @@ from collections import defaultdict
 from itertools import pairwise
 
 import pytest
-from protocol.drawing import any_scenario, busy_spans_ns
+from protocol.drawing import any_scenario, busy_spans_ns, with_aps
 from support import named, still, traced
 
 import irsnet
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 SEEDS = range(int(os.environ.get("IRSNET_SEEDS", "20")))
+SITES = [pytest.param(f"site {seed}", marks=pytest.mark.slow) for seed in SEEDS]  # with `aps`
+SEEDS = [*SEEDS, *SITES]
 each_seed = pytest.mark.parametrize("seed", SEEDS)
 DIRECTIONS = [{}, {"direction": "uplink"}, {"direction": "uplink", "access": "grant"}]
 
@@ -22,6 +24,8 @@ def drawn(seed, purpose, *without):
     """A random scenario as data, less those dotted keys, and the stream that drew it."""
     rng = random.Random(f"{purpose} {seed}")
     data = copy.deepcopy(any_scenario(rng))
+    if isinstance(seed, str):
+        data = with_aps(data, rng)
     for key in without:
         table, _, name = key.rpartition(".")
         (data.get(table, {}) if table else data).pop(name, None)
@@ -33,8 +37,12 @@ def sure(data):
     data["ap"] = {"power_dbm": 60}
     data["channel"] = {"fading": "none", "direct": data["channel"].get("direct", False)}
     data["irs"].pop("phase_bits", None)
-    for link in ("control", "feedback"):
+    for link in {"control", "feedback", "backhaul"} & data.keys():
         data[link]["loss"] = 0
+    if "aps" in data:  # nor to interference or a shadow
+        data.pop("outages", None)
+        for band, ap in enumerate(data["aps"].values()):
+            ap |= {"band": band, "power_dbm": 60}
     return data
 
 
@@ -92,7 +100,8 @@ def test_a_user_who_has_yet_to_join_changes_nothing(seed):
 def test_a_silent_user_changes_nothing(seed):
     """Unless it needs training of its own, or its reports take something that others use."""
     private = "tracking", "training.axes", "feedback.rate_mbps", "feedback.symbols"
-    data, _ = drawn(seed, "silent", *private)
+    backhaul = "backhaul.rate_mbps", "backhaul.jitter_us", "backhaul.loss"
+    data, _ = drawn(seed, "silent", *private, *backhaul)
     if data["training"]["scheme"] == "hierarchical" or data["feedback"].get("loss"):
         data["training"]["scheme"] = "oracle"
     data["control"]["loss"] = data["control"].get("loss", 0) * (
@@ -151,8 +160,11 @@ def test_no_air_idles_while_a_packet_that_fits_is_ready(seed):
         data["users"][name] = group(x_m, traffic | rng.choice(DIRECTIONS))
     scenario = still(sure(data))
     result, events = traced(scenario)
-    spans = busy_spans_ns(events)
-    gaps = [(a[1], b[0]) for a, b in pairwise(spans) if b[0] > a[1]]
+    aps = events[0].get("aps", {})
+    gaps = {
+        ap: [(a[1], b[0]) for a, b in pairwise(busy_spans_ns(events, ap)) if b[0] > a[1]]
+        for ap in {None, *aps.values()}
+    }
     control, feedback = scenario.control, scenario.feedback
     surfaces = scenario.surfaces.values() or [scenario.irs]
     switch_ns = max(round(1e3 * own.switch_us) * own.enabled for own in surfaces)
@@ -178,7 +190,8 @@ def test_no_air_idles_while_a_packet_that_fits_is_ready(seed):
             cut_short = scenario.mac.target_bler and t_ns + event["duration_ns"] > (
                 known_ns[event["packet"]] + 1e6 * traffic.deadline_ms - grant_ns - 10_000
             )
-            fitting = [(a, b) for a, b in gaps if min(b, t_ns) - max(a, ready_ns) >= needs_ns]
+            own = gaps[aps.get(event["route"])]
+            fitting = [(a, b) for a, b in own if min(b, t_ns) - max(a, ready_ns) >= needs_ns]
             assert cut_short or fitting == []
             checked += 1
         if name == "packet.sent" or (name == "packet.lost" and user in head_ns):
@@ -195,11 +208,13 @@ def test_nobody_acts_on_what_it_has_not_been_told(seed):
     """Two worlds part at one instant. All is the same until then, and in the downlink the AP
     goes on as before until word of it can have come over the feedback link."""
     data, rng = drawn(seed, "peek")
-    if data["training"]["scheme"] == "oracle" and "surfaces" in data:  # it does see what is to come
+    several = data.keys() & {"surfaces", "aps"}
+    if data["training"]["scheme"] == "oracle" and several:  # it does see what is to come
         data["training"]["scheme"] = "single_beam"
     part_ns = rng.randrange(5, 25) * 1_000_000 + 123
     other = copy.deepcopy(data)
-    other["outages"] = {"cut": {"start_s": part_ns / 1e9, "end_s": 1, "loss_db": 60}}
+    cut = {"start_s": part_ns / 1e9, "end_s": 1, "loss_db": 60}
+    other["outages"] = other.get("outages", {}) | {"cut": cut}
     other["duration_s"] = 0.04
     _, here = traced(still(data))
     _, there = traced(still(other))

@@ -58,4 +58,4 @@ def figures(model, halls, users):
 
 if __name__ == "__main__":
     for name in LAYOUTS:
-        print(name, np.round(figures(name, 40, 250), 1), BY_SIONNA[name], BY_3GPP[name])
+        print(name, np.round(figures(name, 12, 250), 1), BY_SIONNA[name], BY_3GPP[name])

@@ -7,6 +7,8 @@ import re
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from protocol.test_contention import EACH_PERIOD, aloha
+from protocol.test_shared_air import BUSY, EACH_MS, two_links
 from report.cases import CASES, busy, command, events_in, saved
 from support import still
 
@@ -226,3 +228,18 @@ def test_a_packet_that_is_dropped_on_arrival_says_what_has_the_air(tmp_path):
     text = told(saved(tmp_path, still(changes)), "--packet", 1)
     assert "in vain for 500 µs, while the air carries sweep 2 (trigger: period) for 500 µs" in text
     assert "+0 µs Dropped" in text
+
+
+@pytest.mark.parametrize("trace", ["off", "packet"])
+def test_a_story_names_the_interferer(tmp_path, trace):
+    saved(tmp_path, two_links(EACH_MS | {"bytes": 400}, BUSY | {"bytes": 1}), trace)
+    text = told(tmp_path, "--worst", 1)
+    assert "lost (interference)" in text
+    assert "an SINR of 3.9 dB. The strongest interference is b's data" in text
+
+
+def test_a_story_names_the_rival_in_a_shared_slot(tmp_path):
+    saved(tmp_path, aloha(2, EACH_PERIOD, {"duration_s": 0.003, "contention.slots": 1}))
+    text = told(tmp_path, "--packet", 0)
+    assert "lost (collision)" in text
+    assert "The strongest interference is u/1's packet in the same slot" in text

@@ -11,6 +11,7 @@ from irsnet.common.version import MODEL
 from irsnet.scenario.loading import bundled
 
 PATH = Path(__file__).with_suffix(".json")
+SHARED_AIR = "interference", "collision"  # causes that are listed only where they occur
 
 
 def cases():
@@ -32,7 +33,8 @@ def fingerprint(scenario):
     packets, summary = result.packets, result.summary
     sums = (sum(packets[key].drop_null().to_pylist()) for key in ("latency_ns", "transmissions"))
     snr_db = round(sum(packets["snr_db"].drop_null().to_pylist()))
-    counts = (*summary["packets"].values(), *summary["misses"].values())
+    misses = (n for cause, n in summary["misses"].items() if n or cause not in SHARED_AIR)
+    counts = (*summary["packets"].values(), *misses)
     return " ".join(map(str, (*counts, summary["training"]["symbols"], *sums, snr_db)))
 
 

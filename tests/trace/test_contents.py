@@ -6,6 +6,8 @@ from collections import Counter
 
 import pytest
 import structlog
+from protocol.test_contention import EACH_PERIOD, aloha
+from protocol.test_shared_air import BUSY, EACH_MS, two_links
 from report.cases import CASES, busy, events_in
 from support import ROOT, named, traced
 
@@ -87,7 +89,10 @@ def test_real_events_carry_exactly_the_defined_fields(runs):
         irsnet.load_plugin(ROOT / "docs/examples/kalman.py")
         managed = traced(busy(**{"training.scheme": "kalman"}))[1]
     on_a_frame = traced(busy(**{"nr.mcs_table": 1, "tracking.period_ms": 5}))[1]
-    for events in (managed, on_a_frame, *map(events_in, runs.values())):
+    shared = {"duration_s": 0.02, "backhaul.loss": 0.3, "training.scheme": "auto"}
+    site = traced(two_links(EACH_MS | {"bytes": 400}, BUSY, shared))[1]
+    slots = traced(aloha(2, EACH_PERIOD, {"duration_s": 0.002}))[1]
+    for events in (managed, on_a_frame, site, slots, *map(events_in, runs.values())):
         assert [e["t_ns"] for e in events] == sorted(e["t_ns"] for e in events)
         for event in events:
             kind = EVENTS[event["event"]]

@@ -1,6 +1,6 @@
-"""The AP's one calendar of the air, for data in both directions, training and signalling.
+"""An AP's one calendar of the air, for data in both directions, training and signalling.
 
-The air carries one thing at a time. A surface must finish switching before its booking starts,
+Its air carries one thing at a time. A surface must finish switching before its booking starts,
 and cannot start to switch until its previous booking ends. So it may switch while another route
 has the air. Anything may be booked into any gap that holds one of its places in the frame.
 """
@@ -53,9 +53,10 @@ class Calendar:
         routes: Sequence[RouteSettings],
         frame: Frame,
         hidden: Callable[[int, int, int, int], None],
+        ap: int = 0,
     ) -> None:
         self._hidden = hidden
-        self._shared = len(routes) > 1
+        self._shared = sum(route.ap == ap for route in routes) > 1
         self._routes = [*routes, RouteSettings("", False, 0, 0)]  # the last is for NO_ROUTE
         self._last = [_mark(0) for _ in self._routes]
         self._frame, self._has_ssb = frame, frame.has_ssb

@@ -117,7 +117,7 @@ class Commander:
         bits = self._training_bits(bursts[-1].symbols.stop) + self._bits * len(returns)
         if busy_ns := link.sending_ns(bits):
             from_ns = max(now_ns(self._env), leave_ns, link.free_ns)
-            self._listener.upload(from_ns, from_ns + busy_ns)
+            self._listener.upload(self._route, from_ns, from_ns + busy_ns)
         user = -1 if bursts[0].showing.in_sweep or len(users) != 1 else users[0]
         sent = self._send(Command(user, None, steps), bits, leave_ns, steps[0][0])
         return sent if link.lossy else None

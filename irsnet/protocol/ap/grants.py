@@ -25,8 +25,11 @@ from irsnet.protocol.waiting import Alarm, Process, now_ns
 @dataclass(slots=True, eq=False)
 class _Stay:
     station: Station
+    giver: "Grants"  # of the AP that serves it
     patience_ns: int  # for how long a packet may wait for its grant
     missed: int = 0  # grants in a row that could not be made up for
+    booked_ns: int = 0  # the end of its last grant
+    inherited_ns: int = 0  # and of the last that another AP gave
     beamless_ns: deque[int] = field(default_factory=deque)  # grants that passed without a beam
 
 
@@ -106,11 +109,22 @@ class Grants:
         patience_ns = flow.grant_period_ns * self._mac.queue_packets
         if self._mac.drop_late:
             patience_ns = min(patience_ns, flow.deadline_ns)
-        stay = self._stays[station] = _Stay(station, patience_ns)
+        stay = self._stays[station] = _Stay(station, self, patience_ns)
         self._enter(self._coming, stay, flow.grant_due_ns(now_ns(self._env)))
 
     def close(self, station: Station) -> None:
         self._stays.pop(station, None)
+
+    def hand_over(self, station: Station, giver: "Grants", heir: Station) -> None:
+        """Another AP gives the user's grants from the first that has not been booked."""
+        if (stay := self._stays.pop(station, None)) is None:
+            return
+        stay.station, stay.giver, stay.inherited_ns = heir, giver, stay.booked_ns
+        giver._stays[heir] = stay
+        for ours, theirs in ((self._coming, giver._coming), (self._owed, giver._owed)):
+            for due in (due for due in ours if due.stay is stay):
+                giver._enter(theirs, stay, due.due_ns)
+            ours[:] = sorted(due for due in ours if due.stay is not stay)
 
     def resume(self, station: Station) -> None:
         """The user has a beam, so the grants that passed without one can be made up for."""
@@ -133,7 +147,7 @@ class Grants:
         if in_time and station.beam is not None:
             usual_ns = self._air.grant_start_ns(due_ns, self._mac.symbols)
             start_ns = self._clear_of_others_ns(stay, due_ns, usual_ns) if unsignalled else usual_ns
-            offer = self._sender.offer(station, ANY_PACKET, at_ns, start_ns)
+            offer = self._sender.offer(station, ANY_PACKET, at_ns, max(start_ns, stay.inherited_ns))
             if offer.booking.start_ns == start_ns:
                 if start_ns != usual_ns:
                     self._configure(Shift(station.number, due_ns, start_ns))
@@ -164,7 +178,8 @@ class Grants:
             while stay.beamless_ns and stay.beamless_ns[0] + stay.patience_ns <= at_ns:
                 stay.beamless_ns.popleft()
             return 0
-        offer = self._sender.offer(station, ANY_PACKET, at_ns, due_ns + self._air.frame.prepare_ns)
+        from_ns = max(due_ns + self._air.frame.prepare_ns, stay.inherited_ns)
+        offer = self._sender.offer(station, ANY_PACKET, at_ns, from_ns)
         if offer.booking.start_ns >= last_ns:
             station.count(stay.patience_ns, missed=True)
             stay.missed += 1
@@ -174,7 +189,7 @@ class Grants:
 
     def _book(self, stay: _Stay, offer: Offer, due_ns: int, *, signalled: bool) -> None:
         station, start_ns = stay.station, offer.booking.start_ns
-        stay.missed = 0
+        stay.missed, stay.booked_ns = 0, max(stay.booked_ns, offer.booking.end_ns)
         decoded_ns = offer.booking.end_ns + self._air.frame.decode_ns
         station.count(start_ns - due_ns, decoded_ns > due_ns + station.flow.deadline_ns)
         self._radio.listen(self._sender.book(station, ANY_PACKET, offer, offer.symbols))
@@ -186,4 +201,4 @@ class Grants:
 
     def _check(self, stay: _Stay, due_ns: int, sent: Any) -> None:
         if not sent.value:
-            self._enter(self._owed, stay, due_ns)
+            stay.giver._enter(stay.giver._owed, stay, due_ns)

@@ -12,14 +12,12 @@ import simpy
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError, suggest
-from irsnet.protocol.ap.commands import Commander
+from irsnet.protocol.ap.hub import Client, Hub
 from irsnet.protocol.ap.news import Kind, News
-from irsnet.protocol.ap.node import AccessPoint
 from irsnet.protocol.ap.probing import OnReport, Probe
 from irsnet.protocol.ap.routes import KnownRoute
-from irsnet.protocol.ap.station import Course, Spare, Station, checked_aim
 from irsnet.protocol.guard import Guard
-from irsnet.protocol.messages import Aim, Heard, ReduceAll, Showing
+from irsnet.protocol.messages import Aim, Course, Heard, ReduceAll, Showing, Spare, checked_aim
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import now_ns
@@ -38,7 +36,7 @@ class Ap:
     def __init__(
         self,
         env: simpy.Environment,
-        node: AccessPoint,
+        hub: Hub,
         air: AirSettings,
         routes: Sequence[KnownRoute],
         rng: np.random.Generator,
@@ -50,10 +48,10 @@ class Ap:
         self.routes = {route.name: route for route in routes}
         self.symbol_ns, self.pilot_samples = air.symbol_ns, air.pilot_samples
         self.gain_jitter_db = air.gain_jitter_db
-        self._node, self._frame = node, air.frame
+        self._hub, self._air = hub, air
         self._listener = listener
-        self._stations = {station.name: station for station in node.stations}
-        self._commanders = dict(zip(self.routes, node.commanders, strict=True))
+        self._clients = {client.name: client for client in hub.clients}
+        self._route_numbers = {name: number for number, name in enumerate(self.routes)}
         self._numbers = itertools.count(1)
         self._triggers = itertools.count(1)
         self._count = guard.count if guard is not None else lambda steps: None
@@ -62,16 +60,16 @@ class Ap:
     def users(self) -> list[str]:
         """The names of those who are present."""
         self._count(1)
-        return [name for name, station in self._stations.items() if station.present]
+        return [name for name, client in self._clients.items() if client.present]
 
     def present(self, user: str) -> bool:
-        return self._station(user).present
+        return self._client(user).present
 
-    def _station(self, user: str) -> Station:
-        if not isinstance(user, str) or user not in self._stations:
-            hint = suggest(str(user), self._stations)
+    def _client(self, user: str) -> Client:
+        if not isinstance(user, str) or user not in self._clients:
+            hint = suggest(str(user), self._clients)
             raise InputError(f"there is no user {user!r}. Users go by name. {hint}")
-        return self._stations[user]
+        return self._clients[user]
 
     def probe(
         self,
@@ -108,7 +106,7 @@ class Ap:
         showing = Showing(
             number=self.new_number() if sweep is None else sweep,
             route=(beams.base if isinstance(beams, Pattern) else beams[0]).route,
-            users=tuple({self._station(user).number: None for user in names}),
+            users=tuple({self._client(user).number: None for user in names}),
             beams=beams,
             in_sweep=sweep is not None,
             reduce=reduce,
@@ -119,31 +117,33 @@ class Ap:
             candidates=candidates,
             in_ssb=in_ssb,
         )
-        return self._node.prober.show(showing, earliest_ns, on_report)
+        return self._hub.show(showing, earliest_ns, on_report)
 
     def lead_ns(self, route: str, symbols: int) -> int:
         """How long from now a probe of that many symbols could start, on idle air."""
-        return self._commander(route).training_ready_ns(symbols) - now_ns(self.env)
+        return self._hub.lead_ns(self._route(route), symbols)
 
     def slack_ns(self, route: str, *, retries: bool = True) -> float:
         """How long a probe that is asked for now may last, and leave every packet its tries.
 
         Without `retries`, only the next try of each is spared.
         """
-        return self._node.slack.of_probe(self._commander(route), now_ns(self.env), retries)
+        node = self._hub.ap_of(number := self._route(route))
+        return node.slack.of_probe(node.commanders[number], now_ns(self.env), retries)
 
     def step_ns(self, route: str) -> int:
         """The air that each symbol of a probe takes, with its switch."""
-        return self._frame.pilot_step_ns(self._commander(route).switch_ns)
+        return self._air.frame.pilot_step_ns(self._air.routes[self._route(route)].switch_ns)
 
-    def needed_snr(self, user: str) -> float:
+    def needed_snr(self, user: str, route: str | None = None) -> float:
         """The SNR of a beam at which that user's packets begin to get through."""
-        return self._node.sizing.needed_snr(self._station(user))
+        node = self._hub.aps[0] if route is None else self._hub.ap_of(self._route(route))
+        return node.sizing.needed_snr(node.stations[self._client(user).number])
 
-    def _commander(self, route: str) -> Commander:
-        if not isinstance(route, str) or route not in self._commanders:
+    def _route(self, route: str) -> int:
+        if not isinstance(route, str) or route not in self._route_numbers:
             raise InputError(f"there is no route {route!r}. {suggest(str(route), self.routes)}")
-        return self._commanders[route]
+        return self._route_numbers[route]
 
     def steer(
         self,
@@ -161,26 +161,34 @@ class Ap:
         take this for the user's choice, from its latest report.
         """
         self._count(1)
-        station = self._station(user)
+        client = self._client(user)
         if snr is not None and not (isinstance(snr, _NUMBER) and 0 <= snr < math.inf):
             raise InputError(f"ap.steer: snr is a ratio of powers, not dB, and cannot be {snr!r}.")
         if type(beam) is not Beam and beam is not None and not callable(beam):
             checked_aim(beam)
-        if not station.present:
-            return
-        trained_by = station.reported_on if source is None else source
-        self._node.steer(station, beam, snr and float(snr), trained_by, reason)
-        if source is None and isinstance(station.beam, Beam):
-            self._listener.steered(station.number, station.beam, trained_by)
+        if client.present:
+            self._hub.steer(client, beam, snr and float(snr), source, reason)
 
     def reserve(self, user: str, spares: Iterable[Aim | Course | Spare]) -> None:
         """Beams on other routes, the best first, for retransmissions as `routing.retry` says."""
-        if (station := self._station(user)).present:
-            new = partial(Spare, snr=None, source=station.reported_on)
-            station.spares = [own if isinstance(own, Spare) else new(own) for own in spares]
-            for spare in station.spares:
+        if (client := self._client(user)).present:
+            new = partial(Spare, snr=None, source=client.reported_on)
+            listed = [spare if isinstance(spare, Spare) else new(spare) for spare in spares]
+            for spare in listed:
                 if not callable(spare.beam):
                     checked_aim(spare.beam)
+            self._hub.reserve(client, listed)
+
+    def set_slot_beams(self, beams: Iterable[Beam]) -> None:
+        """The shared slots of each AP take turns through those that are of its routes."""
+        self._count(1)
+        listed = list(beams) if isinstance(beams, _SEVERAL) else []
+        if not listed or not all(isinstance(beam, Beam) for beam in listed):
+            raise InputError(
+                "ap.set_slot_beams: give a list of one or more beams, each from route.beam or "
+                "route.codeword."
+            )
+        self._hub.set_slot_beams(listed)
 
     def listen(self, *kinds: Kind) -> simpy.Store:
         """A store that receives those kinds of news from now on: `news = yield store.get()`.
@@ -191,7 +199,7 @@ class Ap:
             if kind not in get_args(Kind):
                 hint = suggest(str(kind), get_args(Kind))
                 raise InputError(f"ap.listen: there is no news of the kind {kind!r}. {hint}")
-        store = self._node.newsroom.subscribe(kinds)
+        store = self._hub.newsroom.subscribe(kinds)
         for user in self.users if "joined" in kinds else ():
             store.put(News("joined", user))
         return store
@@ -201,8 +209,8 @@ class Ap:
     def note(self, text: str, user: str | None = None, route: str | None = None) -> None:
         """Put a line in the trace, such as why the manager acts."""
         if route is not None:
-            self._commander(route)
-        self._listener.noted(str(text), None if user is None else self._station(user).number, route)
+            self._route(route)
+        self._listener.noted(str(text), None if user is None else self._client(user).number, route)
 
     def new_number(self) -> int:
         """A number for a sweep. Sweeps and probes share one series."""
@@ -211,7 +219,7 @@ class Ap:
     def note_trigger(self, reason: str, user: str | None, sweep: int | None, merged: bool) -> int:
         """Count a reason to train, and give it a number."""
         number = next(self._triggers)
-        who = None if user is None else self._stations[user].number
+        who = None if user is None else self._clients[user].number
         self._listener.trigger(number, reason, who, sweep, merged)
         return number
 

@@ -18,6 +18,7 @@ class News:
     sweep: int = 0  # of a request: the last that the user heard
     route: str = ""  # of a failure or a request
     in_a_row: int = 0  # of a failure: how many of the user's tries have now failed
+    interfered: bool = False  # of a failure: whether the signal alone would have done
     speed_mps: float = 0.0
     version: int = 0  # of the user's last report before a notice of speed
 

@@ -25,7 +25,7 @@ class Probe(simpy.Event):
     """Succeeds with `{user: report}` once each report has come or can no longer come.
 
     `shown` succeeds as the last symbol ends. Its value is False if the controller never confirmed
-    the command. The reports cannot be trusted then, and none is given.
+    the command, or the AP the order. The reports cannot be trusted then, and none is given.
     """
 
     shown: simpy.Event
@@ -49,14 +49,16 @@ class Prober:
     def __init__(
         self,
         env: simpy.Environment,
+        ap: int,
         settings: AirSettings,
         calendar: Calendar,
-        commanders: Sequence[Commander],
+        commanders: dict[int, Commander],
         pilots: Callable[[Sequence[Burst]], Process],
         air_listener: AirListener,
         listener: TrainingListener,
     ) -> None:
         self._env = env
+        self._ap = ap
         self._settings = settings
         self._frame, self._nr = settings.frame, settings.nr
         self._calendar = calendar
@@ -68,7 +70,14 @@ class Prober:
         self._pacers = {in_sweep: Pacer(settings.burst_symbols) for in_sweep in (False, True)}
         self._gatherings: dict[Showing, _Gathering] = {}
 
-    def show(self, showing: Showing, earliest_ns: int, on_report: OnReport | None) -> Probe:
+    def show(
+        self,
+        showing: Showing,
+        earliest_ns: int,
+        on_report: OnReport | None,
+        ordered: simpy.Event | None,
+    ) -> Probe:
+        """`ordered` tells whether the manager's order was confirmed; None if that is certain."""
         grid, beams = self._settings.routes[showing.route].grid, showing.beams
         if grid is not None and not (isinstance(beams, Pattern) and grid.holds(beams)):
             showing = replace(showing, beams=grid.all_nearest(beams))
@@ -79,7 +88,7 @@ class Prober:
         confirmed = self._commanders[showing.route].show(bursts, returns)
         probe = Probe(self._env, bursts)
         self._gatherings[showing] = _Gathering(probe, len(showing.users), on_report)
-        probe.shown = self._env.process(self._send(bursts, confirmed))
+        probe.shown = self._env.process(self._send(bursts, confirmed, ordered))
         return probe
 
     def _book(
@@ -149,11 +158,14 @@ class Prober:
             )
         return bursts, returns
 
-    def _send(self, bursts: Sequence[Burst], confirmed: simpy.Event | None) -> Steps[Any]:
+    def _send(
+        self, bursts: Sequence[Burst], confirmed: simpy.Event | None, ordered: simpy.Event | None
+    ) -> Steps[Any]:
         showing = bursts[0].showing
         gathering = self._gatherings[showing]
         yield from self._pilots(bursts)
-        gathering.trusted = confirmed is None or (yield confirmed)
+        commanded = confirmed is None or (yield confirmed)
+        gathering.trusted = commanded and (ordered is None or (yield ordered))
         for name, report in gathering.early:
             self.hear(showing, name, report)
         if not showing.users:
@@ -189,6 +201,6 @@ class Prober:
             piece = min(symbols, self._frame.most_symbols(UP))
             booking = self._calendar.find(NO_ROUTE, None, self._frame.places(UP, piece), at_ns)
             self._calendar.book(booking)
-            self._air_listener.report(user, booking.start_ns, booking.end_ns)
+            self._air_listener.report(self._ap, user, booking.start_ns, booking.end_ns)
             symbols, at_ns = symbols - piece, booking.end_ns
         return at_ns

@@ -1,6 +1,7 @@
 """What a manager knows of a route: its hardware, and the beams that it can show."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
@@ -29,7 +30,7 @@ class KnownRoute:
         grid: BeamGrid | None,
         min_range_m: float,
     ) -> None:
-        self.name = route.name
+        self.name, self.ap, self.band = route.name, route.cell.name, route.cell.band
         self.columns, self.rows = route.columns, route.rows
         self.spacing_wavelengths = route.panel.spacing_wavelengths
         self.wavelength_m = route.wavelength_m
@@ -167,11 +168,14 @@ def known_routes(
     grids: Sequence[BeamGrid | None],
     min_range_m: float,
 ) -> list[KnownRoute]:
-    """The AP's beam toward a lone route's surface is not installed, as a sweep can find it."""
-    several = len(routes) > 1
+    """The AP's beam toward the surface of its only route is not installed: a sweep finds it."""
+    counts = Counter(route.cell for route in routes)
     return [
         KnownRoute(
-            route, installed[route.number] if several else None, grids[route.number], min_range_m
+            route,
+            installed[route.number] if counts[route.cell] > 1 else None,
+            grids[route.number],
+            min_range_m,
         )
         for route in routes
     ]

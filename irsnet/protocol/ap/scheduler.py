@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 import simpy
@@ -15,7 +16,7 @@ from irsnet.protocol.messages import Packet
 from irsnet.protocol.ports import NewPacket, PacketListener
 from irsnet.protocol.ranks import Rank
 from irsnet.protocol.settings import MacSettings
-from irsnet.protocol.waiting import Alarm, Process, now_ns
+from irsnet.protocol.waiting import Alarm, Latecomers, Process, now_ns
 from irsnet.traffic.merge import Arrival
 
 
@@ -39,6 +40,7 @@ class Scheduler:
         rank: Rank,
         arrivals: Iterator[Arrival],
         new_packet: NewPacket,
+        latecomers: Latecomers,
         listener: PacketListener,
     ) -> None:
         self._env = env
@@ -48,6 +50,7 @@ class Scheduler:
         self._sender = sender
         self._rank = rank
         self._new_packet = new_packet
+        self._latecomers = latecomers
         self._listener = listener
         self._numbers = itertools.count(1)
         self._ready: list[_Entry] = []  # a heap of the users who have a beam and a packet
@@ -67,8 +70,8 @@ class Scheduler:
                 pass
             at_ns = env.now  # type: ignore[assignment]
             # Data is booked last, after this instant's news and training.
-            while env.peek() == at_ns:
-                yield env.timeout(0)
+            if env.peek() == at_ns:
+                yield from self._latecomers.wait()
             self._calendar.advance(at_ns)
             while next_ns <= at_ns:
                 station, packet = self._stations[user], self._new_packet(user, at_ns, bits)
@@ -158,7 +161,7 @@ class Scheduler:
 
     def refill(self, station: Station) -> None:
         """Keep one packet waiting for a saturated user. The AP knows that more always is."""
-        if station.present and all(packet.tries for packet in station.queue):
+        if station.present and station.serving and all(packet.tries for packet in station.queue):
             self.enqueue(self._new_packet(station.number, now_ns(self._env), station.flow.bits))
 
     def line_up(self, station: Station) -> None:
@@ -172,6 +175,19 @@ class Scheduler:
                 heapq.heappush(self._ready, _Entry(rank, station.place, station.entry, station))
                 self._uplinks += station.uplink
             self._alarm.ring()
+
+    def release(self, station: Station, *, retries: bool) -> list[Packet]:
+        """Give up a user's packets that have had no try, and with `retries` all the others too."""
+        queue, station.queue = station.queue, deque()
+        station.queue += (packet for packet in queue if packet.tries and not retries)
+        station.entry, station.place = 0, None
+        self.line_up(station)
+        return [packet for packet in queue if retries or not packet.tries]
+
+    def adopt(self, station: Station, packets: Sequence[Packet]) -> None:
+        """Take the packets that another AP has released."""
+        station.queue = deque(heapq.merge(station.queue, packets, key=lambda packet: packet.id))
+        station.entry = 0
 
     def forget(self, station: Station) -> None:
         """The user has left."""

@@ -1,15 +1,13 @@
 """Finds the air for one packet, and then sends it, grants it or drops it."""
 
-from collections.abc import Sequence
-
 from irsnet.common.records import NO_ROUTE
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.ap.calendar import Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.offer import Offer
 from irsnet.protocol.ap.sizing import Sizing
-from irsnet.protocol.ap.station import Spare, Station
-from irsnet.protocol.messages import ANY_PACKET, Aim, Grant, Packet, Transmission
+from irsnet.protocol.ap.station import Station
+from irsnet.protocol.messages import ANY_PACKET, Aim, Grant, Packet, Spare, Transmission
 from irsnet.protocol.ports import ApRadio, PacketListener, SideLink
 from irsnet.protocol.settings import AirSettings, MacSettings
 from irsnet.protocol.timing.frame import DOWN, UP
@@ -25,7 +23,7 @@ class Sender:
         air: AirSettings,
         mac: MacSettings,
         calendar: Calendar,
-        commanders: Sequence[Commander],
+        commanders: dict[int, Commander],
         sizing: Sizing,
         radio: ApRadio,
         notices: SideLink,
@@ -43,7 +41,7 @@ class Sender:
         self._listener = listener
         self.unturned: Station | None = None  # waits for `turn_ahead`
         hidden = len(commanders) > 1  # a switch can then pass while another route has the air
-        turns_ns = (commander.way_ns + hidden * commander.switch_ns for commander in commanders)
+        turns_ns = (route.way_ns + hidden * route.switch_ns for route in commanders.values())
         self.lead_ns = max(frame.prepare_ns, *turns_ns)
         self.after_grant_ns = frame.grant_ns - frame.decode_ns  # from when the user has it
         self.uplink_lead_ns = max(self.lead_ns, notices.slowest_ns + self.after_grant_ns)
@@ -65,7 +63,7 @@ class Sender:
         snr, trained_by = station.snr, station.trained_by
         if packet.tries and (spare := self._spare(station, beam, packet, earliest_ns)):
             beam, trained_by = station.own(spare.at(earliest_ns)), spare.source
-            snr = spare.snr and spare.snr * station.flow.power_ratio
+            snr = spare.snr and spare.snr * station.power_ratio
         return self._offer_on(station, packet, beam, snr, trained_by, now_ns, earliest_ns)
 
     def _chosen_offer(
@@ -146,7 +144,7 @@ class Sender:
         before = station.beam
         opening_ns = self._calendar.opening_ns(now_ns, self.shortest_ns)
         beam = station.beam_at(opening_ns if opening_ns > earliest_ns else earliest_ns)
-        if before is not None and beam.route != before.route:
+        if before is not None and beam.route != before.route and station.serving:
             self._listener.steered(station.number, beam, "manager")
         return beam
 
@@ -155,8 +153,11 @@ class Sender:
         other = self._mac.retry_other
         if (beam.route != packet.route) == other:
             return None
-        wanted = (own for own in station.spares if (own.at(t_ns).route != packet.route) == other)
-        return next(wanted, None)
+        for spare in station.spares:
+            route = spare.at(t_ns).route
+            if (route != packet.route) == other and route in self._commanders:
+                return spare
+        return None
 
     def send(
         self, station: Station, packet: Packet, offer: Offer, now_ns: int, *, alone: bool

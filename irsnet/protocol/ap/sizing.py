@@ -11,6 +11,7 @@ from irsnet.protocol.timing.frame import Frame
 
 USABLE_ERROR = 0.1  # a packet "needs" the SNR at which one try in ten fails
 _DROPS_BEFORE_A_TRY = 8
+_NOTABLE_RISE = 1.25  # of the noise, by interference: 1 dB
 
 
 class Sizing:
@@ -29,7 +30,7 @@ class Sizing:
         if self._keeps_length(packet, route):
             return packet.held_symbols
         bits = station.grant_bits if packet is ANY_PACKET else packet.bits
-        snr = (known_snr or 0.0) / (mac.margin * station.margin)
+        snr = (known_snr or 0.0) / (mac.margin * station.margin * station.noise_rise)
         return 1 + bisect_left(
             range(1, self._most(station)), True, key=lambda n: self._needed_snr(n, bits) <= snr
         )
@@ -37,7 +38,13 @@ class Sizing:
     def needed_snr(self, station: Station) -> float:
         """What a user's longest try needs, as an SNR at the AP's power."""
         code = self._mac.code(max(1, self._most(station)), station.flow.bits)
-        return code.needed_snr(USABLE_ERROR) / station.flow.power_ratio
+        return code.needed_snr(USABLE_ERROR) / station.power_ratio
+
+    def was_interfered(self, sent: Transmission, snr: float, noise_rise: float) -> bool:
+        """Whether a try that failed had the SNR that it needs, and interference as well."""
+        if noise_rise < _NOTABLE_RISE:
+            return False
+        return snr >= self._mac.code(sent.symbols, sent.packet.bits).needed_snr(USABLE_ERROR)
 
     def _most(self, station: Station) -> int:
         most = self._mac.most_symbols(station.flow.deadline_ns, self._frame.symbol_ns)
@@ -65,9 +72,17 @@ class Sizing:
         return 0
 
     def learn(
-        self, station: Station, transmission: Transmission, snr: float | None, decoded: bool
+        self,
+        station: Station,
+        transmission: Transmission,
+        snr: float | None,
+        decoded: bool,
+        noise_rise: float,
     ) -> None:
-        """Take in an answer. `snr` is None if there was none."""
+        """Take in an answer. `snr` is None if there was none.
+
+        The interference has a mean of its own, as training tells of the SNR alone.
+        """
         mac, beam = self._mac, station.beam
         if mac.target_bler is None or beam is None or beam.route != transmission.beam.route:
             return
@@ -78,6 +93,7 @@ class Sizing:
                 return
         else:
             station.silences = 0
+            station.noise_rise += (noise_rise - station.noise_rise) * mac.snr_filter
             if mac.outer_loop_step is not None:
                 self._adjust(station, transmission, decoded, mac.outer_loop_step, mac.target_bler)
         if transmission.version == station.version:

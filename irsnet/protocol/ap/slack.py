@@ -21,7 +21,7 @@ class Slack:
         air: AirSettings,
         mac: MacSettings,
         stations: Sequence[Station],
-        commanders: Sequence[Commander],
+        commanders: dict[int, Commander],
         sizing: Sizing,
         message_ns: int,
     ) -> None:
@@ -39,6 +39,7 @@ class Slack:
             need
             for station in self._stations
             if station.beam is not None and station.flow.deadline_ns < NEVER_NS
+            if station.serving and station.flow.access != "contention"
             if nr is None or not station.uplink  # NR's training takes no uplink symbols
             for need in self._needs(station, now_ns, first.begin_ns, self._retries * retries)
         )

@@ -1,40 +1,17 @@
-"""What the AP knows of one user."""
+"""What an AP knows of one user."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Container, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from irsnet.common.errors import InputError
 from irsnet.common.own_code import defined_at
 from irsnet.protocol.ap.offer import ChooseRoute
-from irsnet.protocol.messages import Aim, Packet, Perfect, Transmission
+from irsnet.protocol.messages import Aim, Course, Packet, Spare, Transmission, checked_aim
 from irsnet.protocol.settings import Flow
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.training.schemes.beam_grid import BeamGrid
-
-Course = Callable[[int], Aim]  # a beam for each time, in nanoseconds
-
-NO_REPORT = -1
-
-
-def checked_aim(aim: object, course: Course | None = None) -> Aim:
-    if not isinstance(aim, Beam | Perfect):
-        what = f"{defined_at(course)}: it gave" if course else "it takes a beam, not"
-        raise InputError(f"{what} {type(aim).__name__}. Make a beam with route.beam or .codeword.")
-    return aim
-
-
-class Spare(NamedTuple):
-    """A beam on a route that the user is not on, for retransmissions."""
-
-    beam: Aim | Course
-    snr: float | None = None
-    source: int = 0
-
-    def at(self, t_ns: int) -> Aim:
-        return checked_aim(self.beam(t_ns), self.beam) if callable(self.beam) else self.beam
 
 
 @dataclass(slots=True, eq=False)
@@ -45,6 +22,9 @@ class Station:
     uplink: bool
     grant_bits: int  # the largest packet that it has told of, which a configured grant must hold
     grids: Sequence[BeamGrid | None]  # by route: the only beams that its surface can be told
+    routes: Container[int]  # of this AP
+    power_ratio: float  # of whoever sends its data, to this AP's
+    serving: bool  # if not, this AP only repeats tries for it
     present: bool = False
 
     beam: Aim | None = None
@@ -56,9 +36,9 @@ class Station:
     spares: Sequence[Spare] = ()  # the best first
     turned_ns: int = 0  # when the surface was last turned to it with no packet to send
     version: int = 0  # of the user's latest report
-    reported_on: int = NO_REPORT  # the sweep or probe of that report
 
     snr: float | None = None  # of its data, filtered
+    noise_rise: float = 1.0  # by which interference lowers that, filtered
     margin: float = 1.0  # what the outer loop has added
     silences: int = 0  # transmissions in a row that brought no answer
     arrived_ns: int = 0  # when the packet came that it last had air for
@@ -73,6 +53,14 @@ class Station:
     turns: int = 0  # packets and grants that were due
     misses: int = 0  # of those, the ones that got no air in time
     waited_ns: int = 0
+
+    def inherit(self, other: "Station") -> None:
+        """Take over from the AP that served the user so far."""
+        self.serving, other.serving, self.spares = True, False, other.spares
+        self.version = max(self.version, other.version)
+        self.grant_bits, self.arrived_ns = other.grant_bits, other.arrived_ns
+        self.sent_ns, self.failed_ns, self.failures = other.sent_ns, other.failed_ns, other.failures
+        self.turns, self.misses, self.waited_ns = other.turns, other.misses, other.waited_ns
 
     def count(self, waited_ns: int, missed: bool) -> None:
         self.turns += 1
@@ -99,7 +87,16 @@ class Station:
         assert self.beam is not None
         return self.beam
 
+    def follow(self, aim: Aim | Course | None, now_ns: int) -> None:
+        self.course = aim if callable(aim) else None
+        self.take(checked_aim(aim(now_ns), aim) if callable(aim) else aim)
+
     def take(self, given: Aim | None) -> None:
+        if given is not None and given.route not in self.routes:
+            raise InputError(
+                f"{defined_at(self.course)}: it gave beams of two APs. Hand a user over to another "
+                "AP with ap.steer."
+            )
         self.given, self.beam = given, None if given is None else self.own(given)
 
     def own(self, beam: Aim) -> Aim:

@@ -99,7 +99,7 @@ class Router:
             < _DECOY_BEAMS * 2 / direct.columns
             and choice.snr < _DECOY_RATIO * way.snr
             for other, way in served.ways.items()
-            if other != route and not way.lost
+            if other != route and not way.lost and self._routes[other].cell == direct.cell
         )
 
     def _guessed(self, route: int, user: str, report: Report, choice: Choice) -> None:

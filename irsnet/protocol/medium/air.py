@@ -1,4 +1,5 @@
-"""Data on the air: each transmission is judged as it ends, at the SNR of its middle."""
+"""Data on the air: each transmission is judged as it ends, at the SNR of its middle and
+against all that overlapped it."""
 
 import random
 from collections.abc import Callable, Container, Sequence
@@ -12,10 +13,10 @@ from msgspec.structs import replace
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.decoding import Decoding, Snrs
+from irsnet.protocol.medium.ledger import Ledger
 from irsnet.protocol.medium.luck import Draw
-from irsnet.protocol.messages import ANY_PACKET, Packet, Reception, Silence, Transmission
-from irsnet.protocol.settings import Flow, MacSettings
-from irsnet.protocol.timing.frame import Frame
+from irsnet.protocol.messages import ANY_PACKET, Burst, Packet, Reception, Silence, Transmission
+from irsnet.protocol.settings import AirSettings, Flow, MacSettings
 from irsnet.protocol.waiting import Inbox, now_ns, until
 
 
@@ -24,10 +25,17 @@ class Failure(Struct, frozen=True):
 
     snr: float
     snrs: Snrs  # those that `snr` stands for
-    earlier_snrs: Snrs  # of the copies that it was combined with
+    sinr: float
+    sinrs: Snrs
+    earlier_sinrs: Snrs  # of the copies that it was combined with
     draw: float
     on_beam: bool  # whether the surface showed the beam that was meant, and any grant arrived
     noticed: bool
+    interferer: Transmission | Burst | None = None  # the strongest
+    collided: bool = False  # whether most of the interference was from its own shared slot
+
+
+_UNSENT = Failure(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, on_beam=False, noticed=False)
 
 
 class _Copies(Struct, frozen=True):
@@ -35,14 +43,15 @@ class _Copies(Struct, frozen=True):
 
     deadline_ns: int
     symbols: int
-    draw: float  # they share one, so k copies fail as often as one at their summed SNR
-    snrs: Snrs
+    draw: float  # they share one, so k copies fail as often as one at their summed SINR
+    sinrs: Snrs
+    receiver: int  # an AP, or -1 for the user
 
 
 class DataListener(Protocol):
     def filled(self, transmission: Transmission) -> None: ...
     def grant_ended(self, grant: Transmission) -> None: ...
-    def decoded(self, transmission: Transmission, snr: float) -> None: ...
+    def decoded(self, transmission: Transmission, snr: float, sinr: float) -> None: ...
     def failed(self, transmission: Transmission, failure: Failure) -> None: ...
     def dropped(self, packet: Packet, why: str) -> None: ...
 
@@ -62,8 +71,9 @@ class Air:
         self,
         env: simpy.Environment,
         mac: MacSettings,
-        frame: Frame,
+        air: AirSettings,
         channel: Channel,
+        ledger: Ledger,
         ap: Inbox,
         answered_ns: Callable[[int], int],
         terminals: Sequence[Terminal],
@@ -73,15 +83,16 @@ class Air:
         self.since_ns = [NEVER_NS] * len(terminals)  # when each user's present stay began
         self._env = env
         self._mac = mac
-        self._frame = frame
+        self._frame, self._routes = air.frame, air.routes
         self._channel = channel
+        self._ledger, self._shared = ledger, ledger.shared
         self._decoding = Decoding(mac)
         self._ap = ap
         self._answered_ns = answered_ns  # by when the AP has the answer to data that ends then
         self._terminals = terminals
         self._draw = draw
         self._listener = listener
-        self._grants: dict[tuple[int, int], Transmission] = {}  # unused, by user and start
+        self._grants: dict[tuple[int, int, int], Transmission] = {}  # unused: user, start, packet
         self._copies: dict[int, _Copies] = {}  # by packet
         self._most_copies = 1024
 
@@ -89,6 +100,8 @@ class Air:
         """The AP will transmit then."""
         ending = self._env.timeout(transmission.end_ns - now_ns, transmission)
         ending.callbacks.append(self._reach_user)
+        if self._shared[transmission.beam.route]:
+            self._ledger.add(transmission)
 
     def _reach_user(self, ending: Any) -> None:
         sent: Transmission = ending.value
@@ -101,25 +114,30 @@ class Air:
 
     def listen(self, transmission: Transmission) -> None:
         """The AP will turn to a user then, and listen."""
-        self._grants[transmission.user, transmission.start_ns] = transmission
+        self._grants[transmission.user, transmission.start_ns, transmission.packet.id] = (
+            transmission
+        )
         ending = self._env.timeout(transmission.end_ns - self._env.now, transmission)
         ending.callbacks.append(self._end_grant)
 
     def _end_grant(self, ending: Any) -> None:
         grant: Transmission = ending.value
-        unused = self._grants.pop((grant.user, grant.start_ns), None) is not None
+        unused = self._grants.pop((grant.user, grant.start_ns, grant.packet.id), None) is not None
         if grant.packet is ANY_PACKET:
             self._listener.grant_ended(grant)
         elif unused and grant.packet.arrival_ns < self.since_ns[grant.user]:
             self._listener.dropped(grant.packet, "departed")
         elif unused:
-            self._listener.failed(grant, Failure(0.0, 0.0, 0.0, 0.0, on_beam=False, noticed=False))
+            self._listener.failed(grant, _UNSENT)
         if unused:
             self._ap.put(Silence(grant.user, grant), self._frame.decode_ns)
 
     def transmit(self, packet: Packet, start_ns: int, granted_symbols: int, symbols: int) -> None:
         """A user transmits then, in what it takes to be its grant."""
-        transmission = self._grants.pop((packet.user, start_ns), None)
+        take, user = self._grants.pop, packet.user
+        transmission = take((user, start_ns, packet.id), None) or take(
+            (user, start_ns, ANY_PACKET.id), None
+        )
         if transmission is None:
             self._listener.dropped(packet, "grant")
             return
@@ -135,6 +153,8 @@ class Air:
                 wanted_symbols=granted_symbols,
             )
             self._listener.filled(transmission)
+        if self._shared[transmission.beam.route]:
+            self._ledger.add(transmission)
         until(self._env, end_ns).callbacks.append(lambda _: self._reach_ap(transmission))
 
     def _reach_ap(self, sent: Transmission) -> None:
@@ -155,27 +175,32 @@ class Air:
         if packet.arrival_ns < self.since_ns[user]:
             self._listener.dropped(packet, "departed")
             return None
-        middle_ns = (sent.start_ns + sent.end_ns) * 0.5
-        snrs: Snrs
-        if self._channel.wideband:
-            snrs = self._channel.band_snrs(user, beam, shown, middle_ns) * terminal.flow.power_ratio
-            snr = self._decoding.equivalent(snrs)
-        else:
-            snr = snrs = self._channel.snr(user, beam, shown, middle_ns) * terminal.flow.power_ratio
+        snrs = self._channel.snrs(user, beam, shown, (sent.start_ns + sent.end_ns) * 0.5)
+        sinrs = snrs = snrs * terminal.flow.power_ratios[beam.route]
+        sinr = snr = snrs if type(snrs) is float else self._decoding.equivalent(snrs)
+        noise_rise, interferer = 1.0, None
+        if self._shared[beam.route]:
+            interference, interferer = self._ledger.on_data(sent)
+            sinr = self._decoding.equivalent(sinrs := snrs / (1 + interference))
+            noise_rise = snr / sinr if sinr else 1.0
         copies = self._copies.pop(packet.id, None) if packet.tries else None
-        if snr < self._decoding.bounds(sent.symbols, packet.bits)[1]:
-            if copies is not None and copies.symbols == sent.symbols:
-                draw, earlier = copies.draw, copies.snrs
+        if sinr < self._decoding.bounds(sent.symbols, packet.bits)[1]:
+            if copies and (copies.symbols, copies.receiver) == (sent.symbols, self._receiver(sent)):
+                draw, earlier = copies.draw, copies.sinrs
             else:
-                draw, earlier = self._fresh_draw(sent, snrs), 0.0
-            if not self._decoding.decodes(snrs + earlier, draw, sent.symbols, packet.bits):
-                noticed = self._decoding.notices(snrs, sent.symbols)
-                self._keep(sent, draw, earlier + snrs * noticed)
-                on_beam = shown is beam or shown == beam
-                self._listener.failed(sent, Failure(snr, snrs, earlier, draw, on_beam, noticed))
-                return Reception(user, sent, snr, False) if noticed else None
-        self._listener.decoded(sent, snr)
-        return Reception(user, sent, snr, True)
+                draw, earlier = self._fresh_draw(sent, sinrs), 0.0
+            if not self._decoding.decodes(sinrs + earlier, draw, sent.symbols, packet.bits):
+                noticed = self._decoding.notices(sinrs, sent.symbols)
+                self._keep(sent, draw, earlier + sinrs * noticed)
+                how = draw, shown is beam or shown == beam, noticed, interferer
+                self._listener.failed(sent, Failure(snr, snrs, sinr, sinrs, earlier, *how))
+                return Reception(user, sent, snr, False, noise_rise) if noticed else None
+        self._listener.decoded(sent, snr, sinr)
+        return Reception(user, sent, snr, True, noise_rise)
+
+    def _receiver(self, sent: Transmission) -> int:
+        downlink = self._terminals[sent.user].flow.access == "downlink"
+        return -1 if downlink else self._routes[sent.beam.route].ap
 
     def _fresh_draw(self, sent: Transmission, snrs: Snrs) -> float:
         def chance(copies: int) -> float:
@@ -183,11 +208,13 @@ class Air:
 
         return self._draw(sent.user, sent.end_ns, self._terminals[sent.user].rng, chance)
 
-    def _keep(self, sent: Transmission, draw: float, snrs: Snrs) -> None:
+    def _keep(self, sent: Transmission, draw: float, sinrs: Snrs) -> None:
         mac, packet = self._mac, sent.packet
         if not mac.chase_combining or packet.tries + 1 >= mac.max_transmissions:
             return
-        self._copies[packet.id] = _Copies(packet.deadline_ns, sent.symbols, draw, snrs)
+        self._copies[packet.id] = _Copies(
+            packet.deadline_ns, sent.symbols, draw, sinrs, self._receiver(sent)
+        )
         if mac.drop_late and len(self._copies) > self._most_copies:
             at_ns = now_ns(self._env)
             self._copies = {n: c for n, c in self._copies.items() if c.deadline_ns >= at_ns}

@@ -1,18 +1,30 @@
 """The true channel of every user, through what the surfaces really show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import groupby
+from typing import Protocol
 
 import numpy as np
 
 from irsnet.common.arrays import Complexes, Floats
 from irsnet.protocol.medium.decoding import Snrs
-from irsnet.protocol.messages import Aim, Burst, Perfect, Setting
+from irsnet.protocol.medium.pilot_times import PilotTimes
+from irsnet.protocol.messages import Aim, Burst, Perfect, Setting, Transmission
+from irsnet.protocol.settings import AirSettings
 from irsnet.radio.arrays.codebook import Beam, Pattern
 from irsnet.radio.channel.link import Link
-from irsnet.training.schemes.beam_grid import BeamGrid
 
-Surface = Callable[[int, int], Setting | None]  # what it shows from one time to another
+Shown = list[Beam | None]  # by route
+
+
+class Surface(Protocol):
+    """As its controller has set it."""
+
+    def showing(self, start_ns: int, end_ns: int) -> Setting | None: ...
+    def steps(self, start_ns: int, end_ns: int) -> list[tuple[int, int, Setting]]: ...
+    def forget(self, before_ns: int) -> None: ...
 
 
 class Channel:
@@ -20,21 +32,28 @@ class Channel:
         self,
         links: Sequence[Link],
         surfaces: Sequence[Surface | None],
-        grids: Sequence[BeamGrid | None],
+        air: AirSettings,
     ) -> None:
-        self.grids = grids  # by route: the only beams that its surface can be told
+        self.grids = [
+            route.grid for route in air.routes
+        ]  # by route: the only beams that its surface can be told
         self.links, self.routes = links, len(surfaces)
         self.wideband = any(link.wideband for link in links)
         self._surfaces = surfaces
+        self._on_band: dict[int, list[tuple[int, Surface]]] = {r.band: [] for r in air.routes}
+        for number, surface in enumerate(surfaces):
+            if surface is not None:
+                self._on_band[air.routes[number].band].append((number, surface))
         self._others = [
-            [(n, own) for n, own in enumerate(surfaces) if own is not None and n != route]
-            for route in range(self.routes)
+            [(number, surface) for number, surface in self._on_band[route.band] if number != own]
+            for own, route in enumerate(air.routes)
         ]
+        self.pilots = lru_cache(maxsize=256)(partial(PilotTimes, air))
 
     def shown(self, meant: Setting, route: int, start_ns: int, end_ns: int) -> Setting | None:
         """What a route shows throughout that time. The AP's own array does as it is told."""
         surface = self._surfaces[route]
-        return meant if surface is None else surface(start_ns, end_ns)
+        return meant if surface is None else surface.showing(start_ns, end_ns)
 
     def snr(self, user: int, beam: Aim, shown: Setting | None, t_ns: float) -> float:
         """The AP means `beam`, and its route shows `shown`. All other surfaces reflect too."""
@@ -45,7 +64,7 @@ class Channel:
             link, now_ns = self.links[user], int(t_ns)
             surfaces = link.surfaces
             for number, surface in self._others[beam.route]:
-                if (setting := surface(now_ns, now_ns + 1)) is not surfaces.beams[number]:
+                if (setting := surface.showing(now_ns, now_ns + 1)) is not surfaces.beams[number]:
                     surfaces.show(number, self._beam(setting, now_ns * 1e-9))
             return link.snr(beam, t_s, True, surfaces)
         if shown is beam and self.routes == 1:
@@ -56,10 +75,23 @@ class Channel:
         everywhere[beam.route] = meant if shown is beam else self._beam(shown, t_s)
         return self.links[user].snr(meant, t_s, shown=everywhere)
 
-    def band_snrs(self, user: int, beam: Aim, shown: Setting | None, t_ns: float) -> Floats:
-        """The same in each sub-band of a `wideband` channel, of which `snr` gives the mean."""
-        self.snr(user, beam, shown, t_ns)
-        return self.links[user].band_snrs()
+    def snrs(self, user: int, beam: Aim, shown: Setting | None, t_ns: float) -> Snrs:
+        """The same in each sub-band, if there are any. `snr` gives their mean."""
+        snr = self.snr(user, beam, shown, t_ns)
+        return self.links[user].band_snrs() if self.wideband else snr
+
+    def snrs_on(self, user: int, beams: Sequence[Beam], t_s: float) -> Floats:
+        """As `snr_on`, for many beams."""
+        runs = (list(run) for _, run in groupby(beams, lambda beam: beam.route))
+        parts = [Link.amplitudes([self.links[user]], run, np.full(len(run), t_s)) for run in runs]
+        return np.asarray(np.abs(np.hstack(parts)[0]) ** 2)
+
+    def pinned(self, sent: Transmission) -> Beam:
+        """Its beam, as anyone but its user meets it."""
+        t_s = (sent.start_ns + sent.end_ns) * 0.5e-9
+        beam = self._beam(sent.beam, t_s)
+        assert beam is not None
+        return self.links[sent.user].pinned(beam, t_s)
 
     def snr_on(self, user: int, beam: Aim, t_s: float) -> float:
         """As if its route showed that beam, and no other surface reflected."""
@@ -117,17 +149,42 @@ class Channel:
             others = self._elsewhere(showing.route, burst.start_ns)
         return Link.amplitudes([self.links[user] for user in showing.users], beams, times_s, others)
 
-    def _elsewhere(self, route: int, t_ns: int) -> list[Beam | None]:
-        """What each surface but that route's shows at that instant."""
-        found: list[Beam | None] = [None] * self.routes
-        for number, surface in self._others[route]:
-            setting = surface(t_ns, t_ns + 1)
-            found[number] = setting if type(setting) is Beam else self._beam(setting, t_ns * 1e-9)
-        return found
+    def shown_on(self, band: int, t_ns: int) -> Shown | None:
+        """What each surface on that band shows at that instant; None if it has none."""
+        return self._all_shown(surfaces, t_ns) if (surfaces := self._on_band[band]) else None
+
+    def changes_ns(self, band: int, start_ns: int, end_ns: int) -> list[int]:
+        """When that changes, between those times."""
+        times_ns: set[int] = set()
+        for _, surface in self._on_band[band]:
+            for at_ns, settled_ns, setting in surface.steps(start_ns, end_ns):
+                times_ns.update((at_ns, settled_ns))
+                if isinstance(setting, Burst) and setting.end_ns > start_ns:
+                    for from_ns, until_ns, _ in self.pilots(setting).within(start_ns, end_ns):
+                        times_ns.update((from_ns, until_ns))
+        return sorted([t_ns for t_ns in times_ns if start_ns < t_ns < end_ns])
+
+    def forget(self, band: int, before_ns: int) -> None:
+        for _, surface in self._on_band[band]:
+            surface.forget(before_ns)
+
+    def _elsewhere(self, route: int, t_ns: int) -> Shown:
+        """What each surface on that route's band but its own shows at that instant."""
+        return self._all_shown(self._others[route], t_ns)
+
+    def _all_shown(self, surfaces: list[tuple[int, Surface]], t_ns: int) -> Shown:
+        shown: Shown = [None] * self.routes
+        for number, surface in surfaces:
+            setting = surface.showing(t_ns, t_ns + 1)
+            shown[number] = setting if type(setting) is Beam else self._beam(setting, t_ns * 1e-9)
+        return shown
 
     def _beam(self, setting: Setting | None, t_s: float) -> Beam | None:
-        if isinstance(setting, Burst):  # a surface keeps the last symbol that it was given
-            return setting.last
+        if isinstance(setting, Burst):
+            if (t_ns := round(t_s * 1e9)) >= setting.end_ns:
+                return setting.last  # a surface keeps the last symbol that it was given
+            pilots = self.pilots(setting)
+            return next((pilots.beam(symbol) for *_, symbol in pilots.within(t_ns, t_ns + 1)), None)
         if isinstance(setting, Perfect):
             return self.oracles_beam(setting.user, setting.route, t_s)
         return setting

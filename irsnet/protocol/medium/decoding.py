@@ -19,6 +19,11 @@ _NEGLIGIBLE_ERROR = 1e-16  # below the step of a uniform draw, so no draw is nee
 _NOTICEABLE = 10.0  # a block's energy over the noise density: noise alone rarely reaches it
 
 
+def mean(snrs: Snrs) -> float:
+    """Over the whole band."""
+    return float(snrs.mean()) if isinstance(snrs, np.ndarray) else snrs
+
+
 class Decoding:
     """The same rules serve both directions, as the channel is reciprocal."""
 
@@ -64,8 +69,7 @@ class Decoding:
 
     def notices(self, snrs: Snrs, symbols: int) -> bool:
         """Whether a receiver can tell that a block which it cannot decode was sent at all."""
-        mean_snr = snrs.mean() if isinstance(snrs, np.ndarray) else snrs
-        return bool(mean_snr >= self.noticeable_snr(symbols))
+        return bool(mean(snrs) >= self.noticeable_snr(symbols))
 
     def noticeable_snr(self, symbols: int) -> float:
         return _NOTICEABLE / (symbols * self._mac.samples_per_symbol)

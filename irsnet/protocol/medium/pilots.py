@@ -1,4 +1,7 @@
-"""Training on the air: each symbol sees the channel of its own middle, and the user's noise."""
+"""Training on the air: each symbol sees the channel of its own middle, and the user's noise.
+
+Interference counts as more noise. It is not coherent with the pilots, so gains nothing from them.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,14 +9,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import simpy
 
-from irsnet.common.arrays import Complexes
-from irsnet.common.units import NS_PER_S
+from irsnet.common.arrays import Complexes, Floats
+from irsnet.common.units import NEVER_NS, NS_PER_S
 from irsnet.protocol.medium.channel import Channel
+from irsnet.protocol.medium.ledger import Ledger
 from irsnet.protocol.messages import Burst, Measurement
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import Inbox, Process, until
 from irsnet.radio.channel.flaws import jittered_gains
 from irsnet.radio.kernels.measurement import measure
+
+SymbolListener = Callable[[Burst, Complexes], None]
 
 
 class Pilots:
@@ -22,15 +28,18 @@ class Pilots:
         env: simpy.Environment,
         settings: AirSettings,
         channel: Channel,
+        ledger: Ledger,
         noises: Sequence[np.random.Generator],
         jitters: Callable[[int], np.random.Generator],
         phases: Callable[[int], float],
         audience: Inbox,
-        listener: Callable[[Burst, Complexes], None] | None,
+        listener: SymbolListener | None,
     ) -> None:
         self._env = env
         self._settings = settings
         self._channel = channel
+        self._ledger = ledger
+        self._unmeasured: set[Burst] = set()  # on the air, and waiting for all that overlaps them
         self._noises = noises
         self._jitters = jitters  # gives a user's stream for its receiver's gain
         self._phases = phases  # draws a user's unknown phase, in turns
@@ -43,6 +52,9 @@ class Pilots:
         users, symbols = showing.users, bursts[-1].symbols.stop
         parts, powers = np.empty((len(users), 2, symbols)), np.empty((len(users), symbols))
         phases_rad = np.empty(powers.shape) if self._settings.coherent else None
+        shared = self._ledger.shared[showing.route]
+        for burst in bursts if shared else ():
+            self._ledger.add(burst)
         for burst in bursts:
             yield until(env, burst.start_ns)
             if env.peek() == burst.start_ns:
@@ -57,6 +69,8 @@ class Pilots:
             )
             if amplitudes.shape != (len(users), end - first) or not 0 <= first <= end <= symbols:
                 raise ValueError("a burst does not fit its showing")  # the kernel checks no bounds
+            if shared and users:
+                yield from self._interfere(burst, amplitudes, parts[:, :, first:end])
             measure(amplitudes, math.sqrt(self._settings.pilot_samples), first, parts, powers)
             if jitter_db := self._settings.gain_jitter_db:
                 for place, user in enumerate(users):
@@ -75,6 +89,20 @@ class Pilots:
             coherent = samples * np.exp(1j * (phases_rad + 2 * np.pi * unknown))
         measurement = Measurement(showing, bursts[0].start_ns, bursts[-1].end_ns, powers, coherent)
         self._audience.put(measurement, self._settings.frame.answer_ns)
+
+    def _interfere(self, burst: Burst, amplitudes: Complexes, noise: Floats) -> Process:
+        """Wait for its end, and scale the `noise` (users, 2, symbols) up by the interference."""
+        self._unmeasured.add(burst)
+        yield until(self._env, burst.end_ns)
+        self._unmeasured.remove(burst)
+        if (interference := self._ledger.on_pilots(burst)) is not None:
+            deaf = np.isinf(interference)
+            amplitudes[deaf] = interference[deaf] = 0
+            noise *= np.sqrt(1 + interference)[:, None]
+
+    def settled_ns(self) -> int:
+        """Its listener has heard of all symbols before this time."""
+        return min((burst.start_ns for burst in self._unmeasured), default=NEVER_NS)
 
     def _amplitudes(self, burst: Burst) -> Complexes:
         """The channel is a function of time, so a whole burst can be worked out at its start."""

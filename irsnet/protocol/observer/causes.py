@@ -18,12 +18,22 @@ class Causes:
         self, mac: MacSettings, flows: Sequence[Flow], channel: Channel, airtime: Airtime
     ) -> None:
         self.beams: list[Aim | None] = [None] * len(flows)  # that the AP has for each user
-        self.beam_since_ns = [NEVER_NS] * len(flows)
+        self.contends = [flow.access == "contention" for flow in flows]  # and so needs no beam
+        self.beam_since_ns = [0 if contends else NEVER_NS for contends in self.contends]
+        self.noise_rises = [1.0] * len(flows)  # by interference, as link adaptation has them
         self._adaptive = mac.target_bler is not None
+        self._filter = mac.snr_filter
         self._flows = flows
         self._channel = channel
         self._decoding = Decoding(mac)
         self._airtime = airtime
+
+    def lacks_beam(self, user: int) -> bool:
+        return self.beams[user] is None and not self.contends[user]
+
+    def note_noise(self, user: int, snr: float, sinr: float) -> None:
+        if sinr:
+            self.noise_rises[user] += (snr / sinr - self.noise_rises[user]) * self._filter
 
     def training_waits_ns(
         self, packet: Packet, until_ns: int, air_ns: int, signalling_ns: int
@@ -32,7 +42,7 @@ class Causes:
 
         Once its signalling is done, that includes the air before training that it does not fit.
         """
-        held = self._airtime.training.within_ns
+        held = self._airtime.of_user[packet.user].training.within_ns
         beam_ns = min(max(packet.arrival_ns, self.beam_since_ns[packet.user]), until_ns)
         ready_ns = min(max(beam_ns, packet.arrival_ns + signalling_ns), until_ns)
         return beam_ns - packet.arrival_ns, held(beam_ns, ready_ns) + held(
@@ -44,7 +54,9 @@ class Causes:
         until_ns = min(start_ns, packet.deadline_ns)
         beamless_ns, training_ns = self.training_waits_ns(packet, until_ns, air_ns, signalling_ns)
         rest_ns = until_ns - packet.arrival_ns - beamless_ns - training_ns
-        signalling_ns += self._airtime.uploads.within_ns(packet.arrival_ns, until_ns)
+        signalling_ns += self._airtime.of_user[packet.user].uploads.within_ns(
+            packet.arrival_ns, until_ns
+        )
         control_ns = min(rest_ns, signalling_ns)
         waits_ns = {
             Cause.no_beam: beamless_ns,
@@ -75,6 +87,8 @@ class Causes:
 
     def _of_length(self, user: int, beam: Aim, t_s: float) -> Cause:
         """Why link adaptation needs so many symbols: the first loss of more than 3 dB."""
+        if self.noise_rises[user] > 2:
+            return Cause.interference
         channel = self._channel
         best_snr = channel.best_snr(user, beam.route, t_s)
         if best_snr > 2 * channel.snr_on(user, beam, t_s):
@@ -83,29 +97,36 @@ class Causes:
         return Cause.blockage if blocked else Cause.weak_link
 
     def of_failure(self, sent: Transmission, failure: Failure) -> Cause | None:
-        """Replay the same draw at the length that was wanted, then on the best beam, and then
-        without blockage too. None if only being cut short made it fail."""
+        """Replay the same draw at the length that was wanted, then without interference, then on
+        the best beam too, and then without blockage. None if only being cut short made it fail."""
         if not failure.on_beam:
             return Cause.control
         symbols = sent.wanted_symbols
-        if symbols > sent.symbols and self._passes(sent, failure, failure.snrs, symbols):
+        if symbols > sent.symbols and self._passes(sent, failure, failure.sinrs, symbols):
             return None
+        if self._interfered(sent, failure):
+            return Cause.collision if failure.collided else Cause.interference
         for cause, blockage in ((Cause.misalignment, True), (Cause.blockage, False)):
             if self._passes(sent, failure, self._best_snrs(sent, blockage), symbols):
                 return cause
         return Cause.weak_link
 
     def misaligned(self, sent: Transmission, failure: Failure) -> bool:
-        """Whether the true best beam would have got it through."""
-        return failure.on_beam and self._passes(
-            sent, failure, self._best_snrs(sent, True), sent.wanted_symbols
-        )
+        """Whether the true best beam would have got it through, where its own could not."""
+        if not failure.on_beam or self._interfered(sent, failure):
+            return False
+        return self._passes(sent, failure, self._best_snrs(sent, True), sent.wanted_symbols)
+
+    def _interfered(self, sent: Transmission, failure: Failure) -> bool:
+        if failure.interferer is None:
+            return False
+        return self._passes(sent, failure, failure.snrs, sent.wanted_symbols)
 
     def _best_snrs(self, sent: Transmission, blockage: bool) -> Snrs:
         t_ns = (sent.start_ns + sent.end_ns) * 0.5
         snrs = self._channel.best_snrs_amid(sent.user, sent.beam.route, t_ns, blockage)
-        return snrs * self._flows[sent.user].power_ratio
+        return snrs * self._flows[sent.user].power_ratios[sent.beam.route]
 
     def _passes(self, sent: Transmission, failure: Failure, snrs: Snrs, symbols: int) -> bool:
-        combined = snrs + failure.earlier_snrs
+        combined = snrs + failure.earlier_sinrs
         return self._decoding.decodes(combined, failure.draw, symbols, sent.packet.bits)

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from irsnet.protocol.idle_air import IdleAir
 from irsnet.protocol.messages import Packet
-from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.observer.airtime import Airtime, ApAir
 from irsnet.protocol.settings import AirSettings, Flow
 from irsnet.protocol.timing.links import LinkSettings
 from irsnet.protocol.timing.nr_frame import NrFrame, Timetable
@@ -65,20 +65,20 @@ class FrameWaits:
         elif self._frame.has_ssb:
             from_ns = min(t_ns, self._amid_ssb(access, arrival_ns, symbols, turned, asks).start_ns)
             waits.training_ns = from_ns - idle.start_ns
-        held_ns = 0
-        if from_ns < t_ns and from_ns < self._airtime.training.end_ns:
-            held_ns = self._held_ns(access != "downlink", symbols, from_ns, t_ns)
+        held_ns, air = 0, self._airtime.of_user[packet.user]
+        if from_ns < t_ns and from_ns < air.training.end_ns:
+            held_ns = self._held_ns(air, access != "downlink", symbols, from_ns, t_ns)
         waits.training_ns += held_ns
         waits.queue_ns = t_ns - from_ns - held_ns
         return waits
 
-    def _held_ns(self, uplink: bool, symbols: int, from_ns: int, until_ns: int) -> int:
+    def _held_ns(self, air: ApAir, uplink: bool, symbols: int, from_ns: int, until_ns: int) -> int:
         """Training's part of that time is its share of the places that the packet let pass."""
-        frame, airtime = self._frame, self._airtime
+        frame = self._frame
         span = from_ns, until_ns, symbols * frame.symbol_ns
-        taken_ns = airtime.reports.within_ns(*span)
+        taken_ns = air.reports.within_ns(*span)
         if not uplink:
-            taken_ns = airtime.training.within_ns(*span) - taken_ns
+            taken_ns = air.training.within_ns(*span) - taken_ns
         if taken_ns <= 0:
             return 0
         places = frame.places(uplink, symbols)

@@ -8,21 +8,48 @@ from irsnet.protocol.messages import (
     AirRequest,
     Burst,
     Command,
+    FailedTry,
     Grant,
     Hold,
     Message,
     Outcome,
     Packet,
+    ProbeOrder,
     Reception,
     Report,
+    Retry,
     Setting,
     Showing,
+    Silence,
+    SlotBeams,
+    Spares,
     SpeedNotice,
+    Steering,
     TrainingRequest,
 )
 from irsnet.radio.arrays.codebook import Beam
 
-_PACKET_KINDS = {"beam", "ack", "nack", "scheduling", "grant", "hold", "outcome"}
+_PACKET_KINDS = {
+    "beam",
+    "ack",
+    "nack",
+    "scheduling",
+    "grant",
+    "hold",
+    "outcome",
+    "failure",
+    "retry",
+}
+_PLAIN_KINDS = {
+    SpeedNotice: "speed",
+    Hold: "hold",
+    Outcome: "outcome",
+    Steering: "steer",
+    Spares: "spares",
+    SlotBeams: "slots",
+    FailedTry: "failure",
+    Silence: "silence",
+}
 
 
 class MessageTrace:
@@ -33,7 +60,7 @@ class MessageTrace:
     def copy(
         self,
         link: str,
-        route: str | None,
+        place: Event,
         message: Message,
         number: int,
         attempt: int,
@@ -41,15 +68,20 @@ class MessageTrace:
         arrival_ns: int,
         lost: bool,
     ) -> None:
+        """`place` has the fields that tell one link of that name from another."""
         kind, fields = _describe(message)
         if kind in _PACKET_KINDS and not self._log.packets:
             return
         user = self._names[message.user] if message.user >= 0 else None
-        ends = {"control": ("ap", "irs"), "feedback": (user, "ap"), "notice": ("ap", user)}
-        source, sink = ends[link]
+        link, source, sink = {
+            "control": ("control", "ap", "irs"),
+            "feedback": ("feedback", user, "ap"),
+            "notice": ("notice", "ap", user),
+            "orders": ("backhaul", "manager", "ap"),
+            "news": ("backhaul", "ap", "manager"),
+        }[link]
         fields = {"kind": kind, "user": user, **fields, "message": number, "attempt": attempt}
-        if route is not None:
-            fields["route"] = route
+        fields |= place
         fate = "dropped" if lost else "received"
         self._log.events += (
             {"t_ns": leave_ns, "event": f"{link}.sent", "node": source, **fields},
@@ -85,7 +117,11 @@ def _describe(message: Message) -> tuple[str, Event]:
             return "report", {_kind(message.showing): message.showing.number}
         case TrainingRequest():
             return "request", {"reason": message.reason}
-    return {SpeedNotice: "speed", Hold: "hold", Outcome: "outcome"}[type(message)], {}
+        case ProbeOrder():
+            return _kind(message.showing), {_kind(message.showing): message.showing.number}
+        case Retry():
+            return "retry", _about(message.packet)
+    return _PLAIN_KINDS[type(message)], {}
 
 
 def _kind(showing: Showing) -> str:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from irsnet.common.records import NO_CAUSE, Cause, EventLog
+from irsnet.common.records import NO_CAUSE, Cause, Event, EventLog
 from irsnet.common.units import NEVER_NS, to_db
 from irsnet.protocol.medium.air import Failure
-from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
-from irsnet.protocol.settings import Flow
+from irsnet.protocol.messages import ANY_PACKET, Burst, Packet, Transmission
+from irsnet.protocol.settings import AirSettings, Flow
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.theory.nr_blocks import Carrier
 
@@ -16,20 +16,25 @@ class PacketTrace:
     """Events are written as literals, which takes half the time of `EventLog.add`."""
 
     def __init__(
-        self, log: EventLog, flows: dict[str, Flow], routes: Sequence[str], carrier: Carrier | None
+        self, log: EventLog, flows: dict[str, Flow], air: AirSettings, carrier: Carrier | None
     ) -> None:
         self._mcs_index = None if carrier is None else lru_cache(maxsize=4096)(carrier.mcs_index)
         self._log = log
-        self._routes = routes
+        self._routes = [route.name for route in air.routes]
+        self._aps = {route.name: route.ap for route in air.routes}
+        self._ap_names = air.aps
         self._names = list(flows)
         self._senders = ["ap" if flow.access == "downlink" else n for n, flow in flows.items()]
         self._waiting: list[set[int]] = [set() for _ in flows]  # for their first try
-        # Configured grants by start, until their use is known: the grant, its switch and source.
-        self._grants: dict[int, tuple[Transmission, int, int]] = {}
+        # Configured grants by AP and start, until their use is known, with their switch and source.
+        self._grants: dict[tuple[int, int], tuple[Transmission, int, int]] = {}
 
     def settled_ns(self, now_ns: int) -> int:
         """No event before that time is still to come."""
-        return min([now_ns, *self._grants])
+        return min([now_ns, *(start_ns for _, start_ns in self._grants)])
+
+    def _place(self, sent: Transmission) -> tuple[int, int]:
+        return self._aps[self._routes[sent.beam.route]], sent.start_ns
 
     def arrived(self, packet: Packet) -> None:
         waiting = self._waiting[packet.user]
@@ -49,7 +54,7 @@ class PacketTrace:
 
     def booked(self, sent: Transmission, switch_ns: int, trained_by: int) -> None:
         if sent.packet is ANY_PACKET:
-            self._grants[sent.start_ns] = sent, switch_ns, trained_by
+            self._grants[self._place(sent)] = sent, switch_ns, trained_by
             return
         self._waiting[sent.user].discard(sent.packet.id)
         self._log.events.append(
@@ -70,23 +75,29 @@ class PacketTrace:
         if self._mcs_index is not None:
             self._log.events[-1]["mcs"] = self._mcs_index(sent.symbols, sent.packet.bits)
 
-    def switch_hidden(self, start_ns: int, switch_ns: int) -> None:
+    def contended(self, copies: Sequence[Transmission]) -> None:
+        for number, copy in enumerate(copies, 1):
+            self.booked(copy, 0, -1)
+            self._log.events[-1]["copy"] = number
+
+    def switch_hidden(self, ap: int, start_ns: int, switch_ns: int) -> None:
         """That transmission is still to come, so its event has not been written."""
-        if start_ns in self._grants:
-            grant, _, trained_by = self._grants[start_ns]
-            self._grants[start_ns] = grant, switch_ns, trained_by
+        if (ap, start_ns) in self._grants:
+            grant, _, trained_by = self._grants[ap, start_ns]
+            self._grants[ap, start_ns] = grant, switch_ns, trained_by
             return
         sent = (e for e in reversed(self._log.events) if e["event"] == "packet.sent")
-        next(event for event in sent if event["t_ns"] == start_ns)["switch_ns"] = switch_ns
+        ours = (e for e in sent if e["t_ns"] == start_ns and self._aps[e["route"]] == ap)
+        next(ours)["switch_ns"] = switch_ns
 
     def filled(self, sent: Transmission) -> None:
-        grant, switch_ns, trained_by = self._grants.pop(sent.start_ns)
+        grant, switch_ns, trained_by = self._grants.pop(self._place(sent))
         self.booked(sent, switch_ns, trained_by)
         if sent.end_ns < grant.end_ns:
             self._unused(grant, sent.end_ns, grant.end_ns, 0)
 
     def grant_ended(self, grant: Transmission) -> None:
-        if (unused := self._grants.pop(grant.start_ns, None)) is not None:
+        if (unused := self._grants.pop(self._place(grant), None)) is not None:
             self._unused(grant, grant.start_ns, grant.end_ns, unused[1])
 
     def close(self) -> None:
@@ -98,7 +109,7 @@ class PacketTrace:
         span = {"duration_ns": end_ns - start_ns, "switch_ns": switch_ns}
         self._log.add(start_ns, "grant.unused", name, user=name, route=route, **span)
 
-    def delivered(self, sent: Transmission, t_ns: int, snr: float, cause: int) -> None:
+    def delivered(self, sent: Transmission, t_ns: int, snr: float, sinr: float, cause: int) -> None:
         name = self._names[sent.user]
         self._log.events.append(
             {
@@ -114,16 +125,30 @@ class PacketTrace:
                 "cause": None if cause == NO_CAUSE else Cause(cause).name,
             }
         )
+        if sinr != snr:
+            self._log.events[-1]["sinr_db"] = to_db(sinr)
 
-    def failed(self, sent: Transmission, failure: Failure) -> None:
+    def failed(self, sent: Transmission, t_ns: int, failure: Failure) -> None:
         name = self._names[sent.user]
         fields = {"packet": sent.packet.id, "user": name, "route": self._routes[sent.beam.route]}
-        truth = {
+        truth: Event = {
             "snr_db": to_db(failure.snr),
             "on_beam": failure.on_beam,
             "noticed": failure.noticed,
         }
-        self._log.add(sent.end_ns, "packet.failed", name, **fields, **truth)
+        if failure.interferer is not None:
+            truth |= {"sinr_db": to_db(failure.sinr), **self._culprit(failure.interferer)}
+            if failure.collided:
+                truth["interferer_use"] = "slot"
+        self._log.add(t_ns, "packet.failed", name, **fields, **truth)
+
+    def _culprit(self, what: Transmission | Burst) -> Event:
+        if isinstance(what, Burst):
+            route, sender, use = self._routes[what.showing.route], "ap", "training"
+        else:
+            route, sender, use = self._routes[what.beam.route], self._senders[what.user], "data"
+        name = self._ap_names[self._aps[route]] if sender == "ap" else sender
+        return {"interferer": name, "interferer_route": route, "interferer_use": use}
 
     def lost(self, packet: Packet, t_ns: int, cause: int, why: str) -> None:
         self._waiting[packet.user].discard(packet.id)

@@ -1,5 +1,7 @@
 """Gives each packet its one outcome, its cause if it missed, and the parts of its latency."""
 
+from collections.abc import Sequence
+
 import simpy
 from msgspec import Struct
 
@@ -27,6 +29,7 @@ class _Life(Struct):
     earlier: Transmission | None = None  # and the one before
     cause: int = NO_CAUSE  # of its first failed transmission
     snr: float = -1.0  # none measured yet
+    sinr: float = -1.0
     requested: bool = False
     control_ns: int = 0
     training_ns: int = 0
@@ -71,7 +74,10 @@ class Packets:
 
     def steered(self, user: int, beam: Aim | None, why: str = "") -> None:
         causes = self._causes
+        if causes.contends[user]:
+            return
         if beam is not None:
+            self._airtime.of_user[user] = self._airtime.of_route[beam.route]
             self._handovers.steered(user, beam.route, now_ns(self._env), why)
         if beam is None or causes.beams[user] is None:
             causes.beam_since_ns[user] = NEVER_NS if beam is None else now_ns(self._env)
@@ -97,17 +103,25 @@ class Packets:
         if self._trace is not None:
             self._trace.booked(sent, switch_ns, trained_by)
 
-    def switch_hidden(self, user: int, start_ns: int, was_ns: int, from_ns: int) -> None:
+    def switch_hidden(self, ap: int, user: int, start_ns: int, was_ns: int, from_ns: int) -> None:
         """Another route has taken air in which a surface switches for a later transmission."""
-        self._users[user].switching_ns -= self._airtime.counted_ns(was_ns, from_ns)
+        self._airtime.switch_hidden(ap, user, was_ns, from_ns)
         if self._trace is not None:
-            self._trace.switch_hidden(start_ns, start_ns - from_ns)
+            self._trace.switch_hidden(ap, start_ns, start_ns - from_ns)
 
     def filled(self, transmission: Transmission) -> None:
         """A user has put a packet in a configured grant."""
         self._count_try(transmission, 0, NO_ROUTE)
         if self._trace is not None:
             self._trace.filled(transmission)
+
+    def contended(self, copies: Sequence[Transmission]) -> None:
+        """A user will send those copies of a packet in shared slots. Together they are one try."""
+        first = copies[0]
+        self._airtime.of_user[first.user] = self._airtime.of_route[first.beam.route]
+        self._count_try(first, 0, NO_ROUTE)
+        if self._trace is not None:
+            self._trace.contended(copies)
 
     def grant_ended(self, grant: Transmission) -> None:
         if self._trace is not None:
@@ -137,16 +151,16 @@ class Packets:
             life.frame_ns, life.processing_ns = waits.frame_ns, waits.processing_ns
             life.queue_ns, life.turned = waits.queue_ns, turned
             return
-        rest_ns = sent.start_ns - packet.arrival_ns
+        rest_ns, air = sent.start_ns - packet.arrival_ns, self._airtime.of_user[sent.user]
         if (
-            packet.arrival_ns < self._airtime.training.end_ns
+            packet.arrival_ns < air.training.end_ns
             or packet.arrival_ns < self._causes.beam_since_ns[sent.user]
         ):
             wait = packet, sent.start_ns, _wanted_ns(sent), signalling_ns
             life.training_ns = sum(self._causes.training_waits_ns(*wait))
             rest_ns -= life.training_ns
             until_ns = sent.start_ns - signalling_ns
-            signalling_ns += self._airtime.uploads.within_ns(packet.arrival_ns, until_ns)
+            signalling_ns += air.uploads.within_ns(packet.arrival_ns, until_ns)
         life.control_ns = signalling_ns if signalling_ns < rest_ns else rest_ns
         life.queue_ns = rest_ns - life.control_ns
 
@@ -160,7 +174,9 @@ class Packets:
         )
         return self._causes.of_delay_on_frame(packet, waits, air_ns, symbol_ns)
 
-    def decoded(self, sent: Transmission, snr: float) -> None:
+    def decoded(self, sent: Transmission, snr: float, sinr: float) -> None:
+        if sinr != snr or self._causes.noise_rises[sent.user] > 1:
+            self._causes.note_noise(sent.user, snr, sinr)
         packet, done_ns = sent.packet, sent.end_ns + self._decode_ns
         if sent.user in self._handovers.failing_ns:
             self._handovers.decoded(sent)
@@ -189,6 +205,7 @@ class Packets:
             life.tries,
             sent.beam.route,
             snr,
+            sinr,
             done_ns - arrival_ns,
             life.training_ns,
             life.control_ns,
@@ -199,19 +216,20 @@ class Packets:
             life.processing_ns + self._decode_ns,
         )
         if self._trace is not None:
-            self._trace.delivered(sent, done_ns, snr, cause)
+            self._trace.delivered(sent, done_ns, snr, sinr, cause)
 
     def failed(self, sent: Transmission, failure: Failure) -> None:
         user, packet, causes = sent.user, sent.packet, self._causes
+        causes.note_noise(user, failure.snr, failure.sinr)
         self._handovers.failed(sent)
         counts = user not in self._recoveries.since_ns and sent.start_ns in self._airtime.span_ns
         if counts and causes.misaligned(sent, failure):
             self._recoveries.since_ns[user] = sent.start_ns
         if self._trace is not None:
-            self._trace.failed(sent, failure)
+            self._trace.failed(sent, now_ns(self._env), failure)
         if (life := self._lives.get(packet.id)) is None:
             return
-        life.snr = failure.snr
+        life.snr, life.sinr = failure.snr, failure.sinr
         if not packet.tries:
             if (cause := causes.of_failure(sent, failure)) is not None:
                 life.cause = cause
@@ -240,11 +258,11 @@ class Packets:
         causes, at_ns, cause = self._causes, now_ns(self._env), life.cause
         if why == "departed" and at_ns <= packet.deadline_ns:
             cause = Cause.departed
-        elif why in ("overflow", "grant") and causes.beams[packet.user] is None:
+        elif why in ("overflow", "grant") and causes.lacks_beam(packet.user):
             cause = Cause.no_beam
         elif why == "overflow":
             cause = Cause.queueing
-        elif why in ("request", "grant"):
+        elif why in ("request", "grant", "backhaul"):
             cause = Cause.control
         elif cause == NO_CAUSE:
             start_ns = life.first_start_ns if life.tries else max(at_ns, start_ns)
@@ -279,7 +297,7 @@ class Packets:
         del self._lives[packet.id]
         head = packet.id, packet.user, packet.arrival_ns, packet.bits, outcome, cause
         route = NO_ROUTE if life.last is None else life.last.beam.route
-        self.rows += pack_row(*head, life.tries, route, life.snr, *_NO_LATENCY)
+        self.rows += pack_row(*head, life.tries, route, life.snr, life.sinr, *_NO_LATENCY)
 
 
 def _wanted_ns(sent: Transmission) -> int:

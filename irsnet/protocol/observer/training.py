@@ -87,9 +87,9 @@ class Training:
         showing, counters = bursts[0].showing, self._counters
         for burst in bursts:
             if showing.in_ssb and self._ssb is not None:
-                self._ssb.swept(burst.start_ns)
+                self._ssb.swept(showing.route, burst.start_ns)
             else:
-                self._airtime.burst(burst.start_ns, burst.end_ns)
+                self._airtime.burst(showing.route, burst.start_ns, burst.end_ns)
         if showing.in_sweep:
             self._add_to_sweep(showing, bursts[0].start_ns)
         elif bursts[0].start_ns in self._airtime.span_ns:

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from collections import deque
 
 import simpy
 
@@ -15,8 +16,16 @@ class Controller:
     unless a newer one already has."""
 
     def __init__(
-        self, env: simpy.Environment, inbox: Inbox, switch_ns: int, listener: SurfaceListener | None
+        self,
+        env: simpy.Environment,
+        inbox: Inbox,
+        switch_ns: int,
+        listener: SurfaceListener | None,
+        *,
+        remembers: bool = False,
     ) -> None:
+        """It `remembers` its past steps if transmissions on its band can overlap."""
+        self._past: deque[tuple[int, Setting]] | None = deque() if remembers else None
         self._switch_ns = switch_ns
         self._due: list[tuple[int, int, int, Setting]] = []
         self._shown: Setting | None = None
@@ -44,11 +53,36 @@ class Controller:
     def showing(self, start_ns: int, end_ns: int) -> Setting | None:
         """What the surface shows throughout that time; None if it switches, or is not yet set.
 
-        The air carries one thing at a time, so these questions come in time order. Steps take
-        effect when they are asked about, which spares the clock an event for each.
+        Steps take effect when they are asked about, which spares the clock an event for each. So
+        unless it remembers, these questions must come in time order.
         """
         due = self._due
         while due and due[0][0] < end_ns:
             at_ns, self._planned_ns, _, self._shown = heapq.heappop(due)
             self._settled_ns = at_ns + self._switch_ns
-        return self._shown if self._settled_ns <= start_ns else None
+            if self._past is not None:
+                self._past.append((at_ns, self._shown))
+        if self._settled_ns <= start_ns:
+            return self._shown
+        for at_ns, setting in reversed(self._past or ()):
+            if at_ns < end_ns:
+                return setting if at_ns + self._switch_ns <= start_ns else None
+        return None
+
+    def steps(self, start_ns: int, end_ns: int) -> list[tuple[int, int, Setting]]:
+        """Those that bear on that time: when each begins, when it has settled, and on what."""
+        self.showing(end_ns, end_ns)
+        steps = []
+        for at_ns, setting in reversed(self._past or ()):
+            if at_ns < end_ns:
+                steps.append((at_ns, at_ns + self._switch_ns, setting))
+            if at_ns <= start_ns:
+                break
+        return steps
+
+    def forget(self, before_ns: int) -> None:
+        """No question will be about an earlier time."""
+        self.showing(before_ns, before_ns)
+        past = self._past
+        while past and len(past) > 1 and past[1][0] <= before_ns:
+            past.popleft()

@@ -15,15 +15,18 @@ from irsnet.protocol.messages import (
     Grant,
     Heard,
     Hold,
+    OpenSlots,
     Outcome,
     Reception,
     Report,
     Shift,
     Showing,
     Silence,
+    Transmission,
 )
 from irsnet.protocol.ports import NewPacket, Odometer, PacketListener, SideLink, UserRadio
 from irsnet.protocol.settings import AirSettings, Flow, MacSettings, WatchSettings
+from irsnet.protocol.user.contender import Contender
 from irsnet.protocol.user.sizes import numbers_in
 from irsnet.protocol.user.uplink import Uplink
 from irsnet.protocol.user.watch import Watch
@@ -38,7 +41,7 @@ class UserPorts:
     radio: UserRadio
     muted: set[int]  # routes whose decoded packets its radio need not pass up, which saves events
     feedback: SideLink
-    book_report: Callable[[int, int], int]  # asks for air for a report of so many bits; its end
+    book_report: Callable[[int, int, int], int]  # air for a route, user and bits; gives its end
     odometer: Odometer
     new_packet: NewPacket
     listener: PacketListener
@@ -55,14 +58,16 @@ class User:
         watch: WatchSettings,
         grant_lead_ns: int,
         ports: UserPorts,
+        contender: Contender | None,
     ) -> None:
+        """With a `contender`, its packets take shared slots."""
         self.present = False
         self._env = env
         self._number = number
         self._downlink = flow.access == "downlink"
         self._feedback, self._bits = ports.feedback, air.feedback_bits
         self._value_bits = air.value_bits
-        self._book_report = partial(ports.book_report, number) if air.report_ns else None
+        self._book_report = ports.book_report if air.report_ns else None
         # An acknowledgement that is certain, delays nothing and carries no news need not be sent.
         feedback = ports.feedback
         self._acknowledges = bool(feedback.lossy or feedback.sending_ns(1) or mac.target_bler)
@@ -77,7 +82,7 @@ class User:
         self._known_ns: deque[int] = deque()
         longest_ns = max(mac.symbols, mac.max_symbols) * air.symbol_ns
         self._memory_ns = longest_ns + 3 * grant_lead_ns
-        self.uplink = Uplink(
+        self._granted = Uplink(
             env,
             number,
             flow,
@@ -90,7 +95,18 @@ class User:
             ports.radio,
             self._remember,
         )
-        env.process(self._run(ports.inbox))
+        self.uplink = contender or self._granted
+        env.process(self._contend(ports.inbox, contender) if contender else self._run(ports.inbox))
+
+    def _contend(self, inbox: Inbox, contender: Contender) -> Process:
+        while True:
+            match (yield inbox.next):
+                case OpenSlots() as period:
+                    contender.pick(period)
+                case Outcome(_, sent):
+                    contender.answered(sent.packet, acknowledged=True)
+                case Silence(_, Transmission() as sent):
+                    contender.answered(sent.packet, acknowledged=False)
 
     def _run(self, inbox: Inbox) -> Process:
         while True:
@@ -110,11 +126,11 @@ class User:
                     if self._knows(message.transmission.start_ns) != self._downlink:
                         self._watch.judge(message.transmission, message.snr, message.decoded)
                 case Grant():
-                    self.uplink.use(message)
+                    self._granted.use(message)
                 case Hold():
-                    self.uplink.move(message.due_ns, None)
+                    self._granted.move(message.due_ns, None)
                 case Shift():
-                    self.uplink.move(message.due_ns, message.start_ns)
+                    self._granted.move(message.due_ns, message.start_ns)
 
     def _answer(self, reception: Reception) -> None:
         if self._acknowledges or not reception.decoded:
@@ -143,7 +159,11 @@ class User:
         state = measured_ns, watch.speed_mps(), watch.version
         report = Report(self._number, showing, powers, samples, value, *state)
         bits = self._bits + self._value_bits * max(0, _numbers(report) - _BASIC_NUMBERS)
-        air = None if self._book_report is None else partial(self._book_report, bits)
+        air = (
+            None
+            if self._book_report is None
+            else partial(self._book_report, showing.route, self._number, bits)
+        )
         sent = self._feedback.send(
             report,
             bits,

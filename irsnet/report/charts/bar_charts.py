@@ -47,6 +47,14 @@ def airtime_chart(summary: Summary) -> Chart:
     return Chart("airtime", "Airtime", figure, _AIR_NOTE)
 
 
+def aps_charts(summary: Summary) -> list[Chart]:
+    """The airtime of each AP, if there are several."""
+    if len(aps := summary.get("aps", {})) < 2:
+        return []
+    caption = f"The chart of airtime has their mean. {(each := airtime_overlay(aps)).caption}"
+    return [Chart("aps", "Airtime of each AP", each.figure, caption)]
+
+
 def _labelled_bars(
     axes: Axes, values: Mapping[str, float], colours: Mapping[str, str], texts: list[str]
 ) -> None:

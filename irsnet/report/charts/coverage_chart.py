@@ -28,14 +28,18 @@ def plot_coverage(
 ) -> None:
     """`found` is a map. White is where no route gives what a packet needs."""
     assert found.shape is not None
-    several = len(found.names) > 1
+    # With several APs, one map has the best of them, and another the best route if that differs.
+    choices = {"AP": found.aps} if len(set(found.aps)) > 1 else {}
+    if len(found.names) > len(set(found.aps)):
+        choices["route"] = found.names
+    several = len(choices)
     height_in = min(6.5, max(2.5, 1.05 * _MAP_IN * found.shape[0] / found.shape[1]))
     with styled():
         size_in = _MAP_IN * (1 + several) + 1.6, height_in + 1.7
         figure = Figure(figsize=size_in, layout="compressed")  # for maps of a fixed aspect
         maps = list(figure.subplots(1, 1 + several, squeeze=False, sharex=True, sharey=True)[0])
-        if several:
-            _best_routes(maps[0], found)
+        for axes, (kind, names) in zip(maps, choices.items(), strict=False):
+            _best(axes, found, kind, names, skipped=len(set(found.aps)) * (axes is not maps[0]))
         _margins(maps[-1], found)
         for axes in maps:
             frame = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
@@ -49,8 +53,14 @@ def plot_coverage(
             axes.grid(False)
         maps[0].set(ylabel="y, m")
         figure.suptitle(_title(found))
-        entries = maps[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=5, fontsize=9)
+        entries = {
+            text: handle
+            for axes in maps
+            for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=5, fontsize=9
+        )
         figure.draw_without_rendering()  # one pass of the layout leaves tall maps under the title
         save(figure, path)
 
@@ -74,16 +84,21 @@ def _show(axes: Axes, found: Coverage, values: Floats, floor: float, **look: Any
     return mesh
 
 
-def _best_routes(axes: Axes, found: Coverage) -> None:
-    many = mpl.colormaps["tab20"](range(len(found.names)))
-    bright = COLOURS[: len(found.names)] if len(found.names) <= len(COLOURS) else many
-    colours = [0.45 + 0.55 * np.array(to_rgb(colour)) for colour in bright]
+def _best(axes: Axes, found: Coverage, kind: str, owners: list[str], skipped: int) -> None:
+    """`owners` names each route, or its AP. The `skipped` colours are another map's."""
+    names = list(dict.fromkeys(owners))
+    numbers, count = np.array([names.index(owner) for owner in owners]), skipped + len(names)
+    many = mpl.colormaps["tab20"](np.arange(count) % 20)
+    bright = COLOURS[:count] if count <= len(COLOURS) else many
+    colours = [0.45 + 0.55 * np.array(to_rgb(colour)) for colour in bright[skipped:]]
     scale = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
-    _show(axes, found, found.snrs.argmax(axis=0), found.needed_snr or 0.0, **scale)
-    for number, name in enumerate(found.names):
-        share = "" if found.best is None else f": {percent(found.best[number])} of the paths"
-        axes.plot([], [], "s", color=colours[number], ms=10, label=short(name) + share)
-    axes.set_title("The best route")
+    _show(axes, found, numbers[found.snrs.argmax(axis=0)], found.needed_snr or 0.0, **scale)
+    for number, name in enumerate(names):
+        text = f"AP {short(name)}" if kind == "AP" else short(name)
+        if found.best is not None:
+            text += f": {percent(min(1.0, found.best[numbers == number].sum()))} of the paths"
+        axes.plot([], [], "s", color=colours[number], ms=10, label=text)
+    axes.set_title(f"The best {kind}")
 
 
 def _margins(axes: Axes, found: Coverage) -> None:

@@ -106,14 +106,17 @@ def draw_site(axes: Axes, scenario: Scenario, paths: bool) -> None:
 def _radios(axes: Axes, scenario: Scenario, close_up: bool) -> None:
     """In a close-up, an AP far from all else is left outside the frame."""
     site = build_site(scenario)
-    ap = site.ap.position_m
     axes.update_datalim([route.panel.position_m[:2] for route in site.routes])
     box = axes.dataLim.frozen()
-    far = close_up and not box.padded(0.25 * max(box.size)).contains(ap[0], ap[1])
-    if far:
-        axes.plot([], [], "^", color=INK, ms=9, label=f"AP, at\n({ap[0]:g}, {ap[1]:g})")
-    else:
-        axes.plot(*ap[:2], "^", color=INK, ms=9, zorder=5, label="AP")
+    for cell in site.cells:
+        x, y, _ = cell.panel.position_m
+        if close_up and not box.padded(0.25 * max(box.size)).contains(x, y):
+            whose = f"AP {short(cell.name)}" if scenario.aps else "AP"
+            axes.plot([], [], "^", color=INK, ms=9, label=f"{whose}, at\n({x:g}, {y:g})")
+            continue
+        axes.plot(x, y, "^", color=INK, ms=9, zorder=5, label=None if cell.number else "AP")
+        if scenario.aps:
+            _name(axes, cell.name, (x, y), (0, -13))
     for route in site.routes:
         (x, y, _), normal = route.panel.position_m, np.array(route.panel.facing)
         arrow = {"arrowstyle": "<|-", "color": INK, "shrinkA": 0, "shrinkB": 0}
@@ -123,14 +126,18 @@ def _radios(axes: Axes, scenario: Scenario, close_up: bool) -> None:
             axes.annotate("", (x, y), tip, textcoords="offset points", arrowprops=arrow)
         if not route.has_surface:
             continue
+        ap = route.ap.position_m
         axes.add_artist(Line2D([ap[0], x], [ap[1], y], color=_QUIET, lw=0.8, ls="--", zorder=1))
         bar: Any = [(-normal[1], normal[0]), (normal[1], -normal[0])]
         named = None if route.number else "surface"
         axes.plot(x, y, marker=bar, ls="", color=INK, ms=16, mew=4, zorder=5, label=named)
         if scenario.surfaces:
-            look: Any = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 9}
-            behind = tuple(-normal * (24, 14))
-            axes.annotate(short(route.name), (x, y), behind, **look, zorder=6, in_layout=False)
+            _name(axes, route.name, (x, y), tuple(-normal * (24, 14)))
+
+
+def _name(axes: Axes, name: str, place_m: tuple[float, float], offset: tuple[float, ...]) -> None:
+    look: Any = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 9}
+    axes.annotate(short(name), place_m, (offset[0], offset[1]), **look, zorder=6, in_layout=False)
 
 
 def _furniture(axes: Axes, scenario: Scenario, aisles: bool = True) -> None:

@@ -18,6 +18,8 @@ CAUSE_COLOURS = {
     "weak_link": PINK,
     "no_beam": BROWN,
     "departed": GREY,
+    "interference": "#6A3D9A",
+    "collision": "#B5BD00",
 }
 AIR_COLOURS = {
     "training": AMBER,

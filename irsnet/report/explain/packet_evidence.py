@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from irsnet.common.records import Event
 from irsnet.radio.theory.nr_slots import Slots
 from irsnet.report.saved.packet_queries import Row
+from irsnet.results.events import ap_of
 from irsnet.results.trace_slots import slots_of
 
 DECISIONS = ("beam.selected", "track.updated", "beam.steered")
@@ -22,6 +23,7 @@ ON_AIR = {
     "irs.turned": "data",
     "packet.sent": "data",
     "grant.unused": "data",
+    "slot.opened": "data",
 }
 
 _RECENT = 64  # uses of the air before a packet comes, and a user's decisions
@@ -41,6 +43,7 @@ class Evidence:
 
     row: Row
     routes: Sequence[str] = ()  # all that the run has
+    ap: str | None = None  # whose air it waits for, if APs have names
     slots: Slots | None = None  # under NR timing
     own: list[Event] = field(default_factory=list)
     asides: list[Event] = field(default_factory=list)  # the user's training in the meantime
@@ -75,7 +78,7 @@ class Evidence:
             **end,
             "user": arrivals[0]["user"],
             "arrival_ns": arrivals[0]["t_ns"],
-            "transmissions": len(self.named("packet.sent")),
+            "transmissions": len({sent["attempt"] for sent in self.named("packet.sent")}),
         }
         keys = "user", "arrival_ns", "transmissions", "outcome", "cause", "latency_ns"
         heard = self.named("packet.delivered", "packet.failed")
@@ -138,6 +141,8 @@ class Witness:
         self._decisions: defaultdict[str, deque[Event]] = defaultdict(lambda: deque(maxlen=_RECENT))
         self._reasons: dict[str | None, list[str]] = {}  # of each route's latest sweep
         self._unbroken_since_ns = 0
+        self._header: Event = {}
+        self._serving: dict[str, str | None] = {}  # the AP of each user's last first try
 
     @property
     def done(self) -> bool:
@@ -162,6 +167,8 @@ class Witness:
         name, t_ns = event["event"], event["t_ns"]
         while self._coming and self._next_ns <= t_ns:
             self._watch(self._coming.pop())
+        if name == "route.changed" or (name == "packet.sent" and event["attempt"] == 1):
+            self._serving[event["user"]] = ap_of(self._header, event)
         if name in ON_AIR:
             self._air.append(event)
         elif name in DECISIONS:
@@ -169,13 +176,14 @@ class Witness:
         elif name == "sweep.start":
             self._reasons[event.get("route")] = event["reasons"]
         elif name == "trace.start":
+            self._header = event
             for evidence in self.found:
                 evidence.routes, evidence.slots = event.get("routes", ()), slots_of(event)
         for evidence in tuple(self._watched):
             if evidence.end_ns is None:
                 self._note(evidence, event)
             elif name in ON_AIR:
-                evidence.see_air(event, self._reasons.get(event.get("route"), []))
+                self._show_air(evidence, event)
             if evidence.end_ns is not None:
                 evidence.seen_until_ns = min(t_ns, evidence.until_ns + evidence.margin_ns)
                 if t_ns > evidence.seen_until_ns or name == "trace.end":
@@ -183,16 +191,26 @@ class Witness:
                     self._watched.remove(evidence)
 
     def _watch(self, evidence: Evidence) -> None:
-        full = len(self._air) == _RECENT
+        row, full = evidence.row, len(self._air) == _RECENT
+        tried_at = ap_of(self._header, row)
+        served_by = self._serving.get(row["user"]) or tried_at
+        first = next(iter(self._header.get("aps", {}).values()), None)
+        evidence.ap = tried_at if row["transmissions"] == 1 else served_by or first
         evidence.seen_from_ns = self._air[0]["t_ns"] if full else self._unbroken_since_ns
         for event in self._air:
-            evidence.see_air(event, self._reasons.get(event.get("route"), []))
+            self._show_air(evidence, event)
         self._watched.append(evidence)
+
+    def _show_air(self, evidence: Evidence, event: Event) -> None:
+        """Not that of another AP, nor what others send in a shared slot that is shown already."""
+        apart = ap_of(self._header, event) != evidence.ap or "copy" in event
+        if not apart or event.get("packet") == evidence.row["id"]:
+            evidence.see_air(event, self._reasons.get(event.get("route"), []))
 
     def _note(self, evidence: Evidence, event: Event) -> None:
         name, user = event["event"], evidence.row["user"]
         if name in ON_AIR:
-            evidence.see_air(event, self._reasons.get(event.get("route"), []))
+            self._show_air(evidence, event)
         if name == "trace.end":
             evidence.finish(event)
         elif event.get("packet") == evidence.row["id"]:

@@ -29,6 +29,8 @@ CAUSES = {
     "weak_link": "The link was too weak for the time allowed, even unblocked and on the best beam.",
     "no_beam": "The AP had no beam for the user yet.",
     "departed": "The user left before it could be delivered.",
+    "interference": "Its signal was strong enough, but another cell's drowned it.",
+    "collision": "Its signal was strong enough, but others sent in the same shared slot.",
 }
 _LOSSES = {
     "deadline": "Dropped: the first air that it could get is too late for its deadline.",
@@ -37,6 +39,7 @@ _LOSSES = {
     "request": "Lost: the AP never heard the request for air.",
     "grant": "Lost: the user sends it in a grant that was called off, as it never heard so.",
     "unnoticed": "Lost: the AP takes the grant to have been empty, and gives no other.",
+    "backhaul": "Lost: the backhaul fails to take it to the AP of its next try.",
     "departed": "Lost: the user has left.",
     "end": "Lost: the run ends, with its deadline past.",
 }
@@ -55,6 +58,7 @@ _MESSAGES = {
     "nack": "The news of the failure",
     "scheduling": "The request for air",
     "grant": "The grant",
+    "retry": "The order to try it on another route",
     "report": "The user's beam report",
     "request": "The user's request for training",
 }
@@ -65,8 +69,10 @@ _HANDOVERS = {
 }
 _SOURCES = {"beam.selected": "sweep", "track.updated": "tracking update", "beam.steered": "probe"}
 _SINKS = {"control": "the controller", "feedback": "the AP", "notice": "the user"}
+_INTERFERERS = {"data": "data", "training": "training", "slot": "packet in the same slot"}
 _UNITS = ("s", 1e9), ("ms", 1e6), ("µs", 1e3)
 _WIDTH = 96
+_NOTABLE_DB = 0.1  # of interference
 
 
 @dataclass(frozen=True)
@@ -239,6 +245,7 @@ def _wait(evidence: Evidence) -> str | None:
         "control.air": "commands",
         "irs.turned": "switches",
         "grant.unused": "empty grants",
+        "slot.opened": "shared slots",
     }
     parts = [f"{uses[name]} for {span(t_ns)}" for name, t_ns in evidence.waited_ns.most_common()]
     return f"{opening}, while the air carries {listed(parts)}."
@@ -248,6 +255,11 @@ def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) ->
     by = f" by route {sent['route']}" if several else ""
     mcs = "" if sent.get("mcs") is None else f" with MCS {sent['mcs']}"
     text = f"Try {sent['attempt']} starts and takes {span(sent['duration_ns'])}{mcs}{by}, on "
+    if "copy" in sent:
+        again = f" (copy {sent['copy']})" if sent["copy"] > 1 else ""
+        return (
+            f"Try {sent['attempt']}{again} takes a shared slot of {span(sent['duration_ns'])}{by}."
+        )
     if not sent["trained_by"]:
         return text + "the oracle's beam."
     if sent["direction"] is None:
@@ -271,24 +283,35 @@ def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) ->
 
 def _result(event: Event, sent: Event, truth: Truth | None, bits: int) -> str:
     snr = _decibels(event["snr_db"])
+    if interfered := event.get("sinr_db", event["snr_db"]) < event["snr_db"] - _NOTABLE_DB:
+        snr += f" and an SINR of {event['sinr_db']:z.1f}\xa0dB"
     if event["event"] == "packet.delivered":
         decoding_ns = event["t_ns"] - sent["t_ns"] - sent["duration_ns"]
         after = f" after {span(decoding_ns)} of processing" if decoding_ns else ""
         return f"Try {sent['attempt']} is decoded{after}, with {snr}."
     text = f"Try {sent['attempt']} fails, with {snr}."
+    if interfered:
+        who, use = event["interferer"], _INTERFERERS[event["interferer_use"]]
+        text += (
+            f" The strongest interference is {who}'s {use}, on route {event['interferer_route']}."
+        )
     if not event["on_beam"]:
         grant = "" if sent["node"] == "ap" else ", or the user missed its grant"
         text += f" The surface was not on that beam{grant}."
     if not event.get("noticed", True):
         text += " Its receiver cannot tell that it was sent."
-    if truth is not None and sent["trained_by"]:
+    if truth is not None and sent["trained_by"] and not ("copy" in sent and interfered):
         middle_ns = sent["t_ns"] + sent["duration_ns"] / 2
         beam, best_db = truth.best(event["user"], middle_ns, sent.get("route"))
         best = "" if beam is None else f", within beam {beam},"
         text += f" Perfect aim{best} would have given {_decibels(best_db)}."
-    if truth is not None and (rescue := truth.rescue(sent, bits)):
+    if truth is not None and not interfered and (rescue := truth.rescue(sent, bits)):
         text += f" Route {rescue[0]} would have got it through, with {_decibels(rescue[1])}."
     return text
+
+
+def _backhaul_sink(event: Event) -> str:
+    return "the manager" if event["node"] == "manager" else f"the AP {event.get('ap', '')}".strip()
 
 
 def _aside(event: Event) -> str | None:
@@ -315,6 +338,6 @@ def _aside(event: Event) -> str | None:
         return "The user leaves."
     if name.endswith((".received", ".dropped")) and (what := _MESSAGES.get(event["kind"])):
         copy = f" (copy {event['attempt']})" if event["attempt"] > 1 else ""
-        sink = _SINKS[name.partition(".")[0]]
+        sink = _SINKS.get(name.partition(".")[0]) or _backhaul_sink(event)
         return f"{what}{copy} " + ("is lost." if name.endswith("dropped") else f"reaches {sink}.")
     return None

@@ -49,6 +49,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
             *routes(run, closeup.replication),
             bar_charts.causes_chart(summary),
             bar_charts.airtime_chart(summary),
+            *bar_charts.aps_charts(summary),
         ]
     if figures is not None:
         save_figures([*overview, *closeup.over_time, *closeup.timeline], figures)

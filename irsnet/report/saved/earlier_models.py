@@ -73,7 +73,7 @@ class Model:
 
         Under plane waves their one-bit signatures tie, and rounding used to decide.
         """
-        from irsnet.scenario.build.site import surface_tables
+        from irsnet.scenario.build.routes import surface_tables
 
         one_bit = any(table.phase_bits == 1 for table in surface_tables(scenario).values())
         training = scenario.training

@@ -21,7 +21,7 @@ Row = dict[str, Any]
 
 _BATCH_ROWS = 1 << 17
 _DISTINCT_LATENCIES = 100_000
-_LATER = {"route", "weight", *NR_LATENCY_PARTS}  # columns that older tables lack
+_LATER = {"route", "weight", "sinr_db", *NR_LATENCY_PARTS}  # columns that older tables lack
 
 
 def _tables(

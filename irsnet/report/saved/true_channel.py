@@ -47,7 +47,7 @@ class Truth:
         """The best horizontal beam, and the SNR in dB that the user's data would have on it."""
         member, t_s = self._members[user], t_ns / NS_PER_S
         beam = member.link.best_beam(t_s, route=self._number(route))
-        snrs = member.link.best_snrs(t_s, route=beam.route) * member.flow.power_ratio
+        snrs = member.link.best_snrs(t_s, route=beam.route) * member.flow.power_ratios[beam.route]
         return self.beam(beam.horizontal, route), to_db(self._decoding.equivalent(snrs))
 
     def rescue(self, sent: Event, bits: int) -> tuple[str, float] | None:

@@ -16,13 +16,14 @@ from irsnet.mobility.track import Track, clip
 from irsnet.protocol.medium.decoding import Decoding
 from irsnet.radio.channel.site import Site
 from irsnet.radio.theory.near_field import near_field_loss_db
+from irsnet.scenario.advice.contention_checks import contention_warnings
 from irsnet.scenario.advice.frame_checks import FrameAdvice
 from irsnet.scenario.advice.path_snrs import Visits, needed_snr, visits
 from irsnet.scenario.advice.radio_checks import radio_notes, radio_warnings
 from irsnet.scenario.advice.recovery import recovery_warnings
 from irsnet.scenario.advice.sweep_length import whole_sweep
 from irsnet.scenario.advice.warmup import warmup_warnings
-from irsnet.scenario.build import timing, used_code
+from irsnet.scenario.build import contention, timing, used_code
 from irsnet.scenario.build.paths import sampled_positions_m, user_tracks
 from irsnet.scenario.build.shared_clock import on_one_clock
 from irsnet.scenario.build.site import build_site
@@ -79,8 +80,12 @@ class Advice:
         self._sweep = sweep = whole_sweep(self._scenario, self._site, custom, present)
         self.sweep_symbols, self.sweep_us = sweep.symbols, sweep.length_ns / 1e3
         self._sweep_air_us = sweep.air_ns / 1e3
-        self._loads = {crowd.name: self._load(crowd) for crowd in self._crowds}
+        aps = len(self._site.cells)  # which are taken to share the users evenly
+        self._loads = {crowd.name: self._load(crowd) / aps for crowd in self._crowds}
         self.load = sum(self._loads.values())
+        self._slots = slots = contention.settings(scenario, self._site)
+        if slots is not None:
+            self.load += slots.slots * slots.symbols * self._air.symbol_ns / slots.period_ns
 
     def warnings(self) -> list[str]:
         """Things that are probably not what the user meant."""
@@ -97,6 +102,8 @@ class Advice:
             found.append(f"{key} does nothing, as {why}.")
         tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
         found += radio_warnings(self._scenario, self._site, tracks)
+        rates_pps = {crowd.name: self._rate_pps(crowd) for crowd in self._crowds}
+        found += contention_warnings(self._scenario, self._site, self._slots, rates_pps)
         found += recovery_warnings(self._scenario, self._site, tracks, self._custom)
         for crowd in self._crowds:
             found += (f"users.{crowd.name}: {text}" for text in self._placement(crowd))
@@ -178,13 +185,14 @@ class Advice:
         feedback, rate_pps = self._scenario.feedback, 0.0
         for crowd in self._crowds:
             traffic = self._scenario.users[crowd.name].traffic
-            if traffic and (traffic.direction, traffic.access) != ("uplink", "grant"):
+            if traffic and (traffic.direction == "downlink" or traffic.access == "request"):
                 rate_pps += self._rate_pps(crowd)
         return rate_pps * feedback.message_bits / (1e6 * (feedback.rate_mbps or math.inf))
 
     def _load(self, crowd: _Crowd) -> float:
         """The share of the air that a group's first transmissions need."""
-        if not (rate_pps := self._rate_pps(crowd)):
+        rate_pps = self._rate_pps(crowd)
+        if not rate_pps or crowd.name in contention.contenders(self._scenario):
             return 0.0
         mac = self._mac
         symbols = mac.symbols
@@ -237,7 +245,8 @@ class Advice:
                     f"A sweep takes {self.sweep_us / 1e3:.3g} ms, longer than its period of "
                     f"{period_ms:g} ms, so sweeps run back to back. Raise retraining.period_ms."
                 )
-        if self.load and self.load + share >= 1 and (share < 1 or self.load >= 1):
+        queued = sum(self._loads.values())  # shared slots fit by themselves
+        if queued and self.load + share >= 1 and (share < 1 or self.load >= 1):
             yield (
                 f"The load is more than the air can carry: traffic needs {self.load:.0%} and "
                 f"training {share:.0%}, so queues will overflow. Lower the rate or packet size."

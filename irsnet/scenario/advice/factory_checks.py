@@ -60,7 +60,8 @@ def _distances(site: Site, users_m: Floats) -> Iterator[str]:
 
 
 def _heights(factory: Factory, site: Site, users_m: Floats) -> Iterator[str]:
-    heights_m = [site.ap.position_m[2], *(r.panel.position_m[2] for r in site.routes), *users_m]
+    heights_m = [array.position_m[2] for route in site.routes for array in (route.ap, route.panel)]
+    heights_m += users_m.tolist()
     if not 0 < min(heights_m) <= max(heights_m) <= factory.hall_m[2]:
         yield (
             f"The radios and users are at heights of {min(heights_m):.3g} to {max(heights_m):.3g} "

@@ -125,6 +125,8 @@ def _unmodelled_keys(scenario: Scenario, custom: Custom) -> Iterator[str]:
         yield "a 3GPP factory fades by the sum of many rays, and no one Rician gain describes that"
     if scenario.nr is not None and scenario.nr.surface_beams:
         yield "with nr.surface_beams, no beam is aimed exactly"
+    if any(kind.access == "contention" for kind in kinds):
+        yield "a shared slot's beam is not aimed at its user, and collisions take tries"
     if scenario.rays is not None:
         yield "each ray of a ray file fades on its own"
     if custom.traffic or any(isinstance(kind, Recorded | Saturated) for kind in kinds):
@@ -185,7 +187,7 @@ def _senders(
             _Senders(
                 paths,
                 Block(mac, 8 * kind.bytes, first_must_be_noticed=granted),
-                snrs[0] * timing.power_ratio(scenario, paths.group),
+                snrs[0] * paths.power_scales * timing.power_ratio(scenario, paths.group),
                 (abs(snrs - snrs[0]) > tolerance * snrs[0]).any(axis=0),
                 [tries[kind] for tries in rehearsed],
                 np.full(len(paths.when), paths.packets / packets / len(paths.when)),
@@ -202,10 +204,13 @@ def _with_other_rays(site: Site, alone: list[Site]) -> Iterator[Site]:
     if site.scatterers or any(wall.reflection_loss_db is not None for wall in site.walls):
         matt = tuple(replace(wall, reflection_loss_db=None) for wall in site.walls)
         yield from (replace(one, walls=matt, scatterers=()) for one in alone)
-    if len(alone) > 1 and not site.routes[-1].has_surface:
-        direct = replace(site.routes[-1], number=1)
-        yield from (replace(one, routes=(*one.routes, direct)) for one in alone[:-1])
-        yield alone[-1]
+    directs = {route.cell: route for route in site.routes if not route.has_surface}
+    if any(route.has_surface and route.cell in directs for route in site.routes):
+        for route, one in zip(site.routes, alone, strict=True):
+            if route.has_surface and route.cell in directs:
+                yield replace(one, routes=(*one.routes, replace(directs[route.cell], number=1)))
+            else:
+                yield one
 
 
 def _alike(steps: Floats) -> Iterator[Ints]:

@@ -96,6 +96,8 @@ class FrameLatencies:
         self._symbols = scenario.mac.symbols_per_packet or 1
         groups = scenario.users.items()
         self.traffic = {name: g.traffic for name, g in groups if g.traffic and g.count != 0}
+        # What contends waits for its slots, and not only for the frame.
+        self.traffic = {n: t for n, t in self.traffic.items() if t.access != "contention"}
         senders = sum(scenario.users[name].count or 1 for name in self.traffic)
         # Users who outnumber the surfaces, and have no direct route, must take turns on them.
         self.turns = senders > len(site.routes) and site.routes[-1].has_surface

@@ -6,8 +6,9 @@ from irsnet.radio.arrays.codebook import AxisName
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
 from irsnet.results.summary_text import CLEAR
-from irsnet.scenario.build import schemes
-from irsnet.scenario.build.site import build_site, surface_tables
+from irsnet.scenario.build import contention, schemes
+from irsnet.scenario.build.routes import surface_tables
+from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.plugins.registry import is_auto, is_nr
 from irsnet.scenario.schema.model import Scenario
@@ -89,7 +90,8 @@ def _of_channel(scenario: Scenario, site: Site) -> dict[str, bool]:
         "no shadowing": factory is not None and not factory.shadowing,
         "a narrow band": not site.wideband,
         "no beam squint": site.wideband,
-        "no interference": True,
+        "no interference": not (site.interferes or contention.contenders(scenario)),
+        "no leakage between bands": len({cell.band for cell in site.cells}) > 1,
         "ideal coding": radio.coding_gap_db == 0 and not (scenario.nr and scenario.nr.mcs_table),
         "noise below thermal": radio.noise_power_dbm() < radio.thermal_dbm(),
     }
@@ -98,6 +100,7 @@ def _of_channel(scenario: Scenario, site: Site) -> dict[str, bool]:
 def _of_signalling(scenario: Scenario, site: Site) -> dict[str, bool]:
     control, feedback = scenario.control, scenario.feedback
     commands, free_running = site.routes[0].has_surface, scenario.nr is None
+    contends, oracle = bool(contention.contenders(scenario)), scenario.training.scheme == "oracle"
     unlimited = feedback.rate_mbps is None or (commands and control.rate_mbps is None)
     return {
         "free channel estimates": scenario.mac.pilot_share == 0,
@@ -113,5 +116,9 @@ def _of_signalling(scenario: Scenario, site: Site) -> dict[str, bool]:
         "reports that take no air": feedback.symbols == 0,
         "control channels of unlimited capacity": not free_running,
         "side links of unlimited rate": unlimited,
+        "an instant backhaul": len(site.cells) > 1 and (scenario.backhaul is None or oracle),
+        "slots' beams heard for free": contends,
+        "perfect cancellation": contends
+        and bool(scenario.contention and scenario.contention.cancel),
         "preloaded codewords": commands and control.codebook == "preloaded",
     }

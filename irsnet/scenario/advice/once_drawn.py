@@ -147,6 +147,9 @@ class _Draws:
         periodic = {user: kind for user, kind in kinds.items() if isinstance(kind, Periodic)}
         if all(kind.offset_ms is not None for kind in periodic.values()):
             return
+        if site.interferes and len(periodic) > 1:  # two cells' packets may overlap every time
+            yield from ((user, 1.0) for user in periodic)
+            return
         turn_ns = air.command_ns + max(route.switch_ns for route in site.routes)
         packet_ns = max(1, mac.symbols) * air.symbol_ns + turn_ns + air.slot_ns
         bunch_ns = min(len(periodic), _MOST_COINCIDING) * packet_ns
@@ -157,6 +160,9 @@ class _Draws:
             sweep_ns = min(sweep_ns, air.burst_symbols * (air.symbol_ns + turn_ns))
         on_frame = None if air.nr is None else FrameLatencies(scenario, site)
         for user, kind in periodic.items():
+            if kind.access == "contention":  # its phase sets its wait for a slot, and its rivals
+                yield user, 1.0
+                continue
             asks = (kind.direction, kind.access) == ("uplink", "request")
             spare_ns = 1e6 * (kind.deadline_ms or math.inf) - command_ns - asks * request_ns
             if on_frame is not None:  # its phase against the frame is drawn once too

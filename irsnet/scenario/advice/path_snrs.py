@@ -13,7 +13,7 @@ import numpy as np
 from irsnet.common.arrays import Floats, Point
 from irsnet.common.errors import InputError, InputWarning
 from irsnet.common.streams import Streams
-from irsnet.common.units import NEVER_NS, from_db, ns_from_ms, ns_from_us
+from irsnet.common.units import NEVER_NS, from_db, ns_from_ms
 from irsnet.mobility.track import Track, clip
 from irsnet.protocol.ap.sizing import USABLE_ERROR
 from irsnet.protocol.medium.decoding import Decoding
@@ -111,9 +111,11 @@ def needed_snr(scenario: Scenario, group: Group) -> float:
     """What a group's longest try needs, as an SNR at `ap.power_dbm` whichever way it is sent."""
     if (traffic := group.traffic) is None:
         return 0.0
-    mac, symbol_ns = timing.mac_settings(scenario), ns_from_us(scenario.radio.symbol_us)
+    mac, symbol_ns = timing.mac_settings(scenario), timing.frame_of(scenario).symbol_ns
     deadline_ns = NEVER_NS if traffic.deadline_ms is None else ns_from_ms(traffic.deadline_ms)
     symbols = max(1, mac.most_symbols(deadline_ns, symbol_ns))
+    if traffic.access == "contention" and scenario.contention is not None:
+        symbols = scenario.contention.symbols or symbols
     needed = Decoding(mac).needed_snr(USABLE_ERROR, symbols, 8 * traffic.bytes)
     return needed / timing.power_ratio(scenario, group)
 

@@ -8,7 +8,8 @@ from irsnet.radio.channel.site import Site
 from irsnet.scenario.advice.factory_checks import factory_warnings
 from irsnet.scenario.advice.path_snrs import needed_snr, visits
 from irsnet.scenario.advice.ray_checks import ray_notes, ray_warnings
-from irsnet.scenario.build.site import routes_hit, surface_key
+from irsnet.scenario.build.routes import ap_key, surface_key
+from irsnet.scenario.build.site import routes_hit
 from irsnet.scenario.schema.mobility.synthetic import Arc
 from irsnet.scenario.schema.model import Scenario
 
@@ -25,7 +26,7 @@ def radio_warnings(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) 
                 f"outages.{name}: it hits nothing, as no surface with its link {outage.link} is "
                 "switched on. The direct path is the link ap_user."
             )
-    heights_m = [site.ap.position_m[2], *(route.panel.position_m[2] for route in site.routes)]
+    heights_m = [array.position_m[2] for route in site.routes for array in (route.ap, route.panel)]
     for name, group in scenario.blockers.items():
         if group.diffraction and group.height_m is not None and min(heights_m) <= 0:
             yield (
@@ -51,6 +52,8 @@ def _unused_routes(scenario: Scenario, site: Site, tracks: Mapping[str, Track]) 
         if any((own.snrs[route.number] > needed_snr(scenario, own.group)).any() for own in sampled):
             continue
         key = surface_key(scenario, route.name) if route.has_surface else "channel.direct"
+        if scenario.aps and not route.has_surface:
+            key = ap_key(scenario, route.name)
         why = "all are hidden from it or out of range, or it is hidden from the AP"
         if not route.has_surface:
             why = "all are hidden from the AP or out of range"

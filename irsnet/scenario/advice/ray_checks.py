@@ -10,14 +10,14 @@ from irsnet.common.arrays import Floats
 from irsnet.common.units import SPEED_OF_LIGHT_MPS
 from irsnet.mobility.track import Track
 from irsnet.radio.arrays.panel import Panel
-from irsnet.radio.arrays.route import Route
+from irsnet.radio.arrays.route import AP, Route
 from irsnet.radio.arrays.steering import dirichlet
 from irsnet.radio.channel.file_hops import TracedHop
 from irsnet.radio.channel.site import Site
 from irsnet.radio.kernels.records import EDGE_M, Records
 from irsnet.radio.theory.delay_spread import subbands_needed
-from irsnet.scenario.build.ray_file import AP, RayFile
-from irsnet.scenario.build.site import surface_key, surface_tables
+from irsnet.scenario.build.ray_file import RayFile
+from irsnet.scenario.build.routes import ap_tables, surface_key, surface_tables
 from irsnet.scenario.schema.model import Group, Scenario
 from irsnet.scenario.schema.radio import Ap, Irs
 from irsnet.scenario.schema.table import point
@@ -66,7 +66,10 @@ def _nodes(scenario: Scenario, file: RayFile, tracks: Mapping[str, Track]) -> It
             f"rays.nodes does not list {_some(others)}, whose rays therefore come from the "
             "scenario's geometry and not from the file."
         )
-    tables: dict[str, Ap | Irs] = {AP: scenario.ap, **surface_tables(scenario)}
+    tables: dict[str, Ap | Irs] = {
+        AP: next(iter(ap_tables(scenario).values())),
+        **surface_tables(scenario),
+    }
     for name, table in tables.items():
         key, path = AP if name == AP else surface_key(scenario, name), file.path(name)
         moves = path is not None and np.ptp(path[1], axis=0).max() > _SAME_PLACE_M

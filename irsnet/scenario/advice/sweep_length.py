@@ -1,5 +1,6 @@
 """How long a whole sweep lasts on idle air, with its gaps and its waits for messages."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ from irsnet.scenario.schema.model import Scenario
 
 
 class WholeSweep(NamedTuple):
-    """Of all routes, one after another."""
+    """Of all routes. Those of one band follow each other."""
 
     symbols: int = 0
-    air_ns: int = 0
+    air_ns: int = 0  # of the AP that gives the most
     length_ns: int = 0  # from the first symbol to the last
 
 
@@ -28,7 +29,7 @@ def whole_sweep(scenario: Scenario, site: Site, custom: Custom, users: int) -> W
     if custom.scheme is not None or training.scheme not in BUILT_IN:
         return WholeSweep()
     air = timing.air_settings(scenario, site.routes)
-    symbols = air_ns = length_ns = 0
+    symbols, air_ns, lengths_ns = 0, Counter[int](), Counter[int]()  # by AP, and by band
     for route in site.routes:
         stages, shared = [], training.scheme != "hierarchical"
         grid = air.routes[route.number].grid if training.scheme != "oracle" else None
@@ -41,11 +42,14 @@ def whole_sweep(scenario: Scenario, site: Site, custom: Custom, users: int) -> W
             stages.append((len(grid.cells), 1))
         shown = sum(count * repeats for count, repeats in stages)
         step_ns = air.frame.pilot_step_ns(air.routes[route.number].switch_ns)
-        symbols, air_ns = symbols + shown, air_ns + shown * step_ns
+        symbols, band = symbols + shown, route.cell.band
+        air_ns[route.cell.number] += shown * step_ns
         if shown:  # one route's sweep follows another's, after a gap
-            gap_symbols = training.burst_gap_symbols * bool(length_ns and training.burst_symbols)
-            length_ns += gap_symbols * step_ns + sweep_ns(scenario, route, stages)
-    return WholeSweep(symbols, air_ns, length_ns)
+            gap_symbols = training.burst_gap_symbols * bool(
+                lengths_ns[band] and training.burst_symbols
+            )
+            lengths_ns[band] += gap_symbols * step_ns + sweep_ns(scenario, route, stages)
+    return WholeSweep(symbols, max(air_ns.values()), max(lengths_ns.values(), default=0))
 
 
 def sweep_ns(scenario: Scenario, route: Route, stages: Sequence[tuple[int, int]]) -> int:
@@ -57,9 +61,13 @@ def sweep_ns(scenario: Scenario, route: Route, stages: Sequence[tuple[int, int]]
     step_ns = frame.pilot_step_ns(switch_ns)
     gap_ns, pacer = air.burst_gap_symbols * step_ns, Pacer(air.burst_symbols)
 
+    backhaul_ns = (
+        timing.link_settings(scenario, scenario.backhaul).slowest_ns if scenario.backhaul else 0
+    )
+
     def reported_ns(end_ns: int) -> int:
         sending_ns = air.report_ns + feedback.sending_ns(air.feedback_bits)
-        return feedback.latest_ns(end_ns + frame.answer_ns + sending_ns)
+        return feedback.latest_ns(end_ns + frame.answer_ns + sending_ns) + 2 * backhaul_ns
 
     def commanded_ns(at_ns: int, symbols: int) -> int:
         if not route.has_surface:

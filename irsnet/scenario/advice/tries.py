@@ -68,7 +68,10 @@ def rehearse_routes(
     scenario: Scenario, routes: Sequence[Route], users: Mapping[Traffic, float]
 ) -> list[dict[Traffic, Tries]]:
     """Each route on its own. Those whose surfaces are commanded alike share one rehearsal."""
-    timings = [replace(route, name="") for route in timing.air_settings(scenario, routes).routes]
+    timings = [
+        replace(route, name="", ap=0, band=0)
+        for route in timing.air_settings(scenario, routes).routes
+    ]
     distinct = dict(zip(timings, routes, strict=True))
     rehearsed = {alike: _rehearse(scenario, route, users) for alike, route in distinct.items()}
     return [rehearsed[alike] for alike in timings]

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import combinations
 
 from irsnet.common import limits
 from irsnet.common.errors import InputError, suggest
 from irsnet.radio.arrays.panel import Panel
 from irsnet.radio.channel.site import Site
 from irsnet.radio.kernels.records import NEAREST_M
-from irsnet.scenario.build import nr_feasibility, nr_manager, schemes, timing
-from irsnet.scenario.build.site import build_site, surface_key, surface_tables
+from irsnet.scenario.build import contention, nr_feasibility, nr_manager, schemes, timing
+from irsnet.scenario.build.routes import ap_key, check_ap_name, surface_key, surface_tables
+from irsnet.scenario.build.site import build_site, routes_hit
 from irsnet.scenario.plugins.registry import is_nr
 from irsnet.scenario.schema.model import Scenario
 
@@ -26,9 +28,11 @@ def blaming(place: str) -> Iterator[None]:
 
 def check(scenario: Scenario) -> None:
     site = build_site(scenario)
+    _check_aps(scenario, site)
     _check_surfaces(scenario, site)
     _check_outages(scenario, site)
     nr_feasibility.check(scenario, site)
+    contention.check(scenario, site)
     if is_nr(scenario.training.scheme):
         nr_manager.check(scenario, site)
     for route in site.routes:
@@ -40,12 +44,26 @@ def check(scenario: Scenario) -> None:
     check_size(scenario, site, counts)
 
 
+def _check_aps(scenario: Scenario, site: Site) -> None:
+    for one, other in combinations(site.cells, 2):
+        if (
+            one.band == other.band
+            and math.dist(one.panel.position_m, other.panel.position_m) < NEAREST_M
+        ):
+            raise InputError(
+                f"aps.{other.name}.position_m: it is where the AP '{one.name}' is, on the same "
+                f"band. Keep them {NEAREST_M} m apart, or give it another band."
+            )
+
+
 def _check_surfaces(scenario: Scenario, site: Site) -> None:
     placed: dict[str, Panel] = {}
     for route in site.routes:
         if (panel := route.surface) is None:
             continue
-        key, ap_m = surface_key(scenario, route.name), site.ap.position_m
+        key, ap_m = surface_key(scenario, route.name), route.ap.position_m
+        ap = ap_key(scenario, route.cell.name)
+        another = f" {key}.ap gives it to another AP." * (len(scenario.aps) > 1)
         it = f"the surface '{route.name}'" if scenario.surfaces else "the surface"
         if panel.columns * panel.rows > limits.ELEMENTS:
             raise InputError(
@@ -56,16 +74,17 @@ def _check_surfaces(scenario: Scenario, site: Site) -> None:
             continue  # its rays may go round corners
         if math.dist(ap_m, panel.position_m) < NEAREST_M:
             raise InputError(
-                f"ap.position_m: the AP is on top of {it}. Keep them {NEAREST_M} m apart."
+                f"{ap}.position_m: the AP is on top of {it}. Keep them {NEAREST_M} m apart."
             )
         if not panel.view(ap_m)[3]:
             raise InputError(
-                f"ap.position_m: the AP is behind {it}, which serves nothing there. "
-                f"Move it, or turn the surface with {key}.facing_deg or tilt_deg."
+                f"{ap}.position_m: the AP is behind {it}, which serves nothing there. "
+                f"Move it, or turn the surface with {key}.facing_deg or tilt_deg.{another}"
             )
-        if not site.ap.view(panel.position_m)[3]:
+        if not route.ap.view(panel.position_m)[3]:
             raise InputError(
-                f"ap.facing_deg: the AP has its back to {it}. Turn it, or set ap.isotropic."
+                f"{ap}.facing_deg: the AP has its back to {it}. Turn it, or set {ap}.isotropic."
+                f"{another}"
             )
         for name, other in placed.items():
             if math.dist(other.position_m, panel.position_m) < site.wavelength_m:
@@ -81,7 +100,9 @@ def _check_outages(scenario: Scenario, site: Site) -> None:
     for name, outage in scenario.outages.items():
         if outage.link == "ap_user" and outage.surface is not None:
             raise InputError(f"outages.{name}.surface: the link ap_user passes none. Remove it.")
-        if outage.link == "ap_user" and site.routes[-1].has_surface:
+        if outage.ap is not None:
+            check_ap_name(scenario, f"outages.{name}.ap", outage.ap)
+        if outage.link == "ap_user" and not routes_hit(scenario, site, outage):
             raise InputError(
                 f"outages.{name}.link: there is no direct path for it to hit. Set "
                 "channel.direct = true, or choose another link."
@@ -121,6 +142,8 @@ def check_size(scenario: Scenario, site: Site, counts: dict[str, int]) -> None:
     if any(g.traffic and g.traffic.model == "saturated" for g in scenario.users.values()):
         key = "radio.symbol_us" if scenario.nr is None else "nr.numerology"
         rates[key] = 1e9 / timing.frame_of(scenario).symbol_ns
+    if (shared := scenario.contention) is not None:
+        rates["contention.slots"] = len(site.cells) * shared.slots * 1e3 / shared.period_ms
     if scenario.retraining.period_ms:
         rates["retraining.period_ms"] = 1e3 / scenario.retraining.period_ms
     rate_per_s = sum(rates.values())

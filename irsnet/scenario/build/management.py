@@ -131,7 +131,7 @@ def training_settings(
         burst_symbols=scenario.training.burst_symbols,
         ap_direction=ap_direction,
         base=Beam(ap=ap_direction if installed else None, route=route.number),
-        stray=several,
+        stray=len(site.routes_on(route.cell.band)) > 1,
         wants_snr=bool(uses_snr) or len(stages) > 1 or several or grid is not None,
         period_ns=None if again.period_ms is None else ns_from_ms(again.period_ms),
         coherence_fraction=again.coherence_fraction,

@@ -14,7 +14,7 @@ from irsnet.radio.channel.site import Site
 from irsnet.radio.theory.nr_blocks import ldpc
 from irsnet.scenario.build import timing
 from irsnet.scenario.build.installed_beam import installed_direction
-from irsnet.scenario.build.site import surface_key
+from irsnet.scenario.build.routes import surface_key
 from irsnet.scenario.schema.model import Scenario
 
 # A beam has failed once a control message would be lost one time in ten: here 40 bits and a CRC of

@@ -11,7 +11,8 @@ from irsnet.mobility.track import Track
 from irsnet.protocol.network import Member, Plan
 from irsnet.protocol.ranks import RANKS
 from irsnet.protocol.settings import Access, Flow
-from irsnet.scenario.build import management, timing, used_code
+from irsnet.radio.channel.site import Site
+from irsnet.scenario.build import contention, management, timing, used_code
 from irsnet.scenario.build.feasibility import blaming, check_size
 from irsnet.scenario.build.installed_beam import installed_direction
 from irsnet.scenario.build.paths import blocker_tracks, user_tracks
@@ -49,12 +50,13 @@ def build_plan(
         group, own = scenario.users[groups[user]], custom.traffic.get(groups[user])
         if not (stays := _stays(scenario, track)):
             continue
-        flow = _flow(scenario, group, streams, user, custom=own is not None)
+        flow = _flow(scenario, site, group, streams, user, custom=own is not None)
         blocks = arrival_blocks(scenario, custom, streams, user)
         arrivals = merge.while_present(blocks, len(members), flow.bits, stays)
         (downlink if flow.access == "downlink" else uplink).append(arrivals)
         members.append(Member(user, stays, flow, links[user], track))
 
+    backhaul = scenario.backhaul
     return Plan(
         warmup_ns=ns_from_s(scenario.warmup_s),
         end_ns=ns_from_s(scenario.duration_s),
@@ -74,6 +76,9 @@ def build_plan(
         downlink_arrivals=merge.merged(downlink),
         uplink_arrivals=merge.merged(uplink),
         streams=streams,
+        backhaul=None if backhaul is None else timing.link_settings(scenario, backhaul),
+        backhaul_bits=0 if backhaul is None else backhaul.message_bits,
+        contention=contention.settings(scenario, site),
     )
 
 
@@ -97,7 +102,9 @@ def _stays(scenario: Scenario, track: Track) -> list[tuple[int, int]]:
     return [(join_ns, leave_ns) for join_ns, leave_ns in spans if join_ns < leave_ns]
 
 
-def _flow(scenario: Scenario, group: Group, streams: Streams, user: str, *, custom: bool) -> Flow:
+def _flow(
+    scenario: Scenario, site: Site, group: Group, streams: Streams, user: str, *, custom: bool
+) -> Flow:
     table = _traffic(group)
     uplink = table.direction == "uplink"
     access: Access = table.access if uplink else "downlink"
@@ -109,7 +116,7 @@ def _flow(scenario: Scenario, group: Group, streams: Streams, user: str, *, cust
         access=access,
         grant_period_ns=ns_from_ms(grants_ms[0]),
         grant_offset_ns=ns_from_ms(grants_ms[1]),
-        power_ratio=timing.power_ratio(scenario, group),
+        power_ratios=[timing.power_ratio(scenario, group, route) for route in site.routes],
         interval_ns=_interval_ns(group, custom=custom),
         periodic=isinstance(table, traffic.Periodic) and not custom,
     )

@@ -6,13 +6,11 @@ from contextlib import contextmanager
 from irsnet.common.arrays import Floats, Point
 from irsnet.common.errors import InputError, suggest, warn
 from irsnet.mobility.track import Track
-from irsnet.radio.arrays.route import Route
+from irsnet.radio.arrays.route import AP, Route
 from irsnet.radio.channel.file_hops import HopName, Traced
 from irsnet.rays.recording import Pair, Wanted
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.table import point
-
-AP = "ap"
 
 
 class RayFile:
@@ -25,6 +23,11 @@ class RayFile:
         self.keys = keys = scenario.rays
         self._surfaces = list(scenario.surfaces or ["irs"])
         self._groups = scenario.users
+        if len(scenario.aps) > 1:
+            raise InputError(
+                "rays: a ray file gives the hops of one AP, and aps has several. Keep one, or set "
+                'rays = "off".'
+            )
         if AP in self._surfaces:
             raise InputError("surfaces.ap: with rays, 'ap' is the AP's name. Rename the surface.")
         if scenario.channel.fading == "element":

@@ -10,7 +10,7 @@ from irsnet.radio.arrays.axis import Axis
 from irsnet.radio.arrays.codebook import AxisName, Coverage
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
-from irsnet.scenario.build.site import surface_key
+from irsnet.scenario.build.routes import ap_key, surface_key
 from irsnet.scenario.plugins.custom import SchemeClass
 from irsnet.scenario.plugins.registry import BUILT_IN, is_managed
 from irsnet.scenario.schema.model import Scenario
@@ -33,13 +33,13 @@ def stages(
 ) -> list[Coverage]:
     """What a sweep of that route covers, in order. A scheme of the user's own knows one axis.
 
-    Among several routes the AP's beam toward a surface is set when the surface is installed. A
+    An AP with several routes has its beam toward a surface set when the surface is installed. A
     sweep could not find it, as users hear the AP far more strongly by the direct path.
     """
     names: list[Coverage] = [name for name in route.trained if name != "ap"]
     if scenario.training.joint and route.has_surface and custom is None:
         names = ["panel"]
-    swept = "ap" in route.trained and (len(site.routes) == 1 or not names)
+    swept = "ap" in route.trained and (len(site.routes_of(route.cell)) == 1 or not names)
     return ["ap", *names] if swept else names
 
 
@@ -92,7 +92,7 @@ def check(scenario: Scenario, site: Site, route: Route) -> None:
 
 def _elements_key(scenario: Scenario, route: Route, name: AxisName) -> str:
     if name == "ap" or not route.has_surface:
-        return "ap.antennas"
+        return f"{ap_key(scenario, route.cell.name)}.antennas"
     return f"{surface_key(scenario, route.name)}.{'columns' if name == 'horizontal' else 'rows'}"
 
 
@@ -178,7 +178,7 @@ def build_sweep(
 ) -> Sweep:
     training = scenario.training
     if name == "panel":
-        return _joint(scenario, route, seed, stray=len(site.routes) > 1)
+        return _joint(scenario, route, seed, stray=len(site.routes_on(route.cell.band)) > 1)
     axis = RouteAxis.of(route, name)
     nearest_m = training.min_range_m if training.decoder == "pattern" else None
     if custom is not None:

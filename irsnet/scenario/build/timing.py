@@ -14,7 +14,7 @@ from irsnet.radio.theory.nr_slots import Slots
 from irsnet.scenario.plugins.registry import is_auto
 from irsnet.scenario.schema.model import Group, Scenario
 from irsnet.scenario.schema.nr import Nr
-from irsnet.scenario.schema.protocol import Feedback, MessageLink
+from irsnet.scenario.schema.protocol import Backhaul, Feedback, MessageLink
 from irsnet.training.schemes.beam_grid import BeamGrid
 
 _CONTINUOUS_PHASE_BITS = 8
@@ -52,16 +52,19 @@ def surface_grid(scenario: Scenario, route: Route) -> BeamGrid | None:
 def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
     control, training, frame = scenario.control, scenario.training, frame_of(scenario)
     uploaded = control.codebook == "uploaded"
+    aps = sorted({route.cell for route in routes}, key=lambda cell: cell.number)
 
     def settings(route: Route) -> RouteSettings:
         bits = route.columns * route.rows * (route.hardware.phase_bits or _CONTINUOUS_PHASE_BITS)
         bits = bits if uploaded else control.index_bits
         switch_ns, grid = frame.felt_switch_ns(route.switch_ns), surface_grid(scenario, route)
-        return RouteSettings(route.name, route.has_surface, switch_ns, bits, grid)
+        where = aps.index(route.cell), route.cell.band
+        return RouteSettings(route.name, route.has_surface, switch_ns, bits, grid, *where)
 
     return AirSettings(
         frame=frame,
         routes=[settings(route) for route in routes],
+        aps=[cell.name for cell in aps if scenario.aps],
         uploaded=uploaded,
         margin_ns=ns_from_us(control.margin_us),
         command_ns=frame.symbol_ns * control.symbols,
@@ -78,11 +81,12 @@ def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
 
 def link_settings(scenario: Scenario, link: MessageLink) -> LinkSettings:
     latency_ns, jitter_ns = ns_from_us(link.latency_us), ns_from_us(link.jitter_us)
-    frame, timeout_ns = nr_frame(scenario), ns_from_us(link.timeout_us or 0)
+    frame = None if isinstance(link, Backhaul) else nr_frame(scenario)  # a wire keeps to no frame
+    timeout_ns = ns_from_us(link.timeout_us or 0)
     if frame is None:
         # One more than the round trip, so that the slowest answer still counts.
         round_trip_ns = 2 * (latency_ns + jitter_ns) + 1
-        timeout_ns = max(timeout_ns, round_trip_ns, ns_from_us(scenario.radio.symbol_us))
+        timeout_ns = max(timeout_ns, round_trip_ns, frame_of(scenario).symbol_ns)
     settings = LinkSettings(
         latency_ns=latency_ns,
         jitter_ns=jitter_ns,
@@ -96,10 +100,11 @@ def link_settings(scenario: Scenario, link: MessageLink) -> LinkSettings:
     return NrLinkSettings.of(settings, frame, uplink=isinstance(link, Feedback))
 
 
-def power_ratio(scenario: Scenario, group: Group) -> float:
-    """The power of whoever sends a group's data, over the AP's."""
+def power_ratio(scenario: Scenario, group: Group, route: Route | None = None) -> float:
+    """The power of whoever sends a group's data, over that route's AP's, or `ap.power_dbm`."""
+    ap_dbm = scenario.ap.power_dbm if route is None else route.cell.power_dbm
     uplink = group.traffic is not None and group.traffic.direction == "uplink"
-    return from_db(group.power_dbm - scenario.ap.power_dbm) if uplink else 1.0
+    return from_db(group.power_dbm - ap_dbm) if uplink else 1.0
 
 
 def carrier_of(scenario: Scenario) -> Carrier | None:

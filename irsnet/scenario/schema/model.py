@@ -11,6 +11,8 @@ from irsnet.common.version import FORMAT
 from irsnet.scenario.schema.mobility import Floor, Mobility
 from irsnet.scenario.schema.nr import Nr
 from irsnet.scenario.schema.protocol import (
+    Backhaul,
+    Contention,
     Control,
     Feedback,
     Mac,
@@ -21,7 +23,16 @@ from irsnet.scenario.schema.protocol import (
     Tracking,
     Training,
 )
-from irsnet.scenario.schema.radio import Ap, Channel, Irs, Radio, Surface, channel_defaults, follow
+from irsnet.scenario.schema.radio import (
+    Ap,
+    Channel,
+    Irs,
+    NamedAp,
+    Radio,
+    Surface,
+    channel_defaults,
+    follow,
+)
 from irsnet.scenario.schema.rays import Rays
 from irsnet.scenario.schema.study import Study
 from irsnet.scenario.schema.surroundings import Blockers, Outage, Rack, Scatterer, Wall
@@ -88,11 +99,16 @@ class Scenario(Table):
         1, ge=1, le=limits.REPLICATIONS, description="Independent runs to pool. Two give intervals."
     )
     radio: Radio = _table("The band, the symbol and the receiver.")
-    ap: Ap = _table("The access point.")
+    ap: Ap = _table("The access point, or the defaults of all `aps` if there are any.")
+    aps: dict[str, NamedAp] = Field({}, description="Several APs, by name.")
     irs: Irs = _table("The surface, or the defaults of all `surfaces` if there are any.")
     surfaces: dict[str, Surface] = Field({}, description="Several surfaces, by name.")
     control: Control = _table("The link to the IRS controller.")
     feedback: Feedback = _table("The link from the users.")
+    backhaul: Backhaul | None = Field(
+        None, description="The link between the manager and each AP. Absent: it takes no time."
+    )
+    contention: Contention | None = Field(None, description="Shared slots for the uplink.")
     channel: Channel = _table("Path loss and fading.")
     rays: Rays | None = Field(None, description="Hops that come from a ray tracer's file.")
     training: Training = _table("How beams are found.")
@@ -157,11 +173,41 @@ class Scenario(Table):
             raise ValueError(f"'{name}' cannot name a surface. Rename it")
         return surfaces
 
+    @field_validator("ap", "aps", mode="before")
+    @classmethod
+    def _no_list_of_aps(cls, data: Any) -> Any:
+        if isinstance(data, list):
+            raise ValueError(
+                "this is a list, as double brackets make. Give each AP a table of its own, such as "
+                "[aps.north]"
+            )
+        return data
+
+    @field_validator("aps", mode="before")
+    @classmethod
+    def _few_named_aps(cls, aps: Any) -> Any:
+        if isinstance(aps, dict):
+            if len(aps) > limits.APS:
+                raise ValueError(f"{len(aps)} is over the limit of {limits.APS} APs")
+            for name in aps.keys() & {"", "direct", "irs"}:
+                raise ValueError(f"'{name}' cannot name an AP. Rename it")
+        return aps
+
+    @model_validator(mode="after")
+    def _routes_have_their_own_names(self) -> Self:
+        for name in self.aps.keys() & self.surfaces.keys():
+            raise ValueError(
+                f"aps.{name}: a surface has that name too, and each names a route. Rename either"
+            )
+        return self
+
     @model_validator(mode="after")
     def _defaults_follow(self) -> Self:
         follow(self.channel, channel_defaults(self.radio, self.channel))
         for surface in self.surfaces.values():
             follow(surface, dict(self.irs))
+        for ap in self.aps.values():
+            follow(ap, dict(self.ap))
         return self
 
     @model_validator(mode="after")

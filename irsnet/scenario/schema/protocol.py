@@ -62,6 +62,46 @@ class Feedback(MessageLink):
     )
 
 
+class Backhaul(MessageLink):
+    """The link between the manager and each AP, in either direction."""
+
+    message_bits: Count = Field(256, description="Size of each order, report or piece of news.")
+
+
+class Contention(Table):
+    """The shared slots of each AP, for traffic whose `access` is `contention`."""
+
+    period_ms: Millis = Field(1.0, description="From the start of one run of slots to the next.")
+    slots: int = Field(
+        8, ge=1, le=100_000, description="Slots in each period, back to back from its start."
+    )
+    symbols: Count | None = Field(
+        None, description="Length of a slot. Absent: `mac.symbols_per_packet`."
+    )
+    copies: int = Field(1, ge=1, le=1000, description="Slots that each try of a packet takes.")
+    cancel: bool = Field(
+        False, description="Take each decoded packet out of all its slots, and try those again."
+    )
+    backoff_periods: Count = Field(
+        8,
+        description="After its n-th failure a packet takes one of the next 2^n periods, up to this "
+        "many. 1: no backoff.",
+    )
+    beams: Count | None = Field(
+        None,
+        description="The most beams that cover a route. Fewer are wider and weaker, and each comes "
+        "sooner. Absent: as many as its trained axes have elements.",
+    )
+
+    @model_validator(mode="after")
+    def _copies_fit(self) -> Self:
+        if self.copies > self.slots:
+            raise ValueError(
+                f"copies ({self.copies}) is more than slots ({self.slots}). Lower copies"
+            )
+        return self
+
+
 class Training(Table):
     """How beams are found. A key that the scheme does not use is allowed."""
 

@@ -61,6 +61,9 @@ class Outage(Table):
     surface: str | None = Field(
         None, description="The one surface whose hop it weakens. Absent: that of each."
     )
+    ap: str | None = Field(
+        None, description="The one of `aps` whose routes it weakens. Absent: those of each."
+    )
     users: list[str] | None = Field(
         None, min_length=1, description="The users or groups that it hits. Absent: all."
     )

@@ -28,8 +28,10 @@ class Flow(Table):
     bytes: int = Field(32, ge=1, le=10**9, description="Payload of a packet.")
     deadline_ms: Millis | None = Field(None, description="A packet is late after this long.")
     direction: Literal["downlink", "uplink"] = Field("downlink", description="Who sends.")
-    access: Literal["request", "grant"] = Field(
-        "request", description="Uplink: ask over the feedback link, or use configured grants."
+    access: Literal["request", "grant", "contention"] = Field(
+        "request",
+        description="Uplink: ask over the feedback link, use configured grants, or pick "
+        "the shared slots of `[contention]` at random.",
     )
     grant_period_ms: Millis | None = Field(
         None, description="Time between configured grants. Absent: in step with periodic traffic."
@@ -39,6 +41,12 @@ class Flow(Table):
     def _grants_have_a_period(self) -> Self:
         if self._granted() and self.grant_period_ms is None and not isinstance(self, Periodic):
             raise ValueError("access = 'grant' needs grant_period_ms, unless traffic is periodic")
+        return self
+
+    @model_validator(mode="after")
+    def _only_users_contend(self) -> Self:
+        if self.access == "contention" and self.direction != "uplink":
+            raise ValueError("access = 'contention' is for the uplink. Set direction = 'uplink'")
         return self
 
     def _granted(self) -> bool:
