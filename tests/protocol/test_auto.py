@@ -254,6 +254,33 @@ def test_it_keeps_to_nr_timing_and_to_a_grid_of_beams(beams):
     assert snrs_db[0] == pytest.approx(snrs_db[1], abs=1.5)  # wide beams ripple by as much
 
 
+def test_a_neighbours_packets_are_not_taken_for_a_wrong_beam():
+    """Two APs face each other, so each one's beam goes on to the other's user."""
+    walks = {"west": ([1, 0.3, 1], [3, 0.3]), "east": ([14, 0, 1], [12, 0])}
+    changes = {"irs.enabled": False, "users.robot.count": 0, "duration_s": 0.5} | STEADY
+    changes |= {"training.scheme": "auto", "mac.max_transmissions": 5}
+    changes["aps"] = {
+        "west": {"position_m": [-4, 0, 1], "facing_deg": 0},
+        "east": {"position_m": [20, 0, 1], "facing_deg": 180},
+    }
+    for name, (start_m, to_m) in walks.items():
+        changes[f"users.{name}"] = {
+            "mobility": {
+                "model": "script",
+                "start_m": start_m,
+                "speed_mps": 2,
+                "steps": [{"go_m": to_m}],
+            },
+            "traffic": {"model": "poisson", "rate_pps": 20_000, "bytes": 600, "deadline_ms": 1},
+        }
+    result, events = traced(irsnet.load("panel", changes), "protocol")
+    oracle = irsnet.run(irsnet.load("panel", changes | {"training.scheme": "oracle"}))
+    notes = {e["note"] for e in named(events, "manager.note") if e["t_ns"] > 5e7}
+    assert np.mean(oracle.packets["transmissions"].to_numpy() > 1) > 0.01
+    assert result.summary["misses"]["misalignment"] == result.summary["misses"]["no_beam"] == 0
+    assert not notes & {"lost", "search: fans", "widen"}
+
+
 def test_a_configured_grant_that_fails_brings_a_handover():
     two = {"surfaces.front.position_m": [0, 0, 3], "users.robot.power_dbm": 23}
     two |= {"surfaces.side": {"position_m": [7, 5, 3], "facing_deg": 180}}

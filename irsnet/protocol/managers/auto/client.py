@@ -71,10 +71,14 @@ class Client:
         self._env.process(track.follow())
         return track in self.tracks
 
-    def hear_failure(self, route: str) -> None:
+    def hear_failure(self, route: str, interfered: bool) -> None:
         """The next try takes another track if one works. If none does, it waits for a check. If
         there is no time for that, it may take a wide beam, which stays for as long as it works."""
         if (track := self._serving) is None or track.route.name != route:
+            return
+        if interfered:  # the beam is right, but another route may be clear
+            track.jammed_ns = now_ns(self._env)
+            self._choose("failure")
             return
         is_first, track.failed_ns = track.failed_ns < 0, now_ns(self._env)
         moved, checks = self._choose("failure"), track.check()
@@ -138,7 +142,7 @@ class Client:
         serving = track is self._serving
         works = track.margin > (1 if serving else _SPARE_MARGIN)
         level = track.belief.level * (_HYSTERESIS if serving else 1)
-        return works, not track.lost, -track.failed_ns, level
+        return works, not track.lost, -max(track.failed_ns, track.jammed_ns), level
 
     def _steer(self, reason: str, *, wide: bool = False) -> None:
         if self._serving is not None and not self._holding:
@@ -185,5 +189,6 @@ class Client:
             abs(belief.aiming.apart(belief.place, direction * track.route.columns / 2)) < 1
             and belief.level < _DECOY_RATIO * other.belief.level
             for other in self.tracks
+            if other.route.ap == track.route.ap
             if (direction := other.route.ap_direction) is not None
         )

@@ -10,7 +10,13 @@ from irsnet.protocol.managers.auto.aiming import Aiming
 from irsnet.protocol.managers.auto.belief import Belief
 from irsnet.protocol.managers.auto.client import WEAKEST_RAY, Client
 from irsnet.protocol.managers.auto.pieces import SEARCH, Pieces
-from irsnet.protocol.managers.auto.stray import Symbols, has_strays, swept_amplitudes
+from irsnet.protocol.managers.auto.stray import (
+    OUTVOTING_REPEATS,
+    Symbols,
+    has_neighbours,
+    has_strays,
+    swept_amplitudes,
+)
 from irsnet.protocol.managers.auto.sweeps import Fans, Guess, Pencils
 from irsnet.protocol.waiting import Process, Steps, now_ns
 
@@ -37,6 +43,7 @@ class Finder:
         self.swept_ns, self.air_ns = now_ns(ap.env), 0  # of the latest search
         self._stray = has_strays(ap, route)
         self._seeks_ap = "ap" in route.axes and route.has_surface and route.ap_direction is None
+        self._neighbours = has_neighbours(ap, route)
         self._turns: Counter[Kind] = Counter()
         self._sweeps: dict[tuple[Kind, int, float | None], Sweep] = {}
 
@@ -53,13 +60,14 @@ class Finder:
         return self._sweeps[key]
 
     def length(self, kind: Kind) -> int:
-        return len(self._sweep(kind, 1).beams)
+        return len(self._sweep(kind, 1).beams) * (1 + self._neighbours)
 
     def misses_fans(self, client: Client) -> bool:
         """Whether they could go unheard on a ray that would be well worth having."""
         levels = [track.belief.level for track in client.tracks_on(self._route.name)]
         worthwhile = max(
-            _WORTHWHILE_MARGIN * self._ap.needed_snr(client.user), 10 * max(levels, default=0.0)
+            _WORTHWHILE_MARGIN * self._ap.needed_snr(client.user, self._route.name),
+            10 * max(levels, default=0.0),
         )
         fan_power = worthwhile * self._ap.pilot_samples / max(self._route.columns, self._route.rows)
         return self.has_fans and fan_power < 2 * _NOTABLE_AMPLITUDE**2
@@ -70,7 +78,8 @@ class Finder:
         if self._seeks_ap and self._aiming.ap_direction is None:
             yield from self._aim_ap(clients, self._aiming.fan(None, None, 0.0))
         users, sweep = [client.user for client in clients], self._next_sweep(kind)
-        shown = yield from self._pieces.show(users, self._route, sweep.beams, rank)
+        passes = 1 + self._neighbours  # interference seldom hits the same beam twice
+        shown = yield from self._pieces.show(users, self._route, sweep.beams * passes, rank)
         self.swept_ns = shown.start_ns
         self.air_ns += shown.air_ns
         tries = []
@@ -78,6 +87,7 @@ class Finder:
             for track in client.tracks_on(self._route.name):
                 track.belief.suspect = False
             amplitudes = swept_amplitudes(shown.powers[client.user], shown.firsts, self._stray)
+            amplitudes = amplitudes.reshape(passes, -1).min(axis=0)
             tries.append(env.process(self._try(client, sweep, amplitudes, rank)))
         yield env.all_of(tries)
         tracks = [
@@ -122,10 +132,13 @@ class Finder:
             return 0.0, None
         aiming = self._aiming
         beams = [aiming.beam(guess.place, guess.focus_rad) for guess in guesses]
-        symbols = Symbols(aiming, beams, guesses[0].place, 1, self._stray, self._stray)
+        repeats = OUTVOTING_REPEATS if self._neighbours else 1
+        symbols = Symbols(aiming, beams, guesses[0].place, repeats, self._stray, self._stray)
         shown = yield from self._pieces.show([client.user], self._route, symbols.beams, rank)
         self.air_ns += shown.air_ns
-        powers, noise, _ = symbols.separate(np.nan_to_num(shown.powers[client.user]))
+        powers, noise, _ = symbols.separate(
+            np.nan_to_num(shown.powers[client.user]), self._neighbours
+        )
         level = sum(track.belief.level for track in client.tracks_on(self._route.name))
         least = _AUDIBLE * noise + WEAKEST_RAY * level * self._ap.pilot_samples
         powers[powers < least + _EXPLAINED * self._expected(client, beams)] = 0

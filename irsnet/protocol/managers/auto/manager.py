@@ -38,4 +38,4 @@ def auto(ap: Ap) -> Process:
         elif news.kind == "speed":
             client.hear_speed(news.speed_mps)
         else:
-            client.hear_failure(news.route)
+            client.hear_failure(news.route, news.interfered)

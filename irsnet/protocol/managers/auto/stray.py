@@ -1,4 +1,4 @@
-"""Tells a surface's own signal from the *stray* signal that reaches a user by other routes."""
+"""Tells a beam's own signal from interference, and from the *stray* signal of other routes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from irsnet.common.arrays import Floats
 from irsnet.protocol.ap.interface import Ap, Beam, KnownRoute
 from irsnet.protocol.managers.auto.aiming import Aiming
 
+OUTVOTING_REPEATS = 3  # of a symbol, so that the median leaves out one that was hit
 _LOUD = 0.01  # of the strongest probe's power: the amplitudes are then off by up to a tenth
 _UNSTEADY = 0.01  # the share of a stray power that counts as noise, as it fades meanwhile
 _WIDER_THAN_A_BEAM = 6  # symbols
@@ -16,7 +17,15 @@ _WIDER_THAN_A_BEAM = 6  # symbols
 
 def has_strays(ap: Ap, route: KnownRoute) -> bool:
     """The direct route has none, as the AP's own beam turns all signals alike."""
-    return len(ap.routes) > 1 and route.has_surface
+    others = (other for other in ap.routes.values() if other is not route)
+    return route.has_surface and any(
+        other.ap == route.ap or (other.band == route.band and other.has_surface) for other in others
+    )
+
+
+def has_neighbours(ap: Ap, route: KnownRoute) -> bool:
+    """Whether another AP's packets may fall on its symbols. Those that they hit seem loud."""
+    return any(other.band == route.band and other.ap != route.ap for other in ap.routes.values())
 
 
 class Separated(NamedTuple):
@@ -52,8 +61,12 @@ class Symbols:
             beams = [*beams, aiming.beam(_elsewhere(aiming, place), 0.0)]
         self.beams = beams * repeats
 
-    def separate(self, powers: Floats) -> Separated:
-        powers, stray = powers.reshape(self._repeats, -1).mean(axis=0) - 1, 0.0
+    def separate(self, powers: Floats, outliers: bool) -> Separated:
+        showings = powers.reshape(self._repeats, -1)
+        powers, stray = (
+            (np.median(showings, axis=0) if outliers else showings.mean(axis=0)) - 1,
+            0.0,
+        )
         if self._stray:
             powers, stray = powers[:-1], max(0.0, powers.item(-1))
         noise = 1.0

@@ -13,7 +13,12 @@ from irsnet.protocol.managers.auto.belief import SHADOW, SHARP_BEAMS, Belief, Fi
 from irsnet.protocol.managers.auto.locating import SPREADS, GridLook, Look
 from irsnet.protocol.managers.auto.patience import Patience
 from irsnet.protocol.managers.auto.pieces import CHECK, TRACK, Pieces, Shown
-from irsnet.protocol.managers.auto.stray import Symbols, has_strays
+from irsnet.protocol.managers.auto.stray import (
+    OUTVOTING_REPEATS,
+    Symbols,
+    has_neighbours,
+    has_strays,
+)
 from irsnet.protocol.waiting import Alarm, Process, now_ns
 
 _SURPRISE = 4.0  # a fall of the SNR by this factor may mean a wrong beam
@@ -49,9 +54,11 @@ class Track:
         self.failed_ns = -1  # when a try last failed on it, unless probes have found it since
         self._ap, self._env, self._pieces, self._user = ap, ap.env, pieces, user
         self._changed, self._rival_level = changed, rival_level
-        self._needed_snr = ap.needed_snr(user)
+        self._needed_snr = ap.needed_snr(user, self.route.name)
         self._stray = has_strays(ap, self.route)
         self._paired = self._stray
+        self._neighbours = has_neighbours(ap, self.route)
+        self.jammed_ns = -1  # as `failed_ns`, but for a try that interference spoilt
         self._due_ns, self._reason = 0, "guess"
         self._doubt = 0.0  # a spread that the next probes must cover
         self._probing = self._ended = self._failing = False
@@ -115,7 +122,7 @@ class Track:
         return True
 
     def _probe_by(self, due_ns: int, reason: str) -> None:
-        if due_ns <= self._due_ns:
+        if due_ns <= self._due_ns and not self._probing:
             self._due_ns, self._reason = due_ns, reason
             self._alarm.ring()
 
@@ -146,7 +153,7 @@ class Track:
         if np.isnan(powers := shown.powers[self._user]).any():
             self._try_again(shown, "no report")
             return
-        powers, noise, self._paired = symbols.separate(powers)
+        powers, noise, self._paired = symbols.separate(powers, self._outvotes)
         if self._paired and not symbols.paired:
             self._try_again(shown, "stray signal")
         else:
@@ -171,7 +178,13 @@ class Track:
             look: Look | GridLook = GridLook(belief.aiming, belief.place_at(at_ns), spread)
         else:
             look = Look(belief, at_ns, spread, pace.wants_focus(belief, thrift))
-        return look, repeats if look.size < 2 else 1
+        repeats = repeats if look.size < 2 else 1
+        return look, max(repeats, OUTVOTING_REPEATS) if self._outvotes else repeats
+
+    @property
+    def _outvotes(self) -> bool:
+        """Routine probes are shown once, and only checked in this way if their news is odd."""
+        return self._neighbours and self._reason != "drift"
 
     def _judge(self, look: Look | GridLook, powers: Floats, noise: float, shown: Shown) -> None:
         belief, samples = self.belief, self._ap.pilot_samples
@@ -180,6 +193,9 @@ class Track:
         noise *= 1 if self.heard_once else _GUESS_CAUTION
         strongest_snr = float(powers.max()) / samples
         fix = look.read(powers, noise, self._error(shown), samples)
+        if self._neighbours and not self._outvotes and self._is_odd(fix, shown.start_ns):
+            self._due_ns, self._reason = 0, "odd"
+            return
         if fix is None or (look.size and self._is_leak(fix, strongest_snr, shown.start_ns)):
             self._coast(shown)
             return
@@ -190,6 +206,14 @@ class Track:
             self._due_ns, self._reason = 0, "fall"
         else:
             self._accept(fix, fall, shown)
+
+    def _is_odd(self, fix: Fix | None, t_ns: int) -> bool:
+        """Whether it departs from the belief by more than a user on its course would."""
+        belief = self.belief
+        if fix is None or fix.spread > SHARP_BEAMS or fix.snr > _SURPRISE * belief.level:
+            return True
+        moved = belief.aiming.distance(fix.place, belief.place_at(t_ns))
+        return moved > 2 * math.hypot(belief.steady_spread_at(t_ns), fix.spread)
 
     def _is_leak(self, fix: Fix, strongest_snr: float, t_ns: int) -> bool:
         """In a shadow, the probes hear the side lobes of other rays, which seem to be anywhere.
@@ -214,6 +238,7 @@ class Track:
         belief = self.belief
         self._failing, self.unheard, self.failed_ns = self.failed_ns >= 0, 0, -1
         self.unsure = (self.unsure + 1) * (fix.spread > SHARP_BEAMS and belief.aiming.free)
+        self.jammed_ns = -1
         self.heard_once, self._confirmed = True, self._confirmed or not self.unsure
         belief.take(fix, shown.start_ns)
         belief.least_beams_per_m = pace.least_beams_per_m(belief, self._pieces)
