@@ -74,6 +74,9 @@ def test_a_deadline_that_the_frame_rules_out_is_warned_of():
     assert "just missed a grant, which can take up to 2759" in warnings_of(
         {"users.u.traffic": granted}
     )
+    row = Advice(still({"nr.numerology": 3, "users.u.traffic": granted})).frame.latencies.summary()
+    assert row["users"]["u"]["longest_latency_us"] == pytest.approx(2759, abs=1)
+    assert row["users"]["u"]["tries"][0] == 0
     crowded = UPLINK | {"users.u.traffic.rate_pps": 14_000}
     assert "The uplink has 23% of the air and its traffic needs 25%" in warnings_of(crowded)
 

@@ -76,3 +76,22 @@ def test_a_managers_own_beams_and_weights_give_way_to_the_surfaces():
     assert len({event["direction"] for event in named(events, "packet.sent")}) == 8
     # The user stands still, so each beam gives one power, but for a trace of noise.
     assert np.count_nonzero(np.diff(np.sort(np.log(heard[0]))) > 1e-3) <= 7
+
+
+def test_the_oracles_misses_are_never_put_down_to_its_aim():
+    """At this power a free beam would get through, and the grid's often does not."""
+    changes = WALKERS | {"training.scheme": "oracle", "ap.power_dbm": -3}
+    misses = irsnet.run(still(changes)).summary["misses"]
+    assert misses["weak_link"] > 10
+    assert misses["misalignment"] == 0
+    free = irsnet.run(still(changes | {"nr.surface_beams": "off"})).summary
+    assert free["deadline_miss_ratio"] == 0
+
+
+def test_a_surface_turns_back_to_its_user_long_before_the_next_ssb_burst():
+    """Only a surface that already faces the user meets this deadline. Each CSI-RS turns it away,
+    which costs the one packet that then calls for the turn."""
+    traffic = {"model": "periodic", "period_ms": 0.5, "deadline_ms": 0.34}
+    changes = {"training.scheme": "nr", "nr.numerology": 6, "radio.bandwidth_mhz": 400}
+    changes |= {"users.u.traffic": traffic, "duration_s": 0.2, "warmup_s": 0.1}
+    assert irsnet.run(still(changes)).summary["deadline_miss_ratio"] < 0.2

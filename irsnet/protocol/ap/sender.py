@@ -235,6 +235,8 @@ class Sender:
         commander = self._commanders[station.beam.route]
         ready_ns = commander.ready_ns(now_ns)
         earliest_ns = self._calendar.end_ns(now_ns)
+        if self._nr is not None:  # SSB blocks may be booked many deadlines ahead
+            earliest_ns = self._calendar.opening_ns(now_ns, self._nr.pattern_ns)
         instants = self._places(DOWN, 0)
         booking = self._calendar.find(
             station.beam.route, station.beam, instants, earliest_ns, ready_ns

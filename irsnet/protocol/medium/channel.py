@@ -34,9 +34,8 @@ class Channel:
         surfaces: Sequence[Surface | None],
         air: AirSettings,
     ) -> None:
-        self.grids = [
-            route.grid for route in air.routes
-        ]  # by route: the only beams that its surface can be told
+        # By route: the only beams that its surface can be told.
+        self.grids = [route.grid for route in air.routes]
         self.links, self.routes = links, len(surfaces)
         self.wideband = any(link.wideband for link in links)
         self._surfaces = surfaces
@@ -96,21 +95,19 @@ class Channel:
     def snr_on(self, user: int, beam: Aim, t_s: float) -> float:
         """As if its route showed that beam, and no other surface reflected."""
         if isinstance(beam, Perfect):
-            if self.grids[beam.route] is None:
-                return self.links[user].best_snr(t_s, route=beam.route)
-            beam = self.oracles_beam(user, beam.route, t_s)
+            return self.best_snr(user, beam.route, t_s)
         return self.links[user].snr(beam, t_s)
 
-    def oracles_beam(self, user: int, route: int, t_s: float) -> Beam:
+    def oracles_beam(self, user: int, route: int, t_s: float, blockage: bool = True) -> Beam:
         """The best beam; or, of a surface's grid, the strongest of those around that."""
         link = self.links[user]
-        best = link.best_beam(t_s, route=route)
+        best = link.best_beam(t_s, blockage, route)
         if (grid := self.grids[route]) is None:
             return best
         # The AP's own beam is exact, and so new each time. It has no bearing on the choice.
         around = [grid.nearest(replace(best, ap=None))]
         around += grid.neighbours(around[0])
-        return replace(max(around, key=lambda beam: link.snr(beam, t_s)), ap=best.ap)
+        return replace(max(around, key=lambda beam: link.snr(beam, t_s, blockage)), ap=best.ap)
 
     def oracles_snrs(self, user: int, route: int, t_s: float) -> Snrs:
         """On that beam, in any sub-bands, as if no other surface reflected."""
@@ -120,15 +117,18 @@ class Channel:
         return self.links[user].band_snrs() if self.wideband else snr
 
     def best_snr(self, user: int, route: int, t_s: float, blockage: bool = True) -> float:
-        return self.links[user].best_snr(t_s, blockage, route)
+        """On the oracle's beam."""
+        if self.grids[route] is None:
+            return self.links[user].best_snr(t_s, blockage, route)
+        return self.links[user].snr(self.oracles_beam(user, route, t_s, blockage), t_s, blockage)
 
     def best_snrs_amid(self, user: int, route: int, t_ns: float, blockage: bool) -> Snrs:
         """As `best_snr`, in any sub-bands, while the other surfaces reflect what they now show."""
         link, t_s = self.links[user], t_ns * 1e-9
-        if self.routes == 1:
+        if self.routes == 1 and self.grids[route] is None:
             return link.best_snrs(t_s, blockage, route)
         everywhere = self._elsewhere(route, int(t_ns))
-        everywhere[route] = best = link.best_beam(t_s, blockage, route)
+        everywhere[route] = best = self.oracles_beam(user, route, t_s, blockage)
         snr = link.snr(best, t_s, blockage, everywhere)
         return link.band_snrs() if self.wideband else snr
 

@@ -7,11 +7,11 @@ from irsnet.protocol.timing.frame import DOWN, UP
 from irsnet.radio.channel.site import Site
 from irsnet.radio.theory.nr_slots import DOWNLINK, UPLINK
 from irsnet.results.wording import percent
-from irsnet.scenario.advice.frame_latency import FrameLatencies
+from irsnet.scenario.advice.frame_latency import FrameLatencies, grant_wait_ns
 from irsnet.scenario.build import timing
 from irsnet.scenario.plugins.registry import BUILT_IN, is_managed, is_nr
 from irsnet.scenario.schema.model import Scenario, origin
-from irsnet.scenario.schema.traffic import Periodic, Saturated, Traffic
+from irsnet.scenario.schema.traffic import Saturated
 
 _REPLACED = (
     *(("radio", "symbol_us"), ("mac", "slot_symbols")),
@@ -107,9 +107,7 @@ class FrameAdvice:
                     f"{deadline} is too short for {percent(share)} of its packets even on idle "
                     f"air, as the frame can take up to {latency.longest_ns / 1e3:.0f} µs."
                 )
-            elif (
-                wait_ns := _grant_wait_ns(traffic)
-            ) and latency.longest_ns + wait_ns > deadline_ns:
+            elif (wait_ns := grant_wait_ns(traffic)) and latency.longest_ns + wait_ns > deadline_ns:
                 longest_ns = latency.longest_ns + wait_ns
                 yield (
                     f"{deadline} is too short for a packet that has just missed a grant, which "
@@ -126,12 +124,3 @@ class FrameAdvice:
                     f"The {name} has {share:.0%} of the air and its traffic needs {load:.0%}, so "
                     "queues will overflow. Lower the rate, or change nr.tdd."
                 )
-
-
-def _grant_wait_ns(traffic: Traffic) -> int:
-    """The longest from a packet's arrival until a configured grant falls due."""
-    if (traffic.direction, traffic.access) != ("uplink", "grant") or not traffic.grant_period_ms:
-        return 0
-    period_ns = ns_from_ms(traffic.grant_period_ms)
-    in_step = isinstance(traffic, Periodic) and ns_from_ms(traffic.period_ms) % period_ns == 0
-    return 0 if in_step else period_ns

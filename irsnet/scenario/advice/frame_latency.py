@@ -72,16 +72,16 @@ class IdleLatency:
             rows.append(list(map(following_ns, rows[-1])))
         return np.array(rows)
 
-    def tries(self, deadline_ns: int) -> list[int]:
-        """The fewest and the most that are decoded by a deadline."""
-        fewest = (self._tries_done_ns - self._firsts_ns <= deadline_ns).sum(axis=0).min()
+    def tries(self, deadline_ns: int, wait_ns: int = 0) -> list[int]:
+        """The fewest and the most that are decoded by a deadline, after a wait of up to so long."""
+        fewest = (self._tries_done_ns - self._firsts_ns + wait_ns <= deadline_ns).sum(axis=0).min()
         most = (self._tries_done_ns - self._lasts_ns <= deadline_ns).sum(axis=0).max()
         return [int(fewest), int(most)]
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, wait_ns: int = 0) -> dict[str, Any]:
         return {
             "least_latency_us": self.least_ns / 1e3,
-            "longest_latency_us": self.longest_ns / 1e3,
+            "longest_latency_us": (self.longest_ns + wait_ns) / 1e3,
         }
 
 
@@ -115,8 +115,9 @@ class FrameLatencies:
         frame, groups = self.frame, {}
         for name, traffic in self.traffic.items():
             latency = self.of(traffic, turns=self.turns)
-            tries = traffic.deadline_ms and latency.tries(ns_from_ms(traffic.deadline_ms))
-            groups[name] = latency.summary() | {"turns": self.turns, "tries": tries}
+            wait_ns = grant_wait_ns(traffic)
+            tries = traffic.deadline_ms and latency.tries(ns_from_ms(traffic.deadline_ms), wait_ns)
+            groups[name] = latency.summary(wait_ns) | {"turns": self.turns, "tries": tries}
         return {
             "tdd": frame.slots.tdd,
             "spacing_khz": 15 << frame.slots.numerology,
@@ -130,3 +131,12 @@ class FrameLatencies:
             },
             "users": groups,
         }
+
+
+def grant_wait_ns(traffic: Traffic) -> int:
+    """The longest from a packet's arrival until a configured grant falls due."""
+    if (traffic.direction, traffic.access) != ("uplink", "grant") or not traffic.grant_period_ms:
+        return 0
+    period_ns = ns_from_ms(traffic.grant_period_ms)
+    in_step = isinstance(traffic, Periodic) and ns_from_ms(traffic.period_ms) % period_ns == 0
+    return 0 if in_step else period_ns
