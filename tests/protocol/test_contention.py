@@ -118,6 +118,17 @@ SURFACE = {
 }
 
 
+def test_backoff_parts_users_whose_beam_comes_only_now_and_then():
+    """Two at one place always collide at first. They then draw from two, and four, of their beam's
+    slots, so both their retries collide once in eight."""
+    traffic = EACH_PERIOD | CONTENDS | {"period_ms": 40}
+    changes = {"users.u.count": 2, "users.u.traffic": traffic, "radio.bandwidth_mhz": 50_000}
+    changes |= {"duration_s": 4, "mac.max_transmissions": 3, "ap.power_dbm": 60}
+    changes["users.u.mobility.position_m"] = [0.188, 2]  # in the middle of one beam
+    lost = irsnet.run(irsnet.load(still(SURFACE), changes)).summary["deadline_miss_ratio"]
+    assert lost == pytest.approx(1 / 8, abs=0.1)  # three standard errors of 100 pairs
+
+
 def test_a_user_waits_for_a_slot_whose_beam_it_hears_well():
     result, events = traced(still(SURFACE))
     best_db = irsnet.run(still(SURFACE | {"users.u.traffic.access": "request"})).packets["snr_db"]

@@ -18,6 +18,9 @@ from support import named, still, traced
 import irsnet
 from irsnet.experiment.coverage import coverage
 from irsnet.radio.theory.blocks import required_snr
+from irsnet.scenario.advice.checks import Advice
+from irsnet.scenario.build import nr_manager
+from irsnet.scenario.build.site import build_site
 from irsnet.scenario.loading import files
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -330,3 +333,19 @@ def test_an_ap_on_another_band_costs_a_trained_site_only_its_own_air():
 def test_bad_aps_are_refused(changes, message):
     with pytest.raises(irsnet.InputError, match=re.escape(message)):
         two_links(BUSY, BUSY, changes)
+
+
+def test_an_ap_that_serves_nobody_hides_no_overload():
+    flood = {"model": "poisson", "rate_pps": 75_000}
+    scenario = two_links(flood, flood, {"aps.b.position_m": [5000, 0]})
+    assert Advice(scenario).load == pytest.approx(1.5)  # each packet takes a symbol of 10 µs
+
+
+def test_an_ap_on_another_band_takes_none_of_the_ssb_blocks():
+    def blocks(band):
+        changes = {"nr.numerology": 3, "training.scheme": "nr", "aps.b.band": band}
+        scenario = two_links(EACH_MS, EACH_MS, changes | {"ap.antennas": 64})
+        (settings,) = nr_manager.build(scenario, build_site(scenario)).args
+        return [len(route.wide.cells) for route in settings.routes]
+
+    assert (blocks(0), blocks(1)) == ([28, 28], [56, 56])

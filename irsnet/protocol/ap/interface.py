@@ -129,7 +129,8 @@ class Ap:
         Without `retries`, only the next try of each is spared.
         """
         node = self._hub.ap_of(number := self._route(route))
-        return node.slack.of_probe(node.commanders[number], now_ns(self.env), retries)
+        lead_ns = self._hub.lead_ns(number, 1)
+        return node.slack.of_probe(node.commanders[number], now_ns(self.env), lead_ns, retries)
 
     def step_ns(self, route: str) -> int:
         """The air that each symbol of a probe takes, with its switch."""

@@ -30,10 +30,10 @@ class Slack:
         self._stations, self._commanders, self._sizing = stations, commanders, sizing
         self._message_ns = message_ns  # of an answer, a request or a grant
 
-    def of_probe(self, commander: Commander, now_ns: int, retries: bool) -> float:
-        """That of one that is asked for now. It is infinite if no packet has a deadline."""
+    def of_probe(self, commander: Commander, now_ns: int, lead_ns: int, retries: bool) -> float:
+        """That of one that can start after that lead. It is infinite with no deadlines."""
         frame, nr, switch_ns = self._frame, self._nr, commander.switch_ns
-        ready_ns = commander.training_ready_ns(1)
+        ready_ns = now_ns + lead_ns
         first = commander.find_burst(frame.pilot_places(1, switch_ns), ready_ns, first=True)
         needs = sorted(
             need

@@ -92,6 +92,11 @@ class Channel:
         assert beam is not None
         return self.links[sent.user].pinned(beam, t_s)
 
+    def pinned_pilot(self, burst: Burst, symbol: int) -> Beam:
+        """The same for a symbol of training. One for several users stays on nobody."""
+        beam, users = self.pilots(burst).beam(symbol), burst.showing.users
+        return self.links[users[0]].pinned(beam, burst.first_ns * 1e-9) if len(users) == 1 else beam
+
     def snr_on(self, user: int, beam: Aim, t_s: float) -> float:
         """As if its route showed that beam, and no other surface reflected."""
         if isinstance(beam, Perfect):

@@ -2,7 +2,7 @@
 
 Interference counts as noise, at its mean power over the reception. So what overlaps a third of a
 packet adds a third of its power. That time is cut into *pieces* in which no beam and no surface
-changes, and each piece sees the channel of its middle. No term is left out for being weak.
+changes, and each piece sees the channel of its middle. No transmission is left out as weak.
 """
 
 from bisect import insort
@@ -123,20 +123,20 @@ class Ledger:
     def _beam(self, entry: _Entry, piece: _Piece) -> Beam:
         """What its AP means."""
         if isinstance(what := entry.what, Burst):
-            return self._channel.pilots(what).beam(piece.symbol)
+            return self._channel.pinned_pilot(what, piece.symbol)
         if entry.beam is None:
             entry.beam = self._channel.pinned(what)
         return entry.beam
 
     def _shown(self, piece: _Piece, *entries: _Entry) -> Shown | None:
-        """What the band's surfaces show. Those that serve the entries' data stay on their users."""
+        """What the band's surfaces show. Those that serve the entries stay on their users."""
         shown = self._channel.shown_on(self._routes[entries[0].route].band, piece.middle_ns)
         for entry in entries if shown is not None else ():
-            if isinstance(what := entry.what, Transmission):
-                times_ns = piece.middle_ns, piece.middle_ns + 1
-                if self._channel.shown(what.beam, entry.route, *times_ns) is what.beam:
-                    assert shown is not None
-                    shown[entry.route] = self._beam(entry, piece)
+            meant = entry.what.beam if isinstance(entry.what, Transmission) else entry.what
+            times_ns = piece.middle_ns, piece.middle_ns + 1
+            if self._channel.shown(meant, entry.route, *times_ns) is meant:
+                assert shown is not None
+                shown[entry.route] = self._beam(entry, piece)
         return shown
 
     def on_data(self, sent: Transmission) -> Interference:

@@ -6,9 +6,12 @@ from collections import deque
 
 import simpy
 
+from irsnet.common.units import NS_PER_S
 from irsnet.protocol.messages import Command, Setting
 from irsnet.protocol.ports import SurfaceListener
 from irsnet.protocol.waiting import Inbox, Process
+
+_MOST_UNASKED = 10_000  # steps
 
 
 class Controller:
@@ -39,6 +42,8 @@ class Controller:
         while True:
             command: Command = yield inbox.next
             now_ns: int = env.now  # type: ignore[assignment]
+            if len(self._due) > _MOST_UNASKED:  # nobody has used this surface for long
+                self.forget(now_ns - NS_PER_S)
             for planned_ns, setting in command.steps:
                 at_ns = planned_ns
                 if planned_ns < now_ns:

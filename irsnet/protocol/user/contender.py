@@ -19,7 +19,7 @@ _WELL_HEARD = 0.5  # of the power of the best beam that the slots take turns thr
 @dataclass(slots=True)
 class _Waiting:
     packet: Packet
-    from_ns: int  # it takes no period that starts sooner
+    skips: int  # periods that it has yet to let pass, of those that offer it a slot
 
 
 class Contender:
@@ -63,18 +63,19 @@ class Contender:
         else:
             self._listener.dropped(packet, "overflow")
 
-    def _wait(self, packet: Packet, from_ns: int) -> None:
-        insort(self._waiting, _Waiting(packet, from_ns), key=lambda waiting: waiting.packet.id)
+    def _wait(self, packet: Packet, skips: int) -> None:
+        insort(self._waiting, _Waiting(packet, skips), key=lambda waiting: waiting.packet.id)
         self._radio.watch(self._user)
 
     def pick(self, period: OpenSlots) -> None:
         free = [slot for slot, share in period.heard if share >= _WELL_HEARD]
         next_end_ns = period.start_ns + self._settings.period_ns + self._air_ns
         waited, self._waiting = self._waiting, []
-        kept = []
+        kept, offered = [], bool(free)
         for waiting in waited:
-            packet = waiting.packet
-            if free and waiting.from_ns <= period.start_ns and (fit := self._fit(packet, free)):
+            packet, backs_off = waiting.packet, waiting.skips > 0
+            waiting.skips -= backs_off and offered
+            if free and not backs_off and (fit := self._fit(packet, free)):
                 slots = self._rng.sample(fit, min(self._settings.copies, len(fit)))
                 free = [slot for slot in free if slot not in slots]
                 self._send(packet, sorted(slots, key=lambda slot: slot.start_ns))
@@ -103,7 +104,7 @@ class Contender:
         self._refill()
 
     def answered(self, packet: Packet, *, acknowledged: bool) -> None:
-        """After its n-th failure, a packet takes one of the next 2^n periods, up to a limit."""
+        """After its n-th failure, a packet takes one of its next 2^n chances, up to a limit."""
         if self._unanswered.pop(packet.id, None) is None:
             return
         if acknowledged:
@@ -111,7 +112,7 @@ class Contender:
             return
         tries, settings = packet.tries + 1, self._settings
         skipped = self._rng.randrange(min(1 << tries, settings.backoff_periods))
-        self._wait(replace(packet, tries=tries), now_ns(self._env) + skipped * settings.period_ns)
+        self._wait(replace(packet, tries=tries), skipped)
 
     def _refill(self) -> None:
         """A saturated user has a new packet as soon as it is done with the last."""

@@ -18,7 +18,7 @@ from irsnet.radio.channel.site import Site
 from irsnet.radio.theory.near_field import near_field_loss_db
 from irsnet.scenario.advice.contention_checks import contention_warnings
 from irsnet.scenario.advice.frame_checks import FrameAdvice
-from irsnet.scenario.advice.path_snrs import Visits, needed_snr, visits
+from irsnet.scenario.advice.path_snrs import Visits, busiest_ap_share, needed_snr, visits
 from irsnet.scenario.advice.radio_checks import radio_notes, radio_warnings
 from irsnet.scenario.advice.recovery import recovery_warnings
 from irsnet.scenario.advice.sweep_length import whole_sweep
@@ -80,8 +80,9 @@ class Advice:
         self._sweep = sweep = whole_sweep(self._scenario, self._site, custom, present)
         self.sweep_symbols, self.sweep_us = sweep.symbols, sweep.length_ns / 1e3
         self._sweep_air_us = sweep.air_ns / 1e3
-        aps = len(self._site.cells)  # which are taken to share the users evenly
-        self._loads = {crowd.name: self._load(crowd) / aps for crowd in self._crowds}
+        sampled = [crowd.paths for crowd in self._crowds if crowd.paths]
+        self._on_one_ap = busiest_ap_share(self._site, sampled)
+        self._loads = {crowd.name: self._load(crowd) * self._on_one_ap for crowd in self._crowds}
         self.load = sum(self._loads.values())
         self._slots = slots = contention.settings(scenario, self._site)
         if slots is not None:
@@ -103,6 +104,7 @@ class Advice:
         tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
         found += radio_warnings(self._scenario, self._site, tracks)
         rates_pps = {crowd.name: self._rate_pps(crowd) for crowd in self._crowds}
+        rates_pps = {name: self._on_one_ap * rate_pps for name, rate_pps in rates_pps.items()}
         found += contention_warnings(self._scenario, self._site, self._slots, rates_pps)
         found += recovery_warnings(self._scenario, self._site, tracks, self._custom)
         for crowd in self._crowds:

@@ -16,13 +16,13 @@ def contention_warnings(
     settings: ContentionSettings | None,
     rates_pps: Mapping[str, float],
 ) -> Iterator[str]:
-    """`rates_pps` are the packets that each group offers."""
+    """`rates_pps` are the packets that each group offers to the busiest AP."""
     if settings is None:
         if scenario.contention is not None:
             yield "[contention] has no effect, as no group's traffic has access = 'contention'."
         return
     groups, period_ms = contention.contenders(scenario), settings.period_ns / 1e6
-    offered = sum(rates_pps[name] for name in groups) * period_ms / 1e3 / len(site.cells)
+    offered = sum(rates_pps[name] for name in groups) * period_ms / 1e3
     if offered > settings.slots:
         yield (
             f"contention.slots: a period brings {offered:.3g} packets for {settings.slots} "

@@ -166,8 +166,9 @@ def _senders(
     """None if some group's tries could not be rehearsed."""
     kinds = [paths.group.traffic for paths in sending if paths.group.traffic]
     users: defaultdict[Traffic, float] = defaultdict(float)
+    on_one_ap = path_snrs.busiest_ap_share(site, sending)
     for kind, paths in zip(kinds, sending, strict=True):
-        users[kind] += paths.present_s / (scenario.duration_s - scenario.warmup_s)
+        users[kind] += on_one_ap * paths.present_s / (scenario.duration_s - scenario.warmup_s)
     rehearsed = rehearse_routes(scenario, site.routes, users)
     if any(len(tries) < len(users) for tries in rehearsed):
         return None

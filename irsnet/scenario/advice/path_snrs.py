@@ -287,3 +287,15 @@ def route_shares(scenario: Scenario, sampled: list[Visits]) -> tuple[Floats, Flo
         best.append((enough & strongest).mean(axis=1))
     weights = [paths.present_s for paths in sampled]
     return np.average(suffices, 0, weights), np.average(best, 0, weights)
+
+
+def busiest_ap_share(site: Site, sampled: list[Visits]) -> float:
+    """The share of the users' time that falls to one AP, if each takes its strongest route."""
+    if len(site.cells) == 1 or not sampled:
+        return 1.0
+    cells = np.array([site.cells.index(route.cell) for route in site.routes])
+    shares = [
+        np.bincount(cells[paths.snrs.argmax(axis=0)], minlength=len(site.cells)) / len(paths.when)
+        for paths in sampled
+    ]
+    return float(np.average(shares, 0, [paths.present_s for paths in sampled]).max())

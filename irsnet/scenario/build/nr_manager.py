@@ -28,10 +28,10 @@ def check(scenario: Scenario, site: Site) -> None:
             "training.scheme: 'nr' needs NR's frame. Add the table [nr], as with "
             "--set nr.numerology=3."
         )
-    if frame.ssb_count < len(site.routes):
+    if any(frame.ssb_count < _on_its_band(site, route) for route in site.routes):
         raise InputError(
-            f"nr.ssb_beams: the scheme 'nr' needs an SSB block for each route, and a burst has "
-            f"{frame.ssb_count} in the downlink of nr.tdd. Raise it, or change the pattern."
+            f"nr.ssb_beams: the scheme 'nr' needs an SSB block for each route of a band, and a "
+            f"burst has {frame.ssb_count} in the downlink of nr.tdd. Raise it, or change that."
         )
     most_ns = frame.slots.duration_ns(SSB_SWITCH_SYMBOLS)
     for route in site.routes:
@@ -48,6 +48,11 @@ def check(scenario: Scenario, site: Site) -> None:
             )
 
 
+def _on_its_band(site: Site, route: Route) -> int:
+    """How many routes share a burst with that one, itself included."""
+    return sum(other.cell.band == route.cell.band for other in site.routes)
+
+
 def build(scenario: Scenario, site: Site) -> Manager:
     nr, frame = scenario.nr, timing.nr_frame(scenario)
     assert nr is not None
@@ -55,10 +60,13 @@ def build(scenario: Scenario, site: Site) -> Manager:
 
     def beams(route: Route) -> RouteBeams:
         held = timing.surface_grid(scenario, route)
-        wide = held or timing.beam_grid(route, frame.ssb_count // len(site.routes))
+        blocks = frame.ssb_count // _on_its_band(site, route)
+        wide = held or timing.beam_grid(route, blocks)
         narrow = held or timing.beam_grid(route, NEVER_NS)
         installed = route.has_surface and "ap" in route.trained
-        return RouteBeams(wide, narrow, installed_direction(site, route) if installed else None)
+        return RouteBeams(
+            wide, narrow, installed_direction(site, route) if installed else None, blocks
+        )
 
     settings = BeamSettings(
         frame=frame,

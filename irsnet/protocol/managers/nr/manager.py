@@ -67,10 +67,9 @@ class _Manager:
     def sweep(self) -> Process:
         """Fill each burst with wide beams. Where there are more than it holds, they take turns."""
         ap, period_ns, routes = self._ap, self._frame.ssb_period_ns, self._settings.routes
-        share = self._frame.ssb_count // len(routes)
-        turns = [_in_turns(route.wide.beams(route.ap_direction), share) for route in routes]
+        turns = [_in_turns(route.wide.beams(route.ap_direction), route.blocks) for route in routes]
         yield self._env.timeout(0)  # so that it finds the users who are there from the start
-        free_ns = now_ns(self._env) + max(ap.lead_ns(name, share) for name in ap.routes)
+        free_ns = now_ns(self._env) + max(map(ap.lead_ns, ap.routes, (r.blocks for r in routes)))
         while True:
             start_ns = free_ns + -free_ns % period_ns
             yield until(self._env, start_ns - _BOOKING_NS)

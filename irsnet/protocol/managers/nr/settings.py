@@ -14,6 +14,7 @@ class RouteBeams:
     wide: BeamGrid  # for SSB blocks
     narrow: BeamGrid  # for CSI-RS and data
     ap_direction: float | None  # of the AP's installed beam toward the surface
+    blocks: int  # its share of each SSB burst
 
 
 @dataclass(frozen=True, slots=True)
