@@ -156,7 +156,7 @@ def test_parts_that_cannot_reach_a_worker_are_named():
 def test_a_showcase_is_compared_as_written_after_its_other_rows(name, earlier):
     scenario = irsnet.load(name, {"duration_s": 0.02, "warmup_s": 0})
     found, alone = irsnet.compare(scenario), irsnet.run(scenario).summary
-    assert list(found) == ["oracle", *earlier, "as_written"]
+    assert list(found) == ["oracle", *earlier, "auto", "as_written"]
     assert all(found["as_written"][key] == alone[key] for key in ("training", "latency_ms"))
 
 
