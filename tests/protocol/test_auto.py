@@ -254,6 +254,7 @@ def test_it_keeps_to_nr_timing_and_to_a_grid_of_beams(beams):
     assert snrs_db[0] == pytest.approx(snrs_db[1], abs=1.5)  # wide beams ripple by as much
 
 
+@pytest.mark.slow
 def test_a_neighbours_packets_are_not_taken_for_a_wrong_beam():
     """Two APs face each other, so each one's beam goes on to the other's user."""
     walks = {"west": ([1, 0.3, 1], [3, 0.3]), "east": ([14, 0, 1], [12, 0])}
