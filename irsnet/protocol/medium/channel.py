@@ -93,9 +93,11 @@ class Channel:
         return self.links[sent.user].pinned(beam, t_s)
 
     def pinned_pilot(self, burst: Burst, symbol: int) -> Beam:
-        """The same for a symbol of training. One for several users stays on nobody."""
-        beam, users = self.pilots(burst).beam(symbol), burst.showing.users
-        return self.links[users[0]].pinned(beam, burst.first_ns * 1e-9) if len(users) == 1 else beam
+        """The same for a symbol of training. A broadcast stays on nobody, however few hear it."""
+        beam, showing = self.pilots(burst).beam(symbol), burst.showing
+        if len(showing.users) != 1 or (showing.in_sweep and showing.level is None):
+            return beam
+        return self.links[showing.users[0]].pinned(beam, burst.first_ns * 1e-9)
 
     def snr_on(self, user: int, beam: Aim, t_s: float) -> float:
         """As if its route showed that beam, and no other surface reflected."""
