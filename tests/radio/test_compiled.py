@@ -145,7 +145,9 @@ def test_the_digest_is_the_same_in_every_process_and_reading_a_scenario_loads_no
 
 @pytest.mark.slow
 def test_a_run_gives_the_same_packets_as_plain_python(tmp_path):
+    """On small panels, as the decoders first work out thousands of patterns."""
     changes = {"duration_s": 0.012, "warmup_s": 0, "users.robot.count": 2}
+    changes |= {"irs.columns": 8, "irs.rows": 8}
     words = [f"--set={key}={value}" for key, value in changes.items()]
     command = [sys.executable, "-m", "irsnet", "run", "hall", *words, "--out", tmp_path]
     subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)
