@@ -30,6 +30,14 @@ def test_a_bundled_scenario_gives_what_it_gave(case):
     found, stored = (
         [int(n) for n in text.split()] for text in (fingerprint(scenario), STORED[case])
     )
+    if scenario.training.scheme == "auto" or scenario.channel.model != "geometry":
+        # Rounding, which differs between CPUs, can tip one of auto's choices, or which of a
+        # factory's rays is the strongest. So only what other noise would keep must agree.
+        assert found[0] == stored[0]
+        assert found[:-4] == pytest.approx(stored[:-4], abs=0.005 * stored[0])
+        assert found[-4:-2] == pytest.approx(stored[-4:-2], rel=0.3)
+        assert found[-2:] == pytest.approx(stored[-2:], rel=0.03)  # 1 dB a packet
+        return
     if not scenario.training.joint:
         assert found == stored
         return
