@@ -49,6 +49,15 @@ def _named(description: str) -> Any:
     return Field({}, max_length=limits.OBSTACLES, description=description)
 
 
+def _no_list(data: Any, thing: str, example: str) -> Any:
+    if isinstance(data, list):
+        raise ValueError(
+            f"this is a list, as double brackets make. Give each {thing} a table of its own, "
+            f"such as {example}"
+        )
+    return data
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where a scenario came from."""
@@ -157,12 +166,7 @@ class Scenario(Table):
     @field_validator("irs", "surfaces", mode="before")
     @classmethod
     def _no_list_of_surfaces(cls, data: Any) -> Any:
-        if isinstance(data, list):
-            raise ValueError(
-                "this is a list, as double brackets make. Give each surface a table of its own, "
-                "such as [surfaces.west]"
-            )
-        return data
+        return _no_list(data, "surface", "[surfaces.west]")
 
     @field_validator("surfaces")
     @classmethod
@@ -176,12 +180,7 @@ class Scenario(Table):
     @field_validator("ap", "aps", mode="before")
     @classmethod
     def _no_list_of_aps(cls, data: Any) -> Any:
-        if isinstance(data, list):
-            raise ValueError(
-                "this is a list, as double brackets make. Give each AP a table of its own, such as "
-                "[aps.north]"
-            )
-        return data
+        return _no_list(data, "AP", "[aps.north]")
 
     @field_validator("aps", mode="before")
     @classmethod

@@ -18,7 +18,7 @@ _FOCUS_STEP_RAD = 5.0  # between two sweeps, so that no user is more than half o
 
 class Aiming:
     def __init__(self, route: KnownRoute) -> None:
-        self.route, self.name = route, route.name
+        self.route = route
         self.across = "horizontal" in route.axes and route.columns > 1
         self.up = "vertical" in route.axes and route.rows > 1
         self.axes = self.across + self.up
@@ -48,7 +48,7 @@ class Aiming:
         return route.beam(
             2 * across / route.columns if self.across and across is not None else None,
             2 * up / route.rows if self.up and up is not None else None,
-            self.range_m(focus_rad) if focus_rad > 0 else None,
+            self.focus_at_1m_rad / focus_rad if focus_rad > 0 else None,
             ap=self.ap_direction,
         )
 
@@ -63,9 +63,6 @@ class Aiming:
         return (
             complex((beam.horizontal or 0) * route.columns, (beam.vertical or 0) * route.rows) / 2
         )
-
-    def range_m(self, focus_rad: float) -> float:
-        return self.focus_at_1m_rad / focus_rad if focus_rad > 0 else math.inf
 
     def gains(self, beams: list[Beam], place: complex, focus_rad: float) -> Floats:
         """What each beam gives a user there."""

@@ -11,10 +11,10 @@ from irsnet.protocol.managers.auto.aiming import Aiming
 SHARP_BEAMS = 0.33  # a spread that is small enough to steer by
 SHADOW = 10.0  # a fall of the SNR by this factor, at the same place, is a shadow
 _DRIFT = 0.5  # the spread grows by this share of the beams that the user may have crossed
+_STEADY = 0.3  # the share of that growth that is due to the error of the velocity
 # The beam lags the user by this share of its way, up to so many beams. A beam that kept up would be
 # further off when the user turns back.
 _LAG, _MOST_LAG_BEAMS = 0.3, 0.12
-_STEADY = 0.3  # the share of that growth that is due to the error of the velocity
 _COASTING_NS = 600_000_000  # after which nobody is taken to keep its course
 _STEPS_PER_BEAM = 16  # of a moving data beam
 _FIRST_RANGE_M = 2.0  # assumed until the user has been seen to move

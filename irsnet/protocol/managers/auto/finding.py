@@ -24,9 +24,9 @@ _FIRST_GUESSES = 2
 _WORTHWHILE_MARGIN = 50.0  # of a ray's SNR over what a packet needs
 _NOTABLE_AMPLITUDE = 2.4  # noise alone seldom reaches it on both axes
 _AUDIBLE = 4.0  # the power of a pencil, over the noise, from which its guess is tried
+_LOUD_PENCIL = 30.0  # and from which it is surely no noise
 _EXPLAINED = 5.0  # a guess must be this much stronger than known rays would make it
 _SURE_AP_POWER = 30.0
-_LOUD_PENCIL = 30.0  # and from which it is surely no noise
 _LOUD_GUESS_SPREAD = 0.4  # loud fans place a user between two of them
 _CONVINCING = 0.15  # of the power that the sweep promised, from which a guess is taken at once
 
@@ -44,6 +44,7 @@ class Finder:
         self._stray = has_strays(ap, route)
         self._seeks_ap = "ap" in route.axes and route.has_surface and route.ap_direction is None
         self._neighbours = has_neighbours(ap, route)
+        self._passes = 1 + self._neighbours  # interference seldom hits the same beam twice
         self._turns: Counter[Kind] = Counter()
         self._sweeps: dict[tuple[Kind, int, float | None], Sweep] = {}
 
@@ -60,7 +61,7 @@ class Finder:
         return self._sweeps[key]
 
     def length(self, kind: Kind) -> int:
-        return len(self._sweep(kind, 1).beams) * (1 + self._neighbours)
+        return len(self._sweep(kind, 1).beams) * self._passes
 
     def misses_fans(self, client: Client) -> bool:
         """Whether they could go unheard on a ray that would be well worth having."""
@@ -78,8 +79,7 @@ class Finder:
         if self._seeks_ap and self._aiming.ap_direction is None:
             yield from self._aim_ap(clients, self._aiming.fan(None, None, 0.0))
         users, sweep = [client.user for client in clients], self._next_sweep(kind)
-        passes = 1 + self._neighbours  # interference seldom hits the same beam twice
-        shown = yield from self._pieces.show(users, self._route, sweep.beams * passes, rank)
+        shown = yield from self._pieces.show(users, self._route, sweep.beams * self._passes, rank)
         self.swept_ns = shown.start_ns
         self.air_ns += shown.air_ns
         tries = []
@@ -87,7 +87,7 @@ class Finder:
             for track in client.tracks_on(self._route.name):
                 track.belief.suspect = False
             amplitudes = swept_amplitudes(shown.powers[client.user], shown.firsts, self._stray)
-            amplitudes = amplitudes.reshape(passes, -1).min(axis=0)
+            amplitudes = amplitudes.reshape(self._passes, -1).min(axis=0)
             tries.append(env.process(self._try(client, sweep, amplitudes, rank)))
         yield env.all_of(tries)
         tracks = [
@@ -117,11 +117,12 @@ class Finder:
         if power <= max(promised, _LOUD_PENCIL):
             other_power, other = yield from self._strongest(client, guesses[first:], rank)
             power, best = (other_power, other) if other_power > power else (power, best)
-        if best is not None and power > max(promised, _LOUD_PENCIL) and isinstance(sweep, Fans):
+        if best is None:
+            return
+        if power > max(promised, _LOUD_PENCIL) and isinstance(sweep, Fans):
             best.spread = _LOUD_GUESS_SPREAD
-        if best is not None:
-            best.suspect = not known and power < promised
-        if best is not None and (yield from client.try_out(best)):
+        best.suspect = not known and power < promised
+        if (yield from client.try_out(best)):
             self.has_reflections |= len(client.tracks_on(name)) > 1
 
     def _strongest(
