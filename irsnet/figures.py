@@ -155,10 +155,10 @@ def _close_up(result: Result, name: str) -> Figure:
 
 def _drawing(study: StudyResult, figure: str) -> study_charts.Drawing:
     _check(study, StudyResult)
-    if figure not in HEADLINES:
+    if figure not in HEADLINES and not figure.startswith("records."):
         raise InputError(f"figure: '{figure}' cannot be drawn. {suggest(figure, HEADLINES)}")
     rows = rows_of(study.summary, study.results)
-    if all(row[figure] is None for row in rows):
+    if all(row.get(figure) is None for row in rows):
         raise InputError(f"figure: no point of this study has a value for {figure}.")
     return study_charts.Drawing(study.summary, rows)
 

@@ -1,10 +1,14 @@
-"""A Gymnasium environment in which an agent decides when to probe or sweep, and for whom.
+"""A Gymnasium environment in which an agent decides whom to probe, sweep or hand over.
 
 Importing this registers it: `gymnasium.make("irsnet.rl:Retraining-v0", scenario="warehouse")`.
 """
 
+import gc
+import itertools
 import math
+import multiprocessing
 import os
+import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -20,8 +24,9 @@ from irsnet.common.units import ns_from_ms
 from irsnet.experiment.replication import Replication
 from irsnet.experiment.run import new_pool
 from irsnet.protocol.ap.interface import Ap
-from irsnet.protocol.managers import orders
-from irsnet.protocol.managers.orders import PROBE, SWEEP, WAIT, Observation, Orders, Policy
+from irsnet.protocol.managers.agent import orders
+from irsnet.protocol.managers.agent.orders import Observation, Orders, Policy
+from irsnet.protocol.managers.agent.route_orders import PROBE, SWEEP, WAIT
 from irsnet.protocol.network import Manager
 from irsnet.protocol.waiting import Process, now_ns
 from irsnet.radio.channel.site import Site
@@ -39,10 +44,13 @@ try:
 except ImportError:
     raise ImportError("irsnet.rl needs Gymnasium. Install irsnet with its extra rl.") from None
 
-__all__ = ["FEATURES", "PROBE", "SWEEP", "WAIT", "manager"]
+__all__ = ["FEATURES", "PROBE", "ROUTE_FEATURES", "SWEEP", "WAIT", "manager"]
 
-FEATURES = tuple(orders.FEATURES)
+FEATURES, ROUTE_FEATURES = tuple(orders.FEATURES), tuple(orders.ROUTE_FEATURES)
 _SWEEPS = [name for name in registry.BUILT_IN if name != "oracle"]
+_REPLICATIONS_APART = 1 << 32  # those of two environments that were given no seed
+_RESETS_A_COLLECTION = 4
+_unseeded = itertools.count()
 
 
 class Retraining(gymnasium.Env[Observation, ArrayLike]):
@@ -55,7 +63,10 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
         *,
         step_ms: float = 5.0,
         air_cost: float = 1.0,
+        render_mode: None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode: it draws nothing, so give None, not {render_mode!r}.")
         if not 0 <= air_cost < math.inf:
             raise InputError(f"air_cost: give a number that is 0 or more, not {air_cost}.")
         loaded = files.load(scenario, overrides)
@@ -68,10 +79,12 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
         self._scenario = _swept_by(loaded, loaded.training.scheme)
         self._step_ns, self._air_cost = _step_ns(step_ms), air_cost
         self.users = list(user_tracks(loaded, Streams(loaded.seed)))
-        ends = (np.tile(own, (len(self.users), 1)) for own in (orders.LOWS, orders.HIGHS))
-        self.observation_space = gymnasium.spaces.Box(next(ends), next(ends))
-        self.action_space = gymnasium.spaces.MultiDiscrete([3] * len(self.users))
+        self.routes = [route.name for route in build_site(loaded).routes]
+        sizes = len(self.users), len(self.routes)
+        self.observation_space = gymnasium.spaces.Box(*orders.observation_bounds(*sizes))
+        self.action_space = gymnasium.spaces.MultiDiscrete(orders.action_choices(*sizes))
         self._run: Replication | None = None
+        self._resets = itertools.count(1)
         self._seed, self._episode, self._spent = loaded.seed, -1, 0.0
 
     def reset(
@@ -79,7 +92,13 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
     ) -> tuple[Observation, dict[str, Any]]:
         """A `seed` replaces the scenario's. Without one, the next replication follows."""
         super().reset(seed=seed)
-        self._seed, self._episode = (self._seed, self._episode + 1) if seed is None else (seed, 0)
+        # An episode is full of cycles, and so old by its end that Python seldom looks for them.
+        if next(self._resets) % _RESETS_A_COLLECTION == 0:
+            gc.collect()
+        if seed is not None:
+            self._seed, self._episode = seed, 0
+        else:
+            self._episode = self._episode + 1 if self._episode >= 0 else _first_unseeded()
         scenario = unchecked(self._scenario, seed=self._seed)
         streams = Streams(self._seed, self._episode)
         site = replace(build_site(scenario), streams=streams)
@@ -138,17 +157,26 @@ def _follow(
 
 
 def _orders(scenario: Scenario, site: Site, streams: Streams) -> Callable[[Ap], Orders]:
-    training = management.training_settings(scenario, site, site.routes[0], streams, NOTHING_CUSTOM)
-    assert training.tracking is not None
-    users = list(user_tracks(scenario, streams))
-    return partial(Orders, training=training, tracking=training.tracking, users=users)
+    trainings = [
+        management.training_settings(scenario, site, route, streams, NOTHING_CUSTOM)
+        for route in site.routes
+    ]
+    return partial(Orders, trainings=trainings, users=list(user_tracks(scenario, streams)))
+
+
+def _first_unseeded() -> int:
+    """A program's first such environment starts at replication 0, and each other one far from it.
+
+    Those in processes of their own cannot count each other, so they start at random.
+    """
+    if multiprocessing.parent_process() is not None:
+        return _REPLICATIONS_APART + secrets.randbits(62)
+    return next(_unseeded) * _REPLICATIONS_APART
 
 
 def _swept_by(scenario: Scenario, scheme: str) -> Scenario:
     """With that scheme, and with probes even if it has no `[tracking]`."""
     _check_scheme(scheme)
-    if len(build_site(scenario).routes) > 1:
-        raise InputError("scenario: an agent keeps to one route, and this has several.")
     return files.derive(scenario, {"training.scheme": scheme, "tracking": {}})
 
 

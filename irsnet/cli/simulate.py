@@ -118,7 +118,7 @@ def compare(
     With no variants in the file: the single-beam sweep, M = 2, 4 and 8, and the file as written.
     """
     from irsnet.cli import summaries, terminal
-    from irsnet.experiment.compare import compare_variants
+    from irsnet.experiment.compare import as_written_alias, compare_variants
     from irsnet.experiment.run import Effort, with_replications
     from irsnet.results.trace import Trace
 
@@ -132,7 +132,8 @@ def compare(
             scenario, variant or [], effort, out, force, Trace(trace.value), progress
         )
     if json:
-        terminal.print_json(found)
+        alias = as_written_alias(scenario, variant or [])
+        terminal.print_json(found | ({"as_written": found[alias]} if alias else {}))
         return
     summaries.print_comparison(source, found)
     if out is not None:
@@ -153,7 +154,7 @@ def accuracy(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """The paper's static experiment: beam success and rate against SNR."""
+    """The paper's static experiment: beam success and rate against SNR, of a scheme or manager."""
     from irsnet.cli import terminal
     from irsnet.experiment import accuracy as experiment
     from irsnet.results.wording import number, percent

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from irsnet.cli.terminal import print_table, print_text
+from irsnet.results import link_text
 from irsnet.results.summary_text import all_rest_on, rests_on
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import (
@@ -63,6 +64,9 @@ def print_run(label: str, summary: Summary) -> None:
         ("  success", with_interval("training.success_ratio", percent)),
         ("  triggers", listed(training["triggers"], count)),
     ]
+    if summary["transmit_energy_j"] is not None:
+        rows.append(("Energy sent", f"{with_interval('transmit_energy_j')} J a replication"))
+    rows += [(title, f"{value} {ends}".strip()) for title, value, ends in link_text.rows(summary)]
     if len(summary["routes"]) > 1:
         shares = (f"{name} {percent(share)}" for name, share in summary["routes"].items())
         rows += [("Routes", ", ".join(shares)), ("  handovers", handovers(summary))]
@@ -161,8 +165,13 @@ def print_comparison(label: str, summaries: dict[str, Summary]) -> None:
             for name, summary in summaries.items()
         )
         print_table(["95% intervals", *shown.values()], rows)
+    headers, cells = link_text.by_variant(summaries, " ")
+    if cells:
+        print_text()
+        print_table([header.replace(", ", "\n") for header in headers], cells)
     notes: list[str | None] = [
-        "The last two columns are against the oracle, which knows each direction and never trains.",
+        "Added latency and lost throughput are against the oracle, which knows each direction and "
+        "never trains.",
         "The mean covers delivered packets only. A p99 of 'lost' means that over 1% never arrived.",
     ]
     notes += (

@@ -38,3 +38,4 @@ FRAME_SYMBOLS = 1 << 20  # of an NR frame, until it repeats
 MATRIX_ENTRIES = 1 << 24  # symbols × elements, or symbols × users, of one sweep
 SIGNATURE_ENTRIES = 1 << 26  # symbols × candidates of the pattern decoder
 FADING_ELEMENTS = 1 << 18  # elements × users, when each element fades on its own
+RECORDS = 1000  # names that a manager gives to `ap.record`

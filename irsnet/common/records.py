@@ -55,7 +55,9 @@ class UserCounters:
     first_tries: int = 0
     first_failures: int = 0
     decisions: int = 0
-    successes: int = 0
+    successes: float = 0
+    training_symbols: int = 0  # that were meant for it, warm-up included
+    energy_j: float = 0.0
     recoveries: int = 0
     recovery_ns: int = 0
     longest_recovery_ns: int = 0
@@ -78,6 +80,7 @@ class TrainingCounters:
     probe_symbols: int = 0
     slots_ns: int = 0  # shared slots, and the switches for them
     slot_switching_ns: int = 0
+    training_energy_j: float = 0.0  # of the APs
 
 
 @dataclass
@@ -91,6 +94,30 @@ class ApCounters:
     data_ns: int = 0
 
 
+STEPS_PER_DB = 100
+
+
+@dataclass
+class LinkSums:
+    """Over the samples of a steered beam. A sample is *served* if it has a beam and any signal."""
+
+    samples: int = 0
+    served: int = 0
+    snr_db: float = 0.0
+    beam_loss_db: float = 0.0
+    rate_bps_hz: float = 0.0
+    net_rate_bps_hz: float = 0.0
+    by_snr: dict[int, int] = field(default_factory=dict)  # how many, in steps of a dB
+
+
+@dataclass
+class Recorded:
+    """A figure of a manager's own."""
+
+    total: float = 0.0
+    count: int = 0
+
+
 @dataclass
 class Counters(TrainingCounters):
     """All that is counted outside the packet table. The warm-up is already left out."""
@@ -98,6 +125,8 @@ class Counters(TrainingCounters):
     triggers: Counter[str] = field(default_factory=Counter)
     users: dict[str, UserCounters] = field(default_factory=dict)
     aps: dict[str, ApCounters] = field(default_factory=dict)  # if they have names
+    links: dict[str, LinkSums] | None = None  # by user, if they are observed
+    records: dict[str, Recorded] = field(default_factory=dict)
 
     def add_user(self, name: str) -> UserCounters:
         return self.users.setdefault(name, UserCounters())

@@ -12,14 +12,17 @@ from irsnet.common.arrays import Complexes, Floats, Ints
 from irsnet.common.errors import InputError, warn
 from irsnet.common.streams import Streams
 from irsnet.common.units import from_db
+from irsnet.experiment.drops import SURFACES_DRAWN, fading_streams, measure_manager
 from irsnet.radio.arrays.axis import focused, same_beam
 from irsnet.radio.arrays.codebook import Beam, Beams, Codebook, Coverage, Pattern
 from irsnet.radio.channel.fading import complex_normal, rician
 from irsnet.radio.channel.flaws import jittered_gains
 from irsnet.radio.channel.scene import Scene
+from irsnet.radio.channel.site import Site
 from irsnet.radio.channel.snapshot import Snapshot
+from irsnet.radio.theory.blocks import rate_bps_hz
 from irsnet.scenario.build import schemes, used_code
-from irsnet.scenario.build.paths import sampled_positions_m
+from irsnet.scenario.build.paths import sampled_groups_m
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import Custom, SchemeClass
 from irsnet.scenario.plugins.registry import blaming_plugin, is_managed
@@ -28,7 +31,6 @@ from irsnet.training.decoding.estimates import Flags
 from irsnet.training.decoding.success import has_mirror, serves_as_well
 from irsnet.training.schemes.sweep import Sweep
 
-_CODEBOOKS = 30  # a random scheme, and a surface's flaws, are averaged over about this many draws
 _ENTRIES_AT_ONCE = 1 << 20
 
 
@@ -42,79 +44,29 @@ def accuracy(
     """Beam success and rate at each SNR, with no clock. A trial redraws all users and fading.
 
     The SNR is the paper's: each user's mean SNR with all beams aligned, whatever its range.
-    Every SNR and scheme sees the same users and fading. One axis is trained, or both of the
-    panel's jointly, and nothing blocks.
+    Every SNR and scheme sees the same users and fading. A sweep scheme trains one axis, or
+    both of the panel's jointly. Nothing blocks.
     A surface's flaws are drawn anew for each of about thirty batches of users.
     Of several routes it measures the first, as if the others were not there.
+
+    A manager runs on each trial's users, who stand still, until its first rest.
     """
-    if is_managed(scenario.training.scheme):
-        raise InputError(
-            f"training.scheme: '{scenario.training.scheme}' is a manager, which needs a clock, and "
-            "accuracy has none. Use run, or write its sweep as an irsnet.scheme."
-        )
     with blaming_plugin(scenario.training.scheme):
         custom_scheme = used_code.with_plugin(scenario, Custom(scheme=scheme)).scheme
-        return _measure(scenario, snr_db, trials, custom_scheme)
-
-
-def _measure(
-    scenario: Scenario,
-    snr_db: float | Sequence[float],
-    trials: int,
-    scheme: SchemeClass | None,
-) -> list[dict[str, Any]]:
-    if scenario.rays is not None:
-        raise InputError(
-            "rays: accuracy draws its users anew, where a file has no rays. Use run, which also "
-            'gives the beam success, or set rays = "off".'
-        )
-    if scenario.channel.model != "geometry":
-        raise InputError(
-            "channel.model: accuracy gives every user the same mean SNR, which a factory does not. "
-            "Use run, which also gives the beam success, or set channel.model = 'geometry'."
-        )
-    site, streams = build_site(scenario), Streams(scenario.seed)
-    route = site.routes[0]
-    if len(site.routes) > 1:
-        warn(
-            f"accuracy measures the route '{route.name}' alone, as if the others were not there. "
-            "To measure another, switch off the surfaces before it with enabled = false."
-        )
-    scene = Scene(site := site.alone(route))
-    name, *others = schemes.stages(scenario, site, route, scheme)
-    if others:
-        raise InputError(
-            "training.axes: accuracy runs one stage of a sweep. List only one axis, or list "
-            "'horizontal' and 'vertical' and set training.joint."
-        )
+    site = _lone_site(scenario)
     snr_db = [snr_db] if isinstance(snr_db, int | float) else snr_db
     if not len(snr_db) or not all(abs(level) <= 200 for level in snr_db):
         raise InputError("snr_db: give one or more numbers from -200 to 200.")
-    positions_m = _positions(scenario, trials)
+    groups_m, snrs = _groups_m(scenario, trials), list(map(from_db, snr_db))
+    positions_m = np.concatenate(list(groups_m.values())).T
     users = positions_m.shape[1]
-    if behind := np.count_nonzero(~route.panel.view(positions_m)[3]):
+    if behind := np.count_nonzero(~site.panel.view(positions_m)[3]):
         warn(f"{behind / users:.1%} of the users stand behind the array, where they hear nothing.")
-    oracle = scenario.training.scheme == "oracle" and scheme is None
-    flawed = route.name in site.flaws
-    drawn = flawed or scheme is not None or scenario.training.scheme in schemes.RANDOM_SCHEMES
-    at_once = max(1, _ENTRIES_AT_ONCE // (route.columns * route.rows))
-    at_once = min(at_once, max(50, math.ceil(users / _CODEBOOKS)) if drawn else 4096)
-    sums = np.zeros((len(snr_db), 3))
-    # A stream a ray, read on from batch to batch, so that the size of a batch changes no draw.
-    fading = [
-        (streams.generator("fading", int(not ray.first_hop), *ray.name), ray)
-        for ray in scene.faders
-    ]
-    for batch, start in enumerate(range(0, users, at_once)):
-        seed = streams.key("codebook", batch)
-        sweep = None if oracle else schemes.build_sweep(scenario, site, route, name, seed, scheme)
-        own_m = positions_m[:, start : start + at_once]
-        gains = [rician(rng, ray.k_db, (own_m.shape[1], ray.gains)) for rng, ray in fading]
-        if flawed:
-            scene = Scene(replace(site, streams=Streams(scenario.seed, batch)))
-        seeds = streams.key("training noise", batch), streams.key("gain jitter", batch)
-        trial = _Batch(scenario, scene, name, own_m, gains, *seeds)
-        sums += [trial.measure(sweep, from_db(level)) for level in snr_db]
+    if is_managed(scenario.training.scheme):
+        sums = measure_manager(scenario, site, groups_m, trials, snrs)
+    else:
+        with blaming_plugin(scenario.training.scheme):
+            sums = _measure_scheme(scenario, site, positions_m, snrs, custom_scheme)
     return [
         {
             "snr_db": float(level),
@@ -127,14 +79,70 @@ def _measure(
     ]
 
 
-def _positions(scenario: Scenario, trials: int) -> Floats:
+def _lone_site(scenario: Scenario) -> Site:
+    if scenario.rays is not None:
+        raise InputError(
+            "rays: accuracy draws its users anew, where a file has no rays. Use run, which also "
+            'gives the beam success, or set rays = "off".'
+        )
+    if scenario.channel.model != "geometry":
+        raise InputError(
+            "channel.model: accuracy gives every user the same mean SNR, which a factory does not. "
+            "Use run, which also gives the beam success, or set channel.model = 'geometry'."
+        )
+    site = build_site(scenario)
+    route = site.routes[0]
+    if len(site.routes) > 1:
+        warn(
+            f"accuracy measures the route '{route.name}' alone, as if the others were not there. "
+            "To measure another, switch off the surfaces before it with enabled = false."
+        )
+    return site.alone(route)
+
+
+def _measure_scheme(
+    scenario: Scenario,
+    site: Site,
+    positions_m: Floats,
+    snrs: Sequence[float],
+    scheme: SchemeClass | None,
+) -> Floats:
+    """For each SNR, the sums over all users of successes, rates and training symbols."""
+    scene, streams, users = Scene(site), Streams(scenario.seed), positions_m.shape[1]
+    (route,) = site.routes
+    name, *others = schemes.stages(scenario, site, route, scheme)
+    if others:
+        raise InputError(
+            "training.axes: accuracy runs one stage of a sweep. List only one axis, or list "
+            "'horizontal' and 'vertical' and set training.joint."
+        )
+    oracle = scenario.training.scheme == "oracle" and scheme is None
+    flawed = route.name in site.flaws
+    drawn = flawed or scheme is not None or scenario.training.scheme in schemes.RANDOM_SCHEMES
+    at_once = max(1, _ENTRIES_AT_ONCE // (route.columns * route.rows))
+    at_once = min(at_once, max(50, math.ceil(users / SURFACES_DRAWN)) if drawn else 4096)
+    sums, fading = np.zeros((len(snrs), 3)), fading_streams(scene, scenario.seed)
+    for batch, start in enumerate(range(0, users, at_once)):
+        seed = streams.key("codebook", batch)
+        sweep = None if oracle else schemes.build_sweep(scenario, site, route, name, seed, scheme)
+        own_m = positions_m[:, start : start + at_once]
+        gains = [rician(rng, ray.k_db, (own_m.shape[1], ray.gains)) for ray, rng in fading.items()]
+        if flawed:
+            scene = Scene(replace(site, streams=Streams(scenario.seed, batch)))
+        seeds = streams.key("training noise", batch), streams.key("gain jitter", batch)
+        trial = _Batch(scenario, scene, name, own_m, gains, *seeds)
+        sums += [trial.measure(sweep, snr) for snr in snrs]
+    return sums
+
+
+def _groups_m(scenario: Scenario, trials: int) -> dict[str, Floats]:
     counted = sum(group.count or 1 for group in scenario.users.values())
     if trials < 1 or trials * counted > limits.MATRIX_ENTRIES:
         raise InputError(f"trials: trials × users must be from 1 to {limits.MATRIX_ENTRIES:,}.")
-    positions_m = sampled_positions_m(scenario, trials)
-    if not positions_m.size:
+    groups_m = sampled_groups_m(scenario, trials)
+    if not any(map(len, groups_m.values())):
         raise InputError(f"{origin(scenario).label}: users: nobody is present during the run.")
-    return positions_m
+    return groups_m
 
 
 class _Batch:
@@ -184,7 +192,8 @@ class _Batch:
         if self._mirrored:
             mirror_gains = self._gains(-directions, focus_per_m)
             right |= self._matches(-directions) & serves_as_well(gains, mirror_gains)
-        return int(right.sum()), float(np.log2(1 + snr * gains / self._gap).sum()), symbols
+        rates = (rate_bps_hz(snr * gain, self._gap) for gain in gains.tolist())
+        return int(right.sum()), sum(rates), symbols
 
     def _gains(self, directions: Floats, focus_per_m: Floats) -> Floats:
         amplitudes = self._channel.each(self._beams(directions, focus_per_m))

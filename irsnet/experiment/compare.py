@@ -16,18 +16,18 @@ from irsnet.experiment.run import Effort, execute, save, summarise, with_replica
 from irsnet.rare import timing
 from irsnet.results import folder
 from irsnet.results.pool import Pool, versus
-from irsnet.results.result import Comparison
+from irsnet.results.result import AS_WRITTEN, Comparison
 from irsnet.results.tally import Summary
 from irsnet.results.trace import Trace
 from irsnet.scenario.build import used_code
 from irsnet.scenario.loading import files
 from irsnet.scenario.loading.overlay import clashes
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.plugins.registry import BUILT_IN
+from irsnet.scenario.plugins.registry import BUILT_IN, is_built_in
 from irsnet.scenario.schema.model import Scenario, origin, unchecked, with_origin
 from irsnet.scenario.schema.protocol import Training
 
-ORACLE, AS_WRITTEN, CUSTOM = "oracle", "as_written", "custom"
+ORACLE, CUSTOM = "oracle", "custom"
 
 
 def compare(
@@ -47,7 +47,16 @@ def compare(
     scenario = with_replications(scenario, replications)
     into = partial(compare_variants, scenario, [], Effort(jobs), force=force, custom=custom)
     # Without `out` no packets are kept, so a figure that needs them simulates again.
-    return Comparison(into(out), into if out is None else expanded(out).absolute())
+    source = into if out is None else expanded(out).absolute()
+    return Comparison(into(out), source, as_written_alias(scenario, []))
+
+
+def as_written_alias(scenario: Scenario, names: list[str]) -> str | None:
+    """The row of a plugin beside the paper's schemes. Scripts may know it as `as_written`."""
+    scheme = scenario.training.scheme
+    if names or scenario.variants or is_built_in(scheme) or scheme == AS_WRITTEN:
+        return None
+    return _free_name(scheme, (ORACLE, *files.PAPER_VARIANTS))
 
 
 def compare_variants(
@@ -96,6 +105,7 @@ def compare_variants(
                 save(place, variant, summary)
         if root is not None:
             index = {"format": FORMAT, "version": VERSION, "variants": places}
+            index |= {AS_WRITTEN: alias} if (alias := as_written_alias(scenario, names)) else {}
             folder.write_atomically(root / folder.COMPARISON, folder.to_json(index))
     if _code_keys(variants, custom) != before:
         warn(
@@ -152,18 +162,18 @@ def _variants(scenario: Scenario, names: list[str]) -> dict[str, Scenario]:
                 "Give it a training.scheme."
             )
     if not (names or scenario.variants):
-        sweeps = files.PAPER_VARIANTS.values()
+        sweeps, row = files.PAPER_VARIANTS.values(), as_written_alias(scenario, names) or AS_WRITTEN
         if keys := sorted({key for top in sweeps for key in clashes(origin(plain).overrides, top)}):
             warn(
                 f"The paper's schemes are compared, each with its own {', '.join(keys)}. Only "
-                f"{AS_WRITTEN} runs as it was set. Write variants into the scenario for more."
+                f"{row} runs as it was set. Write variants into the scenario for more."
             )
         for name, overrides in files.PAPER_VARIANTS.items():
             try:
                 found[name] = files.derive(plain, overrides)
             except InputError as error:
                 warn(f"{name} is left out. {error}")
-        found[AS_WRITTEN] = scenario
+        found[row] = scenario
     elif found.get(AS_WRITTEN) is not scenario and (
         plain is not scenario or (own not in known and not names)
     ):

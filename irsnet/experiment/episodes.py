@@ -67,7 +67,7 @@ def play(
         None if rows is None else blocks.append,
     )
     run = Replication(scenario, number, plan, None, trace, trace_file, collector)
-    tally = to_the_end(run, scenario.training.scheme, progress)
+    tally = to_the_end(run, scenario.training, progress)
     assert isinstance(tally, EpisodeTally)
     tally.weight, credits = episode.weigh()
     tally.unbiased = episode.unbiased

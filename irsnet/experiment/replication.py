@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from irsnet.common.errors import InputError
 from irsnet.common.records import EventLog
 from irsnet.common.units import ns_from_ms
 from irsnet.common.version import FORMAT, VERSION
@@ -22,9 +23,11 @@ from irsnet.results.tally import Tally
 from irsnet.results.trace import Trace, TraceWriter
 from irsnet.results.window import WindowCollector
 from irsnet.scenario.build.plan import build_plan
+from irsnet.scenario.plugins import registry
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.plugins.registry import blaming_plugin
 from irsnet.scenario.schema.model import Scenario
+from irsnet.scenario.schema.protocol import Training
 
 T = TypeVar("T")
 Progress = Callable[[float], None]  # takes the share that is done
@@ -101,7 +104,7 @@ def simulate(
             plan = build_plan(scenario, replication, custom)
         return Replication(scenario, replication, plan, rows, trace, trace_file)
 
-    return tidily(lambda: to_the_end(build(), scenario.training.scheme, progress))
+    return tidily(lambda: to_the_end(build(), scenario.training, progress))
 
 
 def tidily(run: Callable[[], T]) -> T:
@@ -114,17 +117,38 @@ def tidily(run: Callable[[], T]) -> T:
     return result
 
 
-def to_the_end(run: Replication, scheme: str, progress: Progress | None) -> Tally:
-    env, guard = run.network.env, run.network.guard
-    watch = nullcontext() if guard is None else guard.watched()
-    with _unless_taken(_BLAS_SETTING, _one_blas_thread), watch:
+def to_the_end(run: Replication, training: Training, progress: Progress | None) -> Tally:
+    env = run.network.env
+    with running(run.network):
         for until_ns in _slices(now_ns(env), run.end_ns):
-            with blaming_plugin(scheme):
+            with blaming_manager(training):
                 env.run(until=until_ns)
             run.drain()
             if progress is not None:
                 progress(until_ns / run.end_ns)
     return run.finish()
+
+
+@contextmanager
+def running(network: Network) -> Iterator[None]:
+    """The settings of the process under which a clock advances."""
+    watch = nullcontext() if network.guard is None else network.guard.watched()
+    with _unless_taken(_BLAS_SETTING, _one_blas_thread), watch:
+        yield
+
+
+@contextmanager
+def blaming_manager(training: Training) -> Iterator[None]:
+    """A report's `samples` may be None, which NumPy complains of in words that do not say so."""
+    try:
+        with blaming_plugin(training.scheme):
+            yield
+    except InputError as error:
+        plugin = None if training.coherent else registry.find(training.scheme)
+        if plugin is None or ".samples" not in plugin.source:
+            raise
+        hint = "Your code reads `samples`, which is None unless training.coherent = true."
+        raise InputError(f"{error}\n{hint}") from error.__cause__
 
 
 def _slices(at_ns: int, end_ns: int) -> Iterator[int]:

@@ -3,7 +3,7 @@
 The frequent ones are `Struct`s, which are several times quicker to make than named tuples.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -73,6 +73,7 @@ class Transmission(Struct, frozen=True):
     wanted_symbols: int  # more than `symbols` if a deadline cut it short
     version: int  # of the user's latest report that the AP had
     follows_ns: int  # the start of the user's previous transmission
+    power: float = 1.0  # as a share of its sender's full power
 
 
 # Stands in the transmission of a configured grant, which the user fills as it likes.
@@ -176,6 +177,14 @@ class Showing(Struct, frozen=True, eq=False):
     since_ns: int | None  # when that beam starts to age; None for the middle of the symbols
     candidates: Callable[[Floats], list[list[int]]] | None  # for the trace
     in_ssb: bool = False  # whether each beam takes a block of the frame's SSB bursts
+    uplink: bool = False  # whether the users send the pilots, and the AP listens through the beams
+
+
+class PilotGrant(Struct, frozen=True):
+    """The AP tells a user to send the pilots of an uplink showing."""
+
+    user: int
+    showing: Showing
 
 
 class Burst(Struct, frozen=True, eq=False, dict=True):
@@ -193,13 +202,14 @@ class Burst(Struct, frozen=True, eq=False, dict=True):
 
 
 class Measurement(Struct, frozen=True):
-    """What the users of a showing have heard, as (users, symbols) in units of the noise."""
+    """What was heard of a showing, as (users, symbols) in units of the noise."""
 
     showing: Showing
     start_ns: int
     end_ns: int
     powers: Floats
     samples: Complexes | None
+    senders: Container[int] = ()  # the users who sent their uplink pilots
 
 
 class Choice(NamedTuple):
@@ -214,7 +224,7 @@ class Choice(NamedTuple):
 
 
 class Report(NamedTuple):
-    """A user's answer to a showing."""
+    """A user's answer to a showing, or what the AP has heard of that user's uplink pilots."""
 
     user: int
     showing: Showing
@@ -222,7 +232,7 @@ class Report(NamedTuple):
     samples: Complexes | None  # the same, and only with coherent pilots
     value: Any  # what they were reduced to
     measured_ns: int
-    speed_mps: float
+    speed_mps: float  # NaN for uplink pilots
     version: int  # counts the user's new beams, as reports can overtake each other
 
 
@@ -254,6 +264,7 @@ class Steering(Struct, frozen=True):
     trained_by: int
     reason: str
     as_chosen: bool  # whether the statistics take it for the user's choice
+    power: float  # of its data, as a share of the sender's full power
 
 
 class Spares(Struct, frozen=True):
@@ -288,6 +299,7 @@ class Retry(Struct, frozen=True):
     packet: Packet
     ap: int = -1
     spare: Spare | None = None
+    power: float = 1.0
 
 
 # All
@@ -319,6 +331,7 @@ Message = (
     | AirRequest
     | Grant
     | Hold
+    | PilotGrant
     | Report
     | TrainingRequest
     | SpeedNotice

@@ -17,19 +17,23 @@ from irsnet.protocol.ap.hub import Hub
 from irsnet.protocol.ap.interface import Ap
 from irsnet.protocol.ap.node import AccessPoint, ApPorts
 from irsnet.protocol.ap.routes import known_routes
+from irsnet.protocol.ap.station import Station
 from irsnet.protocol.guard import Guard
 from irsnet.protocol.medium.air import Air, Terminal
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.ledger import Ledger
 from irsnet.protocol.medium.links import MessageLink
 from irsnet.protocol.medium.luck import BLOCKS, Draw, fair
+from irsnet.protocol.medium.phases import Phases
 from irsnet.protocol.medium.pilots import Pilots, SymbolListener
+from irsnet.protocol.medium.positioning import Positioning
 from irsnet.protocol.medium.slots import SlotAir
 from irsnet.protocol.messages import Message, Packet
 from irsnet.protocol.observer.airtime import Airtime
 from irsnet.protocol.observer.causes import Causes
 from irsnet.protocol.observer.frame_waits import FrameWaits
 from irsnet.protocol.observer.handovers import Handovers
+from irsnet.protocol.observer.link_samples import LinkSamples
 from irsnet.protocol.observer.message_trace import MessageTrace
 from irsnet.protocol.observer.packet_trace import PacketTrace
 from irsnet.protocol.observer.packets import Packets
@@ -43,6 +47,7 @@ from irsnet.protocol.settings import (
     ContentionSettings,
     Flow,
     MacSettings,
+    PositioningSettings,
     WatchSettings,
 )
 from irsnet.protocol.surface.controller import Controller
@@ -93,6 +98,8 @@ class Plan:
     backhaul: LinkSettings | None = None  # None: the manager's messages take no time
     backhaul_bits: int = 0
     contention: ContentionSettings | None = None
+    positioning: PositioningSettings | None = None
+    observe_period_ns: int | None = None
     # An episode starts its clock late, stops counting before its end, and has unfair draws.
     start_ns: int = 0
     counted_until_ns: int = NEVER_NS
@@ -120,12 +127,13 @@ class Network:
         controls, surfaces = zip(*map(self._surface, range(len(plan.routes))), strict=True)
         channel = Channel([member.link for member in plan.members], surfaces, plan.air)
 
-        airtime = Airtime(names, plan.air, plan.counted_ns, log)
+        airtime = Airtime(flows, plan.air, plan.counted_ns, log)
         self._trace = PacketTrace(log, flows, plan.air, plan.mac.carrier) if log.packets else None
         self._packets = self._packet_observer(channel, airtime, log)
         nr = plan.air.nr
         self._ssb = SsbLedger(nr, plan.start_ns, airtime, log) if nr and nr.has_ssb else None
         training = Training(env, plan.routes, plan.air, channel, airtime, self._ssb, log)
+        self._training, self.judge = training, training.judge
         self.counters, self.rows = airtime.counters, self._packets.rows
 
         self._feedback = self._link("feedback", plan.feedback, [self._low_band] * len(names))
@@ -133,7 +141,9 @@ class Network:
             "notice", plan.feedback.notices(plan.air.feedback_bits), self._user_inboxes
         )
         audience_inbox = Inbox(env)
-        self._build_medium(channel, audience_inbox, training.heard if log.symbols else None)
+        self._build_medium(
+            channel, airtime, audience_inbox, training.heard if log.symbols else None
+        )
         self._oracle: Oracle | None = None
         # The oracle chooses among several APs as each packet arrives.
         watched = plan.manager is None and len(plan.air.aps) > 1
@@ -148,7 +158,7 @@ class Network:
         routes = known_routes(
             plan.routes, plan.installed_directions, channel.grids, plan.min_range_m
         )
-        ap = Ap(env, self._hub, plan.air, routes, rng, training, self.guard)
+        ap = Ap(env, self._hub, plan.air, routes, rng, training, self.guard, self._positioning())
         if (manager := plan.manager) is None:
             truth = channel, plan.mac, plan.control.loss, plan.oracle_period_ns
             self._oracle = Oracle(ap, self._hub.aps, self._association, *truth)
@@ -162,6 +172,22 @@ class Network:
         )
         if len(self._hub.aps) > 1:
             env.process(self._association.deliver(plan.downlink_arrivals, self._make))
+        self.links = LinkSamples(env, plan.mac, channel, self.station, airtime)
+        if plan.observe_period_ns is not None:
+            env.process(self.links.run(plan.observe_period_ns, plan.streams.scalars("observer")))
+
+    def station(self, user: int) -> Station:
+        """What the AP that serves a user knows of it."""
+        return self._association.serving[user].stations[user]
+
+    def is_probing(self) -> bool:
+        return any(ap.prober.busy for ap in self._hub.aps)
+
+    def _positioning(self) -> Positioning | None:
+        if (settings := self._plan.positioning) is None:
+            return None
+        users = self._names, [member.link.path for member in self._plan.members], self._air.since_ns
+        return Positioning(self.env, settings, *users, self._plan.streams)
 
     def _arrived_under_oracle(self, packet: Packet) -> None:
         assert self._oracle is not None
@@ -204,10 +230,15 @@ class Network:
         return link, Controller(self.env, inbox, route.switch_ns, listener, remembers=remembers)
 
     def _build_medium(
-        self, channel: Channel, audience_inbox: Inbox, heard: SymbolListener | None
+        self,
+        channel: Channel,
+        airtime: Airtime,
+        audience_inbox: Inbox,
+        heard: SymbolListener | None,
     ) -> None:
         env, plan, names, streams = self.env, self._plan, self._names, self._plan.streams
-        ledger = Ledger(env, plan.air, channel, list(self._flows.values()))
+        flows = list(self._flows.values())
+        ledger = Ledger(env, plan.air, channel, flows)
         sent_after_ns = plan.air.frame.answer_ns + plan.feedback.sending_ns(plan.air.feedback_bits)
         terminals = [
             Terminal(inbox, member.flow, streams.scalars("decoding", member.name), muted)
@@ -228,10 +259,12 @@ class Network:
             self._packets,
         )
         noises = [streams.generator("training noise", name) for name in names]
-        phases = cache(lambda user: streams.scalars("pilot phase", names[user]))
+        phases = Phases(
+            plan.air.phase_coherence_ns, lambda user: streams.scalars("pilot phase", names[user])
+        )
         jitters = cache(lambda user: streams.generator("gain jitter", names[user]))
-        draws = noises, jitters, lambda user: phases(user).random()
-        self._pilots = Pilots(env, plan.air, channel, ledger, *draws, audience_inbox, heard)
+        draws, told = (noises, jitters, phases), (audience_inbox, airtime.pilots_sent, heard)
+        self._pilots = Pilots(env, plan.air, channel, ledger, flows, *draws, *told)
         if plan.contention is not None:
             settings = plan.air, plan.mac, plan.contention, self._notices.settings
             ends = self._low_band, terminals, self._latecomers, self._packets
@@ -285,6 +318,7 @@ class Network:
         ports = UserPorts(
             inbox=self._user_inboxes[number],
             radio=self._air,
+            sound=self._pilots.sound,
             muted=self._muted[number],
             feedback=self._feedback,
             book_report=lambda route, *report: self._hub.ap_of(route).prober.book_report(*report),
@@ -315,6 +349,7 @@ class Network:
         self._association.leave(user)
         self._association.void(user, self._hub.leave(user))
         self._packets.left(user)
+        self._training.steered(user, None, 0)
         if self._messages is not None:
             self._messages.presence(user, now_ns(self.env), joined=False)
 
@@ -333,3 +368,5 @@ class Network:
         self._packets.close()
         if self._ssb is not None:
             self._ssb.close(now_ns(self.env))
+        self._training.close()
+        self.links.close()

@@ -104,7 +104,8 @@ class Oracle:
         self._ap.steer(station.name, Perfect(station.number, route), snr=snr, source=0)
 
     def _snrs(self, station: Station, route: int, t_ns: float) -> Snrs:
-        snrs = self._channel.oracles_snrs(station.number, route, t_ns / NS_PER_S)
+        beam = Perfect(station.number, route)
+        snrs = self._channel.band_snrs_on(station.number, beam, t_ns / NS_PER_S)
         return snrs * station.flow.power_ratios[route]
 
     def _snr(self, station: Station, route: int, t_ns: float) -> float:

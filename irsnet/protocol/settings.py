@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from irsnet.common.units import NEVER_NS
@@ -29,6 +30,7 @@ class RouteSettings:
     grid: BeamGrid | None = None  # the only beams that its surface can be told
     ap: int = 0
     band: int = 0
+    power_w: float = 0.0  # of its AP
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +47,8 @@ class AirSettings:
     pilot_samples: int
     gain_jitter_db: float
     coherent: bool
+    phase_coherence_ns: int | None  # None: each report has a new phase. NEVER_NS: it never changes
+    most_uplink_pilots: int  # the users whose pilots one symbol can tell apart
     burst_symbols: int | None
     burst_gap_symbols: int
 
@@ -126,6 +130,13 @@ class WatchSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class PositioningSettings:
+    error_m: float
+    period_ns: int
+    latency_ns: int
+
+
+@dataclass(frozen=True)
 class Flow:
     """What the AP and a user have agreed about its traffic."""
 
@@ -135,9 +146,14 @@ class Flow:
     access: Access
     grant_period_ns: int
     grant_offset_ns: int
-    power_ratios: Sequence[float]  # by route: of whoever sends the data, to that route's AP's
+    uplink_ratios: Sequence[float]  # by route: the user's power over that of the route's AP
     interval_ns: int = NEVER_NS  # the mean time between packets. NEVER_NS: there are none
     periodic: bool = False
+
+    @cached_property
+    def power_ratios(self) -> Sequence[float]:
+        """By route: the full power of whoever sends the data, over that of the route's AP."""
+        return [1.0] * len(self.uplink_ratios) if self.access == "downlink" else self.uplink_ratios
 
     def grant_due_ns(self, from_ns: int) -> int:
         """The first configured grant at or after that time."""

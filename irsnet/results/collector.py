@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from irsnet.common.arrays import Ints
 from irsnet.common.records import LATE, ROW, Counters, TrainingCounters
 from irsnet.results.latency import Latencies
+from irsnet.results.link import add_link
 from irsnet.results.service import Rows, Service, Stay
 from irsnet.results.tally import DISTINCT_LATENCIES, Share, Tally, add_into
 
@@ -111,11 +112,13 @@ class Collector:
                 stay.close()
             share.counters = counters.users[name]
             add_into(tally.total.counters, share.counters)
+            share.link = None if counters.links is None else counters.links[name]
+            tally.total.link = add_link(tally.total.link, share.link)
             if not share.decided:  # with no packet to judge by, it was neither up nor down
                 share.service = Service()
             add_into(tally.total.service, share.service)
         for item in fields(TrainingCounters):
             setattr(tally, item.name, getattr(counters, item.name))
-        tally.aps = counters.aps
+        tally.aps, tally.records, tally.runs = counters.aps, counters.records, 1
         tally.triggers, tally.oracle = dict(counters.triggers), oracle
         return tally

@@ -51,7 +51,7 @@ FIELDS = {
     "candidates": "The beams still in the running after each round; empty if the rule keeps none.",
     "lost": "Whether the probes lost the track, or a sweep of one of several routes found nothing.",
     "kind": "Commands: `beam`, `sweep` or `probe`. Feedback: `report`, `request`, `speed`, `ack`, "
-    "`nack` or `scheduling`. Notices: `grant`, `hold` or `outcome`. "
+    "`nack` or `scheduling`. Notices: `grant`, `hold`, `outcome` or `pilots`. "
     "Backhaul: `steer`, `spares`, `slots`, `sweep` or `probe` from the manager; `report`, "
     "`silence`, `request`, `speed` or `failure` to it; `retry` both ways. "
     "Configurations: `beam` or `training`.",
@@ -87,6 +87,8 @@ FIELDS = {
     "interferer_route": "The route that this signal was meant for.",
     "interferer_use": "What it was: `data`, `training`, or a packet in the same shared `slot`.",
     "copy": "In a shared slot, which copy of this try it is, from 1.",
+    "uplink": "True if the users send the pilots; otherwise absent.",
+    "backoff_db": "How far below its full power the try is sent; absent if it is not.",
 }
 
 
@@ -147,7 +149,7 @@ EVENTS = {
         "protocol", "A user decides.", f"sweep axis success range_m candidates {_TRUTH}", "lost"
     ),
     "track.probe": _event(
-        "protocol", "Probes are on the air.", "probe user symbols duration_ns", "switch_ns"
+        "protocol", "Probes are on the air.", "probe user symbols duration_ns", "switch_ns uplink"
     ),
     "ssb.sent": _event(
         "protocol",
@@ -191,7 +193,7 @@ EVENTS = {
         "packet",
         "A transmission starts.",
         "packet user attempt duration_ns switch_ns direction trained_by",
-        "mcs copy",
+        "mcs copy backoff_db",
     ),
     "packet.failed": _event(
         "packet",

@@ -12,10 +12,12 @@ from irsnet.common.records import LOST
 from irsnet.results.failures import MTBF, also_requiring, times_s
 from irsnet.results.intervals import TAIL, Interval, Rare, ratio_interval, verdict, wary_burst
 from irsnet.results.latency import Latencies
+from irsnet.results.link import NET_RATE, link_pairs
 from irsnet.results.tally import PERCENTILES, Summary, Tally
 
 MISS_RATIO = "deadline_miss_ratio"
 FAILURE_RATE = "failures_per_ns"
+ENERGY = "transmit_energy_j"
 _COARSE_BITS = 6  # each replication's latencies serve only to measure the spread of the tail
 _NOTABLE_PENDING = 0.05
 _LOWER_LEVELS = 1, 10, 100  # bursts are also measured where so many times the packets lie beyond
@@ -55,31 +57,39 @@ class Pool:
         self._target, self._risk, self._wary = target, tail, wary
         self._least_mtbf_s = least_mtbf_s
         self._once_drawn = list(dict.fromkeys(once_drawn))
-        self._pairs: dict[str, list[tuple[float, float]]] = {}
+        self._pairs: dict[str, dict[int, tuple[float, float]]] = {}  # by figure and replication
         self._tails: list[tuple[Latencies, int, int]] = []
 
     def add(self, tally: Tally) -> None:
         self.tally.add(tally)
-        self.replications += 1
         total = tally.total
-        pairs = {
+        pairs: dict[str, tuple[float, float]] = {
             MISS_RATIO: (total.missed, total.decided),
             "latency_ms.mean": (total.latency_sum_ns / 1e6, total.delivered),
             "throughput_mbps": (total.bits * 1e3, tally.counted_ns),
             "airtime.training": (tally.training_ns, tally.air_ns),
             "training.success_ratio": (total.counters.successes, total.counters.decisions),
             FAILURE_RATE: (total.service.failures, total.service.present_ns),
+            ENERGY: (tally.energy_j(total), tally.runs),
+            **({} if total.link is None else link_pairs(total.link)),
+            **{f"records.{name}.mean": (r.total, r.count) for name, r in tally.records.items()},
         }
         for name, pair in pairs.items():
-            self._pairs.setdefault(name, []).append(pair)
+            self._pairs.setdefault(name, {})[self.replications] = pair
+        self.replications += 1
         self._tails.append(
             (total.latencies.coarse(_COARSE_BITS), total.outcomes[LOST], total.decided)
         )
 
     def pairs(self, name: str) -> Floats | None:
         """Each replication's numerator and denominator of a figure; None if it has no value."""
-        pairs = np.array(self._pairs[name], dtype=float)
+        known = self._pairs.get(name, {})
+        pairs = np.array([known.get(n, (0, 0)) for n in range(self.replications)], dtype=float)
         return pairs if pairs[:, 1].any() else None
+
+    def means(self) -> list[str]:
+        """The figures that are ratios of sums."""
+        return [name for name in self._pairs if name != FAILURE_RATE]
 
     def unseen_burst(self) -> int:
         """The size of the burst of misses that the upper limits allow for, though none was seen."""
@@ -130,11 +140,19 @@ class Pool:
             return Rare.of(pairs, self.burst_packets).interval(burst, self._risk)
         if name == FAILURE_RATE:  # at worst, each miss of an unseen burst is a failure
             return Rare.of(pairs, 1).interval(self._unseen(pairs), self._risk)
+        return self._student(name, pairs)
+
+    def _student(self, name: str, pairs: Floats) -> Interval | None:
+        """Kept to the values that the figure can take. One value alone shows no spread."""
+        signed = name.startswith("records.") or "_db" in name
+        if signed and np.count_nonzero(pairs[:, 1]) < 2:
+            return None
         low, high = ratio_interval(pairs, tail=self._risk)
-        return max(0.0, low), min(1.0, high) if name == "airtime.training" else high
+        share = name in ("airtime.training", "training.success_ratio")
+        return low if signed else max(0.0, low), min(1.0, high) if share else high
 
     def _intervals(self, summary: Summary) -> dict[str, Interval]:
-        intervals = {name: self.interval(name) for name in self._pairs if name != FAILURE_RATE}
+        intervals = {name: self.interval(name) for name in self.means()}
         for name, share in PERCENTILES.items():
             if self.replications > 1 and summary["latency_ms"][name] is not None:
                 intervals[f"latency_ms.{name}"] = self._percentile_interval(share)
@@ -226,6 +244,10 @@ def rules_out(floor: float | None, target: float) -> bool:
     return floor is not None and floor > target
 
 
+def _rounded(difference: float) -> float:
+    return round(float(difference), _DECIMALS) or 0.0  # and not -0.0
+
+
 def versus(pool: Pool, oracle: Pool) -> tuple[Summary, dict[str, list[float]]]:
     """What training costs against the oracle on the same replications, with paired intervals."""
     costs: Summary = {}
@@ -236,17 +258,19 @@ def versus(pool: Pool, oracle: Pool) -> tuple[Summary, dict[str, list[float]]]:
         MISS_RATIO: 1 / max(1, full.decided),
         "throughput_mbps": full_mbps / max(1, full.delivered),
     }
-    for cost, name, more, less in (
+    differences = [
         ("latency_added_ms", "latency_ms.mean", pool, oracle),
         ("miss_ratio_added", MISS_RATIO, pool, oracle),
         ("throughput_lost_mbps", "throughput_mbps", oracle, pool),
-    ):
+        *[("net_rate_lost_bps_hz", NET_RATE, oracle, pool)] * (full.link is not None),
+    ]
+    for cost, name, more, less in differences:
         above, below = more.pairs(name), less.pairs(name)
         costs[cost] = None
         if above is None or below is None:
             continue
         difference = np.divide(*above.sum(axis=0)) - np.divide(*below.sum(axis=0))
-        costs[cost] = round(float(difference), _DECIMALS)
+        costs[cost] = _rounded(difference)
         if len(above) != len(below) or len(above) < 2:
             continue
         low, high = ratio_interval(above, below)
@@ -254,7 +278,7 @@ def versus(pool: Pool, oracle: Pool) -> tuple[Summary, dict[str, list[float]]]:
             burst = pool.unseen_burst() if name == MISS_RATIO else pool.burst_packets
             unseen = -math.log(TAIL) * burst * packet_weights[name]
             low, high = min(low, costs[cost] - unseen), max(high, costs[cost] + unseen)
-        intervals[f"versus_oracle.{cost}"] = [round(low, _DECIMALS), round(high, _DECIMALS)]
+        intervals[f"versus_oracle.{cost}"] = [_rounded(low), _rounded(high)]
     costs["throughput_lost_ratio"] = (
         costs["throughput_lost_mbps"] / full_mbps if full_mbps else None
     )

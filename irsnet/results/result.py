@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from irsnet.common.errors import InputError
-from irsnet.results import folder, summary_text, wording
+from irsnet.results import folder, link_text, summary_text, wording
 from irsnet.results.as_yaml import write_as_dict
 from irsnet.results.display import Displayed, View, frame
 from irsnet.results.tally import Summary
@@ -16,6 +16,8 @@ from irsnet.results.tally import Summary
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
+
+AS_WRITTEN = "as_written"
 
 # Where results were saved, or else what writes them into an empty folder.
 Source = Path | Callable[[Path], object] | None
@@ -60,15 +62,37 @@ class Result(_Stored):
 
 
 class Comparison(_Stored, dict[str, Summary]):
-    """Each variant's summary, by name."""
+    """Each variant's summary, by name.
+
+    Where a plugin's name stands for the scenario as written, `as_written` still finds that row.
+    """
+
+    _as_written: str | None = None  # the name of that row
 
     def __new__(cls, *_args: Any, **_options: Any) -> Self:
         write_as_dict(cls)  # here, as one that is unpickled skips __init__
         return super().__new__(cls)
 
-    def __init__(self, summaries: Mapping[str, Summary] = {}, source: Source = None) -> None:
+    def __init__(
+        self,
+        summaries: Mapping[str, Summary] = {},
+        source: Source = None,
+        as_written: str | None = None,
+    ) -> None:
         dict.__init__(self, summaries)
         self._remember(source)
+        self._as_written = as_written
+
+    def __missing__(self, name: str) -> Summary:
+        if name != AS_WRITTEN or self._as_written is None:
+            raise KeyError(name)
+        return self[self._as_written]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            return default
 
     def to_pandas(self) -> "pd.DataFrame":
         """Each variant's figures and intervals, a row a variant."""
@@ -79,14 +103,18 @@ class Comparison(_Stored, dict[str, Summary]):
             [name, *(cell.replace("\n", " ") for cell in summary_text.variant_cells(name, own)[1:])]
             for name, own in self.items()
         ]
+        headers, more = link_text.by_variant(self, " ")
+        for row, cells in zip(rows, more, strict=False):
+            row += cells[1:]
         notes = [
-            "The last two columns are against the oracle. Means cover delivered packets only, and "
-            "brackets hold 95% intervals.",
+            "Added latency and lost throughput are against the oracle. Means cover delivered "
+            "packets only, and brackets hold 95% intervals.",
             *(f"{name}: {text}" for name, own in self.items() if (text := wording.verdict(own))),
             *summary_text.all_rest_on(self),
             *summary_text.shared_assumptions(self),
         ]
-        return View(summary_text.shared_subtitle(self), summary_text.VARIANT_HEADERS, rows, notes)
+        headers = [*summary_text.VARIANT_HEADERS, *headers[1:]]
+        return View(summary_text.shared_subtitle(self), headers, rows, notes)
 
 
 def open_run(place: Path) -> Result:

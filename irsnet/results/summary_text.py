@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from irsnet.results import rare_text
+from irsnet.results import link_text, rare_text
 from irsnet.results.failures import MTBF
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import (
@@ -123,7 +123,11 @@ def tiles(summary: Summary) -> list[tuple[str, str, str]]:
         p99,
         tile("Throughput, Mbit/s", "throughput_mbps", "delivered payload"),
         tile("Training airtime", "airtime.training", effort, percent),
-        tile("Beam success", "training.success_ratio", "of sweeps' decisions", percent),
+        tile("Beam success", "training.success_ratio", "of the beams chosen", percent),
+        *(
+            (title, value, ends and f"95%: {ends}")
+            for title, value, ends in link_text.rows(summary)
+        ),
     ]
 
 

@@ -12,10 +12,13 @@ from irsnet.common.records import (
     OUTCOMES,
     ApCounters,
     Cause,
+    LinkSums,
+    Recorded,
     TrainingCounters,
     UserCounters,
 )
 from irsnet.results.latency import Latencies
+from irsnet.results.link import add_link, link_figures, link_from_data
 from irsnet.results.service import Rows, Service
 
 Summary = dict[str, Any]
@@ -49,6 +52,7 @@ class Share:
     longest_latency_ns: int = 0
     service: Service = field(default_factory=Service)
     counters: UserCounters = field(default_factory=UserCounters)
+    link: LinkSums | None = None  # if its beams were observed
 
     @property
     def delivered(self) -> int:
@@ -82,6 +86,7 @@ class Share:
         add_into(self, other)
         add_into(self.service, other.service)
         add_into(self.counters, other.counters)
+        self.link = add_link(self.link, other.link)
         self._count(other.outcomes, other.causes)
         self.latencies.add(other.latencies.values_ns, other.latencies.counts)
         for name, count in other.routes.items():
@@ -150,6 +155,8 @@ class Tally(TrainingCounters):
     oracle: bool = False
     counted_ns: int = 0
     aps: dict[str, ApCounters] = field(default_factory=dict)  # if they have names
+    records: dict[str, Recorded] = field(default_factory=dict)
+    runs: int = 0
 
     @property
     def air_ns(self) -> int:
@@ -166,6 +173,12 @@ class Tally(TrainingCounters):
             self.triggers[name] = self.triggers.get(name, 0) + count
         for name, counters in other.aps.items():
             add_into(self.aps.setdefault(name, ApCounters()), counters)
+        for name, record in other.records.items():
+            add_into(self.records.setdefault(name, Recorded()), record)
+
+    def energy_j(self, share: Share) -> float:
+        """The APs' training is no one user's."""
+        return share.counters.energy_j + (share is self.total) * self.training_energy_j
 
     def figures(self, share: Share) -> Summary:
         """A user's data and switching are its own. The rest of the airtime is everyone's."""
@@ -187,6 +200,8 @@ class Tally(TrainingCounters):
                 "sweeps": self.sweeps if share is self.total else own.decisions,
                 "success_ratio": 1.0 if self.oracle else ratio(own.successes, own.decisions),
             },
+            "transmit_energy_j": ratio(self.energy_j(share), self.runs),
+            **({} if share.link is None else {"link": link_figures(share.link)}),
         }
 
     def summary(self) -> Summary:
@@ -199,6 +214,11 @@ class Tally(TrainingCounters):
         }
         if self.aps:
             figures["aps"] = {name: {"airtime": self._airtime(ap)} for name, ap in self.aps.items()}
+        if self.records:
+            figures["records"] = {
+                name: {"mean": ratio(record.total, record.count), "count": record.count}
+                for name, record in sorted(self.records.items())
+            }
         return figures
 
     def _airtime(self, ap: ApCounters) -> dict[str, float]:
@@ -220,11 +240,13 @@ class Tally(TrainingCounters):
                 "causes": data["causes"] + [0] * (len(Cause) - len(data["causes"])),  # later ones
                 "service": Service(**data["service"]),
                 "counters": UserCounters(**data["counters"]),
+                "link": link_from_data(data.get("link")),
             }
             return Share(**data | parts)
 
         users = {name: share(user) for name, user in data["users"].items()}
         shares: Summary = {"total": share(data["total"]), "users": users}
         aps = {name: ApCounters(**counters) for name, counters in data.get("aps", {}).items()}
-        shares["aps"] = aps
+        records = {name: Recorded(**sums) for name, sums in data.get("records", {}).items()}
+        shares |= {"aps": aps, "records": records}
         return cls(**data | shares)

@@ -17,7 +17,7 @@ from irsnet.common.units import NEVER_NS
 from irsnet.results.failures import MTBF
 from irsnet.results.intervals import TAIL, Interval, ratio_interval, weighted_interval
 from irsnet.results.latency import Latencies
-from irsnet.results.pool import FAILURE_RATE, MISS_RATIO, Pool, rules_out
+from irsnet.results.pool import ENERGY, FAILURE_RATE, MISS_RATIO, Pool, rules_out
 from irsnet.results.tally import Summary, Tally
 from irsnet.results.window import EpisodeTally
 
@@ -28,7 +28,6 @@ _LATENCY_BITS = 10
 _FEW_EPISODES = 15
 _OUTLASTING_SHARE = 0.1
 _PENDING_SHARE = 0.05
-_RATIOS = "latency_ms.mean", "throughput_mbps", "airtime.training", "training.success_ratio"
 # A maximum cannot be weighted, and the edges of a window cut short what the others measure.
 _UNKNOWN = "max_consecutive_misses", "availability", "age_ms", "beam_recovery", "interruptions"
 
@@ -90,8 +89,7 @@ class WeightedPool(Pool):
         if name == FAILURE_RATE:
             return self._failure_rates(pairs)
         if name != MISS_RATIO:
-            low, high = ratio_interval(pairs, tail=self._risk)
-            return max(0.0, low), min(1.0, high) if name in _RATIOS[2:] else high
+            return self._student(name, pairs)
         if not pairs[:, 0].any():
             return 0.0, self.unforced_limit()
         low, high = weighted_interval(pairs, self._risk)
@@ -151,7 +149,7 @@ class WeightedPool(Pool):
         tally = scaled(self.tally, self._offered / (sum(self.tally.total.outcomes) or 1))
         tally.counted_ns = tally.counted_ns or 1
         summary = {"replications": self.replications, **_known(tally.summary(), self._offered)}
-        each = {name: self.interval(name) for name in (MISS_RATIO, *_RATIOS)}
+        each = {name: self.interval(name) for name in self.means() if name != ENERGY}
         summary["intervals"] = {name: list(ends) for name, ends in each.items() if ends}
         summary["assumptions"] = self.doubts()
         if self._target is not None:
@@ -224,6 +222,7 @@ def _known(figures: Summary, offered: int) -> Summary:
     """With None for what episodes cannot tell."""
     for name in _UNKNOWN:
         figures[name] = dict.fromkeys(figures[name]) if isinstance(figures[name], dict) else None
+    figures[ENERGY] = None  # it is that of a whole run
     figures["latency_ms"]["max"], figures["packets"]["offered"] = None, offered
     return figures
 
@@ -241,7 +240,7 @@ def scaled(sums: T, factor: float) -> T:
         parts = {name: scaled(part, factor) for name, part in sums.items()}
     elif isinstance(sums, list):
         parts = [part * factor for part in sums]
-    elif not isinstance(sums, bool):
+    elif not (sums is None or isinstance(sums, bool)):
         parts = parts * factor
     result: T = parts
     return result

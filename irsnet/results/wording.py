@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from irsnet.common.errors import spelt
+from irsnet.common.units import FLOOR_DB
 from irsnet.results import rare_text
 
 ABSENT = "–"
 _MTBF = "mean_time_between_failures_s"
 _SPANS_S = ("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1)
-_NOT_FIGURES = ("intervals", "assumptions", "design")
+_NOT_FIGURES = ("intervals", "assumptions", "rare.design")
 
 
 def is_named(figure: str) -> bool:
@@ -19,13 +20,24 @@ def is_named(figure: str) -> bool:
     return of_an_ap or figure.startswith(("training.triggers.", "routes."))
 
 
+def is_optional(figure: str) -> bool:
+    """Whether only some runs have that figure, which has no value in the others."""
+    return figure.startswith(("link.", "records."))
+
+
+def decibels(value: float | None) -> str:
+    if value is None:
+        return ABSENT
+    return "no signal" if value <= FLOOR_DB else f"{value:z.2f}"
+
+
 def number(value: float | None) -> str:
     """Three significant digits."""
     if value is None:
         return ABSENT
     if value and abs(value) < 1e-3:
         return f"{value:.2e}".replace("e-0", "e-")
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:z.3g}"
 
 
 def count(value: float | None) -> str:
@@ -68,19 +80,22 @@ def percent(share: float | None) -> str:
 
 
 def figure(summary: dict[str, Any], name: str) -> Any:
-    """A figure by its dotted name."""
+    """A figure by its dotted name; None if the summary lacks it."""
+    value: Any = summary
     for part in name.split("."):
-        summary = summary[part]
-    return summary
+        value = None if value is None else value.get(part)
+    return value
 
 
 def flattened(summary: dict[str, Any], above: str = "") -> dict[str, Any]:
     """Every figure under its dotted name."""
     row: dict[str, Any] = {}
     for name, value in summary.items():
-        if isinstance(value, dict) and name not in _NOT_FIGURES:
+        if above + name in _NOT_FIGURES:
+            continue
+        if isinstance(value, dict):
             row |= flattened(value, f"{above}{name}.")
-        elif name not in _NOT_FIGURES:
+        else:
             row[above + name] = value
     return row
 

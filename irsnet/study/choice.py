@@ -7,23 +7,34 @@ from typing import Self
 from irsnet.common.arrays import Floats
 from irsnet.results.failures import MTBF, judged
 from irsnet.results.intervals import Interval, Rare, ratio_interval
+from irsnet.results.link import NET_RATE
 from irsnet.results.pool import MISS_RATIO, Pool, rules_out
 from irsnet.results.tally import PERCENTILES, Summary
 from irsnet.results.wording import figure, tail
 from irsnet.scenario.schema.model import Scenario
 from irsnet.scenario.schema.study import HEADLINES, Study
-from irsnet.study.grid import Point, required_of, sought
+from irsnet.study.grid import Grid, Point, required_of, sought
 
 TRAINING = "airtime.training"
 SUCCESS = "training.success_ratio"
-MORE_IS_BETTER = ("throughput_mbps", SUCCESS, MTBF)
+MORE_IS_BETTER = (
+    "throughput_mbps",
+    SUCCESS,
+    MTBF,
+    "link.rate_bps_hz",
+    NET_RATE,
+    "link.snr_db.mean",
+)
 
 
-def objective(study: Study, required: bool) -> str:
+def objective(study: Study, grid: Grid) -> str:
     if sought(study) is not None:
         return MISS_RATIO
-    limited = bool({MISS_RATIO, MTBF} & study.limits.keys()) or required
-    return study.optimize or (TRAINING if limited else MISS_RATIO)
+    limited = bool({MISS_RATIO, MTBF} & study.limits.keys() or grid.required)
+    if study.optimize or limited:
+        return study.optimize or TRAINING
+    has_traffic = grid.custom.traffic or any(group.traffic for group in grid.base.users.values())
+    return NET_RATE if grid.observed and not has_traffic else MISS_RATIO
 
 
 def limits_of(scenario: Scenario, study: Study) -> dict[str, float]:

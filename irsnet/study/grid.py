@@ -147,6 +147,7 @@ class Grid:
         self.left_out: list[dict[str, Any]] = []
         self.required: set[str] = set()  # the figures that any point's `requirement` limits
         self.always_required = True
+        self.observed = False  # whether any point has `[observe]`
         self._advised: dict[str, list[Point]] = {}
         self._check_size()
         for key in axes:
@@ -258,6 +259,7 @@ class Grid:
         self.points.append(point)
         self.required |= required_of(scenario).keys()
         self.always_required &= bool(required_of(scenario))
+        self.observed |= scenario.observe is not None
         advice += remarks
         for message in dict.fromkeys(advice):
             self._advised.setdefault(printable(message), []).append(point)

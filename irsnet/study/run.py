@@ -80,6 +80,9 @@ def conduct(
         raise InputError(
             f"nothing says what {key} must meet. Set requirement.miss_ratio, or give {limit}."
         )
+    for name in (study.optimize or "", *study.limits):
+        if name.startswith("link.") and not grid.observed:
+            raise InputError(f"{name}: nothing measures it. Set observe.period_ms.")
     for line in (*wording.left_out(grid.left_out), *wording.few(grid.warnings(), "warnings")):
         warn(line)
     with layout.claimed(out):

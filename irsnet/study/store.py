@@ -29,7 +29,8 @@ def encode(key: str, replication: int, result: Tally | Design) -> bytes:
         data["design"] = result.to_data()
     else:
         data["tally"] = replace(result, users={}).to_data()
-    return gzip.compress(orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY), 3, mtime=0)
+    text = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+    return gzip.compress(text, 3, mtime=0)
 
 
 class Store:

@@ -9,8 +9,9 @@ from typing import Any
 
 from irsnet.common.printable import printable, spreadsheet_text
 from irsnet.results.failures import MTBF
+from irsnet.results.pool import ENERGY
 from irsnet.results.tally import Summary, Tally
-from irsnet.results.wording import flattened, is_named
+from irsnet.results.wording import flattened, is_named, is_optional
 from irsnet.scenario.schema.study import HEADLINES
 from irsnet.study.values import Plain, shown
 
@@ -28,7 +29,7 @@ def pooled(summary: Summary) -> Row:
     row: Row = {}
     for name, value in flattened(summary).items():
         row[name] = " ".join(value) if isinstance(value, list) else value
-        if name in HEADLINES:
+        if name in HEADLINES or (name.startswith("records.") and name.endswith(".mean")):
             row[f"{name}.low"], row[f"{name}.high"] = summary["intervals"].get(name, (None, None))
     return row
 
@@ -42,6 +43,10 @@ def filled(row: Row, columns: Iterable[str]) -> Row:
     """In a row that has figures, a trigger that never fired or a route that was absent has 0."""
     zero = None if row.get("packets.offered") is None else 0
     return {name: row.get(name, zero if is_named(name) else None) for name in columns}
+
+
+def is_optional_figure(column: str) -> bool:
+    return is_optional(column) and not column.endswith((".low", ".high"))
 
 
 def named(rows: Iterable[Row]) -> list[str]:
@@ -87,6 +92,8 @@ def write(csv_path: Path, parquet_path: Path, types: dict[str, type], rows: Iter
 
 
 def _release(column: str) -> int:
+    if is_optional(column) or column.startswith(ENERGY):
+        return 4
     if column in _OF_SHARED_AIR or (column.startswith("aps.") and is_named(column)):
         return 3
     return 2 if column.startswith(_NEWEST) else column.startswith(_LAST)

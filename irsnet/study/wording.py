@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from irsnet.common.errors import spelt
+from irsnet.results.link import NET_RATE
 from irsnet.results.pool import MISS_RATIO
 from irsnet.results.tally import Summary
 from irsnet.results.wording import number, percent, proviso
@@ -73,7 +74,7 @@ def cell(row: dict[str, Any], name: str) -> str:
         return str(row.get(name) or "failed").replace("_", " ")
     if name == "replications":
         return f"{row[name]:,}"
-    return estimate(name, row[name], row.get(f"{name}.low"), row.get(f"{name}.high"))
+    return estimate(name, row.get(name), row.get(f"{name}.low"), row.get(f"{name}.high"))
 
 
 def heading(summary: Summary) -> str:
@@ -99,7 +100,8 @@ def columns(summary: Summary) -> list[str]:
 def figures(summary: Summary) -> list[str]:
     """Those that the question names, after the two that every study trades."""
     best = summary["optimize"] or MISS_RATIO
-    return list(dict.fromkeys((MISS_RATIO, TRAINING, best, *summary["limits"])))
+    observed = [NET_RATE] * summary.get("observed", False)
+    return list(dict.fromkeys((MISS_RATIO, TRAINING, best, *summary["limits"], *observed)))
 
 
 def goal(summary: Summary) -> str:

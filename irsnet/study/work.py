@@ -46,7 +46,7 @@ class Work:
     def __init__(self, grid: Grid, study: Study, store: Store, engine: Engine) -> None:
         self._grid, self._study, self._store = grid, study, store
         self.runner = Runner(grid, store, engine)
-        self._objective = objective(study, bool(grid.required))
+        self._objective = objective(study, grid)
         self._looks = [Look(grid.base.replications)] * len(grid.points)  # the last at each point
         self._fresh = range(FIRST_FRESH, FIRST_FRESH + grid.base.replications)
         self._axes = {key: list(map(plain, values)) for key, values in grid.axes.items()}
@@ -166,6 +166,7 @@ class Work:
         tables.write(*layout.staged(out, layout.RESULTS), types, rows)
         singles = {name: types[name] for name in self._axes} | {"replication": int}
         singles |= {name: types[name] for name in tables.blank() | named}
+        singles |= {name: types[name] for name in types if tables.is_optional_figure(name)}
         singles |= {"weight": float} if self._episodes else {}
         tables.write(*layout.staged(out, layout.REPLICATIONS), singles, self._singles())
         return rows
@@ -188,6 +189,7 @@ class Work:
             "smallest": self._study.smallest,
             "limits": self._limits(),
             "for_each": self._study.for_each,
+            "observed": grid.observed,
             "best": best,
             "left_out": grid.left_out,
             "failures": [

@@ -1,6 +1,8 @@
 """The Gymnasium environment is the simulator itself, seen from the AP."""
 
+import gc
 import runpy
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -10,6 +12,7 @@ from support import ROOT, still
 
 import irsnet
 import irsnet.rl
+from irsnet.protocol.network import Network
 from irsnet.scenario.plugins import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -34,8 +37,53 @@ def play(env, policy, seed):
 
 
 @pytest.mark.filterwarnings("error")
-def test_it_passes_gymnasium_s_checks():
-    check_env(make().unwrapped)
+@pytest.mark.parametrize(
+    ("scenario", "observed", "actions"), [("warehouse", (5, 9), 5), ("hall", (8, 3, 10), 32)]
+)
+def test_it_passes_gymnasium_s_checks(scenario, observed, actions):
+    env = make(scenario, render_mode=None).unwrapped
+    check_env(env)
+    assert (env.observation_space.shape, env.action_space.shape) == (observed, (actions,))
+
+
+def test_unseeded_environments_differ_and_seeded_ones_repeat():
+    envs = gymnasium.make_vec("irsnet.rl:Retraining-v0", 2)
+
+    def swept(seed):
+        envs.reset(seed=seed)
+        return envs.step(np.full((2, 5), irsnet.rl.SWEEP))[0]
+
+    one, other = swept(None)
+    assert (one != other).any()
+    assert (swept(3) == swept(3)).all()
+
+
+def test_finished_episodes_are_freed():
+    env = make()
+    gc.disable()  # as if each had lasted long enough to be old
+    try:
+        for _ in range(11):
+            env.reset()
+        assert sum(type(thing) is Network for thing in gc.get_objects()) <= 5
+    finally:
+        gc.enable()
+
+
+def test_an_agent_that_hands_over_keeps_a_user_whom_a_shadow_would_cut_off():
+    cut = {"outages.cut": {"link": "ap_user", "start_s": 0.05, "end_s": 1, "loss_db": 150}}
+    flow = {"model": "periodic", "period_ms": 1, "offset_ms": 0.5}
+    changes = {"channel.direct": True, "users.u.traffic": flow, "duration_s": 0.1, "warmup_s": 0.01}
+    env = make(still(changes | cut | {"ap.power_dbm": -10, "ap.facing_deg": 270}), step_ms=1)
+    assert env.unwrapped.routes == ["irs", "direct"]
+
+    def policy(observation, hands_over):
+        known = dict(zip(irsnet.rl.ROUTE_FEATURES, observation[0].T, strict=True))
+        sweeps = irsnet.rl.SWEEP * (1 - known["has_beam"]) * (1 - known["busy"])
+        return [*sweeps, 2 - (hands_over and known["failures"][1] > 0)]
+
+    staying, moving = (play(env, partial(policy, hands_over=way), 1)[1] for way in (False, True))
+    assert (staying["packets"]["lost"], moving["packets"]["lost"]) == (50, 1)
+    assert moving["handovers"] == 1
 
 
 def test_rewards_sum_to_the_summary_and_the_policy_does_the_same_as_a_manager():
@@ -65,8 +113,8 @@ def test_an_agent_sees_an_outage_only_once_the_ap_does():
 
 
 def test_bad_input():
-    with pytest.raises(irsnet.InputError, match="several"):
-        make("hall")
+    with pytest.raises(irsnet.InputError, match="render_mode"):
+        irsnet.rl.Retraining(render_mode="human")
     with pytest.raises(irsnet.InputError, match="cannot sweep by 'oracle'"):
         make(overrides={"training.scheme": "oracle"})
     (env := make().unwrapped).reset()

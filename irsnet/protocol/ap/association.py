@@ -84,10 +84,10 @@ class Association:
                 ap.steer(order)
             case Spares(user, number, spares) if number > self._reserved[user]:
                 self._reserved[user], self.serving[user].stations[user].spares = number, spares
-            case Retry(_, packet, ap_number, spare):
+            case Retry(_, packet, ap_number, spare, power):
                 # With no beam of its own it is for whoever serves the user, which may have changed.
                 ap = self.serving[packet.user] if spare is None else self._aps[ap_number]
-                ap.take_retry(packet, spare)
+                ap.take_retry(packet, spare, power)
             case Silence(_, Packet() as packet):
                 self._listener.dropped(packet, "backhaul")
             case SlotBeams():

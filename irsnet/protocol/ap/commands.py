@@ -81,7 +81,7 @@ class Commander:
         self._listener.switch(booking.user, self._route, booking.begin_ns, booking.start_ns)
         return booking.start_ns - self.switch_ns, booking.beam
 
-    def training_ready_ns(self, symbols: int) -> int:
+    def training_ready_ns(self, symbols: int, uplink: bool = DOWN) -> int:
         """When training that is commanded now could start. It leaves time for all retries."""
         at_ns, link, bits = now_ns(self._env), self._link, self._training_bits(symbols)
         ready_ns = at_ns + self._settings.frame.prepare_ns
@@ -92,7 +92,7 @@ class Commander:
             ready_ns = link.settings.last_copy_ns(sent_ns, bits, self._air_ns)
         if (nr := self._settings.nr) is None:
             return ready_ns
-        return nr.places(DOWN, 1).first(ready_ns + self.switch_ns)[0] - self.switch_ns
+        return nr.places(uplink, 1).first(ready_ns + self.switch_ns)[0] - self.switch_ns
 
     def find_burst(self, places: Places, earliest_ns: int, *, first: bool) -> Booking:
         """The command's size is settled by then, so only a first burst can add a step to it."""

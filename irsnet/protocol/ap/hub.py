@@ -73,10 +73,10 @@ class Hub:
     def ap_of(self, route: int) -> AccessPoint:
         return self.aps[self._routes[route].ap]
 
-    def lead_ns(self, route: int, symbols: int) -> int:
+    def lead_ns(self, route: int, symbols: int, uplink: bool = False) -> int:
         """How long from now training could start."""
         ap = self.ap_of(route)
-        ready_ns = ap.commanders[route].training_ready_ns(symbols)
+        ready_ns = ap.prober.ready_ns(route, symbols, uplink)
         return ready_ns - now_ns(self._env) + self._backhauls[ap.number].lead_ns()
 
     def show(self, showing: Showing, earliest_ns: int, on_report: OnReport | None) -> Probe:
@@ -87,7 +87,7 @@ class Hub:
             others_ns = (end_ns for other, end_ns in swept_ns.items() if other != ap.number)
             earliest_ns = max([earliest_ns, *others_ns])
         if (backhaul := self._backhauls[ap.number]).is_remote:
-            lead_ns = self.lead_ns(showing.route, len(showing.beams))
+            lead_ns = self.lead_ns(showing.route, len(showing.beams), showing.uplink)
             earliest_ns = max(earliest_ns, now_ns(self._env) + lead_ns)
             ordered = backhaul.send(ProbeOrder(-1, showing))
         probe = ap.prober.show(showing, earliest_ns, on_report, ordered)
@@ -102,6 +102,7 @@ class Hub:
         snr: float | None,
         source: int | None,
         reason: str,
+        power: float,
     ) -> None:
         """A beam of another AP hands the user over to that."""
         if aim is not None and len(self.aps) > 1:
@@ -109,7 +110,8 @@ class Hub:
             client.ap = self._routes[beam.route].ap
         trained_by = client.reported_on if source is None else source
         head = client.number, next(self._numbers), client.ap
-        client.steering = order = Steering(*head, aim, snr, trained_by, reason, source is None)
+        order = Steering(*head, aim, snr, trained_by, reason, source is None, power)
+        client.steering = order
         self._backhauls[client.ap].insist(order, lambda: client.steering is order)
 
     def reserve(self, client: Client, spares: Sequence[Spare]) -> None:
@@ -160,7 +162,8 @@ class Hub:
             ways += client.spares.spares if client.spares else ()
             way = next((way for way in ways if way.at(at_ns).route != packet.route), ways[0])
             ap = self._routes[way.at(at_ns).route].ap
-        self._backhauls[ap].send(Retry(packet.user, packet, ap, way), Silence(packet.user, packet))
+        retry = Retry(packet.user, packet, ap, way, 1.0 if order is None else order.power)
+        self._backhauls[ap].send(retry, Silence(packet.user, packet))
 
     def join(self, user: int) -> None:
         client = self.clients[user]

@@ -12,13 +12,14 @@ import simpy
 
 from irsnet.common.arrays import Floats
 from irsnet.common.errors import InputError, suggest
+from irsnet.common.units import from_db
 from irsnet.protocol.ap.hub import Client, Hub
 from irsnet.protocol.ap.news import Kind, News
 from irsnet.protocol.ap.probing import OnReport, Probe
 from irsnet.protocol.ap.routes import KnownRoute
 from irsnet.protocol.guard import Guard
 from irsnet.protocol.messages import Aim, Course, Heard, ReduceAll, Showing, Spare, checked_aim
-from irsnet.protocol.ports import TrainingListener
+from irsnet.protocol.ports import Positions, TrainingListener
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.arrays.codebook import Beam, Pattern
@@ -26,6 +27,7 @@ from irsnet.radio.arrays.codebook import Beam, Pattern
 __all__ = ["Ap", "Beam", "KnownRoute", "Spare"]
 
 _PROBE_STEPS = 100  # each makes the calendar longer, so far fewer are allowed at one instant
+_LEAST_POWER_DB = -200
 # The usual type comes first, as a test against an abstract one is slow.
 _NUMBER, _SEVERAL = (float, Real), (list, Iterable)
 
@@ -42,6 +44,7 @@ class Ap:
         rng: np.random.Generator,
         listener: TrainingListener,
         guard: Guard | None,
+        positions: Positions | None,
     ) -> None:
         self.env = env
         self.rng = rng
@@ -49,7 +52,7 @@ class Ap:
         self.symbol_ns, self.pilot_samples = air.symbol_ns, air.pilot_samples
         self.gain_jitter_db = air.gain_jitter_db
         self._hub, self._air = hub, air
-        self._listener = listener
+        self._listener, self._positions = listener, positions
         self._clients = {client.name: client for client in hub.clients}
         self._route_numbers = {name: number for number, name in enumerate(self.routes)}
         self._numbers = itertools.count(1)
@@ -65,6 +68,22 @@ class Ap:
     def present(self, user: str) -> bool:
         return self._client(user).present
 
+    def position(self, user: str) -> Floats | None:
+        """The latest [x, y, z] from `[positioning]`, in metres. None while the user is absent."""
+        client, positions = self._client(user), self._positioning("position")
+        return positions.latest_m(client.number) if client.present else None
+
+    def position_ns(self) -> int:
+        """When those positions were measured."""
+        return self._positioning("position_ns").measured_ns()
+
+    def _positioning(self, method: str) -> Positions:
+        if self._positions is None:
+            raise InputError(
+                f"ap.{method}: the scenario has no [positioning]. Set positioning.error_m."
+            )
+        return self._positions
+
     def _client(self, user: str) -> Client:
         if not isinstance(user, str) or user not in self._clients:
             hint = suggest(str(user), self._clients)
@@ -78,6 +97,7 @@ class Ap:
         *,
         reduce: Callable[[Heard], Any] | None = None,
         on_report: OnReport | None = None,
+        uplink: bool = False,
         reduce_all: ReduceAll | None = None,
         earliest_ns: int = 0,
         sweep: int | None = None,
@@ -90,7 +110,8 @@ class Ap:
         """Show beams of one route to those users, a symbol each, and hear their reports.
 
         `reduce` runs at each user, and gives a short value to report in place of what it heard.
-        `on_report` is called as each report arrives, or with None once it cannot.
+        `on_report` is called as each report arrives, or with None once it cannot. With `uplink`,
+        the users send the pilots and the AP measures them, so nothing is reported over the air.
 
         The rest serves the built-in managers. `reduce_all` is a quicker `reduce`, on the powers of
         all users as rows, and a `Choice` that it gives is held against the truth. A `sweep` may
@@ -116,12 +137,23 @@ class Ap:
             since_ns=since_ns,
             candidates=candidates,
             in_ssb=in_ssb,
+            uplink=bool(uplink),
         )
+        if uplink and len(showing.users) > (most := self._air.most_uplink_pilots):
+            raise InputError(
+                f"ap.probe: a symbol has room for the uplink pilots of {most:,} users, one for "
+                "each of its samples. Probe them in groups."
+            )
         return self._hub.show(showing, earliest_ns, on_report)
 
-    def lead_ns(self, route: str, symbols: int) -> int:
+    def lead_ns(self, route: str, symbols: int, *, uplink: bool = False) -> int:
         """How long from now a probe of that many symbols could start, on idle air."""
-        return self._hub.lead_ns(self._route(route), symbols)
+        return self._hub.lead_ns(self._route(route), symbols, bool(uplink))
+
+    def uplink_ratio(self, user: str, route: str) -> float:
+        """How many times as strong that user's pilots are as those of that route's AP."""
+        station = self._hub.aps[0].stations[self._client(user).number]
+        return station.flow.uplink_ratios[self._route(route)]
 
     def slack_ns(self, route: str, *, retries: bool = True) -> float:
         """How long a probe that is asked for now may last, and leave every packet its tries.
@@ -152,23 +184,30 @@ class Ap:
         beam: Aim | Course | None,
         *,
         snr: float | None = None,
+        power_db: float = 0.0,
         source: int | None = None,
         reason: str = "manager",
     ) -> None:
         """Data uses that beam from now on. It may be a function of the time, or None for no data.
 
-        `snr` starts link adaptation afresh. The trace shows `source`, the number of the probe
-        behind the beam, and the `reason` if the route changes. With no source, the statistics
-        take this for the user's choice, from its latest report.
+        `snr` starts link adaptation afresh, and is that at the AP's full power. Whoever sends the
+        data does so at `power_db` against its own full power. The trace shows `source`, the number
+        of the probe behind the beam, and the `reason` if the route changes. With no source, the
+        statistics take this for the user's choice, from its latest report.
         """
         self._count(1)
         client = self._client(user)
         if snr is not None and not (isinstance(snr, _NUMBER) and 0 <= snr < math.inf):
             raise InputError(f"ap.steer: snr is a ratio of powers, not dB, and cannot be {snr!r}.")
+        if not (isinstance(power_db, _NUMBER) and _LEAST_POWER_DB <= power_db <= 0):
+            raise InputError(
+                f"ap.steer: power_db is against the full power, so give {_LEAST_POWER_DB} to 0, "
+                f"not {power_db!r}."
+            )
         if type(beam) is not Beam and beam is not None and not callable(beam):
             checked_aim(beam)
         if client.present:
-            self._hub.steer(client, beam, snr and float(snr), source, reason)
+            self._hub.steer(client, beam, snr and float(snr), source, reason, from_db(power_db))
 
     def reserve(self, user: str, spares: Iterable[Aim | Course | Spare]) -> None:
         """Beams on other routes, the best first, for retransmissions as `routing.retry` says."""
@@ -212,6 +251,14 @@ class Ap:
         if route is not None:
             self._route(route)
         self._listener.noted(str(text), None if user is None else self._client(user).number, route)
+
+    def record(self, name: str, value: float) -> None:
+        """Count a value of a figure of your own. The summary gives its mean under `records`."""
+        if not (isinstance(name, str) and name.isprintable() and name and "." not in name):
+            raise InputError(f"ap.record: give the figure a name without a dot, not {name!r}.")
+        if not (isinstance(value, (*_NUMBER, np.bool_)) and math.isfinite(value)):
+            raise InputError(f"ap.record: '{name}' takes one finite number, not {value!r}.")
+        self._listener.recorded(name, float(value))
 
     def new_number(self) -> int:
         """A number for a sweep. Sweeps and probes share one series."""

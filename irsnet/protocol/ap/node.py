@@ -52,7 +52,6 @@ from irsnet.protocol.ports import (
 from irsnet.protocol.ranks import Rank
 from irsnet.protocol.settings import AirSettings, ContentionSettings, Flow, MacSettings
 from irsnet.protocol.waiting import Latecomers, Process, now_ns
-from irsnet.radio.arrays.codebook import Beam
 from irsnet.traffic.merge import Arrival
 
 
@@ -126,7 +125,9 @@ class AccessPoint:
             env, air, mac, calendar, sender, ports.radio, ports.notices, ports.configure
         )
         listeners = ports.air_listener, ports.training_listener
-        self.prober = Prober(env, number, air, calendar, commanders, ports.pilots, *listeners)
+        self.prober = Prober(
+            env, number, air, calendar, commanders, ports.pilots, ports.notices, *listeners
+        )
         self._slots: SharedSlots | None = None
 
     def share_slots(self, settings: ContentionSettings, radio: SlotRadio) -> None:
@@ -216,14 +217,15 @@ class AccessPoint:
         others = (spare.at(now_ns(self._env)).route for spare in station.spares)
         return next((route for route in others if route != failed), failed) in self.commanders
 
-    def take_retry(self, packet: Packet, spare: Spare | None) -> None:
+    def take_retry(self, packet: Packet, spare: Spare | None, power: float) -> None:
         """A try that failed on another AP. Unless this one serves the user, it takes that spare."""
         if not (station := self.stations[packet.user]).present:
             self._listener.dropped(packet, "departed")
             return
         if spare is not None and not station.serving:
             station.follow(spare.beam, now_ns(self._env))
-            station.snr = spare.snr and spare.snr * station.power_ratio
+            station.set_power(power)
+            station.snr = station.data_snr(spare.snr)
             station.trained_by = spare.source
         self.scheduler.retry(packet)
 
@@ -240,14 +242,15 @@ class AccessPoint:
         station = self.stations[order.user]
         station.follow(order.aim, now_ns(self._env))
         station.trained_by = order.trained_by
+        station.set_power(order.power)
         if order.snr is not None:
-            station.snr = order.snr * station.power_ratio
+            station.snr = station.data_snr(order.snr)
         self._listener.steered(order.user, station.beam, order.reason)
         if station.beam is None:
             station.entry = 0
         self.scheduler.line_up(station)
         self.grants.resume(station)
-        if order.as_chosen and isinstance(station.beam, Beam):
+        if order.as_chosen:
             self._ports.training_listener.steered(order.user, station.beam, order.trained_by)
 
     def hand_over(self, user: int, other: "AccessPoint") -> None:
@@ -286,4 +289,4 @@ class AccessPoint:
         self.scheduler.forget(station)
         self.grants.close(station)
         station.beam = station.given = station.course = station.snr = None
-        station.spares, station.copies = (), {}
+        station.spares, station.copies, station.power = (), {}, 1.0

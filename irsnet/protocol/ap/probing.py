@@ -1,6 +1,7 @@
 """Shows beams to users, and gathers their reports."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import simpy
@@ -10,8 +11,8 @@ from irsnet.common.records import NO_ROUTE
 from irsnet.protocol.ap.calendar import Booking, Calendar
 from irsnet.protocol.ap.commands import Commander
 from irsnet.protocol.ap.pacing import Pacer
-from irsnet.protocol.messages import Burst, Report, Setting, Showing
-from irsnet.protocol.ports import AirListener, TrainingListener
+from irsnet.protocol.messages import Burst, PilotGrant, Report, Setting, Showing
+from irsnet.protocol.ports import AirListener, SideLink, TrainingListener
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.timing.frame import UP
 from irsnet.protocol.timing.nr_frame import SSB_SWITCH_SYMBOLS
@@ -54,6 +55,7 @@ class Prober:
         calendar: Calendar,
         commanders: dict[int, Commander],
         pilots: Callable[[Sequence[Burst]], Process],
+        notices: SideLink,
         air_listener: AirListener,
         listener: TrainingListener,
     ) -> None:
@@ -64,11 +66,27 @@ class Prober:
         self._calendar = calendar
         self._commanders = commanders
         self._pilots = pilots
+        self._notices = notices
         self._air_listener = air_listener
         self._listener = listener
         # Probes may use the gaps in a sweep, so each kind keeps its own pace.
         self._pacers = {in_sweep: Pacer(settings.burst_symbols) for in_sweep in (False, True)}
         self._gatherings: dict[Showing, _Gathering] = {}
+
+    @property
+    def busy(self) -> bool:
+        """Whether any probe is still to be shown or answered."""
+        return bool(self._gatherings)
+
+    def ready_ns(self, route: int, symbols: int, uplink: bool) -> int:
+        """When training that is asked for now could start. Users must be told to send pilots."""
+        commander, frame = self._commanders[route], self._frame
+        ready_ns = commander.training_ready_ns(symbols, uplink)
+        if not uplink:
+            return ready_ns
+        told_ns = self._notices.settings.latest_ns(now_ns(self._env))
+        sendable_ns = frame.places(UP, 1).first(told_ns + frame.grant_ns - frame.decode_ns)[0]
+        return max(ready_ns, sendable_ns - commander.switch_ns)
 
     def show(
         self,
@@ -86,6 +104,8 @@ class Prober:
         )
         self._listener.booked(bursts)
         confirmed = self._commanders[showing.route].show(bursts, returns)
+        for user in showing.users if showing.uplink else ():
+            self._notices.send_once(PilotGrant(user, showing), 0)
         probe = Probe(self._env, bursts)
         self._gatherings[showing] = _Gathering(probe, len(showing.users), on_report)
         probe.shown = self._env.process(self._send(bursts, confirmed, ordered))
@@ -96,21 +116,19 @@ class Prober:
     ) -> tuple[list[Burst], list[tuple[int, Setting]]]:
         """Reserve the first free air, ahead of all data that is not yet booked."""
         commander, pacer = self._commanders[showing.route], self._pacers[showing.in_sweep]
-        count = len(showing.beams)
+        count, find = len(showing.beams), partial(self._find, commander, showing.uplink)
         gap_ns = self._settings.burst_gap_symbols * self._frame.pilot_step_ns(commander.switch_ns)
-        from_ns = max(earliest_ns, commander.training_ready_ns(count))
+        from_ns = max(earliest_ns, self.ready_ns(showing.route, count, showing.uplink))
         if showing.in_sweep:  # the gaps in another route's sweep are for data
             from_ns = max(from_ns, pacer.end_ns)
         bursts: list[Burst] = []
         returns = []
         for symbols in pacer.bursts(count):
             while symbols:
-                booking, size = self._find(commander, len(symbols), from_ns, first=not bursts)
+                booking, size = find(len(symbols), from_ns, first=not bursts)
                 allowed_ns = pacer.allowed_ns(booking.begin_ns, booking.end_ns, size, gap_ns)
                 if allowed_ns > booking.begin_ns:
-                    booking, size = self._find(
-                        commander, len(symbols), allowed_ns, first=not bursts
-                    )
+                    booking, size = find(len(symbols), allowed_ns, first=not bursts)
                 pacer.add(booking.begin_ns, booking.end_ns, size, gap_ns)
                 returns += commander.book_burst(booking)
                 times_ns = booking.begin_ns, booking.start_ns, booking.end_ns
@@ -120,7 +138,7 @@ class Prober:
         return bursts, returns
 
     def _find(
-        self, commander: Commander, wanted: int, from_ns: int, *, first: bool
+        self, commander: Commander, uplink: bool, wanted: int, from_ns: int, *, first: bool
     ) -> tuple[Booking, int]:
         """The first place for so many symbols, and how many it holds.
 
@@ -128,12 +146,12 @@ class Prober:
         """
         frame, switch_ns = self._frame, commander.switch_ns
         if self._nr is None:
-            places = frame.pilot_places(wanted, switch_ns)
+            places = frame.pilot_places(wanted, switch_ns, uplink)
             return commander.find_burst(places, from_ns, first=first), wanted
-        one = commander.find_burst(frame.pilot_places(1, switch_ns), from_ns, first=first)
+        one = commander.find_burst(frame.pilot_places(1, switch_ns, uplink), from_ns, first=first)
         for size in range(min(wanted, self._nr.most_pilots(one.start_ns, switch_ns)), 1, -1):
             several = commander.find_burst(
-                frame.pilot_places(size, switch_ns), from_ns, first=first
+                frame.pilot_places(size, switch_ns, uplink), from_ns, first=first
             )
             if several.start_ns == one.start_ns:
                 return several, size

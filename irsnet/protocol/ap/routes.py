@@ -3,13 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irsnet.common.arrays import Floats
+from irsnet.common.arrays import Complexes, Floats, Point
 from irsnet.common.errors import InputError
 from irsnet.radio.arrays.codebook import AxisName, Beam, Codeword
 from irsnet.radio.arrays.route import Route
@@ -75,8 +78,25 @@ class KnownRoute:
             self._route.number,
         )
 
-    def codeword(self, weights: ArrayLike, vertical: float | None = None) -> Beam:
-        """A weight for each column, or for each element as (rows, columns)."""
+    def beam_at(self, point_m: ArrayLike) -> Beam:
+        """The beam that aims straight at [x, y] or [x, y, z], and focuses there."""
+        x, y, z = _point(point_m)
+        beam, route = self._route.beam_at((x, y, z)), self._route
+        upright = self.rows > 1 or "vertical" in self.axes
+        ap = route.ap_direction if "ap" in self.axes and self.has_surface else None
+        return replace(
+            beam,
+            vertical=beam.vertical if upright else None,
+            ap=ap if self._ap is None else self._ap,
+        )
+
+    def codeword(
+        self, weights: ArrayLike, vertical: float | None = None, *, ap: ArrayLike | None = None
+    ) -> Beam:
+        """A weight for each column, or for each element as (rows, columns).
+
+        `ap` is the AP's own beam toward the surface: a direction, or a weight for each antenna.
+        """
         values = np.array(weights, dtype=complex)
         shapes = (self.columns,), (self.rows, self.columns)
         if values.shape not in shapes:
@@ -86,9 +106,32 @@ class KnownRoute:
             )
         if not (np.abs(values) <= 1 + 1e-6).all():
             raise InputError("route.codeword: nothing can amplify, so keep every |weight| <= 1.")
-        codeword = Codeword("horizontal" if values.ndim == 1 else "panel", values.ravel())
+        if ap is not None and not self.has_surface:
+            raise InputError(
+                f"route.codeword: on '{self.name}' the weights are the AP's own. Leave out ap."
+            )
+        toward, ap_weights = self._ap, None
+        if np.ndim(ap):  # type: ignore[arg-type]
+            ap_weights = self._ap_weights(np.array(ap, dtype=complex))
+        elif ap is not None:
+            toward = _direction("ap", ap)
+        codeword = Codeword(
+            "horizontal" if values.ndim == 1 else "panel", values.ravel(), ap_weights
+        )
         upward = _direction("vertical", vertical)
-        return Beam(None, upward, self._ap, 0.0, self._route.number, codeword)
+        return Beam(None, upward, toward, 0.0, self._route.number, codeword)
+
+    def _ap_weights(self, weights: Complexes) -> Complexes:
+        """Scaled so that the antennas together send the AP's full power."""
+        if self.grid is not None:
+            raise InputError("route.codeword: with nr.surface_beams, ap must be a direction.")
+        size = np.linalg.norm(weights)
+        if weights.shape != (self.ap_antennas,) or not 0 < size < math.inf:
+            raise InputError(
+                f"route.codeword: ap takes a direction, or {self.ap_antennas} finite weights that "
+                "are not all 0."
+            )
+        return np.asarray(weights * (math.sqrt(self.ap_antennas) / size))
 
     def gains(
         self,
@@ -181,7 +224,16 @@ def known_routes(
     ]
 
 
-def _direction(axis: str, value: float | None) -> float | None:
+def _point(point_m: Any) -> Point:
+    with suppress(TypeError, ValueError):
+        values = np.array(point_m, dtype=float)
+        if values.shape in ((2,), (3,)) and np.isfinite(values).all():
+            x, y, z = (*values.tolist(), 0.0)[:3]
+            return x, y, z
+    raise InputError(f"route.beam_at: give [x, y] or [x, y, z] in metres, not {point_m!r}.")
+
+
+def _direction(axis: str, value: Any) -> float | None:
     if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
         raise InputError(f"route.beam: {axis} must be one finite number, not {value!r}.")
     return None if value is None else float(value)

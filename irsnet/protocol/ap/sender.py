@@ -63,7 +63,7 @@ class Sender:
         snr, trained_by = station.snr, station.trained_by
         if packet.tries and (spare := self._spare(station, beam, packet, earliest_ns)):
             beam, trained_by = station.own(spare.at(earliest_ns)), spare.source
-            snr = spare.snr and spare.snr * station.power_ratio
+            snr = station.data_snr(spare.snr)
         return self._offer_on(station, packet, beam, snr, trained_by, now_ns, earliest_ns)
 
     def _chosen_offer(
@@ -197,6 +197,7 @@ class Sender:
             offer.symbols,
             station.version,
             station.sent_ns,
+            station.power,
         )
         station.sent_ns = booking.start_ns
         station.arrived_ns = booking.start_ns if packet is ANY_PACKET else packet.arrival_ns

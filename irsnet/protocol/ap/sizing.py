@@ -97,7 +97,7 @@ class Sizing:
             if mac.outer_loop_step is not None:
                 self._adjust(station, transmission, decoded, mac.outer_loop_step, mac.target_bler)
         if transmission.version == station.version:
-            known = station.snr
+            known, snr = station.snr, snr and snr * (station.power / transmission.power)
             station.snr = snr if known is None else known + ((snr or 0.0) - known) * mac.snr_filter
 
     def _adjust(

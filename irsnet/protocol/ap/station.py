@@ -23,7 +23,7 @@ class Station:
     grant_bits: int  # the largest packet that it has told of, which a configured grant must hold
     grids: Sequence[BeamGrid | None]  # by route: the only beams that its surface can be told
     routes: Container[int]  # of this AP
-    power_ratio: float  # of whoever sends its data, to this AP's
+    power_ratio: float  # the full power of whoever sends its data, over this AP's
     serving: bool  # if not, this AP only repeats tries for it
     present: bool = False
 
@@ -32,6 +32,7 @@ class Station:
     copies: dict[int, Aim] = field(default_factory=dict)  # its latest on each route
     course: Course | None = None  # moves that beam
     choose_route: ChooseRoute | None = None  # the oracle's choice for each try
+    power: float = 1.0  # the share of that full power that the manager allows
     trained_by: int = 0  # the sweep or probe that it came from
     spares: Sequence[Spare] = ()  # the best first
     turned_ns: int = 0  # when the surface was last turned to it with no packet to send
@@ -62,6 +63,14 @@ class Station:
         self.sent_ns, self.failed_ns, self.failures = other.sent_ns, other.failed_ns, other.failures
         self.turns, self.misses, self.waited_ns = other.turns, other.misses, other.waited_ns
 
+    def set_power(self, power: float) -> None:
+        self.snr = self.snr and self.snr * (power / self.power)
+        self.power = power
+
+    def data_snr(self, snr: float | None) -> float | None:
+        """That of its data, on a beam that has this SNR at the AP's full power."""
+        return snr and snr * self.power_ratio * self.power
+
     def count(self, waited_ns: int, missed: bool) -> None:
         self.turns += 1
         self.misses += missed
@@ -87,6 +96,16 @@ class Station:
         assert self.beam is not None
         return self.beam
 
+    def peek(self, t_ns: int) -> Aim | None:
+        """As `beam_at`, but it changes nothing. A course may keep state, so a copy is asked."""
+        if self.course is None:
+            return self.beam
+        return self._showable(checked_aim(copy(self.course)(t_ns), self.course))
+
+    def _showable(self, beam: Aim) -> Aim:
+        grid = self.grids[beam.route]
+        return grid.nearest(beam) if grid is not None and isinstance(beam, Beam) else beam
+
     def follow(self, aim: Aim | Course | None, now_ns: int) -> None:
         self.course = aim if callable(aim) else None
         self.take(checked_aim(aim(now_ns), aim) if callable(aim) else aim)
@@ -102,8 +121,7 @@ class Station:
     def own(self, beam: Aim) -> Aim:
         """A surface turns whenever a beam is not the very object that it shows. So a user keeps
         its object for as long as the beam stays equal, and shares it with nobody."""
-        if (grid := self.grids[beam.route]) is not None and isinstance(beam, Beam):
-            beam = grid.nearest(beam)
+        beam = self._showable(beam)
         if beam != self.copies.get(beam.route):
             self.copies[beam.route] = copy(beam)
         return self.copies[beam.route]

@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from irsnet.common.units import NEVER_NS
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.decoding import Decoding, Snrs
-from irsnet.protocol.medium.ledger import Ledger
+from irsnet.protocol.medium.ledger import Interferer, Ledger
 from irsnet.protocol.medium.luck import Draw
-from irsnet.protocol.messages import ANY_PACKET, Burst, Packet, Reception, Silence, Transmission
+from irsnet.protocol.messages import ANY_PACKET, Packet, Reception, Silence, Transmission
 from irsnet.protocol.settings import AirSettings, Flow, MacSettings
 from irsnet.protocol.waiting import Inbox, now_ns, until
 
@@ -31,8 +31,7 @@ class Failure(Struct, frozen=True):
     draw: float
     on_beam: bool  # whether the surface showed the beam that was meant, and any grant arrived
     noticed: bool
-    interferer: Transmission | Burst | None = None  # the strongest
-    collided: bool = False  # whether most of the interference was from its own shared slot
+    interferer: Interferer | None = None  # the strongest; or of its shared slot, if that gave most
 
 
 _UNSENT = Failure(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, on_beam=False, noticed=False)
@@ -50,6 +49,7 @@ class _Copies(Struct, frozen=True):
 
 class DataListener(Protocol):
     def filled(self, transmission: Transmission) -> None: ...
+    def transmitted(self, transmission: Transmission) -> None: ...
     def grant_ended(self, grant: Transmission) -> None: ...
     def decoded(self, transmission: Transmission, snr: float, sinr: float) -> None: ...
     def failed(self, transmission: Transmission, failure: Failure) -> None: ...
@@ -153,6 +153,7 @@ class Air:
                 wanted_symbols=granted_symbols,
             )
             self._listener.filled(transmission)
+        self._listener.transmitted(transmission)
         if self._shared[transmission.beam.route]:
             self._ledger.add(transmission)
         until(self._env, end_ns).callbacks.append(lambda _: self._reach_ap(transmission))
@@ -176,7 +177,7 @@ class Air:
             self._listener.dropped(packet, "departed")
             return None
         snrs = self._channel.snrs(user, beam, shown, (sent.start_ns + sent.end_ns) * 0.5)
-        sinrs = snrs = snrs * terminal.flow.power_ratios[beam.route]
+        sinrs = snrs = snrs * (sent.power * terminal.flow.power_ratios[beam.route])
         sinr = snr = snrs if type(snrs) is float else self._decoding.equivalent(snrs)
         noise_rise, interferer = 1.0, None
         if self._shared[beam.route]:

@@ -116,11 +116,9 @@ class Channel:
         around += grid.neighbours(around[0])
         return replace(max(around, key=lambda beam: link.snr(beam, t_s, blockage)), ap=best.ap)
 
-    def oracles_snrs(self, user: int, route: int, t_s: float) -> Snrs:
-        """On that beam, in any sub-bands, as if no other surface reflected."""
-        if self.grids[route] is None:
-            return self.links[user].best_snrs(t_s, route=route)
-        snr = self.snr_on(user, Perfect(user, route), t_s)
+    def band_snrs_on(self, user: int, beam: Aim, t_s: float) -> Snrs:
+        """As `snr_on`, in each sub-band if there are any."""
+        snr = self.snr_on(user, beam, t_s)
         return self.links[user].band_snrs() if self.wideband else snr
 
     def best_snr(self, user: int, route: int, t_s: float, blockage: bool = True) -> float:

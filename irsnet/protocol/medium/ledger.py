@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from itertools import groupby, pairwise
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import simpy
@@ -29,9 +29,15 @@ from irsnet.radio.channel.peers import Peers
 _start = attrgetter("start_ns")
 
 
+class Interferer(NamedTuple):
+    route: int
+    sender: int  # a user, or -1 for the route's AP
+    use: Literal["data", "training", "slot"]
+
+
 class Interference(NamedTuple):
     power: Snrs  # over the noise's
-    strongest: Transmission | Burst | None
+    strongest: Interferer | None
 
 
 NO_INTERFERENCE = Interference(0.0, None)
@@ -44,7 +50,8 @@ class _Entry(Struct, eq=False):
     route: int
     what: Transmission | Burst
     sender: int  # a user, or -1 for the AP
-    beam: Beam | None = None  # of data, once it has been asked for: see `Link.pinned`
+    power: float  # as a share of that sender's full power
+    beam: Beam | None = None  # if it has only one, once that has been asked for: see `Link.pinned`
 
 
 class _Piece(NamedTuple):
@@ -77,8 +84,9 @@ class Ledger:
     def _find_peers(self, band: int) -> Peers:
         return Peers(self._links[0].site, self._links[0].blockers, band)
 
-    def add(self, what: Transmission | Burst) -> None:
-        if not self.shared[(entry := self._entry(what)).route]:
+    def add(self, what: Transmission | Burst, sender: int = -1) -> None:
+        """Uplink pilots are added once for each `sender`."""
+        if not self.shared[(entry := self._entry(what, sender)).route]:
             return
         band = self._routes[entry.route].band
         entries = self._entries[band]
@@ -90,13 +98,13 @@ class Ledger:
             entries[:] = [entry for entry in entries if entry.end_ns > needed_ns]
             self._channel.forget(band, needed_ns)
 
-    def _entry(self, what: Transmission | Burst) -> _Entry:
+    def _entry(self, what: Transmission | Burst, sender: int = -1) -> _Entry:
         if isinstance(what, Burst):
-            route, start_ns, sender = what.showing.route, what.first_ns, -1
+            route, start_ns, power = what.showing.route, what.first_ns, 1.0
         else:
-            route, start_ns = what.beam.route, what.start_ns
+            route, start_ns, power = what.beam.route, what.start_ns, what.power
             sender = -1 if self._flows[what.user].access == "downlink" else what.user
-        return _Entry(start_ns, what.end_ns, self._routes[route].ap, route, what, sender)
+        return _Entry(start_ns, what.end_ns, self._routes[route].ap, route, what, sender, power)
 
     def _overlapping(self, ours: _Entry) -> list[_Entry]:
         """Those of other cells. An AP's calendar keeps its own apart."""
@@ -122,9 +130,9 @@ class Ledger:
 
     def _beam(self, entry: _Entry, piece: _Piece) -> Beam:
         """What its AP means."""
-        if isinstance(what := entry.what, Burst):
-            return self._channel.pinned_pilot(what, piece.symbol)
         if entry.beam is None:
+            if isinstance(what := entry.what, Burst):
+                return self._channel.pinned_pilot(what, piece.symbol)
             entry.beam = self._channel.pinned(what)
         return entry.beam
 
@@ -140,18 +148,22 @@ class Ledger:
         return shown
 
     def on_data(self, sent: Transmission) -> Interference:
-        ours = self._entry(sent)
+        return self._on(self._entry(sent), sent.user)
+
+    def _on(self, ours: _Entry, user: int) -> Interference:
+        """What its receiver hears of all others. That is the user, unless the user sends it."""
         total: Snrs = 0.0
         most, strongest = 0.0, None
         for other in self._overlapping(ours):
-            hear = self._at_ap if ours.sender >= 0 else partial(self._at_user, sent.user)
+            hear = self._at_ap if ours.sender >= 0 else partial(self._at_user, user)
             energy: Snrs = 0.0
             for piece in self._pieces(other, ours):
                 energy = energy + (piece.end_ns - piece.start_ns) * hear(other, ours, piece)
-            total = total + energy
+            total = total + (energy := energy * other.power)
             if mean(energy) > most:
-                most, strongest = mean(energy), other.what
-        return Interference(total / (sent.end_ns - sent.start_ns), strongest)
+                use: Any = "training" if isinstance(other.what, Burst) else "data"
+                most, strongest = mean(energy), Interferer(other.route, other.sender, use)
+        return Interference(total / (ours.end_ns - ours.start_ns), strongest)
 
     def _at_user(self, user: int, other: _Entry, ours: _Entry, piece: _Piece) -> Snrs:
         link, t_s = self._links[user], piece.middle_ns * 1e-9
@@ -159,7 +171,7 @@ class Ledger:
             snr = link.snr(self._beam(other, piece), t_s, True, self._shown(piece, other))
             return link.band_snrs() if link.wideband else snr
         sender, cell = self._links[other.sender], link.site.routes[other.route].cell
-        power = self._flows[other.sender].power_ratios[other.route] * cell.gain / cell.antenna_gain
+        power = self._flows[other.sender].uplink_ratios[other.route] * cell.gain / cell.antenna_gain
         ends_m = sender.path.state(t_s)[:3], link.path.state(t_s)[:3]
         gain = self._peers(cell.band).between_users(*ends_m, t_s, self._shown(piece, other) or ())
         return power * sender.antenna_gain * link.antenna_gain * gain
@@ -171,7 +183,7 @@ class Ledger:
         if other.sender >= 0:
             link = self._links[other.sender]
             snr = link.snr(listening, t_s, True, shown)
-            ratio = self._flows[other.sender].power_ratios[ours.route]
+            ratio = self._flows[other.sender].uplink_ratios[ours.route]
             return ratio * (link.band_snrs() if link.wideband else snr)
         listening = self._links[ours.sender].pinned(listening, t_s, ap_too=True)
         peers = self._peers(self._routes[ours.route].band)
@@ -185,6 +197,8 @@ class Ledger:
         ours, users = self._entry(burst), burst.showing.users
         if not (others := self._overlapping(ours)):
             return None
+        if burst.showing.uplink:
+            return np.tile(self._on_uplink_pilots(burst), (len(users), 1))
         pilots = self._channel.pilots(burst)
         starts_ns, ends_ns = np.array(pilots.starts_ns), np.array(pilots.ends_ns)
         total = np.zeros((len(users), len(starts_ns)))
@@ -195,10 +209,21 @@ class Ledger:
             from_ns, until_ns, _ = np.array(pieces).T[..., None]
             overlaps_ns = np.minimum(until_ns, ends_ns) - np.maximum(from_ns, starts_ns)
             shares = overlaps_ns.clip(0) / (ends_ns - starts_ns)  # (pieces, symbols)
-            total += self._at_users(users, other, ours, pieces) @ shares
+            total += self._at_users(users, other, ours, pieces) @ (other.power * shares)
             if other.sender in users:
                 total[users.index(other.sender), shares.any(axis=0)] = np.inf
         return total
+
+    def _on_uplink_pilots(self, burst: Burst) -> list[float]:
+        """The AP hears each symbol through its beam, as it would a packet."""
+        route, user, powers = burst.showing.route, burst.showing.users[0], []
+        for *span_ns, symbol in self._channel.pilots(burst).within(burst.first_ns, burst.end_ns):
+            beam = self._channel.pinned_pilot(burst, symbol)
+            ours = _Entry(
+                span_ns[0], span_ns[1], self._routes[route].ap, route, burst, user, 1, beam
+            )
+            powers.append(mean(self._on(ours, user).power))
+        return powers
 
     def _at_users(
         self, users: Sequence[int], other: _Entry, ours: _Entry, pieces: list[_Piece]

@@ -1,6 +1,7 @@
-"""Training on the air: each symbol sees the channel of its own middle, and the user's noise.
+"""Training on the air: each symbol sees the channel of its own middle, and the receiver's noise.
 
 Interference counts as more noise. It is not coherent with the pilots, so gains nothing from them.
+Users who send uplink pilots share each symbol, on sequences that are orthogonal.
 """
 
 import math
@@ -13,13 +14,15 @@ from irsnet.common.arrays import Complexes, Floats
 from irsnet.common.units import NEVER_NS, NS_PER_S
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.ledger import Ledger
-from irsnet.protocol.messages import Burst, Measurement
-from irsnet.protocol.settings import AirSettings
+from irsnet.protocol.medium.phases import Phases
+from irsnet.protocol.messages import Burst, Measurement, Showing
+from irsnet.protocol.settings import AirSettings, Flow
 from irsnet.protocol.waiting import Inbox, Process, until
 from irsnet.radio.channel.flaws import jittered_gains
 from irsnet.radio.kernels.measurement import measure
 
 SymbolListener = Callable[[Burst, Complexes], None]
+SentListener = Callable[[Burst, Sequence[int]], None]  # with the users who send its uplink pilots
 
 
 class Pilots:
@@ -29,10 +32,12 @@ class Pilots:
         settings: AirSettings,
         channel: Channel,
         ledger: Ledger,
+        flows: Sequence[Flow],
         noises: Sequence[np.random.Generator],
         jitters: Callable[[int], np.random.Generator],
-        phases: Callable[[int], float],
+        phases: Phases,
         audience: Inbox,
+        sent: SentListener,
         listener: SymbolListener | None,
     ) -> None:
         self._env = env
@@ -42,9 +47,14 @@ class Pilots:
         self._unmeasured: set[Burst] = set()  # on the air, and waiting for all that overlaps them
         self._noises = noises
         self._jitters = jitters  # gives a user's stream for its receiver's gain
-        self._phases = phases  # draws a user's unknown phase, in turns
+        self._flows, self._phases = flows, phases
         self._audience = audience
-        self._listener = listener
+        self._sent, self._listener = sent, listener
+        self._senders: dict[Showing, list[int]] = {}  # who will send its uplink pilots
+
+    def sound(self, user: int, showing: Showing) -> None:
+        """A user has heard that it shall send the pilots of that showing."""
+        self._senders.setdefault(showing, []).append(user)
 
     def send(self, bursts: Sequence[Burst]) -> Process:
         """Put a showing's bursts on the air. Its users have their samples as the last one ends."""
@@ -52,14 +62,15 @@ class Pilots:
         users, symbols = showing.users, bursts[-1].symbols.stop
         parts, powers = np.empty((len(users), 2, symbols)), np.empty((len(users), symbols))
         phases_rad = np.empty(powers.shape) if self._settings.coherent else None
-        shared = self._ledger.shared[showing.route]
-        for burst in bursts if shared else ():
+        shared, senders = self._ledger.shared[showing.route], list[int]()
+        for burst in bursts if shared and not showing.uplink else ():
             self._ledger.add(burst)
         for burst in bursts:
-            yield until(env, burst.start_ns)
-            if env.peek() == burst.start_ns:
-                yield env.timeout(0)  # a command may arrive on the instant
+            yield until(env, burst.first_ns if showing.uplink else burst.start_ns)
+            if env.peek() == env.now:
+                yield env.timeout(0)  # a command or a grant may arrive on the instant
             if burst is bursts[0]:
+                senders = self._senders.pop(showing, [])
                 for place, user in enumerate(users):
                     self._noises[user].standard_normal(out=parts[place])
             amplitudes, first, end = (
@@ -67,6 +78,11 @@ class Pilots:
                 burst.symbols.start,
                 burst.symbols.stop,
             )
+            self._sent(burst, senders)
+            if showing.uplink:
+                amplitudes *= self._uplink_sizes(showing, senders)[:, None]
+                for user in senders if shared else ():
+                    self._ledger.add(burst, user)
             if amplitudes.shape != (len(users), end - first) or not 0 <= first <= end <= symbols:
                 raise ValueError("a burst does not fit its showing")  # the kernel checks no bounds
             if shared and users:
@@ -82,13 +98,19 @@ class Pilots:
             if self._listener is not None:
                 self._listener(burst, parts[:, 0, first:end] + 1j * parts[:, 1, first:end])
         yield until(env, bursts[-1].end_ns)
-        coherent = None
+        span_ns, samples = (bursts[0].start_ns, bursts[-1].end_ns), None
         if phases_rad is not None:
-            unknown = np.array([self._phases(user) for user in users])[:, None]
-            samples = parts[:, 0] + 1j * parts[:, 1]
-            coherent = samples * np.exp(1j * (phases_rad + 2 * np.pi * unknown))
-        measurement = Measurement(showing, bursts[0].start_ns, bursts[-1].end_ns, powers, coherent)
-        self._audience.put(measurement, self._settings.frame.answer_ns)
+            ends = self._settings.routes[showing.route].ap, showing.uplink, span_ns[1]
+            phases_rad += np.array([self._phases.at_rad(user, *ends) for user in users])[:, None]
+            samples = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(1j * phases_rad)
+        frame = self._settings.frame
+        measurement = Measurement(showing, *span_ns, powers, samples, senders)
+        self._audience.put(measurement, frame.decode_ns if showing.uplink else frame.answer_ns)
+
+    def _uplink_sizes(self, showing: Showing, senders: Sequence[int]) -> Floats:
+        """The channel is reciprocal, so only the power differs from the downlink's."""
+        ratios = [self._flows[user].uplink_ratios[showing.route] for user in showing.users]
+        return np.asarray(np.sqrt(ratios) * np.isin(showing.users, senders))
 
     def _interfere(self, burst: Burst, amplitudes: Complexes, noise: Floats) -> Process:
         """Wait for its end, and scale the `noise` (users, 2, symbols) up by the interference."""

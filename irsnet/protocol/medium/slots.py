@@ -14,7 +14,7 @@ from irsnet.common.units import NS_PER_S
 from irsnet.protocol.medium.air import Failure, Terminal
 from irsnet.protocol.medium.channel import Channel
 from irsnet.protocol.medium.decoding import Decoding, Snrs, mean
-from irsnet.protocol.medium.ledger import NO_INTERFERENCE, Interference, Ledger
+from irsnet.protocol.medium.ledger import NO_INTERFERENCE, Interference, Interferer, Ledger
 from irsnet.protocol.messages import OpenSlots, Packet, Reception, Silence, Slot, Transmission
 from irsnet.protocol.settings import AirSettings, ContentionSettings, MacSettings
 from irsnet.protocol.timing.links import LinkSettings
@@ -214,10 +214,10 @@ class SlotAir:
 
     def _failure(self, copy: _Copy) -> Failure:
         sinrs, rivals, decoding = self._sinrs(copy), self._rivals(copy), self._decoding
-        collided = sum(mean(rival.snrs) for rival in rivals) > mean(copy.outside.power)
         interferer = copy.outside.strongest
-        if collided:
-            interferer = max(rivals, key=lambda rival: mean(rival.snrs)).sent
+        if sum(mean(rival.snrs) for rival in rivals) > mean(copy.outside.power):
+            loudest = max(rivals, key=lambda rival: mean(rival.snrs)).sent
+            interferer = Interferer(loudest.beam.route, loudest.user, "slot")
         return Failure(
             snr=decoding.equivalent(copy.snrs),
             snrs=copy.snrs,
@@ -228,5 +228,4 @@ class SlotAir:
             on_beam=copy.on_beam,
             noticed=decoding.notices(sinrs, copy.sent.symbols),
             interferer=interferer,
-            collided=collided,
         )

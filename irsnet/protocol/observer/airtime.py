@@ -1,17 +1,19 @@
-"""What the air was used for."""
+"""What the air was used for, and the energy that was sent into it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from irsnet.common.records import ApCounters, Counters, Event, EventLog
-from irsnet.protocol.messages import Transmission
+from irsnet.common.units import NS_PER_S
+from irsnet.protocol.messages import Burst, Transmission
 from irsnet.protocol.observer.spans import Spans
-from irsnet.protocol.settings import AirSettings
+from irsnet.protocol.settings import AirSettings, Flow
 
 
 class ApAir:
     """The air of one AP."""
 
-    def __init__(self, name: str | None) -> None:
+    def __init__(self, name: str | None, power_w: float) -> None:
+        self.power_w = power_w
         self.counters = ApCounters()
         self.fields: Event = {} if name is None else {"ap": name}  # for events that name no route
         self.training = Spans()  # when training and reports hold the air
@@ -21,17 +23,20 @@ class ApAir:
 
 class Airtime:
     def __init__(
-        self, names: Sequence[str], air: AirSettings, span_ns: range, log: EventLog
+        self, flows: Mapping[str, Flow], air: AirSettings, span_ns: range, log: EventLog
     ) -> None:
-        self.names, self.routes = names, [route.name for route in air.routes]
+        self.names, self.routes = list(flows), [route.name for route in air.routes]
         self.span_ns = span_ns  # from the warm-up to the end of the run
         self.counters = Counters()
-        self.users = [self.counters.add_user(name) for name in names]
-        self.aps = [ApAir(name) for name in air.aps] or [ApAir(None)]
+        self.users = [self.counters.add_user(name) for name in flows]
+        powers_w = {route.ap: route.power_w for route in air.routes}
+        self.aps = [ApAir(name, powers_w[n]) for n, name in enumerate(air.aps or [None])]
         self.counters.aps = {name: ap.counters for name, ap in zip(air.aps, self.aps, strict=False)}
         self.of_route = [self.aps[route.ap] for route in air.routes]
-        self.of_user = [self.aps[0]] * len(names)  # that its packets wait for
+        self.of_user = [self.aps[0]] * len(flows)  # that its packets wait for
         self._from_ns, self._until_ns = span_ns.start, span_ns.stop
+        self._flows, self._symbol_ns = list(flows.values()), air.symbol_ns
+        self._downlink = [flow.access == "downlink" for flow in self._flows]
         self._log = log
 
     def counted_ns(self, start_ns: int, end_ns: int) -> int:
@@ -42,12 +47,35 @@ class Airtime:
         if not (self._from_ns <= start_ns - switch_ns and sent.end_ns <= self._until_ns):
             data_ns = self.counted_ns(start_ns, sent.end_ns)
             switch_ns = self.counted_ns(start_ns - switch_ns, start_ns)
-        user, ap = self.users[sent.user], self.of_route[sent.beam.route].counters
+        user, ap = self.users[sent.user], self.of_route[sent.beam.route]
         user.data_ns += data_ns
-        ap.data_ns += data_ns
+        ap.counters.data_ns += data_ns
+        if self._downlink[sent.user]:
+            user.energy_j += sent.power * ap.power_w * data_ns / NS_PER_S
         if switch_ns:
             user.switching_ns += switch_ns
-            ap.switching_ns += switch_ns
+            ap.counters.switching_ns += switch_ns
+
+    def user_sent(self, sent: Transmission) -> None:
+        time_ns = self.counted_ns(sent.start_ns, sent.end_ns)
+        self._spend(sent.user, sent.beam.route, sent.power * time_ns)
+
+    def pilots_sent(self, burst: Burst, senders: Sequence[int]) -> None:
+        """Nothing is sent while the surface switches. SSB blocks are counted with their frame."""
+        showing = burst.showing
+        share = self.counted_ns(burst.start_ns, burst.end_ns) / (burst.end_ns - burst.start_ns)
+        time_ns = share * len(burst.symbols) * self._symbol_ns
+        for user in senders:
+            self._spend(user, showing.route, time_ns)
+        if not (showing.uplink or showing.in_ssb):
+            self.add_training_energy(self.of_route[showing.route], time_ns)
+
+    def add_training_energy(self, ap: ApAir, time_ns: float) -> None:
+        self.counters.training_energy_j += ap.power_w * time_ns / NS_PER_S
+
+    def _spend(self, user: int, route: int, full_power_ns: float) -> None:
+        power_w = self._flows[user].uplink_ratios[route] * self.of_route[route].power_w
+        self.users[user].energy_j += power_w * full_power_ns / NS_PER_S
 
     def slot(self, route: int, begin_ns: int, start_ns: int, end_ns: int) -> None:
         """A shared slot counts as data, whether or not anyone sends."""

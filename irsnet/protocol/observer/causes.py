@@ -104,8 +104,8 @@ class Causes:
         symbols = sent.wanted_symbols
         if symbols > sent.symbols and self._passes(sent, failure, failure.sinrs, symbols):
             return None
-        if self._interfered(sent, failure):
-            return Cause.collision if failure.collided else Cause.interference
+        if failure.interferer is not None and self._interfered(sent, failure):
+            return Cause.collision if failure.interferer.use == "slot" else Cause.interference
         for cause, blockage in ((Cause.misalignment, True), (Cause.blockage, False)):
             if self._passes(sent, failure, self._best_snrs(sent, blockage), symbols):
                 return cause
@@ -125,7 +125,7 @@ class Causes:
     def _best_snrs(self, sent: Transmission, blockage: bool) -> Snrs:
         t_ns = (sent.start_ns + sent.end_ns) * 0.5
         snrs = self._channel.best_snrs_amid(sent.user, sent.beam.route, t_ns, blockage)
-        return snrs * self._flows[sent.user].power_ratios[sent.beam.route]
+        return snrs * (sent.power * self._flows[sent.user].power_ratios[sent.beam.route])
 
     def _passes(self, sent: Transmission, failure: Failure, snrs: Snrs, symbols: int) -> bool:
         combined = snrs + failure.earlier_sinrs

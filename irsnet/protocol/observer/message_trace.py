@@ -14,6 +14,7 @@ from irsnet.protocol.messages import (
     Message,
     Outcome,
     Packet,
+    PilotGrant,
     ProbeOrder,
     Reception,
     Report,
@@ -117,6 +118,8 @@ def _describe(message: Message) -> tuple[str, Event]:
             return "report", {_kind(message.showing): message.showing.number}
         case TrainingRequest():
             return "request", {"reason": message.reason}
+        case PilotGrant():
+            return "pilots", {"probe": message.showing.number}
         case ProbeOrder():
             return _kind(message.showing), {_kind(message.showing): message.showing.number}
         case Retry():

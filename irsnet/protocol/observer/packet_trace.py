@@ -6,7 +6,8 @@ from functools import lru_cache
 from irsnet.common.records import NO_CAUSE, Cause, Event, EventLog
 from irsnet.common.units import NEVER_NS, to_db
 from irsnet.protocol.medium.air import Failure
-from irsnet.protocol.messages import ANY_PACKET, Burst, Packet, Transmission
+from irsnet.protocol.medium.ledger import Interferer
+from irsnet.protocol.messages import ANY_PACKET, Packet, Transmission
 from irsnet.protocol.settings import AirSettings, Flow
 from irsnet.radio.arrays.codebook import Beam
 from irsnet.radio.theory.nr_blocks import Carrier
@@ -72,6 +73,8 @@ class PacketTrace:
                 "trained_by": trained_by,
             }
         )
+        if sent.power != 1:
+            self._log.events[-1]["backoff_db"] = -to_db(sent.power)
         if self._mcs_index is not None:
             self._log.events[-1]["mcs"] = self._mcs_index(sent.symbols, sent.packet.bits)
 
@@ -138,17 +141,12 @@ class PacketTrace:
         }
         if failure.interferer is not None:
             truth |= {"sinr_db": to_db(failure.sinr), **self._culprit(failure.interferer)}
-            if failure.collided:
-                truth["interferer_use"] = "slot"
         self._log.add(t_ns, "packet.failed", name, **fields, **truth)
 
-    def _culprit(self, what: Transmission | Burst) -> Event:
-        if isinstance(what, Burst):
-            route, sender, use = self._routes[what.showing.route], "ap", "training"
-        else:
-            route, sender, use = self._routes[what.beam.route], self._senders[what.user], "data"
-        name = self._ap_names[self._aps[route]] if sender == "ap" else sender
-        return {"interferer": name, "interferer_route": route, "interferer_use": use}
+    def _culprit(self, interferer: Interferer) -> Event:
+        route, sender = self._routes[interferer.route], interferer.sender
+        name = self._ap_names[self._aps[route]] if sender < 0 else self._names[sender]
+        return {"interferer": name, "interferer_route": route, "interferer_use": interferer.use}
 
     def lost(self, packet: Packet, t_ns: int, cause: int, why: str) -> None:
         self._waiting[packet.user].discard(packet.id)

@@ -115,9 +115,15 @@ class Packets:
         if self._trace is not None:
             self._trace.filled(transmission)
 
+    def transmitted(self, transmission: Transmission) -> None:
+        """A user really sends, as opposed to having been granted air."""
+        self._airtime.user_sent(transmission)
+
     def contended(self, copies: Sequence[Transmission]) -> None:
         """A user will send those copies of a packet in shared slots. Together they are one try."""
         first = copies[0]
+        for copy in copies:
+            self._airtime.user_sent(copy)
         self._airtime.of_user[first.user] = self._airtime.of_route[first.beam.route]
         self._count_try(first, 0, NO_ROUTE)
         if self._trace is not None:

@@ -35,5 +35,7 @@ class SsbLedger:
     def close(self, t_ns: int) -> None:
         self.trace_until(t_ns)
         span_ns, taken_ns = self._airtime.span_ns, self._frame.ssb_until_ns
+        time_ns = taken_ns(span_ns.stop) - taken_ns(span_ns.start)
         for ap in self._airtime.aps:
-            self._airtime.add_training(ap, taken_ns(span_ns.stop) - taken_ns(span_ns.start))
+            self._airtime.add_training(ap, time_ns)
+            self._airtime.add_training_energy(ap, time_ns)

@@ -1,25 +1,26 @@
-"""Counts and traces training, and holds users' choices of beam against the truth."""
+"""Counts and traces training, and the beams that come of it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from itertools import accumulate
 
 import simpy
 
+from irsnet.common import limits
 from irsnet.common.arrays import Complexes, Floats
-from irsnet.common.records import Event, EventLog
+from irsnet.common.errors import InputError
+from irsnet.common.records import Event, EventLog, Recorded
 from irsnet.common.units import NS_PER_S, to_db
 from irsnet.protocol.medium.channel import Channel
-from irsnet.protocol.messages import Burst, Choice, Showing
+from irsnet.protocol.messages import Aim, Burst, Choice, Showing
 from irsnet.protocol.observer.airtime import Airtime
+from irsnet.protocol.observer.beam_success import Judge, SteeredBeams
 from irsnet.protocol.observer.ssb import SsbLedger
 from irsnet.protocol.settings import AirSettings
 from irsnet.protocol.waiting import now_ns
 from irsnet.radio.arrays.axis import nearest_beam
 from irsnet.radio.arrays.codebook import AxisName, Beam, Coverage, Pattern
 from irsnet.radio.arrays.route import Route
-from irsnet.training.decoding.success import is_right, serves_as_well
 from irsnet.training.schemes.beam_grid import has_free_weights
 
 
@@ -49,6 +50,8 @@ class Training:
         self._airtime = airtime
         self._names, self._counters = airtime.names, airtime.counters
         self._log = log
+        self.judge = Judge(routes, channel)
+        self._steered = SteeredBeams(self.judge, airtime)
         self._sweeps: dict[int, _Sweep] = {}  # under way
         self._uncounted: set[int] = set()  # the sweeps that began outside the counted time
 
@@ -66,6 +69,15 @@ class Training:
         if self._log.protocol:
             about = {"user": self._name(user), "route": route}
             self._log.add(now_ns(self._env), "manager.note", "ap", **about, note=text)
+
+    def recorded(self, name: str, value: float) -> None:
+        records = self._counters.records
+        if name not in records and len(records) == limits.RECORDS:
+            raise InputError(f"ap.record: there is a limit of {limits.RECORDS:,} names. Use fewer.")
+        record = records.setdefault(name, Recorded())
+        if self._env.now in self._airtime.span_ns:
+            record.total += value
+            record.count += 1
 
     def _name(self, user: int | None) -> str | None:
         return None if user is None else self._names[user]
@@ -95,6 +107,8 @@ class Training:
         elif bursts[0].start_ns in self._airtime.span_ns:
             counters.probes += 1
             counters.probe_symbols += len(showing.beams)
+        for user in showing.users:
+            self._airtime.users[user].training_symbols += len(showing.beams)
         if self._log.protocol:
             for burst in bursts:
                 self._trace_burst(burst)
@@ -120,6 +134,7 @@ class Training:
         if not showing.in_sweep:
             user = self._name(showing.users[0] if len(showing.users) == 1 else None)
             start_ns, span = self._span(burst, burst.symbols)
+            span |= {"uplink": True} if showing.uplink else {}
             self._log.add(start_ns, "track.probe", "ap", **self._place(showing), user=user, **span)
             return
         for place, symbols, _ in self._rounds(burst):
@@ -200,17 +215,7 @@ class Training:
             self._trace_choice(user, showing, choice.beam, best, declined, powers)
 
     def _right(self, user: int, beam: Beam, best: Beam, only: Coverage = "panel") -> bool:
-        """Whether it is the best beam on one axis, or on all where it has a direction."""
-        route = self._routes[best.route]
-        snr = partial(self._channel.snr_on, user, t_s=self._env.now / NS_PER_S)
-        if (grid := self._channel.grids[route.number]) is not None and only != "ap":
-            held = self._channel.oracles_beam(user, route.number, self._env.now / NS_PER_S)
-            return bool(serves_as_well(snr(replace(grid.nearest(beam), ap=held.ap)), snr(held)))
-        if is_right(route, beam, best, route.trained if only == "panel" else [only], snr):
-            return True
-        # Out of sight in a factory, the strongest ray is one of many that are about as strong.
-        in_factory = self._channel.links[user].site.factory is not None
-        return in_factory and bool(serves_as_well(snr(beam), snr(best)))
+        return self.judge.chosen(user, beam, best, self._env.now / NS_PER_S, only)
 
     def _trace_update(self, user: int, showing: Showing, choice: Choice, best: Beam) -> None:
         trained = self._routes[showing.route].trained
@@ -243,23 +248,23 @@ class Training:
             candidates=[[number + 1 for number in beams] for beams in candidates],
         )
 
-    def steered(self, user: int, beam: Beam, source: int) -> None:
-        """A user's own manager has chosen a beam. A free codeword has no direction to judge."""
-        at_ns, route = now_ns(self._env), self._routes[beam.route]
-        axes = [axis for axis in route.trained if getattr(beam, axis) is not None]
-        if has_free_weights(beam) or not axes:
+    def steered(self, user: int, beam: Aim | None, source: int) -> None:
+        """A manager has chosen a beam. A free codeword has no direction to trace."""
+        at_ns = now_ns(self._env)
+        self._steered.give(user, beam if isinstance(beam, Beam) else None, at_ns)
+        if not (self._log.protocol and isinstance(beam, Beam)) or has_free_weights(beam):
             return
-        best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
-        if at_ns in self._airtime.span_ns:
-            self._airtime.users[user].decisions += 1
-            whole = len(axes) == len(route.trained)
-            self._airtime.users[user].successes += whole and self._right(user, beam, best)
-        if self._log.protocol:
+        route = self._routes[beam.route]
+        if axes := [axis for axis in route.trained if getattr(beam, axis) is not None]:
+            best = self._channel.links[user].best_beam(at_ns / NS_PER_S, route=route.number)
             axis = "horizontal" if "horizontal" in axes else axes[-1]
             place = {"probe": source, "route": route.name, "axis": axis}
             self._log.add(
                 at_ns, "beam.steered", "ap", **place, **self._beside(user, beam, best, axis)
             )
+
+    def close(self) -> None:
+        self._steered.close(now_ns(self._env))
 
     def _beside(self, user: int, beam: Beam, best: Beam, axis: AxisName) -> Event:
         """A chosen beam beside the best one."""

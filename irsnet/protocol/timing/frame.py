@@ -73,6 +73,6 @@ class Frame:
         """From one symbol of training to the next."""
         return switch_ns + self.symbol_ns
 
-    def pilot_places(self, pilots: int, switch_ns: int) -> Places:
+    def pilot_places(self, pilots: int, switch_ns: int, uplink: bool = DOWN) -> Places:
         """Those of training in one piece, from its first symbol to its last."""
         return _Multiples(pilots * self.pilot_step_ns(switch_ns) - switch_ns, self.slot_ns)

@@ -186,8 +186,8 @@ class NrFrame(Frame):
     def pilot_step_ns(self, switch_ns: int) -> int:
         return self.slots.duration_ns(self.pilot_stride(switch_ns))
 
-    def pilot_places(self, pilots: int, switch_ns: int) -> Timetable:
-        return self.timetable(DOWN, 1 + (pilots - 1) * self.pilot_stride(switch_ns))
+    def pilot_places(self, pilots: int, switch_ns: int, uplink: bool = DOWN) -> Timetable:
+        return self.timetable(uplink, 1 + (pilots - 1) * self.pilot_stride(switch_ns))
 
     def timetable(self, uplink: bool, symbols: int) -> Timetable:
         """As `places`, for a caller that also looks back."""

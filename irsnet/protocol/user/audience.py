@@ -1,12 +1,13 @@
 """The users of a showing work out their reports. Each uses its own row of samples alone, and the
-rows are reduced together only for speed."""
+rows are reduced together only for speed. Of uplink pilots, the AP has the samples itself."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from irsnet.common.arrays import Floats
-from irsnet.protocol.messages import Choice, Heard, Measurement, Silence
+from irsnet.protocol.messages import Choice, Heard, Measurement, Report, Silence
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.user.node import User
 from irsnet.protocol.waiting import Inbox, Process
@@ -47,6 +48,12 @@ def audience(
                     heard = own
                 else:
                     value = showing.reduce(own)
+            if showing.uplink:
+                sent = number in measurement.senders
+                version = users[number].sounded(showing, measured_ns) if sent else 0
+                rows = heard or (None, None)
+                ap.put(Report(number, showing, *rows, value, measured_ns, math.nan, version))
+                continue
             if chosen := isinstance(value, Choice):
                 listener.chose(number, showing, value, powers[row])
             final = showing.final and (chosen or showing.level is None)

@@ -17,6 +17,7 @@ from irsnet.protocol.messages import (
     Hold,
     OpenSlots,
     Outcome,
+    PilotGrant,
     Reception,
     Report,
     Shift,
@@ -39,6 +40,7 @@ _BASIC_NUMBERS = 2  # that a plain message holds: a beam and its SNR
 class UserPorts:
     inbox: Inbox
     radio: UserRadio
+    sound: Callable[[int, Showing], None]  # a user will send the pilots of that showing
     muted: set[int]  # routes whose decoded packets its radio need not pass up, which saves events
     feedback: SideLink
     book_report: Callable[[int, int, int], int]  # air for a route, user and bits; gives its end
@@ -66,7 +68,7 @@ class User:
         self._number = number
         self._downlink = flow.access == "downlink"
         self._feedback, self._bits = ports.feedback, air.feedback_bits
-        self._value_bits = air.value_bits
+        self._value_bits, self._sound = air.value_bits, ports.sound
         self._book_report = ports.book_report if air.report_ns else None
         # An acknowledgement that is certain, delays nothing and carries no news need not be sent.
         feedback = ports.feedback
@@ -107,6 +109,8 @@ class User:
                     contender.answered(sent.packet, acknowledged=True)
                 case Silence(_, Transmission() as sent):
                     contender.answered(sent.packet, acknowledged=False)
+                case PilotGrant(user, showing) if self.present:
+                    self._sound(user, showing)
 
     def _run(self, inbox: Inbox) -> Process:
         while True:
@@ -131,6 +135,8 @@ class User:
                     self._granted.move(message.due_ns, None)
                 case Shift():
                     self._granted.move(message.due_ns, message.start_ns)
+                case PilotGrant():
+                    self._sound(self._number, message.showing)
 
     def _answer(self, reception: Reception) -> None:
         if self._acknowledges or not reception.decoded:
@@ -173,6 +179,12 @@ class User:
         )
         if final and self._feedback.lossy:
             sent.callbacks.append(partial(self._check, report))
+
+    def sounded(self, showing: Showing, measured_ns: int) -> int:
+        """It has sent uplink pilots, and so expects a new beam. Gives the version of that."""
+        if showing.final:
+            self._watch.restart(showing, measured_ns)
+        return self._watch.version
 
     def _check(self, report: Report, sent: Any) -> None:
         if not sent.value:

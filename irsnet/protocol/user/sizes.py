@@ -19,9 +19,7 @@ def numbers_in(value: Any) -> int:
     if isinstance(value, Sweep) or value is None:
         return 1
     if isinstance(value, Beam):
-        return (
-            numbers_in(value.codeword.weights) if value.codeword and has_free_weights(value) else 1
-        )
+        return len(value.codeword.words) if value.codeword and has_free_weights(value) else 1
     if isinstance(value, list | tuple | Mapping):
         return sum(map(numbers_in, value.values() if isinstance(value, Mapping) else value))
     if (

@@ -97,7 +97,8 @@ class Watch:
             rules.failures += 1
         if rules.triggers:
             t_s = self._env.now / NS_PER_S
-            odometer_m, snr_db = self._odometer.odometer_m(t_s), to_db(snr)
+            # A user is told the power, and does not take a change of it for one of its beam.
+            odometer_m, snr_db = self._odometer.odometer_m(t_s), to_db(snr / sent.power)
             for trigger in rules.triggers:
                 if trigger.fires(t_s, odometer_m, snr_db, decoded):
                     self._ask(route, trigger.name, served=rules.served)

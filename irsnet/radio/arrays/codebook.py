@@ -26,7 +26,7 @@ COVERS: dict[Coverage, int] = {
     "ap": records.AP,
     "panel": records.PANEL,
 }
-_pack_aim = struct.Struct("4d4q").pack  # a row of `records.AIM`
+_pack_aim = struct.Struct("4d5q").pack  # a row of `records.AIM`
 
 
 class _Kept(Generic[_Value]):
@@ -62,11 +62,18 @@ class Codeword:
 
     axis: Coverage
     weights: Complexes
+    ap_weights: Complexes | None = None  # beside those of a surface, with a mean power of 1
 
     @_Kept
     def words(self) -> Floats:
         """As the kernels read it: each element's phase in turns, and then each one's size."""
-        return _polar(np.asarray(self.weights, complex).ravel())
+        words = _polar(np.asarray(self.weights, complex).ravel())
+        return words if self.ap_weights is None else np.append(words, _polar(self.ap_weights))
+
+    @property
+    def ap_offset(self) -> int:
+        """Where the words of its `ap_weights` start; 0 if it has none."""
+        return 0 if self.ap_weights is None else 2 * self.weights.size
 
     @_Kept
     def identity(self) -> int:
@@ -129,6 +136,7 @@ class Beam:
             0,
             0,
             0 if codeword is None else codeword.identity,
+            0 if codeword is None else codeword.ap_offset,
         )
 
 

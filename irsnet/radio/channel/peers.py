@@ -66,9 +66,12 @@ class Peers:
         direction = beam.ap if route.has_surface else beam.horizontal
         wide = direction is None and route.ap.columns > 1
         setting.mode_h, setting.h = records.WIDE if wide else records.STEERED, direction or 0.0
-        if codeword is not None and route.has_surface == (codeword.axis == "ap"):
+        if codeword is None:
+            return
+        if codeword.ap_offset or route.has_surface == (codeword.axis == "ap"):
             setting.mode_h, setting.h = records.GIVEN, 0.0
-            self._tables.listener_words[: len(codeword.words)] = codeword.words
+            words = codeword.words[codeword.ap_offset :]
+            self._tables.listener_words[: len(words)] = words
 
     def _receive(
         self, channel: Channel, beam: Beam, listener_m: Point, t_s: float, shown: Shown

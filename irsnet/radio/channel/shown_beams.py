@@ -18,7 +18,7 @@ class ShownBeams:
 
     def __init__(self, routes: Sequence[Route]) -> None:
         self._routes = routes
-        sizes = [2 * max(route.columns * route.rows, route.ap.columns) for route in routes]
+        sizes = [2 * (route.columns * route.rows + route.ap.columns) for route in routes]
         self._first_words = np.cumsum([0, *sizes]).tolist()
         self._aim_bytes = bytearray(_DARK * len(routes))
         self.aims = np.frombuffer(self._aim_bytes, records.AIM)

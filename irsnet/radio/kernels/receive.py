@@ -213,6 +213,6 @@ def _first_hops_change(channel: Channel, aims: Records, served: int) -> bool:
             return True
     for n in range(len(aims)):
         unset = math.isnan(aims[n].ap) and math.isnan(aims[0].ap)
-        if aims[n].covers == AP or not (unset or aims[n].ap == aims[0].ap):
+        if aims[n].covers == AP or aims[n].ap_offset > 0 or not (unset or aims[n].ap == aims[0].ap):
             return True
     return False

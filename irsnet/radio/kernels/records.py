@@ -197,6 +197,7 @@ AIM = record(
     first_word=int,
     subarrays=int,
     codeword=int,  # a number that no other codeword has
+    ap_offset=int,  # from its first word to any weights for the AP beside a surface's; 0 for none
 )
 UNSET = math.nan  # a direction of None
 BEST = math.inf  # as a direction or a focus: that of the strongest ray

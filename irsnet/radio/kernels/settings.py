@@ -82,12 +82,13 @@ def set_ap(route: Record, ap: Record, aims: Records, targets: Records, settings:
     """The same for the AP's antennas, while they serve a surface."""
     for n in range(len(targets)):
         aim, setting = aims[n], settings[n]
-        given = aim.covers == AP
+        given = aim.covers == AP or aim.ap_offset > 0
         mode, setting.h = _axis(ap.columns, given, route.trained_ap, aim.ap, targets[n].ap, 0.0)
         setting.mode_h, setting.mode_v = STEERED if mode == ALIGNED else mode, STEERED
         setting.v = setting.focus_per_m = 0.0
         setting.target_h = setting.target_v = setting.target_focus_per_m = 0.0
         _set_codeword(setting, aim, given)
+        setting.first_word += aim.ap_offset
 
 
 @inlined

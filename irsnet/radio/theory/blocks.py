@@ -44,6 +44,11 @@ def equivalent_snr(snrs: Sequence[float]) -> float:
     return math.expm1(sum(map(math.log1p, snrs)) / len(snrs))
 
 
+def rate_bps_hz(snr: float, gap: float) -> float:
+    """Shannon's, for long blocks of a code that needs `gap` times the SNR."""
+    return math.log1p(snr / gap) / _LN2
+
+
 def _dispersion(snr: float) -> float:
     return snr / (1 + snr) * (snr + 2) / (1 + snr)
 

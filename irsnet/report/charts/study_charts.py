@@ -35,10 +35,10 @@ _NO_MISSES = " A triangle on a dotted stem is the upper bound of a point with no
 def charts(summary: Summary, rows: list[Row]) -> Iterator[Chart]:
     drawing = Drawing(summary, rows)
     for name in dict.fromkeys((*wording.figures(summary), "latency_ms.mean")):
-        if any(row[name] is not None for row in rows):
+        if any(row.get(name) is not None for row in rows):
             yield drawing.curves(name)
     mapped = MISS_RATIO if summary["optimize"] in (TRAINING, None) else summary["optimize"]
-    if drawing.second is not None and any(row[mapped] is not None for row in rows):
+    if drawing.second is not None and any(row.get(mapped) is not None for row in rows):
         yield drawing.heat_map(mapped, drawing.second)
     if any(row[MISS_RATIO] is not None for row in rows):
         yield drawing.front()

@@ -234,8 +234,8 @@ def _wait(evidence: Evidence) -> str | None:
         return f"{opening}, with nothing else on the air."
     sweeps = _count(len(evidence.sweeps), "sweep")
     if len(evidence.sweeps) == 1:
-        [(number, reasons)] = evidence.sweeps.items()
-        sweeps = f"sweep {number} (trigger: {', '.join(reasons)})"
+        [reasons] = evidence.sweeps.values()
+        sweeps = f"a sweep (trigger: {', '.join(reasons)})"
     uses = {
         "sweep.round": sweeps,
         "track.probe": "probes",
@@ -254,7 +254,10 @@ def _wait(evidence: Evidence) -> str | None:
 def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) -> str:
     by = f" by route {sent['route']}" if several else ""
     mcs = "" if sent.get("mcs") is None else f" with MCS {sent['mcs']}"
-    text = f"Try {sent['attempt']} starts and takes {span(sent['duration_ns'])}{mcs}{by}, on "
+    text = f"Try {sent['attempt']} starts and takes {span(sent['duration_ns'])}{mcs}{by}, "
+    text += (
+        f"{sent['backoff_db']:.1f}\xa0dB below full power, on " if "backoff_db" in sent else "on "
+    )
     if "copy" in sent:
         again = f" (copy {sent['copy']})" if sent["copy"] > 1 else ""
         return (
@@ -271,9 +274,8 @@ def _try(sent: Event, evidence: Evidence, truth: Truth | None, several: bool) ->
     if sent["trained_by"] < 0:
         return f"{text} that the manager chose unaided."
     if (origin := evidence.origins.get(sent["trained_by"])) is None:
-        return f"{text} from training {sent['trained_by']}."
-    text += f" from {_SOURCES[origin['event']]} {sent['trained_by']}"
-    text += f", {span(sent['t_ns'] - origin['t_ns'])} old."
+        return f"{text} from earlier training."
+    text += f" from a {_SOURCES[origin['event']]}, {span(sent['t_ns'] - origin['t_ns'])} old."
     if origin.get("success") is False and sent["attempt"] == 1:
         axis = "" if origin["axis"] == "horizontal" else f"{origin['axis']} "
         text += f" That sweep chose {axis}beam {origin['beam']} when the best was"
@@ -304,6 +306,7 @@ def _result(event: Event, sent: Event, truth: Truth | None, bits: int) -> str:
         middle_ns = sent["t_ns"] + sent["duration_ns"] / 2
         beam, best_db = truth.best(event["user"], middle_ns, sent.get("route"))
         best = "" if beam is None else f", within beam {beam},"
+        best_db -= sent.get("backoff_db", 0) * (best_db > FLOOR_DB)
         text += f" Perfect aim{best} would have given {_decibels(best_db)}."
     if truth is not None and not interfered and (rescue := truth.rescue(sent, bits)):
         text += f" Route {rescue[0]} would have got it through, with {_decibels(rescue[1])}."
@@ -325,8 +328,8 @@ def _aside(event: Event) -> str | None:
         return f"A beam is chosen from a {_SOURCES[name]}."
     if name == "beam.selected":
         if event.get("lost"):
-            return f"The user finds nothing in sweep {event['sweep']}."
-        choice = f"{event['axis']} beam {event['beam']} from sweep {event['sweep']}"
+            return "The user finds nothing in a sweep."
+        choice = f"{event['axis']} beam {event['beam']} from a sweep"
         return f"The user picks {choice}. The best is {event['best_beam']}."
     if name == "track.updated":
         if event["lost"]:

@@ -7,7 +7,7 @@ from irsnet.report.charts.latency_chart import tail_chart
 from irsnet.report.charts.style import styled
 from irsnet.report.pages.html import REPORT, save_figures, write_page
 from irsnet.report.saved.saved_run import SavedRun, variant_folders
-from irsnet.results import summary_text
+from irsnet.results import link_text, summary_text
 from irsnet.results.tally import Summary
 from irsnet.results.wording import ABSENT, number, verdict
 
@@ -27,6 +27,8 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         ]
     if figures is not None:
         save_figures(charts, figures)
+    missed = any(any(summary["misses"].values()) for summary in drawn.values())
+    link_headers, link_rows = link_text.by_variant(summaries, "\n")
     return write_page(
         folder / REPORT,
         "comparison.html",
@@ -38,7 +40,9 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         headers=summary_text.VARIANT_HEADERS,
         rows=[summary_text.variant_cells(name, summary) for name, summary in summaries.items()],
         intervals=any(summary["intervals"] for summary in summaries.values()),
-        charts=charts,
+        charts=[chart for chart in charts if chart.name != "misses" or missed],
+        link_headers=link_headers,
+        link_rows=link_rows,
         drawn=list(drawn),
         user_rows=_user_rows(drawn),
     )

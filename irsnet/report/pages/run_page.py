@@ -53,7 +53,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         ]
     if figures is not None:
         save_figures([*overview, *closeup.over_time, *closeup.timeline], figures)
-    users = summary["users"]
+    users, missed = summary["users"], any(summary["misses"].values())
     shown = summary_text.worst_first(users)[: summary_text.MOST_USERS]
     return write_page(
         folder / REPORT,
@@ -65,7 +65,7 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         outcome=summary_text.outcome(summary),
         rests_on=summary_text.rests_on(summary),
         tiles=summary_text.tiles(summary),
-        overview=overview,
+        overview=[chart for chart in overview if chart.name != "misses" or missed],
         closeup=closeup,
         obstacle=run.obstacle,
         in_part=run.may_replay,

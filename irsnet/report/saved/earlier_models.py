@@ -12,6 +12,7 @@ This is the only file that knows how the models differ:
 | 2 | the channel; and a receiver can fail to notice a try |
 | 3 | a fixed choice between a one-bit beam and its mirror |
 | 4 | the surface that is listed first has named random streams, like the others |
+| 5 | only the protocol |
 """
 
 from dataclasses import dataclass, replace

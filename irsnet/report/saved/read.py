@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 from irsnet.common.home import expanded
-from irsnet.report.saved.saved_run import run_folder, variant_folders
+from irsnet.report.saved.saved_run import as_written_alias, run_folder, variant_folders
 from irsnet.results import folder
 from irsnet.results.result import Comparison, Result, open_run
 
@@ -23,5 +23,6 @@ def read(
         return open_study(place)
     if variant is None and (place / folder.COMPARISON).is_file():
         runs = variant_folders(place).items()
-        return Comparison({name: open_run(own).summary for name, own in runs}, place)
+        summaries = {name: open_run(own).summary for name, own in runs}
+        return Comparison(summaries, place, as_written_alias(place))
     return open_run(run_folder(place, variant))

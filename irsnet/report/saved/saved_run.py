@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from irsnet.common.errors import InputError, spelt, suggest, warn
 from irsnet.report.saved.earlier_models import Model
 from irsnet.results import folder
+from irsnet.results.result import AS_WRITTEN
 from irsnet.results.trace_file import TraceFile, find_trace
 
 if TYPE_CHECKING:
@@ -29,6 +30,12 @@ def variant_folders(place: Path) -> dict[str, Path]:
     return {name: place / relative for name, relative in variants.items()}
 
 
+def as_written_alias(place: Path) -> str | None:
+    """The plugin's row that a comparison also knows as `as_written`."""
+    alias = folder.read_json(place / folder.COMPARISON).get(AS_WRITTEN)
+    return alias if isinstance(alias, str) else None
+
+
 def run_folder(place: Path, variant: str | None) -> Path:
     """That folder, or the one of a variant in a comparison."""
     if not place.is_dir():
@@ -37,6 +44,7 @@ def run_folder(place: Path, variant: str | None) -> Path:
         variants = variant_folders(place)
         if variant is None:
             raise InputError(f"{place} holds a comparison. Add --variant. {suggest('', variants)}")
+        variant = (variant == AS_WRITTEN and as_written_alias(place)) or variant
         if variant not in variants:
             raise InputError(f"{place} has no variant '{variant}'. {suggest(variant, variants)}")
         return variants[variant]

@@ -54,7 +54,8 @@ class Truth:
         """The best other route with its SNR in dB, if that would have got a try through."""
         t_ns = sent["t_ns"] + sent["duration_ns"] / 2
         others = [name for name in self.routes if name != sent.get("route", name)]
-        snrs_db = {name: self.best(sent["user"], t_ns, name)[1] for name in others}
+        backoff_db = sent.get("backoff_db", 0)
+        snrs_db = {name: self.best(sent["user"], t_ns, name)[1] - backoff_db for name in others}
         symbols = sent["duration_ns"] // self._plan.air.symbol_ns
         needed_db = to_db(self._decoding.needed_snr(_SURE_ERROR, symbols, bits))
         best = max(snrs_db.items(), key=lambda item: item[1], default=None)

@@ -101,6 +101,9 @@ class Advice:
             if is_built_in(scheme := self._scenario.training.scheme) and is_managed(scheme):
                 why = f"'{scheme}' decides that by itself"
             found.append(f"{key} does nothing, as {why}.")
+        training = self._scenario.training
+        if training.phase_coherence_ms is not None and not training.coherent:
+            found.append("training.phase_coherence_ms does nothing without training.coherent.")
         tracks = {user: track for crowd in self._crowds for user, track in crowd.tracks.items()}
         found += radio_warnings(self._scenario, self._site, tracks)
         rates_pps = {crowd.name: self._rate_pps(crowd) for crowd in self._crowds}
@@ -346,10 +349,12 @@ class Advice:
             return None
         width_m = site.panel.columns * site.panel.spacing_wavelengths * site.wavelength_m
         reach_m = 2 * width_m**2 / site.wavelength_m
+        who, loss = "Some users", f"up to {losses_db.max():.1f} dB"
+        if (median_db := np.median(losses_db)) >= _NOTABLE_LOSS_DB:
+            who, loss = "Users", f"about {median_db:.1f} dB (median; {loss})"
         return (
-            f"Users stand in the near field, which reaches {reach_m:.0f} m. "
-            f"The planar model hides a loss of about {np.median(losses_db):.1f} dB (median; up to "
-            f"{losses_db.max():.1f} dB). Try channel.wavefront = 'spherical'."
+            f"{who} stand in the near field, which reaches {reach_m:.0f} m. The planar model hides "
+            f"a loss of {loss}. Try channel.wavefront = 'spherical'."
         )
 
 

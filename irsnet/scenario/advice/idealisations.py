@@ -47,6 +47,8 @@ def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bo
         "patterns known exactly": any(route.name not in site.flaws for route in site.routes),
         "receivers of steady gain": scenario.training.gain_jitter_db == 0,
         "speeds and distances known exactly": bool(again.moved_m or by_speed) and not standard,
+        "exact positions": scenario.positioning is not None and not scenario.positioning.error_m,
+        "oscillators that never drift": scenario.training.phase_coherence_ms == math.inf,
         "first sweeps left in the warm-up": scenario.warmup_s > 0,
     }
 

@@ -133,7 +133,7 @@ def _bare(scenario: Scenario, users: dict[Traffic, int], tries: int, duration_s:
     tables = {key: getattr(scenario, key).model_copy(update=new) for key, new in changes.items()}
     # The seed is fixed, so that the floor of a scenario whose paths are given has one value.
     fixed = {"seed": 0, "duration_s": duration_s, "warmup_s": 0.0, "blockers": {}, "outages": {}}
-    return unchecked(scenario, users=groups, **tables, **fixed)
+    return unchecked(scenario, users=groups, positioning=None, observe=None, **tables, **fixed)
 
 
 def _plan(bare: Scenario, route: Route, number: int, doomed_share: float, from_ns: int) -> Plan:

@@ -146,6 +146,8 @@ def check_size(scenario: Scenario, site: Site, counts: dict[str, int]) -> None:
         rates["contention.slots"] = len(site.cells) * shared.slots * 1e3 / shared.period_ms
     if scenario.retraining.period_ms:
         rates["retraining.period_ms"] = 1e3 / scenario.retraining.period_ms
+    if scenario.observe is not None:
+        rates["observe.period_ms"] = users * 1e3 / scenario.observe.period_ms
     rate_per_s = sum(rates.values())
     if rate_per_s > limits.EVENTS_PER_S:
         raise InputError(

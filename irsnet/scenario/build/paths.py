@@ -62,9 +62,14 @@ def blocker_tracks(scenario: Scenario, streams: Streams) -> dict[str, Track]:
 
 def sampled_positions_m(scenario: Scenario, trials: int) -> Floats:
     """The users of that many independent draws, as (3, n)."""
-    found = []
+    return np.concatenate(list(sampled_groups_m(scenario, trials).values())).T
+
+
+def sampled_groups_m(scenario: Scenario, trials: int) -> dict[str, Floats]:
+    """The same for each group, as (n, 3)."""
+    found = {}
     for name, group in on_one_clock(scenario).users.items():
         with blaming(f"{origin(scenario).label}: users.{name}.mobility"):
             where = setting(scenario, name, group.count, Streams(scenario.seed))
-            found.append(group.mobility.sample_positions_m(where, trials))
-    return np.concatenate(found).T
+            found[name] = group.mobility.sample_positions_m(where, trials)
+    return found

@@ -10,7 +10,7 @@ from irsnet.common.units import NEVER_NS, ns_from_ms, ns_from_s
 from irsnet.mobility.track import Track
 from irsnet.protocol.network import Member, Plan
 from irsnet.protocol.ranks import RANKS
-from irsnet.protocol.settings import Access, Flow
+from irsnet.protocol.settings import Access, Flow, PositioningSettings
 from irsnet.radio.channel.site import Site
 from irsnet.scenario.build import contention, management, timing, used_code
 from irsnet.scenario.build.feasibility import blaming, check_size
@@ -56,7 +56,7 @@ def build_plan(
         (downlink if flow.access == "downlink" else uplink).append(arrivals)
         members.append(Member(user, stays, flow, links[user], track))
 
-    backhaul = scenario.backhaul
+    backhaul, observe = scenario.backhaul, scenario.observe
     return Plan(
         warmup_ns=ns_from_s(scenario.warmup_s),
         end_ns=ns_from_s(scenario.duration_s),
@@ -79,7 +79,16 @@ def build_plan(
         backhaul=None if backhaul is None else timing.link_settings(scenario, backhaul),
         backhaul_bits=0 if backhaul is None else backhaul.message_bits,
         contention=contention.settings(scenario, site),
+        positioning=_positioning(scenario),
+        observe_period_ns=None if observe is None else ns_from_ms(observe.period_ms),
     )
+
+
+def _positioning(scenario: Scenario) -> PositioningSettings | None:
+    if (table := scenario.positioning) is None:
+        return None
+    times_ns = ns_from_ms(table.period_ms), ns_from_ms(table.latency_ms)
+    return PositioningSettings(table.error_m, *times_ns)
 
 
 def arrival_blocks(
@@ -116,7 +125,7 @@ def _flow(
         access=access,
         grant_period_ns=ns_from_ms(grants_ms[0]),
         grant_offset_ns=ns_from_ms(grants_ms[1]),
-        power_ratios=[timing.power_ratio(scenario, group, route) for route in site.routes],
+        uplink_ratios=[timing.uplink_ratio(scenario, group, route) for route in site.routes],
         interval_ns=_interval_ns(group, custom=custom),
         periodic=isinstance(table, traffic.Periodic) and not custom,
     )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from irsnet.common.units import from_db, ns_from_us
+from irsnet.common.units import from_db, ns_from_ms, ns_from_us
 from irsnet.protocol.settings import AirSettings, MacSettings, RouteSettings
 from irsnet.protocol.timing.frame import DOWN, UP, Frame
 from irsnet.protocol.timing.links import LinkSettings, NrLinkSettings
@@ -59,8 +59,10 @@ def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
         bits = bits if uploaded else control.index_bits
         switch_ns, grid = frame.felt_switch_ns(route.switch_ns), surface_grid(scenario, route)
         where = aps.index(route.cell), route.cell.band
-        return RouteSettings(route.name, route.has_surface, switch_ns, bits, grid, *where)
+        power_w = from_db(route.cell.power_dbm) / 1e3
+        return RouteSettings(route.name, route.has_surface, switch_ns, bits, grid, *where, power_w)
 
+    lasting_ms = training.phase_coherence_ms
     return AirSettings(
         frame=frame,
         routes=[settings(route) for route in routes],
@@ -74,9 +76,15 @@ def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
         pilot_samples=training.pilot_samples,
         gain_jitter_db=training.gain_jitter_db,
         coherent=training.coherent,
+        phase_coherence_ns=None if lasting_ms is None else ns_from_ms(lasting_ms),
+        most_uplink_pilots=max(1, int(_samples_per_symbol(scenario, frame))),
         burst_symbols=None if is_auto(training.scheme) else training.burst_symbols,
         burst_gap_symbols=training.burst_gap_symbols,
     )
+
+
+def _samples_per_symbol(scenario: Scenario, frame: Frame) -> float:
+    return scenario.radio.bandwidth_mhz * frame.symbol_ns / 1e3
 
 
 def link_settings(scenario: Scenario, link: MessageLink) -> LinkSettings:
@@ -102,9 +110,13 @@ def link_settings(scenario: Scenario, link: MessageLink) -> LinkSettings:
 
 def power_ratio(scenario: Scenario, group: Group, route: Route | None = None) -> float:
     """The power of whoever sends a group's data, over that route's AP's, or `ap.power_dbm`."""
-    ap_dbm = scenario.ap.power_dbm if route is None else route.cell.power_dbm
     uplink = group.traffic is not None and group.traffic.direction == "uplink"
-    return from_db(group.power_dbm - ap_dbm) if uplink else 1.0
+    return uplink_ratio(scenario, group, route) if uplink else 1.0
+
+
+def uplink_ratio(scenario: Scenario, group: Group, route: Route | None) -> float:
+    ap_dbm = scenario.ap.power_dbm if route is None else route.cell.power_dbm
+    return from_db(group.power_dbm - ap_dbm)
 
 
 def carrier_of(scenario: Scenario) -> Carrier | None:
@@ -121,7 +133,7 @@ def mac_settings(scenario: Scenario) -> MacSettings:
         frame_of(scenario),
         carrier_of(scenario),
     )
-    samples = radio.bandwidth_mhz * frame.symbol_ns / 1e3
+    samples = _samples_per_symbol(scenario, frame)
     return MacSettings(
         samples_per_symbol=samples,
         uses_per_symbol=samples * (1 - mac.pilot_share),

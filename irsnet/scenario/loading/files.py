@@ -35,13 +35,14 @@ PAPER_VARIANTS: dict[str, Data] = {
 
 
 def load(
-    source: str | os.PathLike[str] | Scenario,
+    source: str | os.PathLike[str] | Mapping[str, Any] | Scenario,
     overrides: Mapping[str, Any] | None = None,
     *,
     variant: str | None = None,
 ) -> Scenario:
     """Read a scenario from a path, or a bundled one by name, or change one that is loaded.
 
+    A dict stands for a file's tables, and may have dotted keys.
     The variant is laid over the file, and the overrides, under dotted keys, over both. An override
     of None puts a key back to its default. Bad input raises `InputError`.
     """
@@ -49,6 +50,12 @@ def load(
         changed = derive(source, overrides, variant, with_study=True)
         _remark_new_groups(changed, {"users": source.users})
         return changed
+    if isinstance(source, Mapping):
+        return _feasible(_checked(nested(source), overrides, variant, "scenario", str(Path.cwd())))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"load: give a path, a bundled scenario's name, a dict or a scenario, not {source!r}."
+        )
     return _feasible(draft(source, overrides, variant))
 
 
@@ -65,8 +72,13 @@ def draft(
         raise InputError(f"{source}: this is not valid TOML. {error}.") from None
     except RecursionError:
         raise InputError(f"{source}: its lists or tables nest too deeply. Flatten them.") from None
-    label, folder = str(source), str(path.absolute().parent)
     data = _needs_of_old_run(path) | data
+    return _checked(data, overrides, variant, str(source), str(path.absolute().parent))
+
+
+def _checked(
+    data: Data, overrides: Mapping[str, Any] | None, variant: str | None, label: str, folder: str
+) -> Scenario:
     scenario = _resolve(data, variant, nested(overrides or {}), label, folder)
     _remark_new_groups(scenario, data)
     for name, changes in scenario.variants.items():

@@ -73,6 +73,8 @@ def clashes(one: Data, other: Data) -> list[str]:
 
 def nested(overrides: Mapping[str, Any], earlier: Data | None = None) -> Data:
     """Tables from dotted keys, which win over any earlier ones."""
+    if not (isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)):
+        raise InputError('give the keys as a dict of texts, such as {"training.subarrays": 8}.')
     data = deepcopy(earlier or {})
     if earlier:
         _forget_models(data, nested(overrides))

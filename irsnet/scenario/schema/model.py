@@ -16,6 +16,8 @@ from irsnet.scenario.schema.protocol import (
     Control,
     Feedback,
     Mac,
+    Observe,
+    Positioning,
     Rare,
     Requirement,
     Retraining,
@@ -123,10 +125,12 @@ class Scenario(Table):
     training: Training = _table("How beams are found.")
     retraining: Retraining = _table("When they are found again.")
     tracking: Tracking | None = Field(None, description="Following beams between sweeps.")
+    positioning: Positioning | None = Field(None, description="Noisy positions, for your manager.")
     routing: Routing = _table("Which route serves each user.")
     mac: Mac = _table("Queues, scheduling and retransmission.")
     nr: Nr | None = Field(None, description="The timing of 5G NR.")
     requirement: Requirement = _table("What the link must achieve.")
+    observe: Observe | None = Field(None, description="The SNR and the rate as results.")
     rare: Rare = _table("Measuring misses that are too rare for a plain run.")
     users: dict[str, Group] = Field({}, max_length=limits.USERS, description="Groups of users.")
     floor: Floor | None = Field(None, description="Named places joined by aisles.")

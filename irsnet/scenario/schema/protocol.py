@@ -14,6 +14,7 @@ Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Symbols = Annotated[int, Field(ge=0, le=1_000_000)]
 Fraction = Annotated[float, Field(ge=1e-6, le=1e6)]
 Drop = Annotated[float, Field(gt=0, le=200)]
+Lasting = Annotated[float, Field(ge=1e-6, allow_inf_nan=True)]
 
 
 class MessageLink(Table):
@@ -131,6 +132,11 @@ class Training(Table):
     )
     coherent: bool = Field(
         False, description="Users also measure each symbol's phase, which your own manager can use."
+    )
+    phase_coherence_ms: Lasting | None = Field(
+        None,
+        description="How long the unknown phase of coherent samples lasts, until its correlation "
+        "has fallen to 1/e. `inf`: for ever. Absent: each report has a new one.",
     )
     burst_symbols: Count | None = Field(None, description="Split training into bursts this long.")
     burst_gap_symbols: Symbols = Field(
@@ -279,6 +285,29 @@ class Mac(Table):
     @classmethod
     def _one_length(cls, data: Any) -> Any:
         return one_of(data, "symbols_per_packet", 1, "target_bler")
+
+
+class Positioning(Table):
+    """A system that tells your own manager where the users are. Any key turns it on."""
+
+    error_m: float = Field(
+        0.0,
+        ge=0,
+        le=limits.COORDINATE_M,
+        description="Standard deviation of each of x, y and z. Every fix has new errors.",
+    )
+    period_ms: Millis = Field(10.0, description="From one fix of all users to the next.")
+    latency_ms: float = Field(
+        0.0, ge=0, le=1e10, description="From a fix until the manager can read it."
+    )
+
+
+class Observe(Table):
+    """Measure the SNR and the rate of each user's beam, with or without traffic."""
+
+    period_ms: Millis = Field(
+        1.0, description="The beams are sampled once in each period, at a random instant."
+    )
 
 
 class Rare(Table):

@@ -19,6 +19,11 @@ Headline = Literal[
     "latency_ms.p99",
     "latency_ms.p999",
     "latency_ms.p99999",
+    "link.rate_bps_hz",
+    "link.net_rate_bps_hz",
+    "link.snr_db.mean",
+    "link.beam_loss_db",
+    "transmit_energy_j",
 ]
 # The time between failures has no value where none was seen, so it can be a limit but no goal.
 HEADLINES: tuple[str, ...] = (*get_args(Headline), "mean_time_between_failures_s")
@@ -44,8 +49,9 @@ class Study(Table):
     )
     optimize: Headline | None = Field(
         None,
-        description="The figure to make best: highest for throughput and success, else lowest. "
-        "Absent: `airtime.training` if the miss ratio has a limit, else `deadline_miss_ratio`.",
+        description="The figure to make best: highest for throughput, success, rate and SNR, else "
+        "lowest. Absent: `airtime.training` if the miss ratio has a limit, `link.net_rate_bps_hz` "
+        "with `[observe]` and no traffic, and else `deadline_miss_ratio`.",
     )
     limits: dict[str, float] = Field(
         {},
@@ -94,6 +100,6 @@ class Study(Table):
         for name, bound in limits.items():
             if name not in HEADLINES:
                 raise ValueError(f"'{name}' cannot have a limit. {suggest(name, HEADLINES)}")
-            if bound < 0:
+            if bound < 0 and "_db" not in name:
                 raise ValueError(f"{name} is never below 0. Raise its limit")
         return limits

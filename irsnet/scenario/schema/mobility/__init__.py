@@ -12,6 +12,7 @@ from irsnet.scenario.schema.mobility.synthetic import (
     GaussMarkov,
     RandomWaypoint,
     Static,
+    Uniform,
     Waypoints,
 )
 from irsnet.scenario.schema.mobility.tour import Tour
@@ -20,6 +21,6 @@ from irsnet.scenario.schema.mobility.trace import Trace
 __all__ = ["Floor", "Mobility", "Setting"]
 
 Mobility = Annotated[
-    Static | Arc | Waypoints | RandomWaypoint | GaussMarkov | Script | Tour | Trace,
+    Static | Uniform | Arc | Waypoints | RandomWaypoint | GaussMarkov | Script | Tour | Trace,
     Field(discriminator="model"),
 ]

@@ -43,6 +43,24 @@ class Static(Generated):
         return Route(point(self.position_m)).track()
 
 
+class Uniform(Generated):
+    """Users who stand anywhere in a rectangle, at new places in each replication."""
+
+    model: Literal["uniform"] = Field(description="Stand at a random point.")
+    area_m: Area = Field(description=_AREA)
+    height_m: Heights = Field(0.0, description=_HEIGHT)
+
+    def sample_positions_m(self, setting: Setting, trials: int) -> Floats:
+        return self._drop_m(setting.sampler(), self._present(setting, trials))
+
+    def _path(self, setting: Setting, rng: np.random.Generator) -> Track:
+        return Route(point(self._drop_m(rng, 1)[0].tolist())).track()
+
+    def _drop_m(self, rng: np.random.Generator, count: int) -> Floats:
+        (low_m, high_m), (lowest_m, highest_m) = corners(self.area_m), bounds(self.height_m)
+        return rng.uniform((*low_m, lowest_m), (*high_m, highest_m), (count, 3))
+
+
 class Arc(Generated):
     """Users on the half circle before the surface, uniform in angle."""
 
