@@ -1,7 +1,7 @@
 """`auto` beside the oracle in seeded rooms. Run: python tests/benchmarks/auto_rooms.py [FIRST END]
 
 A room passes if `auto` misses at most twice what the oracle does, plus 1e-4, and trains for at most
-3% of the time, or 5% with several routes. `auto` was developed on seeds below 2000.
+3% of the time, or 5% with several routes. `auto` was developed on seeds below 3000.
 """
 
 import sys
@@ -20,7 +20,7 @@ def figures(seed, scheme):
     return tally.figures(tally.total)
 
 
-def main(first=2000, end=2100):
+def main(first=3000, end=3100):
     warnings.simplefilter("ignore", irsnet.InputWarning)
     passed = 0
     for seed in range(first, end):

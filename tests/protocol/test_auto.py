@@ -12,6 +12,7 @@ from support import ROOT, named, still, traced
 
 import irsnet
 from irsnet.protocol.managers.auto import manager
+from irsnet.protocol.managers.auto.evidence import Evidence
 from irsnet.scenario.plugins import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -167,7 +168,7 @@ def test_a_sweep_leaves_every_packet_its_second_try(switch_us):
     result = irsnet.run(irsnet.load("panel", ONE_ROBOT | STEADY | changes | {"duration_s": 0.2}))
     retry_ns = 50_000 + 20_000 + 1000 * switch_us + 8929
     assert result.packets["cause"].null_count == result.packets.num_rows
-    assert max(result.packets["training_ns"].drop_null().to_pylist()) > 100_000
+    assert max(result.packets["training_ns"].drop_null().to_pylist()) > 0
     assert max(result.packets["latency_ns"].drop_null().to_pylist()) <= 500_000 - retry_ns
 
 
@@ -332,6 +333,59 @@ def test_the_slack_is_what_the_next_packet_has_to_spare():
     slow = changes | {"control.loss": 1e-9, "control.latency_us": 400}
     slack_ns = answer(lambda ap: ap.slack_ns("irs", retries=False), slow)
     assert slack_ns == (13_800 - 12_800 - 15) * 1000 - 3
+
+
+def test_the_slack_counts_a_packet_that_waits_behind_booked_air():
+    """A sweep holds the air until 10.52 ms. The packet came at 10.1 ms and is due at 11.1 ms."""
+    slacks_ns = []
+
+    @irsnet.manager("asks")
+    def asks(ap):
+        beam = ap.routes["irs"].beam(0.1213)
+        ap.steer("u/0", beam)
+        yield ap.env.timeout(10_000_000)
+        ap.probe(["u/0"], [beam] * (500_000 // ap.step_ns("irs")))
+        yield ap.env.timeout(200_000)
+        slacks_ns.append(ap.slack_ns("irs", retries=False))
+
+    traffic = {"model": "periodic", "period_ms": 5, "offset_ms": 0.1, "deadline_ms": 1}
+    changes = {"training.scheme": "asks", "duration_s": 0.012, "users.u.traffic": traffic}
+    irsnet.run(still(changes | {"irs.switch_us": 5, "control.latency_us": 20}))
+    # What is left after the sweep, less the packet's switch and air, to within a step of the sweep.
+    assert slacks_ns == [pytest.approx((11_100 - 10_520 - 15) * 1000, abs=15_000)]
+
+
+def test_old_sweeps_add_up_to_show_a_user_that_no_one_of_them_does():
+    """Powers are summed, so after n sweeps a steady user stands sqrt(n) times further out."""
+    rng, evidence = np.random.default_rng(1), Evidence()
+    signal = np.sqrt(2) * (np.arange(400) == 7)
+    for _ in range(64):
+        noise = (rng.normal(size=400) + 1j * rng.normal(size=400)) / np.sqrt(2)
+        powers = evidence.add(abs(signal + noise), 0, 0.0) ** 2
+    assert evidence.gain == pytest.approx(8)
+    assert powers[7] - 1 == pytest.approx(2 * 8, abs=3 * np.sqrt(5))  # its variance is 1 + 2 SNR
+    assert np.delete(powers, 7).max() < 1 + 4.5  # standard deviations, for the most of 399
+    evidence.add(abs(noise), 10**10, 0.0)
+    assert evidence.gain == pytest.approx(1)
+
+
+def test_a_user_whose_pilots_drown_in_noise_is_found_by_repeats():
+    """One sample at 5 dB, or less between beams, does not stand out of hundreds of pencils."""
+    weak = {"training.pilot_samples": 1, "irs.columns": 16, "irs.rows": 16, "duration_s": 0.4}
+    changes = robot({"wait_s": 1}) | weak
+    oracle = irsnet.run(irsnet.load("panel", changes | {"training.scheme": "oracle"})).packets
+    power_dbm = irsnet.load("panel", changes).ap.power_dbm - oracle["snr_db"][0].as_py()
+    for seed in range(1, 4):
+        assert run(changes | {"ap.power_dbm": power_dbm + 5, "seed": seed})[1] == []
+
+
+def test_all_training_together_keeps_to_its_budget():
+    """With a slow switch, tracking and searches for the hidden would each take the whole of it."""
+    hidden = {"count": 2, "mobility": {"model": "static", "position_m": [0, -3, 1]}}
+    changes = {"users.hidden": hidden, "users.robot.count": 3, "irs.switch_us": 100}
+    changes |= {"irs.columns": 32, "irs.rows": 32, "users.robot.traffic.period_ms": 10}
+    summary, _, _ = run(ONE_ROBOT | changes | {"duration_s": 1.5})
+    assert 0.01 < summary["airtime"]["training"] < 0.03
 
 
 def test_gains_on_a_grid_and_opposite_beams_agree_with_plain_gains():

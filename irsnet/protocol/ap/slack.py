@@ -35,13 +35,15 @@ class Slack:
         frame, nr, switch_ns = self._frame, self._nr, commander.switch_ns
         ready_ns = now_ns + lead_ns
         first = commander.find_burst(frame.pilot_places(1, switch_ns), ready_ns, first=True)
+        # Until the probe could start, the air is free for packets. After that it is only booked.
+        open_ns = first.begin_ns if nr is not None else ready_ns
         needs = sorted(
             need
             for station in self._stations
             if station.beam is not None and station.flow.deadline_ns < NEVER_NS
             if station.serving and station.flow.access != "contention"
             if nr is None or not station.uplink  # NR's training takes no uplink symbols
-            for need in self._needs(station, now_ns, first.begin_ns, self._retries * retries)
+            for need in self._needs(station, now_ns, open_ns, self._retries * retries)
         )
         slack_ns, free_ns = math.inf, float(first.begin_ns)
         if needs and nr is not None:  # beyond this slot, the downlink may pause

@@ -31,6 +31,7 @@ class Aiming:
         )
         self.ap_direction: float | None = None  # of the AP's beam, once a search has found it
 
+        self.normal = complex(route.normal[0] * route.columns, route.normal[1] * route.rows) / 2
         elements = max(route.columns * self.across, route.rows * self.up)
         self.beams_per_rad = elements * route.spacing_wavelengths
         half_width_m = self.beams_per_rad * route.wavelength_m / 2
@@ -82,8 +83,7 @@ class Aiming:
     def is_visible(self, place: complex) -> bool:
         """Whether a user can stand within a beam of it."""
         route = self.route
-        normal = complex(route.normal[0] * route.columns, route.normal[1] * route.rows) / 2
-        off = self.apart(place, normal)
+        off = self.apart(place, self.normal)
         across = self.across * max(0.0, abs(off.real) - 1) * 2 / route.columns
         up = self.up * max(0.0, abs(off.imag) - 1) * 2 / route.rows
         return math.hypot(across, up) <= 2 * route.spacing_wavelengths

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from irsnet.common.units import NEVER_NS, NS_PER_S
+from irsnet.common.units import NEVER_NS, NS_PER_S, ns_from_s
 from irsnet.protocol.ap.interface import Beam
 from irsnet.protocol.managers.auto.aiming import Aiming
 
@@ -99,6 +99,10 @@ class Belief:
         """How long the spread takes to grow by so much."""
         rate = _DRIFT * self.beams_per_ns()
         return round(min(beams / rate, NEVER_NS)) if rate else NEVER_NS
+
+    def moving_ns(self, way_m: float) -> int:
+        """How long the user takes to go so far."""
+        return ns_from_s(way_m / self.speed_mps) if self.speed_mps else NEVER_NS
 
     def hear_speed(self, t_ns: int, speed_mps: float) -> None:
         """Go on from where the old speed has led."""

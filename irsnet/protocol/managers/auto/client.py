@@ -42,6 +42,19 @@ class Client:
     def lost(self) -> bool:
         return all(track.lost for track in self.tracks)
 
+    @property
+    def unheard(self) -> bool:
+        return all(track.unheard for track in self.tracks)
+
+    @property
+    def cut_off(self) -> bool:
+        return self._serving is not None and self._serving.cut_off
+
+    @property
+    def proven(self) -> bool:
+        """Whether it is known that this user can be served."""
+        return any(track.proven for track in self.tracks)
+
     def tracks_on(self, route: str) -> list[Track]:
         """Those that the user still hears."""
         return [t for t in self.tracks if t.route.name == route and not t.unheard]
@@ -81,6 +94,7 @@ class Client:
             self._choose("failure")
             return
         is_first, track.failed_ns = track.failed_ns < 0, now_ns(self._env)
+        track.failures += 1
         moved, checks = self._choose("failure"), track.check()
         if self.needy:
             self._troubled(self)
@@ -152,13 +166,13 @@ class Client:
     def _prune(self) -> None:
         """Keep the best few tracks that follow rays of their own. The best is always kept."""
         kept: list[Track] = []
-        at_ns = now_ns(self._env)
+        at_ns, budget = now_ns(self._env), self._pieces.budget
         for track in sorted(self.tracks, key=self._worth, reverse=True):
             rivals = [other for other in kept if other.route is track.route]
             strayed = track.unheard > 1 and track.belief.spread_at(at_ns) > _SPARE_SPREAD
             doubtful = (strayed or track.unsure >= _SPARE_DOUBTS) and not self.needy
             # A second ray on one route is the first thing to do without.
-            dear = self._pieces.is_crowded() if rivals else self._pieces.share() > _CROWDED_SHARE
+            dear = budget.is_crowded() if rivals else budget.tracking_share() > _CROWDED_SHARE
             gone = track.lost or doubtful or dear
             if kept and (
                 gone

@@ -1,6 +1,7 @@
 """One search of a route: a sweep, a pencil on each guess, and a track for the best."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from irsnet.protocol.ap.interface import Ap, Beam, KnownRoute
 from irsnet.protocol.managers.auto.aiming import Aiming
 from irsnet.protocol.managers.auto.belief import Belief
 from irsnet.protocol.managers.auto.client import WEAKEST_RAY, Client
-from irsnet.protocol.managers.auto.pieces import SEARCH, Pieces
+from irsnet.protocol.managers.auto.evidence import Evidence
+from irsnet.protocol.managers.auto.pieces import SEARCH, Pieces, Shown
 from irsnet.protocol.managers.auto.stray import (
     OUTVOTING_REPEATS,
     Symbols,
@@ -21,9 +23,18 @@ from irsnet.protocol.managers.auto.sweeps import Fans, Guess, Pencils
 from irsnet.protocol.waiting import Process, Steps, now_ns
 
 _FIRST_GUESSES = 2
+_CHECK_SYMBOLS = 8  # what trying one user's guesses is expected to take
+_SERVED_MARGIN, _MOST_REPEATS = 4.0, 16
+_USUAL_RANGE_M = 4.0
+_PART_NS, _LEAST_PART = 3_000_000, 64  # the air of a part of the pencils, and its fewest symbols
+# Faint guesses are shown again in rounds: how many of the best, and how often each.
+_ROUNDS = (4, 3), (1, 12)
+_PROMISING = 0.8  # standard deviations over the noise, from which a guess gets another round
 _WORTHWHILE_MARGIN = 50.0  # of a ray's SNR over what a packet needs
 _NOTABLE_AMPLITUDE = 2.4  # noise alone seldom reaches it on both axes
+_FAINT_AMPLITUDE = 2.1  # the same for a user who has no beam, and so less to lose
 _AUDIBLE = 4.0  # the power of a pencil, over the noise, from which its guess is tried
+_SURE = 9.0  # and from which it needs no further round
 _LOUD_PENCIL = 30.0  # and from which it is surely no noise
 _EXPLAINED = 5.0  # a guess must be this much stronger than known rays would make it
 _SURE_AP_POWER = 30.0
@@ -46,22 +57,46 @@ class Finder:
         self._neighbours = has_neighbours(ap, route)
         self._passes = 1 + self._neighbours  # interference seldom hits the same beam twice
         self._turns: Counter[Kind] = Counter()
-        self._sweeps: dict[tuple[Kind, int, float | None], Sweep] = {}
+        self._evidence: dict[Client, defaultdict[Sweep, Evidence]] = {}  # of those who are sought
+        self._sweeps: dict[tuple[Kind, float | None], list[Sweep]] = {}
 
     def _next_sweep(self, kind: Kind) -> Sweep:
-        """Every other sweep of a kind is shifted by half a beam, for those who stand between."""
+        sweeps = self._sweeps_of(kind)
         self._turns[kind] += 1
-        return self._sweep(kind, self._turns[kind] % 2)
+        return sweeps[(self._turns[kind] - 1) % len(sweeps)]
 
-    def _sweep(self, kind: Kind, half_beams: int) -> Sweep:
-        key = kind, half_beams, self._aiming.ap_direction
-        if key not in self._sweeps:
-            made_as = kind if self._aiming.free else Pencils
-            self._sweeps[key] = made_as(self._aiming, half_beams / 2)
+    def _sweeps_of(self, kind: Kind) -> list[Sweep]:
+        """Every other pass is shifted by half a beam, for those who stand between.
+
+        A pass of pencils is long, so it comes in parts, between which other searches can go.
+        """
+        aiming = self._aiming
+        if (key := (kind, aiming.ap_direction)) not in self._sweeps:
+            most = max(_LEAST_PART, _PART_NS // self._ap.step_ns(self._route.name))
+            sweeps = self._sweeps[key] = []
+            for shift in (0.5, 0.0):
+                if kind is Pencils or not aiming.free:
+                    sweeps += Pencils.in_parts(aiming, shift, most if kind is Pencils else 1 << 30)
+                else:
+                    sweeps.append(Fans(aiming, shift))
         return self._sweeps[key]
 
-    def length(self, kind: Kind) -> int:
-        return len(self._sweep(kind, 1).beams) * self._passes
+    def parts(self, kind: Kind) -> int:
+        """Of one pass."""
+        return -(-len(self._sweeps_of(kind)) // 2)
+
+    def air_of(self, kind: Kind, clients: int) -> int:
+        """What a whole pass for so many users is expected to take."""
+        symbols = len(self._sweeps_of(kind)[0].beams) * self.parts(kind) * self._passes
+        return (symbols + _CHECK_SYMBOLS * clients) * self._ap.step_ns(self._route.name)
+
+    def needed_repeats(self, client: Client) -> int:
+        """Of the pencils, until they would have shown a user whose packets could get through."""
+        snr = _SERVED_MARGIN * self._ap.needed_snr(client.user, self._route.name)
+        return min(_MOST_REPEATS, int(_LOUD_PENCIL / (snr * self._ap.pilot_samples)))
+
+    def forget(self, client: Client) -> None:
+        self._evidence.pop(client, None)
 
     def misses_fans(self, client: Client) -> bool:
         """Whether they could go unheard on a ray that would be well worth having."""
@@ -88,7 +123,7 @@ class Finder:
                 track.belief.suspect = False
             amplitudes = swept_amplitudes(shown.powers[client.user], shown.firsts, self._stray)
             amplitudes = amplitudes.reshape(self._passes, -1).min(axis=0)
-            tries.append(env.process(self._try(client, sweep, amplitudes, rank)))
+            tries.append(env.process(self._try(client, sweep, amplitudes, shown, rank)))
         yield env.all_of(tries)
         tracks = [
             (c, track) for c in clients if c.present for track in c.tracks_on(self._route.name)
@@ -98,7 +133,9 @@ class Finder:
             beam = self._aiming.beam(track.belief.place_at(now_ns(env)), track.belief.focus_rad)
             self._seeks_ap = not (yield from self._aim_ap([client], beam))
 
-    def _try(self, client: Client, sweep: Sweep, amplitudes: Floats, rank: int) -> Process:
+    def _try(
+        self, client: Client, sweep: Sweep, amplitudes: Floats, shown: Shown, rank: int
+    ) -> Process:
         """Show the user a pencil on each guess, and follow the best that is a ray of its own."""
         name = self._route.name
         known = [track.belief.place_at(now_ns(self._env)) for track in client.tracks_on(name)]
@@ -106,15 +143,22 @@ class Finder:
             amplitudes = np.sqrt(
                 np.maximum(amplitudes**2 - 2 * self._expected(client, sweep.beams), 0)
             )
+        evidence = Evidence()
+        if rank == SEARCH and client.present:
+            evidence = self._evidence.setdefault(client, defaultdict(Evidence))[sweep]
+        rad_per_s = shown.speeds_mps.get(client.user, 0.0) / _USUAL_RANGE_M
+        amplitudes = evidence.add(amplitudes, shown.end_ns, rad_per_s * self._aiming.beams_per_rad)
         guesses = sweep.guesses(amplitudes, known)
         promised = max((g.amplitude**2 - _NOTABLE_AMPLITUDE**2 for g in guesses), default=0.0)
-        promised *= _CONVINCING * sweep.pencil_gain
-        if not client.lost:
-            guesses = [guess for guess in guesses if guess.amplitude > _NOTABLE_AMPLITUDE]
+        promised *= _CONVINCING * sweep.pencil_gain / evidence.gain
+        least = _FAINT_AMPLITUDE if client.lost else _NOTABLE_AMPLITUDE
+        if isinstance(sweep, Pencils):  # noise gives about one such guess among all the users
+            least = max(least, math.log(len(amplitudes) * len(shown.powers)) ** 0.5)
+        guesses = [guess for guess in guesses if guess.amplitude > least]
         # A user who has no beam should not wait for all guesses to be tried.
         first = _FIRST_GUESSES if rank == SEARCH else len(guesses)
         power, best = yield from self._strongest(client, guesses[:first], rank)
-        if power <= max(promised, _LOUD_PENCIL):
+        if power <= max(promised, _LOUD_PENCIL) and self._is_worth_more(client):
             other_power, other = yield from self._strongest(client, guesses[first:], rank)
             power, best = (other_power, other) if other_power > power else (power, best)
         if best is None:
@@ -123,7 +167,14 @@ class Finder:
             best.spread = _LOUD_GUESS_SPREAD
         best.suspect = not known and power < promised
         if (yield from client.try_out(best)):
-            self.has_reflections |= len(client.tracks_on(name)) > 1
+            self.forget(client)
+            # A first search may take a side lobe, which the next one then finds the ray beside.
+            settled = rank != SEARCH or not self._pieces.budget.starting
+            self.has_reflections |= settled and len(client.tracks_on(name)) > 1
+
+    def _is_worth_more(self, client: Client) -> bool:
+        """Than its first guesses. A user who may well be out of reach is, if the budget allows."""
+        return client.proven or not self._pieces.budget.in_debt()
 
     def _strongest(
         self, client: Client, guesses: list[Guess], rank: int
@@ -131,22 +182,35 @@ class Finder:
         """The best of those guesses that the user hears and that no known ray explains."""
         if not (guesses and client.present):
             return 0.0, None
-        aiming = self._aiming
+        aiming, samples = self._aiming, self._ap.pilot_samples
         beams = [aiming.beam(guess.place, guess.focus_rad) for guess in guesses]
-        repeats = OUTVOTING_REPEATS if self._neighbours else 1
-        symbols = Symbols(aiming, beams, guesses[0].place, repeats, self._stray, self._stray)
-        shown = yield from self._pieces.show([client.user], self._route, symbols.beams, rank)
-        self.air_ns += shown.air_ns
-        powers, noise, _ = symbols.separate(
-            np.nan_to_num(shown.powers[client.user]), self._neighbours
+        rounds = [(len(guesses), OUTVOTING_REPEATS if self._neighbours else 1)]
+        rounds += _ROUNDS * (
+            rank == SEARCH and self.needed_repeats(client) > 1 and self._is_worth_more(client)
         )
-        level = sum(track.belief.level for track in client.tracks_on(self._route.name))
-        least = _AUDIBLE * noise + WEAKEST_RAY * level * self._ap.pilot_samples
-        powers[powers < least + _EXPLAINED * self._expected(client, beams)] = 0
-        if not powers.any():
+        order = np.arange(len(guesses))
+        for count, repeats in rounds:
+            order = order[:count]
+            chosen = [beams[n] for n in order.tolist()]
+            symbols = Symbols(aiming, chosen, guesses[0].place, repeats, self._stray, self._stray)
+            shown = yield from self._pieces.show([client.user], self._route, symbols.beams, rank)
+            self.air_ns += shown.air_ns
+            heard = np.nan_to_num(shown.powers[client.user])
+            powers, noise, _ = symbols.separate(heard, self._neighbours)
+            level = sum(track.belief.level for track in client.tracks_on(self._route.name))
+            explained = WEAKEST_RAY * level * samples + _EXPLAINED * self._expected(client, chosen)
+            deviations = (powers - explained) / noise
+            ranking = np.lexsort((-powers, deviations < _PROMISING))
+            if len(rounds) == 1:
+                ranking = np.lexsort((-powers, deviations < _AUDIBLE))
+            power, deviation = powers.item(ranking[0]), deviations.item(ranking[0])
+            order = order[ranking[: np.count_nonzero(deviations >= _PROMISING)]]
+            if not _PROMISING <= deviation < _SURE:
+                break
+        if deviation < _AUDIBLE:
             return 0.0, None
-        power, (_, place, focus_rad) = float(powers.max()), guesses[powers.argmax()]
-        snr = 1.5 * power / self._ap.pilot_samples  # a guess is a little off
+        _, place, focus_rad = guesses[order[0]]
+        snr = 1.5 * power / samples  # a guess is a little off
         belief = Belief(aiming, place, focus_rad, snr, shown.start_ns)
         belief.speed_mps = shown.speeds_mps.get(client.user, 0.0)
         return power, belief

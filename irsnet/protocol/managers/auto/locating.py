@@ -84,7 +84,8 @@ class Look:
         is the share by which the channel or the receiver may have changed from probe to probe.
         """
         aiming, layout, focuses_rad = self._aiming, self._layout, self._focuses_rad
-        audible = noise * (_AUDIBLE + math.log(len(powers)))
+        # A wide layout has many places at which noise could pass for a user.
+        audible = noise * (_AUDIBLE + math.log(len(powers)) * (1 + (self.size > 1)))
         if powers.sum() < audible:
             return None
         sizes = self._sizes()

@@ -6,8 +6,8 @@
 import math
 
 from irsnet.protocol.managers.auto.belief import Belief
+from irsnet.protocol.managers.auto.budget import Budget
 from irsnet.protocol.managers.auto.locating import FOCUSING_SPREAD_RAD
-from irsnet.protocol.managers.auto.pieces import Pieces
 
 # How far the spread may grow between probes, in beams: with SNR to spare, with little, and at most.
 _GROWTH, _TIGHT_GROWTH, _MOST_GROWTH = 0.23, 0.15, 0.36
@@ -18,18 +18,20 @@ LONGEST_WAIT_NS = 200_000_000
 # While training takes less of the air than this, every user is probed as if it stood that near.
 _CHEAP_SHARE, _CAUTIOUS_RANGE_M = 0.007, 4.5
 _LEAST_CAUTION = 0.45  # beyond that, as if it stood further off in proportion, down to this share
-_WANTED_PILOT_SNR, _MOST_REPEATS = 20.0, 8
+_WANTED_PILOT_SNR, _MOST_REPEATS = 20.0, 12
 
 
-def interval_ns(belief: Belief, margin: float, serving: bool, thrift: float) -> int:
+def interval_ns(belief: Belief, margin: float, serving: bool, budget: Budget) -> int:
+    thrift, spared = budget.thrift(), margin > TIGHT_MARGIN or not serving
     growth = _TIGHT_GROWTH if _HOPELESS_MARGIN < margin < TIGHT_MARGIN else _GROWTH
-    growth = min(growth * thrift * (1 if serving else _SPARE_SLOWDOWN), _MOST_GROWTH)
+    growth *= thrift * (1 if serving else _SPARE_SLOWDOWN)
+    growth = min(growth, _MOST_GROWTH) * (budget.stretch() if spared else 1)
     return min(belief.growing_ns(growth), round(thrift * LONGEST_WAIT_NS))
 
 
-def least_beams_per_m(belief: Belief, pieces: Pieces) -> float:
+def least_beams_per_m(belief: Belief, budget: Budget) -> float:
     """A user who walks straight at the surface crosses no beams, until it turns."""
-    caution = min(1.0, max(_LEAST_CAUTION, _CHEAP_SHARE / max(pieces.share(), 1e-9)))
+    caution = min(1.0, max(_LEAST_CAUTION, _CHEAP_SHARE / max(budget.tracking_share(), 1e-9)))
     return caution * belief.aiming.beams_per_rad / _CAUTIOUS_RANGE_M
 
 

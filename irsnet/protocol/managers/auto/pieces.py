@@ -9,6 +9,7 @@ import simpy
 
 from irsnet.common.arrays import Floats
 from irsnet.protocol.ap.interface import Ap, Beam, KnownRoute
+from irsnet.protocol.managers.auto.budget import Budget
 from irsnet.protocol.waiting import Steps, now_ns, until
 
 # Who goes first.
@@ -21,12 +22,6 @@ _SLACK_SHARE = 0.6  # that a piece of a long showing takes
 _PATIENCE_NS, _LAST_PATIENCE_NS = 1_000_000, 3_000_000
 _PRESSED_SYMBOLS = 4
 _POLL_NS = 50_000
-_SHARE_MEMORY_NS = 300_000_000
-_USUAL_SHARES = (0.021, 0.033)  # of the air, with one route and with several
-_START_NS = 100_000_000
-_MOST_THRIFT = 4.0
-_LEEWAY_ON_CHANCE, _LEEWAY, _CROWDED = 0.9, 1.15, 1.6  # times the usual share
-_LONGEST_SPAN_NS = 4_000_000_000  # over which the cost of a sweep is spread
 
 
 class Shown(NamedTuple):
@@ -45,30 +40,8 @@ class Pieces:
         self.report_ns = 0  # from the end of the latest piece until its reports were in
         self._ap, self._env = ap, ap.env
         self._turn = simpy.PriorityResource(ap.env)
-        self._start_ns = self._free_ns = now_ns(ap.env)
-        self._usual_share = _USUAL_SHARES[len(ap.routes) > 1]
-        self._share, self._share_ns = 0.0, now_ns(ap.env)
-
-    def share(self) -> float:
-        """The share of the air that training has lately taken, but for the first searches."""
-        return self._share * math.exp((self._share_ns - self._env.now) / _SHARE_MEMORY_NS)
-
-    def thrift(self) -> float:
-        """The factor by which to stretch all that can wait, to keep within the usual share."""
-        return min(max(1.0, (self.share() / self._usual_share) ** 3), _MOST_THRIFT)
-
-    def affords(self, route: KnownRoute, symbols: int, *, on_chance: bool = False) -> bool:
-        """Whether training that can wait may take so many symbols now. It gets less `on_chance`."""
-        span_ns = min(self._env.now - self._start_ns + _SHARE_MEMORY_NS, _LONGEST_SPAN_NS)
-        extra_share = symbols * self._ap.step_ns(route.name) / span_ns
-        return (
-            self.share() + extra_share
-            < (_LEEWAY_ON_CHANCE if on_chance else _LEEWAY) * self._usual_share
-        )
-
-    def is_crowded(self) -> bool:
-        """Whether tracking takes more than its share even at its slowest."""
-        return self.share() > _CROWDED * self._usual_share
+        self._free_ns = now_ns(ap.env)
+        self.budget = Budget(ap)
 
     def show(
         self, users: Sequence[str], route: KnownRoute, beams: Sequence[Beam], rank: int
@@ -83,9 +56,7 @@ class Pieces:
                 self._free_ns = probe.end_ns + rests * probe.air_ns // 2
             probes.append(probe)
             firsts.append(firsts[-1] + count)
-            if rank != SEARCH or env.now > self._start_ns + _START_NS:
-                self._share = self.share() + probe.air_ns / _SHARE_MEMORY_NS
-                self._share_ns = now_ns(env)
+            self.budget.spend(probe.air_ns, tracking=rank < SEARCH)
             if count < left:  # more urgent training can come between
                 yield until(env, probe.end_ns - ap.lead_ns(route.name, count))
 

@@ -71,14 +71,21 @@ class Pencils:
 
     pencil_gain = 1.0
 
-    def __init__(self, aiming: Aiming, shift: float) -> None:
+    def __init__(self, aiming: Aiming, aims: list[tuple[float, complex]]) -> None:
+        self._aiming, self._aims = aiming, aims
+        self.beams = [aiming.beam(place, focus_rad) for focus_rad, place in aims]
+
+    @classmethod
+    def in_parts(cls, aiming: Aiming, shift: float, most: int) -> list["Pencils"]:
+        """All of them, in parts of up to so many. Those nearest the normal come first."""
         places = _lattice(aiming, shift)
         if not aiming.free:
             held = (aiming.route.neighbours(aiming.beam(place, 0.0))[0] for place in places)
             places = list(dict.fromkeys(map(aiming.place, held)))
-        self._aiming = aiming
-        self._aims = list(itertools.product(aiming.sweep_focuses_rad(), places))
-        self.beams = [aiming.beam(place, focus_rad) for focus_rad, place in self._aims]
+        places.sort(key=lambda place: aiming.distance(place, aiming.normal))
+        aims = list(itertools.product(aiming.sweep_focuses_rad(), places))
+        size = math.ceil(len(aims) / math.ceil(len(aims) / most))
+        return [cls(aiming, aims[first : first + size]) for first in range(0, len(aims), size)]
 
     def guesses(self, amplitudes: Floats, known: list[complex]) -> list[Guess]:
         strongest = np.argsort(-amplitudes)[: 4 * _MOST_GUESSES].tolist()

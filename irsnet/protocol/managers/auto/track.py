@@ -23,10 +23,15 @@ from irsnet.protocol.waiting import Alarm, Process, now_ns
 
 _SURPRISE = 4.0  # a fall of the SNR by this factor may mean a wrong beam
 _NEAR_A_NULL_BEAMS, _WIDE_MARGIN = 0.5, 100.0
-_VAGUE_BEAMS = 0.45
+_CLEAR_BEAMS, _VAGUE_BEAMS = 0.25, 0.45
+_PROVEN_MARGIN = 4.0
+_OFF_COURSE_BEAMS = 0.35
+_LOUD = 15.0  # times the noise
 _GUESS_CAUTION = 1.5  # a search tries many guesses, so each must stand further out of the noise
 _OUTWARD_PROBES = 2  # that go unheard or leave it unsure, before the whole room is searched
 _SILENT_PROBES, _FAILING_NS = 8, 30_000_000  # the same, with no failed try in so long
+_TELLING_FAILURES = 4  # the same, with no probes that found the user in between
+_URGENT_PROBES = 4  # in a row, which may overdraw the budget
 _LOST_AFTER = 14  # probes in a row that went unheard
 _FRUITLESS_SHARE = 0.01  # of the air, for probes that go unheard or leave it unsure
 _CHECKS_SHARE = 0.003  # and for those that a failure calls for
@@ -49,10 +54,13 @@ class Track:
         self.belief, self.route = belief, belief.aiming.route
         self.serving = self.heard_once = False
         self._confirmed = False  # whether probes have ever been sure of it
+        self.proven = False  # whether it has ever had SNR to spare
         self.needed = True  # whether the user has no other track that works
         self.unheard = self.unsure = 0  # probes in a row
         self.failed_ns = -1  # when a try last failed on it, unless probes have found it since
+        self.failures = 0  # tries, since probes last found it surely and strong enough
         self._ap, self._env, self._pieces, self._user = ap, ap.env, pieces, user
+        self._budget = pieces.budget
         self._changed, self._rival_level = changed, rival_level
         self._needed_snr = ap.needed_snr(user, self.route.name)
         self._stray = has_strays(ap, self.route)
@@ -63,7 +71,7 @@ class Track:
         self._doubt = 0.0  # a spread that the next probes must cover
         self._probing = self._ended = self._failing = False
         self._checks_from_ns = 0
-        self._patience = Patience(_FRUITLESS_SHARE, pace.LONGEST_WAIT_NS)
+        self._patience = Patience(pieces.budget, _FRUITLESS_SHARE, pace.LONGEST_WAIT_NS)
         self._alarm = Alarm(ap.env)
 
     @property
@@ -75,14 +83,24 @@ class Track:
         return 0.0 if self.unheard else self.belief.level / self._needed_snr
 
     @property
+    def cut_off(self) -> bool:
+        """Whether try after try has just failed on it."""
+        return self._failed_lately and self.failures >= _TELLING_FAILURES
+
+    @property
+    def _failed_lately(self) -> bool:
+        return self.failed_ns >= 0 and self._env.now < self.failed_ns + _FAILING_NS
+
+    @property
     def hopeless(self) -> bool:
         """Whether it does not serve the user, and further probes are unlikely to mend that."""
+        if self.cut_off or self.belief.suspect:
+            return True
         if self.unheard:  # data may well get through where weak pilots do not
-            failing = self.failed_ns >= 0 and self._env.now < self.failed_ns + _FAILING_NS
-            return self.unheard >= (_OUTWARD_PROBES if failing else _SILENT_PROBES)
+            return self.unheard >= (_OUTWARD_PROBES if self._failed_lately else _SILENT_PROBES)
         if self.belief.shadowed:  # unless the probes doubt it
             return self.unsure >= _OUTWARD_PROBES
-        return self.belief.suspect or self.margin < (pace.TIGHT_MARGIN if self._failing else 1)
+        return self.margin < (pace.TIGHT_MARGIN if self._failing else 1)
 
     def end(self) -> None:
         self._ended = True
@@ -148,7 +166,7 @@ class Track:
         if self._ended:
             return
         if reason == "failure":
-            rest_ns = self._pieces.thrift() * shown.air_ns / _CHECKS_SHARE
+            rest_ns = self._budget.thrift() * shown.air_ns / _CHECKS_SHARE
             self._checks_from_ns = at_ns + round(rest_ns)
         if np.isnan(powers := shown.powers[self._user]).any():
             self._try_again(shown, "no report")
@@ -161,10 +179,12 @@ class Track:
 
     def _next_look(self, at_ns: int) -> tuple[Look | GridLook, int]:
         """The probes, and how often to show them."""
-        belief, thrift, samples = self.belief, self._pieces.thrift(), self._ap.pilot_samples
+        belief, thrift, samples = self.belief, self._budget.thrift(), self._ap.pilot_samples
         spread = max(belief.spread_at(at_ns), self._doubt)
         repeats = pace.repeats(max(belief.level, self._needed_snr) * samples, thrift)
-        if not self.heard_once or (self.unheard and not self.needed):
+        if self._reason == "drift" and self.heard_once:  # however long the budget has let it wait
+            spread = min(spread, max(SPREADS[0], belief.steady_spread_at(at_ns)))
+        elif not self.heard_once or (self.unheard and not self.needed):
             spread = min(spread, SPREADS[1])
         elif self.unheard:
             # By turns: further out for a wrong beam, and longer at the same place for a shadow.
@@ -174,6 +194,8 @@ class Track:
             else:
                 turn = (self.unheard + 1) // 2 if deep > repeats else self.unheard
                 spread = max(spread, SPREADS[1 + (turn - 1) % 3])
+        if self._reason == "failure" and self._budget.in_debt():
+            spread = min(spread, SPREADS[1])
         if not belief.aiming.free:
             look: Look | GridLook = GridLook(belief.aiming, belief.place_at(at_ns), spread)
         else:
@@ -196,6 +218,8 @@ class Track:
         if self._neighbours and not self._outvotes and self._is_odd(fix, shown.start_ns):
             self._due_ns, self._reason = 0, "odd"
             return
+        if fix is not None and fix.spread > SPREADS[1] and powers.max() < _LOUD * noise:
+            fix = None  # noise fits somewhere in a wide layout, but vaguely
         if fix is None or (look.size and self._is_leak(fix, strongest_snr, shown.start_ns)):
             self._coast(shown)
             return
@@ -222,26 +246,33 @@ class Track:
         faint = SHADOW * strongest_snr <= belief.best_level
         moved = belief.aiming.distance(fix.place, belief.place_at(t_ns))
         far = moved > 0.3 + 1.5 * belief.spread_at(t_ns)
-        return (
-            self._confirmed and belief.aiming.free and faint and (far or fix.spread > _VAGUE_BEAMS)
-        )
+        vague = fix.spread > min(_VAGUE_BEAMS, max(_CLEAR_BEAMS, belief.steady_spread_at(t_ns)))
+        return self._confirmed and belief.aiming.free and faint and (far or vague)
 
     def _coast(self, shown: Shown) -> None:
         """A deep shadow or a wrong beam. The belief stands, and the probes look further out."""
         self.unheard += 1
         self._changed(self, "lost" if self.lost else "unheard")
         self._try_again(shown, "unheard")
-        if not self.needed and self.unheard > 1:
-            self._due_ns = max(self._due_ns, shown.start_ns + self._interval_ns())
+        if not self.needed:  # a spare gets a second chance, once a fade would be over
+            wait_ns = self._interval_ns()
+            if self.unheard == 1:
+                wait_ns = min(wait_ns, self.belief.moving_ns(self.route.wavelength_m / 2))
+            self._due_ns = max(self._due_ns, shown.start_ns + wait_ns)
 
     def _accept(self, fix: Fix, fall: float, shown: Shown) -> None:
         belief = self.belief
+        moved = belief.aiming.distance(fix.place, belief.place_at(shown.start_ns))
         self._failing, self.unheard, self.failed_ns = self.failed_ns >= 0, 0, -1
         self.unsure = (self.unsure + 1) * (fix.spread > SHARP_BEAMS and belief.aiming.free)
         self.jammed_ns = -1
         self.heard_once, self._confirmed = True, self._confirmed or not self.unsure
         belief.take(fix, shown.start_ns)
-        belief.least_beams_per_m = pace.least_beams_per_m(belief, self._pieces)
+        self.failures *= bool(self.unsure) or self.margin < 1
+        self.proven |= self.margin > _PROVEN_MARGIN
+        # A shadow leaves the user where it was. So weak and elsewhere, this may be a side lobe.
+        belief.suspect |= belief.shadowed and moved > _OFF_COURSE_BEAMS
+        belief.least_beams_per_m = pace.least_beams_per_m(belief, self._budget)
         weak = self._failing and self.margin < pace.TIGHT_MARGIN
         self._changed(self, "shadow" if fall > SHADOW else "weak" if weak else "located")
         drift_ns = shown.start_ns + self._interval_ns()
@@ -253,12 +284,12 @@ class Track:
             self._due_ns, self._reason = drift_ns, "drift"
 
     def _try_again(self, shown: Shown, reason: str) -> None:
-        air_ns = round(shown.air_ns * self._pieces.thrift())
-        self._patience.setback(shown.start_ns, now_ns(self._env), air_ns)
-        self._due_ns, self._reason = self._patience.due_ns, reason
+        self._patience.setback(shown.start_ns, now_ns(self._env), shown.air_ns)
+        urgent = self.needed and self.proven and self._patience.setbacks <= _URGENT_PROBES
+        self._due_ns, self._reason = self._patience.due_ns(urgent=urgent), reason
 
     def _interval_ns(self) -> int:
-        return pace.interval_ns(self.belief, self.margin, self.serving, self._pieces.thrift())
+        return pace.interval_ns(self.belief, self.margin, self.serving, self._budget)
 
     def _error(self, shown: Shown) -> float:
         """The share by which the amplitude may have changed between the probes."""
