@@ -55,6 +55,7 @@ class UserCounters:
     first_tries: int = 0
     first_failures: int = 0
     decisions: int = 0
+    judged: float = 0  # the same, but a manager's beams are weighed by how long they stood
     successes: float = 0
     training_symbols: int = 0  # that were meant for it, warm-up included
     energy_j: float = 0.0

@@ -80,9 +80,9 @@ def measure_manager(
 def _base_plan(scenario: Scenario, site: Site) -> Plan:
     plan = build_plan(scenario, 0, NOTHING_CUSTOM)
     air = timing.air_settings(scenario, site.routes)
-    return replace(
-        plan, warmup_ns=0, air=air, routes=site.routes, contention=None, observe_period_ns=None
-    )
+    # A drop ends at the manager's last order, which must not then be on a backhaul.
+    plan = replace(plan, backhaul=None, contention=None, observe_period_ns=None)
+    return replace(plan, warmup_ns=0, air=air, routes=site.routes)
 
 
 def _drops(

@@ -186,8 +186,8 @@ class Network:
     def _positioning(self) -> Positioning | None:
         if (settings := self._plan.positioning) is None:
             return None
-        users = self._names, [member.link.path for member in self._plan.members], self._air.since_ns
-        return Positioning(self.env, settings, *users, self._plan.streams)
+        paths = [member.link.path for member in self._plan.members]
+        return Positioning(self.env, settings, self._names, paths, self._plan.streams)
 
     def _arrived_under_oracle(self, packet: Packet) -> None:
         assert self._oracle is not None

@@ -68,7 +68,7 @@ class Pool:
             "latency_ms.mean": (total.latency_sum_ns / 1e6, total.delivered),
             "throughput_mbps": (total.bits * 1e3, tally.counted_ns),
             "airtime.training": (tally.training_ns, tally.air_ns),
-            "training.success_ratio": (total.counters.successes, total.counters.decisions),
+            "training.success_ratio": (total.counters.successes, total.counters.judged),
             FAILURE_RATE: (total.service.failures, total.service.present_ns),
             ENERGY: (tally.energy_j(total), tally.runs),
             **({} if total.link is None else link_pairs(total.link)),

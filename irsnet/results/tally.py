@@ -198,7 +198,7 @@ class Tally(TrainingCounters):
             "airtime": {name: time_ns / self.air_ns for name, time_ns in air_ns.items()},
             "training": {
                 "sweeps": self.sweeps if share is self.total else own.decisions,
-                "success_ratio": 1.0 if self.oracle else ratio(own.successes, own.decisions),
+                "success_ratio": 1.0 if self.oracle else ratio(own.successes, own.judged),
             },
             "transmit_energy_j": ratio(self.energy_j(share), self.runs),
             **({} if share.link is None else {"link": link_figures(share.link)}),

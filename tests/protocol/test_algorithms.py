@@ -132,6 +132,98 @@ def test_a_neighbour_s_data_is_noise_to_uplink_pilots():
     assert seen[0]["u/0"].powers.mean() == pytest.approx(1 + friis(25, 100), rel=0.1)
 
 
+def test_pilots_that_nobody_sends_still_hear_the_neighbour():
+    """The notice is lost. Short packets of the other cell fill half the air, all the way."""
+    heard = []
+
+    def listening(ap):
+        ap.steer("v/0", ap.routes["b"].beam(0))
+        heard.extend((yield ap.probe("u/0", [ap.routes["a"].beam(0)] * 300, uplink=True)).values())
+
+    traffic = {"model": "periodic", "period_ms": 0.02}
+    changes = {"users.v.traffic": traffic, "feedback.loss": 0.999, "duration_s": 0.004}
+    irsnet.run(two_cells(listening, changes))
+    # Three standard errors of 200 powers that are exponential in half of the symbols.
+    assert heard[0].powers[:200].mean() == pytest.approx(1 + friis(30, 100) / 2, rel=0.3)
+
+
+def test_a_user_has_one_radio_for_its_pilots():
+    def sounding(ap, routes):
+        ap.steer("u/0", ap.routes["a"].beam(0))
+        yield ap.env.all_of(
+            [ap.probe("u/0", [ap.routes[name].beam(0)] * 100, uplink=True) for name in routes]
+        )
+
+    traffic = {"model": "periodic", "period_ms": 1, "offset_ms": 0.5, "deadline_ms": 0.2}
+    scenario = two_cells(
+        sounding,
+        {"users.u": {"traffic": traffic, "power_dbm": -40}, "training.options.routes": "b"},
+    )
+    assert irsnet.run(scenario).packets["cause"].to_pylist() == ["interference", None]
+    with pytest.raises(irsnet.InputError, match="two APs at once"):
+        irsnet.run(irsnet.load(scenario, {"training.options.routes": "ab"}))
+
+
+def test_a_free_axis_stays_on_each_sender_of_pilots_and_not_on_an_interferer():
+    def heard(users):
+        powers = []
+
+        def listening(ap):
+            ap.steer("v/0", ap.routes["b"].beam(0))
+            yield ap.env.timeout(500_000)
+            beam = ap.routes["irs"].beam(ap.routes["irs"].beam_at([0, 15]).horizontal)
+            powers.extend((yield ap.probe(users, [beam] * 100, uplink=True))["u/0"].powers)
+
+        def user(height_m, power_dbm):
+            place = {"model": "static", "position_m": [0, 15, height_m]}
+            return {"mobility": place, "power_dbm": power_dbm}
+
+        traffic = {"model": "saturated", "direction": "uplink", "access": "grant"}
+        loud = user(2.5, 50) | {"traffic": traffic | {"grant_period_ms": 0.02}}
+        panel = {"position_m": [0, 20, 0], "facing_deg": 270, "columns": 16, "rows": 16, "ap": "a"}
+        changes = {"irs": panel | {"enabled": True}, "users.v": loud}
+        changes |= {"users.u": user(0, -100), "users.w": user(0, -100)}
+        with registry.using():
+            irsnet.run(two_cells(listening, changes))
+        return powers
+
+    assert heard(["u/0", "w/0"]) == pytest.approx(heard(["u/0"]))
+
+
+def test_the_net_rate_bears_only_the_training_of_the_user_s_own_ap():
+    def lopsided(ap):
+        ap.steer("u/0", ap.routes["a"].beam(0))
+        ap.steer("v/0", ap.routes["b"].beam(0))
+        yield ap.probe("u/0", [ap.routes["a"].beam(0)] * 100)
+
+    users = irsnet.run(two_cells(lopsided, {"observe.period_ms": 0.1})).summary["users"]
+    links = [user["link"] for user in users.values()]
+    assert [one["net_rate_bps_hz"] / one["rate_bps_hz"] for one in links] == pytest.approx([0.5, 1])
+
+
+def test_antennas_that_are_turned_off_radiate_nothing():
+    def sparing(ap):
+        ap.steer("u/0", beam := ap.routes["a"].codeword(np.arange(16) == 3))
+        yield ap.probe("u/0", [beam] * 3)
+
+    traffic = {"model": "periodic", "period_ms": 1, "offset_ms": 0.5}
+    summary = irsnet.run(
+        two_cells(sparing, {"ap.antennas": 16, "users.u.traffic": traffic})
+    ).summary
+    assert summary["transmit_energy_j"] == pytest.approx((3 + 2) * 1e-5 / 16)
+
+
+def test_a_user_who_contends_takes_no_power_control():
+    def saving(ap):
+        ap.steer("u/0", None, power_db=-3)
+        yield ap.env.timeout(1)
+
+    traffic = {"direction": "uplink", "access": "contention"}
+    changes = {"contention": {"period_ms": 1, "slots": 4}, "users.u.traffic": traffic}
+    with pytest.raises(irsnet.InputError, match="contends"):
+        irsnet.run(managed(saving, changes))
+
+
 @pytest.mark.parametrize("element_snr_db", [-5, 0, 7])
 def test_least_squares_loses_what_theory_says(element_snr_db):
     """N orthogonal pilots estimate each element at 1 / N of the aligned SNR. Its phase is then off
@@ -160,6 +252,18 @@ def test_the_phase_lasts_as_long_as_it_is_told(lasting_ms, correlation):
     irsnet.run(managed(listening, SILENT | COHERENT | {"training.phase_coherence_ms": lasting_ms}))
     turns = np.exp(1j * np.diff(np.angle(samples)))
     assert abs(turns.mean() - correlation) < 3 * math.sqrt((1 - correlation**2) / len(turns)) + 1e-4
+
+
+def test_the_phase_also_drifts_within_a_probe():
+    turns = []
+
+    def listening(ap):
+        while True:
+            samples = (yield ap.probe(ap.users, grid(ap)[89:90] * 6))["u/0"].samples
+            turns.append(np.exp(1j * np.angle(samples[5] / samples[0])))
+
+    irsnet.run(managed(listening, SILENT | COHERENT | {"training.phase_coherence_ms": 0.05}))
+    assert abs(np.mean(turns) - math.exp(-1)) < 3 / math.sqrt(len(turns))
 
 
 class ComplexKalman:
@@ -267,6 +371,18 @@ def test_exact_positions_lose_nothing_and_noisy_ones_lose_less_with_probes(scena
     assert loss_db(0.1, probes=7) < loss_db(0.1) > 1
 
 
+def test_a_late_joiner_s_position_is_that_of_the_stated_time():
+    seen = []
+
+    def looking(ap):
+        yield ap.listen("joined").get()
+        seen.extend([ap.position_ns(), *ap.position("u/0")])
+
+    walk = {"model": "waypoints", "points": [[0, 0, 2], [2, 20, 2]], "join_s": 0.019}
+    irsnet.run(managed(looking, {"positioning.period_ms": 10, "users.u.mobility": walk}))
+    assert seen == pytest.approx([1e7, 0.1, 2, 0])
+
+
 def test_less_power_lowers_the_snr_and_link_adaptation_knows_it():
     def saving(ap):
         beam = ap.routes["irs"].beam(DIRECTION)
@@ -340,7 +456,7 @@ def test_a_slip_names_its_cause(slip, words):
         irsnet.run(managed(slipping, changes))
 
 
-def everything(ap):
+def everything(ap, most_backoff_db):
     """Uses all of the above at once, on every route."""
     while True:
         for route in ap.routes.values():
@@ -353,7 +469,7 @@ def everything(ap):
                 reports = yield ap.probe(users, beams, uplink=ap.rng.random() < 0.7)
                 for user, report in reports.items():
                     beam = beams[report.powers.argmax()]
-                    ap.steer(user, beam, snr=1.0, power_db=-10 * ap.rng.random())
+                    ap.steer(user, beam, snr=1.0, power_db=-most_backoff_db * ap.rng.random())
                     ap.record("power", report.powers.max())
         yield ap.env.timeout(2_000_000)
 
@@ -366,6 +482,7 @@ def test_they_keep_the_books_wherever_they_meet(seed):
     data = drawing.with_contention(data, rng) if rng.random() < 0.2 else data
     irsnet.manager("own")(everything)
     changes = COHERENT | {"training.scheme": "own", "training.phase_coherence_ms": 1}
+    changes["training.options.most_backoff_db"] = 0 if "contention" in data else 10
     scenario = irsnet.load(data, changes | {"positioning.error_m": 0.01})
     result, events = traced(irsnet.load(scenario, {"observe.period_ms": 0.3}))
     summary = result.summary

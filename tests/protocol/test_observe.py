@@ -137,6 +137,21 @@ def test_a_first_guess_that_is_soon_refined_does_not_spoil_beam_success():
     assert summary["users"]["u/0"]["training"]["sweeps"] == 40
 
 
+def test_beam_success_is_a_share_of_all_users_counted_time():
+    """One user is steered often and rightly. The other has a wrong beam from the warm-up on."""
+
+    def neglecting(ap):
+        surface = ap.routes["irs"]
+        ap.steer("u/1", surface.beam(-0.5))
+        ap.steer("u/2", surface.beam(DIRECTION, ap=0.7))  # wrong on an axis that is not trained
+        while True:
+            ap.steer("u/0", surface.beam(DIRECTION))
+            yield ap.env.timeout(200_000)
+
+    summary = irsnet.run(managed(neglecting, {"users.u.count": 3, "warmup_s": 0.001})).summary
+    assert summary["training"]["success_ratio"] == pytest.approx(1 / 3)
+
+
 @pytest.mark.parametrize(
     "traffic",
     [
@@ -196,6 +211,14 @@ def test_the_command_s_json_keeps_as_written_beside_a_plugin_s_name(tmp_path):
     rows = json.loads(command("compare", *words, "--json").stdout)
     assert rows["idle"] == rows["as_written"]
     assert "as_written" not in command("compare", *words).stdout
+
+
+def test_load_takes_a_dict_and_names_any_other_slip():
+    assert irsnet.load({"irs.columns": 32, "users": {"u": {}}}).irs.columns == 32
+    with pytest.raises(irsnet.InputError, match="give a path"):
+        irsnet.load(3)
+    with pytest.raises(irsnet.InputError, match="dict of texts"):
+        irsnet.load("paper", [1])
 
 
 def test_a_uniform_drop_fills_its_area_anew_in_each_replication():

@@ -93,6 +93,9 @@ def test_beams_and_snr_over_time(tmp_path):
     assert list(dots.get_ydata()) == [event["beam"] for event in traced]
     at_decisions = np.interp(dots.get_xdata(), *line.get_data())
     assert np.abs(at_decisions - [e["best_beam"] for e in traced]).max() < 1  # between two samples
+    hidden = [traced[0] | {"best_snr_db": -60.0}, *traced[1:]]
+    _, dots = time_charts.beam_chart("u/1", hidden, 0.04, best, packets).figure.axes[0].lines
+    assert len(dots.get_ydata()) == len(traced) - 1
 
 
 def test_a_path_breaks_where_its_user_jumps_or_is_away():

@@ -190,6 +190,14 @@ def test_the_near_field_note_gives_the_hidden_loss():
     assert not any("near field" in note for note in far)
 
 
+def test_a_near_field_that_few_users_meet_is_not_called_a_loss_of_nothing():
+    far = {"count": 9, "mobility": {"model": "arc", "radius_m": 40}}
+    notes = survey(irsnet.load("paper", {"users.far": far, "users.user.count": 2}))["notes"]
+    (note,) = [note for note in notes if "near field" in note]
+    assert note.startswith("Some users")
+    assert "0.0 dB" not in note
+
+
 def dotted(data, prefix=""):
     for key, value in data.items():
         yield prefix + key

@@ -59,6 +59,21 @@ def test_a_two_phase_search_gives_its_rate_against_snr_from_one_command():
     assert plain[1]["rate_bps_hz"] < oracle[1]["rate_bps_hz"] - 1 / 3 < own[1]["rate_bps_hz"]
 
 
+def test_a_drop_takes_the_last_order_even_with_a_backhaul():
+    @irsnet.manager("own")
+    def guessing_first(ap):
+        for user in ap.users:
+            ap.steer(user, grid(ap)[0])
+        yield from single_beam(ap)
+
+    near, far = (
+        irsnet.accuracy(irsnet.load("paper", {"training.scheme": "own"} | more), 40, 3)
+        for more in ({}, {"backhaul.latency_us": 10})
+    )
+    assert near == far
+    assert near[0]["success_ratio"] > 0.8
+
+
 def test_a_manager_that_never_rests_is_cut_off_with_a_warning():
     @irsnet.manager("own")
     def restless(ap):

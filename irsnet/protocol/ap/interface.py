@@ -57,6 +57,7 @@ class Ap:
         self._route_numbers = {name: number for number, name in enumerate(self.routes)}
         self._numbers = itertools.count(1)
         self._triggers = itertools.count(1)
+        self._soundings: list[tuple[Showing, Probe]] = []  # uplink probes that are under way
         self._count = guard.count if guard is not None else lambda steps: None
 
     @property
@@ -139,12 +140,27 @@ class Ap:
             in_ssb=in_ssb,
             uplink=bool(uplink),
         )
-        if uplink and len(showing.users) > (most := self._air.most_uplink_pilots):
+        if uplink:
+            return self._sound(showing, earliest_ns, on_report)
+        return self._hub.show(showing, earliest_ns, on_report)
+
+    def _sound(self, showing: Showing, earliest_ns: int, on_report: OnReport | None) -> Probe:
+        """Ask for uplink pilots. A user has one transmitter, so it sends to one AP at a time."""
+        if len(showing.users) > (most := self._air.most_uplink_pilots):
             raise InputError(
                 f"ap.probe: a symbol has room for the uplink pilots of {most:,} users, one for "
                 "each of its samples. Probe them in groups."
             )
-        return self._hub.show(showing, earliest_ns, on_report)
+        ap = self._air.routes[showing.route].ap
+        self._soundings = [(other, p) for other, p in self._soundings if not p.triggered]
+        for other, _ in self._soundings:
+            if self._air.routes[other.route].ap != ap and set(other.users) & set(showing.users):
+                raise InputError(
+                    "ap.probe: a user cannot send uplink pilots to two APs at once. Yield the "
+                    "first probe before you ask for the second."
+                )
+        self._soundings.append((showing, self._hub.show(showing, earliest_ns, on_report)))
+        return self._soundings[-1][1]
 
     def lead_ns(self, route: str, symbols: int, *, uplink: bool = False) -> int:
         """How long from now a probe of that many symbols could start, on idle air."""
@@ -203,6 +219,11 @@ class Ap:
             raise InputError(
                 f"ap.steer: power_db is against the full power, so give {_LEAST_POWER_DB} to 0, "
                 f"not {power_db!r}."
+            )
+        if power_db and self._hub.aps[0].stations[client.number].flow.access == "contention":
+            raise InputError(
+                f"ap.steer: '{user}' contends, and sends at its group's power_dbm. Leave out "
+                "power_db."
             )
         if type(beam) is not Beam and beam is not None and not callable(beam):
             checked_aim(beam)

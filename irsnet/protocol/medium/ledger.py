@@ -27,6 +27,7 @@ from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.peers import Peers
 
 _start = attrgetter("start_ns")
+_DEAFENING = 1e20  # times the noise: what a user hears of itself while it sends
 
 
 class Interferer(NamedTuple):
@@ -84,8 +85,13 @@ class Ledger:
     def _find_peers(self, band: int) -> Peers:
         return Peers(self._links[0].site, self._links[0].blockers, band)
 
+    def add_uplink_pilots(self, burst: Burst, senders: Sequence[int]) -> None:
+        """The AP listens for all that time, even if nobody sends."""
+        self._longest_ns = max(self._longest_ns, burst.end_ns - burst.first_ns)
+        for sender in senders:
+            self.add(burst, sender)
+
     def add(self, what: Transmission | Burst, sender: int = -1) -> None:
-        """Uplink pilots are added once for each `sender`."""
         if not self.shared[(entry := self._entry(what, sender)).route]:
             return
         band = self._routes[entry.route].band
@@ -167,6 +173,8 @@ class Ledger:
 
     def _at_user(self, user: int, other: _Entry, ours: _Entry, piece: _Piece) -> Snrs:
         link, t_s = self._links[user], piece.middle_ns * 1e-9
+        if other.sender == user:
+            return _DEAFENING
         if other.sender < 0:
             snr = link.snr(self._beam(other, piece), t_s, True, self._shown(piece, other))
             return link.band_snrs() if link.wideband else snr
@@ -198,7 +206,7 @@ class Ledger:
         if not (others := self._overlapping(ours)):
             return None
         if burst.showing.uplink:
-            return np.tile(self._on_uplink_pilots(burst), (len(users), 1))
+            return np.array([self._on_uplink_pilots(burst, user) for user in users])
         pilots = self._channel.pilots(burst)
         starts_ns, ends_ns = np.array(pilots.starts_ns), np.array(pilots.ends_ns)
         total = np.zeros((len(users), len(starts_ns)))
@@ -214,11 +222,11 @@ class Ledger:
                 total[users.index(other.sender), shares.any(axis=0)] = np.inf
         return total
 
-    def _on_uplink_pilots(self, burst: Burst) -> list[float]:
-        """The AP hears each symbol through its beam, as it would a packet."""
-        route, user, powers = burst.showing.route, burst.showing.users[0], []
-        for *span_ns, symbol in self._channel.pilots(burst).within(burst.first_ns, burst.end_ns):
-            beam = self._channel.pinned_pilot(burst, symbol)
+    def _on_uplink_pilots(self, burst: Burst, user: int) -> list[float]:
+        """The AP hears each symbol through its beam, as it would that user's packet."""
+        route, pilots, powers = burst.showing.route, self._channel.pilots(burst), []
+        for *span_ns, symbol in pilots.within(burst.first_ns, burst.end_ns):
+            beam = self._links[user].pinned(pilots.beam(symbol), burst.first_ns * 1e-9)
             ours = _Entry(
                 span_ns[0], span_ns[1], self._routes[route].ap, route, burst, user, 1, beam
             )

@@ -81,8 +81,8 @@ class Pilots:
             self._sent(burst, senders)
             if showing.uplink:
                 amplitudes *= self._uplink_sizes(showing, senders)[:, None]
-                for user in senders if shared else ():
-                    self._ledger.add(burst, user)
+                if shared:
+                    self._ledger.add_uplink_pilots(burst, senders)
             if amplitudes.shape != (len(users), end - first) or not 0 <= first <= end <= symbols:
                 raise ValueError("a burst does not fit its showing")  # the kernel checks no bounds
             if shared and users:
@@ -94,18 +94,23 @@ class Pilots:
                     parts[place, :, first:end] *= gains
                     powers[place, first:end] *= gains * gains
             if phases_rad is not None:
-                phases_rad[:, first:end] = np.angle(amplitudes)
+                phases_rad[:, first:end] = np.angle(amplitudes) + self._drifts_rad(burst)
             if self._listener is not None:
                 self._listener(burst, parts[:, 0, first:end] + 1j * parts[:, 1, first:end])
         yield until(env, bursts[-1].end_ns)
         span_ns, samples = (bursts[0].start_ns, bursts[-1].end_ns), None
         if phases_rad is not None:
-            ends = self._settings.routes[showing.route].ap, showing.uplink, span_ns[1]
-            phases_rad += np.array([self._phases.at_rad(user, *ends) for user in users])[:, None]
+            phases_rad += np.array([self._phases.of_showing_rad(user) for user in users])[:, None]
             samples = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(1j * phases_rad)
         frame = self._settings.frame
         measurement = Measurement(showing, *span_ns, powers, samples, senders)
         self._audience.put(measurement, frame.decode_ns if showing.uplink else frame.answer_ns)
+
+    def _drifts_rad(self, burst: Burst) -> Floats:
+        showing, times_ns = burst.showing, self._channel.pilots(burst).starts_ns
+        link = self._settings.routes[showing.route].ap, showing.uplink
+        drifts_rad = [self._phases.of_symbols_rad(user, *link, times_ns) for user in showing.users]
+        return np.reshape(drifts_rad, (len(showing.users), len(times_ns)))
 
     def _uplink_sizes(self, showing: Showing, senders: Sequence[int]) -> Floats:
         """The channel is reciprocal, so only the power differs from the downlink's."""

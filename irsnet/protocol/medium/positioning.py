@@ -24,12 +24,10 @@ class Positioning:
         settings: PositioningSettings,
         names: Sequence[str],
         paths: Sequence[Path],
-        since_ns: Sequence[int],
         streams: Streams,
     ) -> None:
-        """`since_ns` is when each user's present stay began."""
         self._env, self._settings, self._streams = env, settings, streams
-        self._names, self._paths, self._since_ns = names, paths, since_ns
+        self._names, self._paths = names, paths
         self._fix_m = lru_cache(maxsize=len(names))(self._measure_m)
 
     def measured_ns(self) -> int:
@@ -37,8 +35,8 @@ class Positioning:
         return known_ns - known_ns % self._settings.period_ns
 
     def latest_m(self, user: int) -> Floats:
-        """A user who has joined since then has brought a first fix."""
-        return self._fix_m(user, max(self.measured_ns(), self._since_ns[user])).copy()
+        """Even of a user who has joined since then, so that one time holds for all fixes."""
+        return self._fix_m(user, self.measured_ns()).copy()
 
     def _measure_m(self, user: int, t_ns: int) -> Floats:
         rng = self._streams.generator("positioning", self._names[user], t_ns)

@@ -1,12 +1,23 @@
 """What the air was used for, and the energy that was sent into it."""
 
 from collections.abc import Mapping, Sequence
+from statistics import fmean
+
+import numpy as np
 
 from irsnet.common.records import ApCounters, Counters, Event, EventLog
 from irsnet.common.units import NS_PER_S
-from irsnet.protocol.messages import Burst, Transmission
+from irsnet.protocol.messages import Aim, Burst, Transmission
 from irsnet.protocol.observer.spans import Spans
 from irsnet.protocol.settings import AirSettings, Flow
+from irsnet.radio.arrays.codebook import Beam, Pattern
+
+
+def _share(beam: Aim) -> float:
+    """Of the AP's full power, that a direct beam sends. Free weights may turn antennas down."""
+    if not isinstance(beam, Beam) or beam.codeword is None:
+        return 1.0
+    return float(np.mean(np.abs(beam.codeword.weights) ** 2))
 
 
 class ApAir:
@@ -37,6 +48,7 @@ class Airtime:
         self._from_ns, self._until_ns = span_ns.start, span_ns.stop
         self._flows, self._symbol_ns = list(flows.values()), air.symbol_ns
         self._downlink = [flow.access == "downlink" for flow in self._flows]
+        self._by_surface = [route.surface for route in air.routes]
         self._log = log
 
     def counted_ns(self, start_ns: int, end_ns: int) -> int:
@@ -51,7 +63,10 @@ class Airtime:
         user.data_ns += data_ns
         ap.counters.data_ns += data_ns
         if self._downlink[sent.user]:
-            user.energy_j += sent.power * ap.power_w * data_ns / NS_PER_S
+            power = (
+                sent.power if self._by_surface[sent.beam.route] else sent.power * _share(sent.beam)
+            )
+            user.energy_j += power * ap.power_w * data_ns / NS_PER_S
         if switch_ns:
             user.switching_ns += switch_ns
             ap.counters.switching_ns += switch_ns
@@ -68,6 +83,8 @@ class Airtime:
         for user in senders:
             self._spend(user, showing.route, time_ns)
         if not (showing.uplink or showing.in_ssb):
+            if not (self._by_surface[showing.route] or isinstance(showing.beams, Pattern)):
+                time_ns *= fmean(_share(showing.beams[symbol]) for symbol in burst.symbols)
             self.add_training_energy(self.of_route[showing.route], time_ns)
 
     def add_training_energy(self, ap: ApAir, time_ns: float) -> None:

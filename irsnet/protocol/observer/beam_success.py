@@ -1,7 +1,7 @@
 """Holds chosen beams against the truth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from irsnet.common.units import NS_PER_S
@@ -11,6 +11,8 @@ from irsnet.radio.arrays.codebook import Beam, Coverage
 from irsnet.radio.arrays.route import Route
 from irsnet.training.decoding.success import is_right, serves_as_well
 from irsnet.training.schemes.beam_grid import has_free_weights
+
+_AS_A_DECISION_NS = 10_000_000  # the interval takes a beam that stands so long as one decision
 
 
 class Judge:
@@ -35,50 +37,35 @@ class Judge:
         channel, route = self._channel, self._routes[beam.route]
         aimed = all(getattr(beam, axis) is not None for axis in route.trained)
         if aimed and not has_free_weights(beam):
-            best = channel.links[user].best_beam(t_s, route=route.number)
-            if self.chosen(user, beam, best, t_s, "panel"):
+            link = channel.links[user]
+            best = link.best_beam(t_s, route=route.number)
+            pinned = link.pinned(best, t_s, ap_too=True)
+            whole = is_right(route, beam, pinned, route.free_axes, partial(link.snr, t_s=t_s))
+            if whole and self.chosen(user, beam, best, t_s, "panel"):
                 return True
         snr = channel.snr_on(user, beam, t_s)
         return snr > 0 and bool(serves_as_well(snr, channel.best_snr(user, route.number, t_s)))
 
 
-@dataclass(slots=True)
-class _Steered:
-    """The beams that one user was given."""
-
-    since_ns: int | None = None  # of the one that stands, if it counts
-    right: bool = False
-    count: int = 0
-    total_ns: int = 0
-    right_ns: int = 0
-
-
 class SteeredBeams:
-    """Each of a manager's beams is judged as it is given, and counts for as long as it stands.
-
-    So a first guess that is refined a moment later counts for next to nothing.
-    """
+    """Each of a manager's beams is judged as of when it is given, and counts for as long as it
+    stands. So a first guess that is refined a moment later counts for next to nothing."""
 
     def __init__(self, judge: Judge, airtime: Airtime) -> None:
         self._judge, self._airtime = judge, airtime
-        self._users = [_Steered() for _ in airtime.users]
+        self._standing: dict[int, tuple[Beam, int]] = {}  # by user, with when it was given
 
     def give(self, user: int, beam: Beam | None, t_ns: int) -> None:
-        steered = self._users[user]
-        if steered.since_ns is not None:
-            stood_ns = self._airtime.counted_ns(steered.since_ns, t_ns)
-            steered.count += stood_ns > 0
-            steered.total_ns += stood_ns
-            steered.right_ns += steered.right * stood_ns
-        steered.since_ns = None
-        if beam is not None and t_ns in self._airtime.span_ns:
-            steered.since_ns, steered.right = t_ns, self._judge.steered(user, beam, t_ns / NS_PER_S)
+        if user in self._standing:
+            old, since_ns = self._standing.pop(user)
+            if stood_ns := self._airtime.counted_ns(since_ns, t_ns):
+                counters, weight = self._airtime.users[user], stood_ns / _AS_A_DECISION_NS
+                counters.decisions += 1
+                counters.judged += weight
+                counters.successes += weight * self._judge.steered(user, old, since_ns / NS_PER_S)
+        if beam is not None:
+            self._standing[user] = beam, t_ns
 
     def close(self, t_ns: int) -> None:
-        for user, (steered, counters) in enumerate(
-            zip(self._users, self._airtime.users, strict=True)
-        ):
+        for user in list(self._standing):
             self.give(user, None, t_ns)
-            if steered.count:
-                counters.decisions += steered.count
-                counters.successes += steered.count * (steered.right_ns / steered.total_ns)

@@ -31,6 +31,7 @@ class LinkSamples:
         self._env, self._channel, self._station, self._airtime = env, channel, station, airtime
         self._decoding, self._gap = Decoding(mac), mac.coding_gap
         self.sums = [LinkSums() for _ in airtime.names]
+        self._rates_by_route = [[0.0] * len(airtime.routes) for _ in airtime.names]
 
     def run(self, period_ns: int, rng: random.Random) -> Process:
         """Once in each period, at a random instant. On a fixed grid the samples could fall in with
@@ -46,7 +47,7 @@ class LinkSamples:
         for user, sums in enumerate(self.sums):
             if not (station := self._station(user)).present:
                 continue
-            snr, loss_db = self._measure(station)
+            route, snr, loss_db = self._measure(station)
             snr_db = to_db(snr)
             step = round(snr_db * STEPS_PER_DB)
             sums.samples += 1
@@ -55,13 +56,14 @@ class LinkSamples:
                 sums.served += 1
                 sums.snr_db += snr_db
                 sums.beam_loss_db += loss_db
-                sums.rate_bps_hz += rate_bps_hz(snr, self._gap)
+                sums.rate_bps_hz += (rate := rate_bps_hz(snr, self._gap))
+                self._rates_by_route[user][route] += rate
 
-    def _measure(self, station: Station) -> tuple[float, float]:
-        """The SNR that its data would have now, and the loss against its route's best beam."""
+    def _measure(self, station: Station) -> tuple[int, float, float]:
+        """Its route, its data's SNR by that route alone, and the loss against the best beam."""
         channel, user, t_s = self._channel, station.number, self._env.now / NS_PER_S
         if (beam := station.peek(now_ns(self._env))) is None:
-            return 0.0, 0.0
+            return 0, 0.0, 0.0
         ratios = station.flow.power_ratios
         if isinstance(beam, Perfect):  # the oracle changes routes only when it has a packet
             snrs_by_route = [
@@ -70,10 +72,12 @@ class LinkSamples:
             beam = Perfect(user, snrs_by_route.index(max(snrs_by_route)))
         snrs = channel.band_snrs_on(user, beam, t_s)
         loss_db = to_db(channel.best_snr(user, beam.route, t_s)) - to_db(mean(snrs))
-        return self._decoding.equivalent(snrs * (station.power * ratios[beam.route])), loss_db
+        snr = self._decoding.equivalent(snrs * (station.power * ratios[beam.route]))
+        return beam.route, snr, loss_db
 
     def close(self) -> None:
-        airtime = self._airtime
-        training = airtime.counters.training_ns / (len(airtime.span_ns) * len(airtime.aps))
-        for sums in self.sums:
-            sums.net_rate_bps_hz = sums.rate_bps_hz * (1 - training)
+        """A user's net rate bears the training of the AP that served it."""
+        span_ns = len(self._airtime.span_ns)
+        left = [1 - ap.counters.training_ns / span_ns for ap in self._airtime.of_route]
+        for sums, rates in zip(self.sums, self._rates_by_route, strict=True):
+            sums.net_rate_bps_hz = sum(r * share for r, share in zip(rates, left, strict=True))

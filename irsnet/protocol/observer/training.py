@@ -210,6 +210,7 @@ class Training:
         if showing.final and not declined and showing.number not in self._uncounted:
             counters = self._airtime.users[user]
             counters.decisions += 1
+            counters.judged += 1
             counters.successes += self._right(user, choice.beam, best)
         if self._log.protocol:
             self._trace_choice(user, showing, choice.beam, best, declined, powers)

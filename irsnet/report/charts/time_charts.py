@@ -34,6 +34,7 @@ from irsnet.results.trace_slots import DIRECTIONS
 _SIZE_IN = WIDE_IN[0], 2.9
 _TRUTH_POINTS = 1000
 _VECTOR_POINTS = 3000
+_LOST_ROUTE_DB = 45  # below its best, from which a route is taken to be hidden
 _SNR_RANGE_DB = 70  # "no signal" would flatten all else
 _MOST_SLOTS = 1000
 _SLOTS = {DOWNLINK: BROWN, GUARD: INK, UPLINK: PINK}
@@ -63,6 +64,9 @@ def beam_chart(
     names = {event.get("axis", "horizontal") for event in decisions} or {"horizontal"}
     axis = "horizontal" if "horizontal" in names else max(names)
     chosen = [e for e in decisions if e.get("axis", "horizontal") == axis and not e.get("lost")]
+    # Where a route is hidden, a user may take noise or another route's signal for a beam.
+    least_db = max((event["best_snr_db"] for event in chosen), default=0) - _LOST_ROUTE_DB
+    chosen = [event for event in chosen if event["best_snr_db"] > least_db]
     if best is not None and (axis != "horizontal" or np.isnan(best[1]).all()):
         best = None
     if best is None and not chosen:
@@ -80,6 +84,7 @@ def beam_chart(
         beams = [event["beam"] for event in chosen]
         axes.plot(times_s, beams, "o", color=BLUE, mew=0, **look, label="chosen beam")
         caption += " Each dot is a decision from a sweep or from probes."
+        caption += " Guesses from while the route was lost are left out."
     if known_s + 1e-9 < (end_s := float(packets.edges_s[-1])):
         axes.axvspan(known_s, end_s, color=PALE, alpha=0.4, lw=0, label="decisions not known")
         caption += f" Decisions are known up to {known_s:.3g} s. A trace would hold them all."
