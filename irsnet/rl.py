@@ -76,7 +76,7 @@ class Retraining(gymnasium.Env[Observation, ArrayLike]):
                 "name the policy with irsnet.rl.manager, and measure its rare misses in a run."
             )
         used_code.check(loaded, NOTHING_CUSTOM)
-        self._scenario = _swept_by(loaded, loaded.training.scheme)
+        self._scenario = _swept_by(loaded, _checked("training.scheme", loaded.training.scheme))
         self._step_ns, self._air_cost = _step_ns(step_ms), air_cost
         self.users = list(user_tracks(loaded, Streams(loaded.seed)))
         self.routes = [route.name for route in build_site(loaded).routes]
@@ -144,8 +144,7 @@ def manager(name: str, policy: Policy, *, scheme: str, step_ms: float = 5.0) -> 
 
     Give the `scheme` of its sweeps and the `step_ms` that it was trained with.
     """
-    _check_scheme(scheme)
-    builder = partial(_follow, policy, scheme, _step_ns(step_ms))
+    builder = partial(_follow, policy, _checked("scheme", scheme), _step_ns(step_ms))
     registry.register(name, "builder", builder, policy)
 
 
@@ -176,13 +175,13 @@ def _first_unseeded() -> int:
 
 def _swept_by(scenario: Scenario, scheme: str) -> Scenario:
     """With that scheme, and with probes even if it has no `[tracking]`."""
-    _check_scheme(scheme)
     return files.derive(scenario, {"training.scheme": scheme, "tracking": {}})
 
 
-def _check_scheme(scheme: str) -> None:
+def _checked(key: str, scheme: str) -> str:
     if scheme not in _SWEEPS:
-        raise InputError(f"scheme: an agent cannot sweep by '{scheme}'. {suggest(scheme, _SWEEPS)}")
+        raise InputError(f"{key}: an agent cannot sweep by '{scheme}'. {suggest(scheme, _SWEEPS)}")
+    return scheme
 
 
 def _step_ns(step_ms: float) -> int:

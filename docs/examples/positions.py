@@ -30,7 +30,10 @@ def positions(ap, period_ms=20, fixes=5, probes=0):
         recent = deque(maxlen=fixes)
         while ap.present(user):
             next_round = ap.env.timeout(period_ms * 1_000_000)
-            recent.append((ap.position_ns(), ap.position(user)))
+            if (point_m := ap.position(user)) is None:  # its first fix is still to come
+                yield ap.env.timeout(1_000_000)
+                continue
+            recent.append((ap.position_ns(), point_m))
             # The beam stands until the next round, so it aims at the middle of that time.
             beam = surface.beam_at(line(dict(recent))(ap.env.now + period_ms * 500_000))
             if probes:

@@ -7,7 +7,7 @@ import typer
 
 from irsnet.cli import options
 from irsnet.cli.guard import say
-from irsnet.cli.options import Force, Json, Seed, Settings, Source, Variant
+from irsnet.cli.options import Json, Seed, Settings, Source, Variant
 
 
 def check(
@@ -102,7 +102,7 @@ def new(
     name: Annotated[
         str, typer.Option("--from", metavar="NAME", help="A bundled scenario.")
     ] = "starter",
-    force: Force = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
 ) -> None:
     """Copy a bundled scenario, comments and all, to start your own."""
     from irsnet.cli import terminal

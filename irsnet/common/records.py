@@ -56,6 +56,7 @@ class UserCounters:
     first_failures: int = 0
     decisions: int = 0
     judged: float = 0  # the same, but a manager's beams are weighed by how long they stood
+    longest_judged: float = 0
     successes: float = 0
     training_symbols: int = 0  # that were meant for it, warm-up included
     energy_j: float = 0.0

@@ -275,7 +275,7 @@ def execute(
         )
     for doubt in pool.doubts() if isinstance(pool, WeightedPool) else ():
         warn(doubt)
-    share = pool.tally.training_ns / pool.tally.counted_ns
+    share = pool.tally.training_ns / pool.tally.air_ns
     if share > _CROWDED_TRAINING and not advice:
         managed = is_managed(scenario.training.scheme)
         mend = "" if managed else " retraining.min_gap_ms holds sweeps apart."

@@ -187,7 +187,9 @@ class Network:
         if (settings := self._plan.positioning) is None:
             return None
         paths = [member.link.path for member in self._plan.members]
-        return Positioning(self.env, settings, self._names, paths, self._plan.streams)
+        return Positioning(
+            self.env, settings, self._names, paths, self._air.since_ns, self._plan.streams
+        )
 
     def _arrived_under_oracle(self, packet: Packet) -> None:
         assert self._oracle is not None

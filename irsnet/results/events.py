@@ -160,7 +160,7 @@ EVENTS = {
     "track.updated": _event("protocol", "A user reads its probes.", f"probe lost {_TRUTH}"),
     "beam.steered": _event(
         "protocol",
-        "Your own manager picks a beam that has a direction.",
+        "A manager picks a beam that has a direction.",
         f"probe route axis {_TRUTH}",
     ),
     "manager.note": _event(

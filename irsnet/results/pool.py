@@ -136,7 +136,9 @@ class Pool:
         if (pairs := self.pairs(name)) is None:
             return (1.0, 1.0) if self.tally.oracle and name == "training.success_ratio" else None
         if name in (MISS_RATIO, "training.success_ratio"):
-            burst = self._unseen(pairs) if name == MISS_RATIO else self.burst_packets
+            # A manager's beam that stands for long is right or wrong as a whole.
+            stand = max(self.burst_packets, self.tally.total.counters.longest_judged)
+            burst = self._unseen(pairs) if name == MISS_RATIO else stand
             return Rare.of(pairs, self.burst_packets).interval(burst, self._risk)
         if name == FAILURE_RATE:  # at worst, each miss of an unseen burst is a failure
             return Rare.of(pairs, 1).interval(self._unseen(pairs), self._risk)

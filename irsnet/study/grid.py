@@ -18,6 +18,7 @@ from irsnet.scenario.build import used_code
 from irsnet.scenario.loading import files, key_errors
 from irsnet.scenario.loading.overlay import RIVALS, clashes, nested
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
+from irsnet.scenario.plugins.registry import is_auto, is_nr
 from irsnet.scenario.schema.dotted_keys import dotted, split_key
 from irsnet.scenario.schema.model import Scenario, origin
 from irsnet.scenario.schema.study import Study
@@ -248,7 +249,9 @@ class Grid:
                 advice = Advice(scenario, self.custom).warnings()
             variant = self.base.variants.get(str(changes.get(VARIANT)), {})
             for key in used_code.ignored(scenario, variant, self.custom):
-                advice.append(f"its variant's {key} does nothing beside your own code.")
+                name = scenario.training.scheme
+                beside = f"'{name}'" if is_auto(name) or is_nr(name) else "your own code"
+                advice.append(f"its variant's {key} does nothing beside {beside}.")
             key = point_key(scenario, self._code_key(scenario))
             point = Point(changes, key, scenario.rare.enabled)
         except InputError as error:

@@ -11,7 +11,6 @@ from pydantic import BaseModel
 
 from irsnet.common.errors import InputError
 from irsnet.common.version import MODEL
-from irsnet.rays.files import is_qd
 from irsnet.reading.file_cache import stamp
 from irsnet.scenario.loading import files
 from irsnet.scenario.schema.model import Scenario
@@ -54,6 +53,8 @@ def _canonical(value: Any) -> Any:
 def _contents(file: str) -> list[list[str]]:
     """Endings count too, because they help to tell a file's format. A ray tracer's files are
     named after their nodes, so there the whole name counts."""
+    from irsnet.rays.files import is_qd
+
     named = is_qd(Path(file))
     return [
         [path.name if named else "".join(path.suffixes), _digest(path, stamp(path))]

@@ -20,7 +20,7 @@ Row = dict[str, Any]
 _BLOCK_ROWS = 256
 # Scripts may count columns, so those that the first release lacked go last.
 _LAST = "block_error_ratio", "handovers", "interruptions.", "airtime.control", "routes."
-_NEWEST = MTBF, "rare.", "weight"
+_OF_RARE_MISSES = MTBF, "rare.", "weight"
 _OF_SHARED_AIR = "misses.interference", "misses.collision"
 
 
@@ -96,7 +96,7 @@ def _release(column: str) -> int:
         return 4
     if column in _OF_SHARED_AIR or (column.startswith("aps.") and is_named(column)):
         return 3
-    return 2 if column.startswith(_NEWEST) else column.startswith(_LAST)
+    return 2 if column.startswith(_OF_RARE_MISSES) else column.startswith(_LAST)
 
 
 def _blocks(rows: Iterator[Row]) -> Iterator[list[Row]]:

@@ -196,7 +196,10 @@ def outcome(summary: Summary, best: Summary) -> str:
 def _apart(one: Summary, other: Summary, name: str) -> bool:
     """Whether two intervals miss each other by more than rounding."""
     ours, theirs = one["intervals"].get(name), other["intervals"].get(name)
-    return bool(ours and theirs) and max(ours[0], theirs[0]) > min(ours[1], theirs[1]) * (1 + 1e-9)
+    if not (ours and theirs):
+        return False
+    low, high = max(ours[0], theirs[0]), min(ours[1], theirs[1])
+    return bool(low - high > 1e-9 * abs(high))
 
 
 def _evidence(summary: Summary, best: Summary) -> Iterator[str]:

@@ -320,11 +320,12 @@ def test_custom_parts_work_in_compare_and_in_a_study(tmp_path):
         irsnet.run_study(rivals, {"variant": ["slow", "fast"]}, out=tmp_path, custom=custom)
 
 
-def test_a_named_scheme_runs_in_accuracy_and_a_manager_is_told_why_not(mine):
+def test_a_named_scheme_and_a_manager_run_in_accuracy(mine):
     example = "--plugin", EXAMPLES / "own_scheme.py", "--set", "training.scheme=row_and_column"
     [row] = printed("accuracy", "paper", *example, "--trials", 20)
     assert row["symbols"] == 26
-    assert "needs a clock" in command("accuracy", "paper", "--plugin", mine, *COARSE, code=2).stderr
+    [row] = printed("accuracy", "paper", "--plugin", mine, *COARSE, "--trials", 3)
+    assert row["symbols"] == 80
 
 
 def test_options_are_the_plugin_s_own_words():

@@ -13,6 +13,7 @@ from scipy import special
 from support import ROOT, named, still, traced
 
 import irsnet
+from irsnet.scenario.build import timing
 from irsnet.scenario.plugins import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
@@ -160,8 +161,8 @@ def test_a_user_has_one_radio_for_its_pilots():
         {"users.u": {"traffic": traffic, "power_dbm": -40}, "training.options.routes": "b"},
     )
     assert irsnet.run(scenario).packets["cause"].to_pylist() == ["interference", None]
-    with pytest.raises(irsnet.InputError, match="two APs at once"):
-        irsnet.run(irsnet.load(scenario, {"training.options.routes": "ab"}))
+    _, events = traced(irsnet.load(scenario, {"training.options.routes": "ab"}), "protocol")
+    assert [event["t_ns"] for event in named(events, "track.probe")] == [0, 1_000_000]
 
 
 def test_a_free_axis_stays_on_each_sender_of_pilots_and_not_on_an_interferer():
@@ -211,6 +212,14 @@ def test_antennas_that_are_turned_off_radiate_nothing():
         two_cells(sparing, {"ap.antennas": 16, "users.u.traffic": traffic})
     ).summary
     assert summary["transmit_energy_j"] == pytest.approx((3 + 2) * 1e-5 / 16)
+
+
+def test_with_several_aps_auto_ignores_the_rule_for_retries():
+    scenarios = (
+        irsnet.load("plant", {"routing.retry": rule}, variant="two_aps")
+        for rule in ("same", "other")
+    )
+    assert [timing.mac_settings(scenario).retry_other for scenario in scenarios] == [True, True]
 
 
 def test_a_user_who_contends_takes_no_power_control():
@@ -342,12 +351,13 @@ def test_positions_are_noisy_and_late_and_asking_again_changes_none():
     def looking(ap):
         while True:
             yield ap.env.timeout(1_000_000)
-            seen.append((ap.env.now, ap.position_ns(), *ap.position("u/0")))
+            if ap.env.now > 3_500_000:
+                seen.append((ap.env.now, ap.position_ns(), *ap.position("u/0")))
 
     walk = {"model": "waypoints", "points": [[0, 0, 2], [2, 20, 2]]}
     changes = {"positioning": {"error_m": 0.05, "period_ms": 2, "latency_ms": 3.5}, "duration_s": 1}
     irsnet.run(managed(looking, changes | {"users.u.mobility": walk, "users.u.traffic": None}))
-    table = np.array(seen[4:])
+    table = np.array(seen)
     assert set(table[:, 0] - table[:, 1]) == {4e6, 5e6}
     fixes = np.unique(table[:, 1:], axis=0)
     assert len(fixes) == len(set(table[:, 1]))
@@ -371,16 +381,18 @@ def test_exact_positions_lose_nothing_and_noisy_ones_lose_less_with_probes(scena
     assert loss_db(0.1, probes=7) < loss_db(0.1) > 1
 
 
-def test_a_late_joiner_s_position_is_that_of_the_stated_time():
+def test_a_late_joiner_has_no_position_until_it_is_measured():
     seen = []
 
     def looking(ap):
         yield ap.listen("joined").get()
-        seen.extend([ap.position_ns(), *ap.position("u/0")])
+        seen.append(ap.position("u/0"))
+        yield ap.env.timeout(2_000_000)
+        seen.append([ap.position_ns(), *ap.position("u/0")])
 
-    walk = {"model": "waypoints", "points": [[0, 0, 2], [2, 20, 2]], "join_s": 0.019}
+    walk = {"model": "waypoints", "points": [[0, 0, 2], [2, 20, 2]], "join_s": 0.009}
     irsnet.run(managed(looking, {"positioning.period_ms": 10, "users.u.mobility": walk}))
-    assert seen == pytest.approx([1e7, 0.1, 2, 0])
+    assert seen == [None, pytest.approx([1e7, 0.1, 2, 0])]
 
 
 def test_less_power_lowers_the_snr_and_link_adaptation_knows_it():
@@ -460,7 +472,7 @@ def everything(ap, most_backoff_db):
     """Uses all of the above at once, on every route."""
     while True:
         for route in ap.routes.values():
-            users = ap.users
+            users = [user for user in ap.users if ap.position(user) is not None]
             beams = [route.beam_at(ap.position(user)) for user in users]
             if route.has_surface:
                 toward = np.ones(route.ap_antennas)

@@ -134,7 +134,7 @@ def test_a_first_guess_that_is_soon_refined_does_not_spoil_beam_success():
 
     summary = irsnet.run(managed(refining)).summary
     assert summary["training"]["success_ratio"] == pytest.approx(0.99)
-    assert summary["users"]["u/0"]["training"]["sweeps"] == 40
+    assert summary["users"]["u/0"]["training"]["sweeps"] == 0
 
 
 def test_beam_success_is_a_share_of_all_users_counted_time():
@@ -211,6 +211,23 @@ def test_the_command_s_json_keeps_as_written_beside_a_plugin_s_name(tmp_path):
     rows = json.loads(command("compare", *words, "--json").stdout)
     assert rows["idle"] == rows["as_written"]
     assert "as_written" not in command("compare", *words).stdout
+
+
+def test_one_beam_that_stands_for_long_is_one_trial_of_beam_success():
+    def once(ap):
+        ap.steer("u/0", ap.routes["irs"].beam(DIRECTION))
+        yield ap.env.timeout(1)
+
+    changes = {"users.u.traffic": None, "duration_s": 10, "replications": 5}
+    low, high = irsnet.run(managed(once, changes)).summary["intervals"]["training.success_ratio"]
+    assert low < 0.025 ** (1 / 5) < high == 1  # Clopper and Pearson's limit for five of five
+
+
+def test_another_channel_model_keeps_the_rest_of_the_table():
+    change = {"channel.model": "inf_sh"}
+    before = irsnet.load("plant").channel.model_dump()
+    for scenario in (irsnet.load("plant", change), irsnet.load(irsnet.load("plant"), change)):
+        assert scenario.channel.model_dump() == before | {"model": "inf_sh"}
 
 
 def test_load_takes_a_dict_and_names_any_other_slip():

@@ -41,7 +41,7 @@ def test_a_story_worked_out_by_hand(tmp_path):
     for words in (
         "Packet 1, user u/0: late (training)",
         "+0 µs Arrives at the AP at 0.010100000 s. It has 32 bytes and is due in 500 µs.",
-        "Waits 700 µs, while the air carries sweep 2 (trigger: period) for 700 µs.",
+        "Waits 700 µs, while the air carries a sweep (trigger: period) for 700 µs.",
         "+500 µs Its deadline passes.",
         "+700 µs Try 1 starts and takes 10 µs",
         "+710 µs Try 1 is decoded",
@@ -50,7 +50,7 @@ def test_a_story_worked_out_by_hand(tmp_path):
         assert words in text
     # The paper's cascaded direction is the cosine of the user's angle times 2d/λ = 1/2.
     beam = math.floor((0.5 * 0.5 / math.hypot(0.5, 2) + 1) * 160 / 2) + 1
-    assert f"on beam {beam} from sweep" in text
+    assert f"on beam {beam} from a sweep" in text
 
 
 def test_a_stale_beam_is_shown_beside_the_best(tmp_path):
@@ -62,7 +62,7 @@ def test_a_stale_beam_is_shown_beside_the_best(tmp_path):
     text = told(tmp_path, "--worst", 1)
     assert "lost (misalignment)" in text
     # The mirror image of beam 90 among 160 is 71, and it is as strong.
-    assert "on beam 90 from sweep 1" in text
+    assert "on beam 90 from a sweep" in text
     best_db = float(re.search(r"within beam 71, would have given an SNR of (\S+) dB", text)[1])
     assert before_db - 0.05 <= best_db <= before_db + 3.93  # a beam's edge is 3.92 dB down
 
@@ -226,7 +226,7 @@ def test_a_packet_that_is_dropped_on_arrival_says_what_has_the_air(tmp_path):
     traffic = {"model": "periodic", "period_ms": 10, "offset_ms": 0.1, "deadline_ms": 0.5}
     changes = {"duration_s": 0.015, "retraining.period_ms": 10, "users.u.traffic": traffic}
     text = told(saved(tmp_path, still(changes)), "--packet", 1)
-    assert "in vain for 500 µs, while the air carries sweep 2 (trigger: period) for 500 µs" in text
+    assert "in vain for 500 µs, while the air carries a sweep (trigger: period) for 500 µs" in text
     assert "+0 µs Dropped" in text
 
 

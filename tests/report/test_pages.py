@@ -100,7 +100,8 @@ def test_names_stay_text(tmp_path, visit):
     irsnet.compare(scenario := files.from_data(data, "test", "."), out=folder)
     words = figures_in(html(folder))
     for name in (SCRIPT, FORMULA, MATHS, r"\x1b[31m\u202e"):
-        assert name in words["latency-tail"] and name in words["misses"] + words["airtime"]
+        assert name in words["latency-tail"] and name in words["airtime"]
+    assert "misses" not in words  # there are none, so there is no chart of their causes
     shown = visit(folder).inner_text("body")
     assert all(text in shown for text in (SCRIPT, FORMULA, MATHS, r"\x1b[31m\u202e", folder.name))
 

@@ -54,7 +54,7 @@ def test_a_study_takes_it_as_a_limit(tmp_path):
     case, vary = with_outages({MTBF: 0.12, "burst_packets": 1}), {"requirement.survival_ms": [0, 3]}
     study = irsnet.run_study(case, vary, out=tmp_path, replications=2, smallest=next(iter(vary)))
     assert study.summary["best"][0]["choice"]["point"] == {"requirement.survival_ms": 3}
-    assert study.results.column_names[-5:-2] == [MTBF, f"{MTBF}.low", f"{MTBF}.high"]
+    assert {MTBF, f"{MTBF}.low", f"{MTBF}.high"} <= set(study.results.column_names)
 
 
 @pytest.mark.slow

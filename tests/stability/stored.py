@@ -10,10 +10,11 @@ from pathlib import Path
 FOLDERS = {
     1: Path(__file__).with_name("format-1"),  # by ba057c0
     3: Path(__file__).with_name("format-1-model-3"),  # by d86da82
+    4: Path(__file__).with_name("format-1-model-4"),  # by d41cf73
 }
 # Model 1 also has `mirror`, with one-bit elements, and `unheard`, in which nothing is delivered.
 # Model 3 has `routes`, with two surfaces and a direct path that all fade.
-TRACED_RUNS = [(1, "run"), (3, "run"), (3, "routes")]
+TRACED_RUNS = [(1, "run"), (3, "run"), (3, "routes"), (4, "run")]
 
 
 def copy(place, model, name, trace=True):

@@ -158,6 +158,6 @@ def test_a_replay_names_no_beam_that_may_be_the_mirror_of_the_saved_one(tmp_path
     assert f"chose beam {choice['beam']} " in told(copy(tmp_path / "a", 1, "mirror"), "--packet", 0)
     folder = copy(tmp_path / "b", 1, "mirror", trace=False)
     story = told(folder, "--packet", 0)
-    assert "on the beam from sweep" in story
+    assert "on the beam from a sweep" in story
     assert "chose beam" not in story
     assert replay.decisions(SavedRun(folder), "u/0", 0, NEVER_NS, 60) == ([], 0)

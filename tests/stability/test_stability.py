@@ -14,8 +14,8 @@ from irsnet.common.version import MODEL
 
 STORED = json.loads(PATH.read_text())
 # The key that each release's study varied, and a variant of its comparison.
-VARIED = {1: "training.subarrays=2,4", 3: "ap.power_dbm=13,23"}
-VARIANT = {1: "pattern", 3: "east_only"}
+VARIED = {1: "training.subarrays=2,4", 3: "ap.power_dbm=13,23", 4: "ap.power_dbm=13,23"}
+VARIANT = {1: "pattern", 3: "east_only", 4: "weak"}
 
 
 def test_every_bundled_scenario_has_a_fingerprint_of_this_model():

@@ -88,11 +88,19 @@ def test_real_events_carry_exactly_the_defined_fields(runs):
     with registry.using():
         irsnet.load_plugin(ROOT / "docs/examples/kalman.py")
         managed = traced(busy(**{"training.scheme": "kalman"}))[1]
+
+        @irsnet.manager("sparing")
+        def sparing(ap):
+            beam = ap.routes["irs"].beam(0)
+            for user in (yield ap.probe(ap.users, [beam], uplink=True)):
+                ap.steer(user, beam, power_db=-3)
+
+        sounded = traced(busy(**{"training.scheme": "sparing"}))[1]
     on_a_frame = traced(busy(**{"nr.mcs_table": 1, "tracking.period_ms": 5}))[1]
     shared = {"duration_s": 0.02, "backhaul.loss": 0.3, "training.scheme": "auto"}
     site = traced(two_links(EACH_MS | {"bytes": 400}, BUSY, shared))[1]
     slots = traced(aloha(2, EACH_PERIOD, {"duration_s": 0.002}))[1]
-    for events in (managed, on_a_frame, site, slots, *map(events_in, runs.values())):
+    for events in (managed, sounded, on_a_frame, site, slots, *map(events_in, runs.values())):
         assert [e["t_ns"] for e in events] == sorted(e["t_ns"] for e in events)
         for event in events:
             kind = EVENTS[event["event"]]

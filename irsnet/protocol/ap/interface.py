@@ -57,7 +57,8 @@ class Ap:
         self._route_numbers = {name: number for number, name in enumerate(self.routes)}
         self._numbers = itertools.count(1)
         self._triggers = itertools.count(1)
-        self._soundings: list[tuple[Showing, Probe]] = []  # uplink probes that are under way
+        # By user and AP: when the last of its booked uplink pilots ends.
+        self._sounded_ns: list[dict[int, int]] = [{} for _ in hub.clients]
         self._count = guard.count if guard is not None else lambda steps: None
 
     @property
@@ -70,7 +71,7 @@ class Ap:
         return self._client(user).present
 
     def position(self, user: str) -> Floats | None:
-        """The latest [x, y, z] from `[positioning]`, in metres. None while the user is absent."""
+        """The latest [x, y, z] from `[positioning]`, in metres. None until there is one."""
         client, positions = self._client(user), self._positioning("position")
         return positions.latest_m(client.number) if client.present else None
 
@@ -145,22 +146,20 @@ class Ap:
         return self._hub.show(showing, earliest_ns, on_report)
 
     def _sound(self, showing: Showing, earliest_ns: int, on_report: OnReport | None) -> Probe:
-        """Ask for uplink pilots. A user has one transmitter, so it sends to one AP at a time."""
+        """Ask for uplink pilots. A user has one transmitter, so it sends to the APs in turn."""
         if len(showing.users) > (most := self._air.most_uplink_pilots):
             raise InputError(
                 f"ap.probe: a symbol has room for the uplink pilots of {most:,} users, one for "
                 "each of its samples. Probe them in groups."
             )
         ap = self._air.routes[showing.route].ap
-        self._soundings = [(other, p) for other, p in self._soundings if not p.triggered]
-        for other, _ in self._soundings:
-            if self._air.routes[other.route].ap != ap and set(other.users) & set(showing.users):
-                raise InputError(
-                    "ap.probe: a user cannot send uplink pilots to two APs at once. Yield the "
-                    "first probe before you ask for the second."
-                )
-        self._soundings.append((showing, self._hub.show(showing, earliest_ns, on_report)))
-        return self._soundings[-1][1]
+        for user in showing.users:
+            others = (end_ns for n, end_ns in self._sounded_ns[user].items() if n != ap)
+            earliest_ns = max([earliest_ns, *others])
+        probe = self._hub.show(showing, earliest_ns, on_report)
+        for ends_ns in (self._sounded_ns[user] for user in showing.users):
+            ends_ns[ap] = max(ends_ns.get(ap, 0), probe.end_ns)
+        return probe
 
     def lead_ns(self, route: str, symbols: int, *, uplink: bool = False) -> int:
         """How long from now a probe of that many symbols could start, on idle air."""

@@ -97,7 +97,8 @@ class Station:
         return self.beam
 
     def peek(self, t_ns: int) -> Aim | None:
-        """As `beam_at`, but it changes nothing. A course may keep state, so a copy is asked."""
+        """As `beam_at`, but the station stays as it is. Built-in courses keep state, so a copy
+        is asked."""
         if self.course is None:
             return self.beam
         return self._showable(checked_aim(copy(self.course)(t_ns), self.course))

@@ -27,7 +27,7 @@ from irsnet.radio.channel.link import Link
 from irsnet.radio.channel.peers import Peers
 
 _start = attrgetter("start_ns")
-_DEAFENING = 1e20  # times the noise: what a user hears of itself while it sends
+_DEAFENING = 1e40  # times the noise: what a user hears of itself while it sends
 
 
 class Interferer(NamedTuple):

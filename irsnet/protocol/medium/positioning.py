@@ -24,18 +24,22 @@ class Positioning:
         settings: PositioningSettings,
         names: Sequence[str],
         paths: Sequence[Path],
+        since_ns: Sequence[int],
         streams: Streams,
     ) -> None:
+        """`since_ns` is when each user's present stay began."""
         self._env, self._settings, self._streams = env, settings, streams
-        self._names, self._paths = names, paths
+        self._names, self._paths, self._since_ns = names, paths, since_ns
         self._fix_m = lru_cache(maxsize=len(names))(self._measure_m)
 
     def measured_ns(self) -> int:
         known_ns = max(0, now_ns(self._env) - self._settings.latency_ns)
         return known_ns - known_ns % self._settings.period_ns
 
-    def latest_m(self, user: int) -> Floats:
-        """Even of a user who has joined since then, so that one time holds for all fixes."""
+    def latest_m(self, user: int) -> Floats | None:
+        """None until a fix from the user's present stay has arrived."""
+        if self._env.now < self._settings.latency_ns or self.measured_ns() < self._since_ns[user]:
+            return None
         return self._fix_m(user, self.measured_ns()).copy()
 
     def _measure_m(self, user: int, t_ns: int) -> Floats:

@@ -10,7 +10,7 @@ from irsnet.common.units import NS_PER_S
 from irsnet.protocol.messages import Aim, Burst, Transmission
 from irsnet.protocol.observer.spans import Spans
 from irsnet.protocol.settings import AirSettings, Flow
-from irsnet.radio.arrays.codebook import Beam, Pattern
+from irsnet.radio.arrays.codebook import Beam
 
 
 def _share(beam: Aim) -> float:
@@ -83,7 +83,7 @@ class Airtime:
         for user in senders:
             self._spend(user, showing.route, time_ns)
         if not (showing.uplink or showing.in_ssb):
-            if not (self._by_surface[showing.route] or isinstance(showing.beams, Pattern)):
+            if not self._by_surface[showing.route]:
                 time_ns *= fmean(_share(showing.beams[symbol]) for symbol in burst.symbols)
             self.add_training_energy(self.of_route[showing.route], time_ns)
 

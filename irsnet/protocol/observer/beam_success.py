@@ -12,7 +12,7 @@ from irsnet.radio.arrays.route import Route
 from irsnet.training.decoding.success import is_right, serves_as_well
 from irsnet.training.schemes.beam_grid import has_free_weights
 
-_AS_A_DECISION_NS = 10_000_000  # the interval takes a beam that stands so long as one decision
+_AS_A_DECISION_NS = 10_000_000  # a beam that stands so long weighs as much as a sweep's choice
 
 
 class Judge:
@@ -60,8 +60,8 @@ class SteeredBeams:
             old, since_ns = self._standing.pop(user)
             if stood_ns := self._airtime.counted_ns(since_ns, t_ns):
                 counters, weight = self._airtime.users[user], stood_ns / _AS_A_DECISION_NS
-                counters.decisions += 1
                 counters.judged += weight
+                counters.longest_judged = max(counters.longest_judged, weight)
                 counters.successes += weight * self._judge.steered(user, old, since_ns / NS_PER_S)
         if beam is not None:
             self._standing[user] = beam, t_ns

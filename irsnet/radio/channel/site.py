@@ -109,11 +109,3 @@ class Site:
     @property
     def trained(self) -> tuple[AxisName, ...]:
         return self.routes[0].trained
-
-    @property
-    def snr_at_1m(self) -> float:
-        return self.routes[0].snr_at_1m
-
-    @property
-    def exponent_irs_user(self) -> float:
-        return self.routes[0].budget.exponent_out

@@ -63,10 +63,10 @@ def beam_chart(
     """None if no beam is known."""
     names = {event.get("axis", "horizontal") for event in decisions} or {"horizontal"}
     axis = "horizontal" if "horizontal" in names else max(names)
-    chosen = [e for e in decisions if e.get("axis", "horizontal") == axis and not e.get("lost")]
+    made = [event for event in decisions if event.get("axis", "horizontal") == axis]
     # Where a route is hidden, a user may take noise or another route's signal for a beam.
-    least_db = max((event["best_snr_db"] for event in chosen), default=0) - _LOST_ROUTE_DB
-    chosen = [event for event in chosen if event["best_snr_db"] > least_db]
+    least_db = max((event["best_snr_db"] for event in made), default=0) - _LOST_ROUTE_DB
+    chosen = [e for e in made if e["best_snr_db"] > least_db and not e.get("lost")]
     if best is not None and (axis != "horizontal" or np.isnan(best[1]).all()):
         best = None
     if best is None and not chosen:
@@ -84,6 +84,7 @@ def beam_chart(
         beams = [event["beam"] for event in chosen]
         axes.plot(times_s, beams, "o", color=BLUE, mew=0, **look, label="chosen beam")
         caption += " Each dot is a decision from a sweep or from probes."
+    if len(chosen) < len(made):
         caption += " Guesses from while the route was lost are left out."
     if known_s + 1e-9 < (end_s := float(packets.edges_s[-1])):
         axes.axvspan(known_s, end_s, color=PALE, alpha=0.4, lw=0, label="decisions not known")

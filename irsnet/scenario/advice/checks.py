@@ -152,7 +152,10 @@ class Advice:
         on_grid = (
             scenario.training.decoder != "pattern" and scenario.training.scheme != "compressive"
         )
-        if "ap" in site.trained and on_grid and not self._own and scenario.ap.facing_deg is None:
+        swept = (
+            "ap" in site.trained and len(site.routes) == 1 and scenario.training.scheme != "oracle"
+        )
+        if swept and on_grid and not self._own and scenario.ap.facing_deg is None:
             found.append(
                 "The AP faces the surface squarely, which is between two of its beams and costs "
                 "3.9 dB. ap.facing_deg turns it."
@@ -224,7 +227,7 @@ class Advice:
         if training.options and is_built_in(training.scheme) and training.scheme != "oracle":
             yield f"training.options has no effect on '{training.scheme}', which is built in."
         flows = [group.traffic for group in scenario.users.values() if group.traffic]
-        grants = any((own.direction, own.access) == ("uplink", "grant") for own in flows)
+        grants = any(flow.has_grants() for flow in flows)
         if grants and len(self._site.routes) > 1 and sweeps and not scenario.retraining.failures:
             yield (
                 "The AP takes a configured grant in a deep shadow for an empty one, and hands "

@@ -182,7 +182,7 @@ def _senders(
         tolerance = min(tolerance, from_db(-site.rician_irs_user_db))
     mac, packets, groups = timing.mac_settings(scenario), sum(v.packets for v in sending), []
     for kind, paths, snrs in zip(kinds, sending, sampled, strict=True):
-        granted = (kind.direction, kind.access) == ("uplink", "grant")
+        granted = kind.has_grants()
         snrs = snrs.reshape(-1, len(alone), len(paths.when))
         groups.append(
             _Senders(

@@ -135,7 +135,7 @@ class FrameLatencies:
 
 def grant_wait_ns(traffic: Traffic) -> int:
     """The longest from a packet's arrival until a configured grant falls due."""
-    if (traffic.direction, traffic.access) != ("uplink", "grant") or not traffic.grant_period_ms:
+    if not (traffic.has_grants() and traffic.grant_period_ms):
         return 0
     period_ns = ns_from_ms(traffic.grant_period_ms)
     in_step = isinstance(traffic, Periodic) and ns_from_ms(traffic.period_ms) % period_ns == 0

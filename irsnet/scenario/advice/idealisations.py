@@ -7,10 +7,11 @@ from irsnet.radio.arrays.route import Route
 from irsnet.radio.channel.site import Site
 from irsnet.results.summary_text import CLEAR
 from irsnet.scenario.build import contention, schemes
+from irsnet.scenario.build.management import is_oracle, watch_settings
 from irsnet.scenario.build.routes import surface_tables
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
-from irsnet.scenario.plugins.registry import is_auto, is_nr
+from irsnet.scenario.plugins.registry import is_nr
 from irsnet.scenario.schema.model import Scenario
 
 _BEAMS: dict[AxisName, str] = {
@@ -33,11 +34,9 @@ def idealisations(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> list[s
 
 
 def _of_training(scenario: Scenario, site: Site, custom: Custom) -> dict[str, bool]:
-    if scenario.training.scheme == "oracle" and custom.scheme is None:
+    if is_oracle(scenario, custom):
         return {"beams known without training": True}
-    again, tracking = scenario.retraining, scenario.tracking
-    by_speed = again.coherence_fraction or (tracking and tracking.coherence_fraction)
-    by_speed = by_speed or is_auto(scenario.training.scheme)
+    again, by_speed = scenario.retraining, watch_settings(scenario, custom).speed
     standard = is_nr(scenario.training.scheme)  # it reads neither, and no odometer
     return {
         **{

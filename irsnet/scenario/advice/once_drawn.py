@@ -20,6 +20,7 @@ from irsnet.scenario.advice.path_snrs import Tracks
 from irsnet.scenario.advice.sweep_length import whole_sweep
 from irsnet.scenario.build import timing
 from irsnet.scenario.build.paths import blocker_tracks
+from irsnet.scenario.build.schemes import RANDOM_SCHEMES
 from irsnet.scenario.build.site import build_site
 from irsnet.scenario.plugins.custom import NOTHING_CUSTOM, Custom
 from irsnet.scenario.plugins.registry import is_auto, is_nr
@@ -31,7 +32,6 @@ _FADE_WAVELENGTHS = 0.2  # a fade of 6 dB or more rarely lasts longer
 _STOP = 10  # a fade that lasts this many times as long as usual is held by a stop
 _SURE_PILOT_DB = 30.0  # noise then leaves a sweep's choice as good as it was
 _MOST_COINCIDING = 8  # users whose packets could arrive together by chance
-_RANDOM_CODEBOOKS = ("compressive", "random_hash")
 
 
 def once_drawn(scenario: Scenario, custom: Custom = NOTHING_CUSTOM) -> list[OnceDrawn]:
@@ -129,7 +129,7 @@ class _Draws:
             return True
         if scenario.tracking is not None or is_auto(training.scheme) or is_nr(training.scheme):
             return False
-        if training.scheme in _RANDOM_CODEBOOKS:
+        if training.scheme in RANDOM_SCHEMES:
             return True
         if scenario.retraining.period_ms or scenario.retraining.failures:
             return False

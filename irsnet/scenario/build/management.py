@@ -40,7 +40,7 @@ def build_manager(
     scenario: Scenario, site: Site, streams: Streams, custom: Custom
 ) -> Manager | None:
     """None for the oracle."""
-    if _is_oracle(scenario, custom):
+    if is_oracle(scenario, custom):
         return None
     plugin, options = registry.find(scenario.training.scheme), deepcopy(scenario.training.options)
     if plugin is not None and plugin.kind == "builder":
@@ -71,7 +71,7 @@ def _own(manager: Manager, ap: Ap) -> Process:
     yield ap.env.process(steps)
 
 
-def _is_oracle(scenario: Scenario, custom: Custom) -> bool:
+def is_oracle(scenario: Scenario, custom: Custom) -> bool:
     return scenario.training.scheme == "oracle" and custom.scheme is None
 
 
@@ -84,12 +84,12 @@ def oracle_period_ns(scenario: Scenario) -> int | None:
 
 
 def watch_settings(scenario: Scenario, custom: Custom) -> WatchSettings:
-    if _is_oracle(scenario, custom) or registry.is_nr(scenario.training.scheme):
+    if is_oracle(scenario, custom) or registry.is_nr(scenario.training.scheme):
         return WatchSettings((), None, None, speed=False)
     if registry.is_auto(scenario.training.scheme):
         # Only the user can tell a configured grant that failed from one that it left empty.
         flows = [group.traffic for group in scenario.users.values() if group.traffic]
-        grants = any((flow.direction, flow.access) == ("uplink", "grant") for flow in flows)
+        grants = any(flow.has_grants() for flow in flows)
         return WatchSettings((), 1 if grants else None, None, speed=True)
     if (plugin := registry.find(scenario.training.scheme)) and plugin.kind == "builder":
         return AGENT_WATCH

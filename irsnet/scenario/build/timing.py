@@ -11,7 +11,7 @@ from irsnet.protocol.timing.nr_frame import NrFrame, NrSettings
 from irsnet.radio.arrays.route import Route
 from irsnet.radio.theory.nr_blocks import QPSK_GAP, Carrier, resource_blocks
 from irsnet.radio.theory.nr_slots import Slots
-from irsnet.scenario.plugins.registry import is_auto
+from irsnet.scenario.plugins.registry import is_auto, is_nr
 from irsnet.scenario.schema.model import Group, Scenario
 from irsnet.scenario.schema.nr import Nr
 from irsnet.scenario.schema.protocol import Backhaul, Feedback, MessageLink
@@ -83,6 +83,11 @@ def air_settings(scenario: Scenario, routes: Sequence[Route]) -> AirSettings:
     )
 
 
+def _retries_follow_handovers(scenario: Scenario) -> bool:
+    """`auto` and `nr` ignore `[routing]`, and move a failed packet by handing its user over."""
+    return len(scenario.aps) > 1 and (is_auto(name := scenario.training.scheme) or is_nr(name))
+
+
 def _samples_per_symbol(scenario: Scenario, frame: Frame) -> float:
     return scenario.radio.bandwidth_mhz * frame.symbol_ns / 1e3
 
@@ -145,7 +150,7 @@ def mac_settings(scenario: Scenario) -> MacSettings:
         max_symbols=min(mac.max_symbols, max(map(frame.most_symbols, (DOWN, UP)))),
         max_transmissions=mac.max_transmissions,
         chase_combining=mac.chase_combining,
-        retry_other=scenario.routing.retry == "other",
+        retry_other=scenario.routing.retry == "other" or _retries_follow_handovers(scenario),
         queue_packets=mac.queue_packets,
         drop_late=mac.drop_late,
         snr_filter=mac.snr_filter,

@@ -15,14 +15,15 @@ from irsnet.scenario.schema.table import OFF_WORDS
 
 _PYTHON = f"{sys.implementation.cache_tag} "  # the hash covers bytecode, which differs between them
 _Keys = dict[str, tuple[str, ...] | None]  # by table; None for all
-_BUILT_IN_SCHEMES: _Keys = {"training": ("subarrays", "probes", "joint")}
+_OF_CODEBOOKS = "subarrays", "vertical_subarrays", "ap_subarrays", "probes", "joint"
+_OF_SWEEPS = *_OF_CODEBOOKS, "decoder"
+_BUILT_IN_SCHEMES: _Keys = {"training": _OF_CODEBOOKS}
 _BUILT_IN_MANAGER: _Keys = {
-    "training": ("subarrays", "probes", "decoder", "joint"),
+    "training": _OF_SWEEPS,
     "retraining": ("period_ms", "coherence_fraction", "min_gap_ms"),
     "routing": ("margin_db", "hold_ms", "on_failure", "spare_slowdown"),
     "tracking": None,
 }
-_OF_SWEEPS = "subarrays", "vertical_subarrays", "ap_subarrays", "probes", "decoder", "joint"
 _NR: _Keys = {"training": _OF_SWEEPS, **dict.fromkeys(("retraining", "tracking", "routing"))}
 _AUTO: _Keys = _NR | {"training": (*_OF_SWEEPS, "burst_symbols", "burst_gap_symbols")}
 

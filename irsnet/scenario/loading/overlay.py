@@ -38,9 +38,15 @@ def overlay(base: Data, top: Data) -> Data:
     return merged
 
 
-def _overlay(base: Data, top: Data) -> Data:
+def _changes_model(table: str, earlier: Data, later: Data) -> bool:
+    """What was set for one model of mobility or traffic does not carry over to another."""
+    model = later.get("model") if table in ("mobility", "traffic") else None
+    return isinstance(model, str) and model != earlier.get("model", model)
+
+
+def _overlay(base: Data, top: Data, table: str = "") -> Data:
     merged = dict(base)
-    if isinstance(top.get("model"), str) and top["model"] != base.get("model", top["model"]):
+    if _changes_model(table, base, top):
         merged = {key: value for key, value in base.items() if key in _SHARED_BY_MODELS}
     for key, value in top.items():
         _drop_rival(merged, key, value)
@@ -49,7 +55,7 @@ def _overlay(base: Data, top: Data) -> Data:
         if value is None:
             merged.pop(key, None)
         elif isinstance(value, dict):
-            merged[key] = _overlay(below if isinstance(below, dict) else {}, value)
+            merged[key] = _overlay(below if isinstance(below, dict) else {}, value, key)
         else:
             merged[key] = value
     return merged
@@ -83,14 +89,13 @@ def nested(overrides: Mapping[str, Any], earlier: Data | None = None) -> Data:
     return data
 
 
-def _forget_models(earlier: Data, later: Data) -> None:
-    """What was set for one model of mobility or traffic does not carry over to another."""
-    if isinstance(model := later.get("model"), str) and model != earlier.get("model", model):
+def _forget_models(earlier: Data, later: Data, table: str = "") -> None:
+    if _changes_model(table, earlier, later):
         for key in earlier.keys() - _SHARED_BY_MODELS:
             del earlier[key]
     for key, value in later.items():
         if isinstance(value, dict) and isinstance(earlier.get(key), dict) and key != "options":
-            _forget_models(earlier[key], value)
+            _forget_models(earlier[key], value, key)
 
 
 def _put(place: Data, path: list[str], value: Any) -> None:

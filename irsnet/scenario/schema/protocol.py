@@ -59,7 +59,7 @@ class Feedback(MessageLink):
     symbols: Symbols = Field(0, description="Air that a beam report takes. 0: it takes none.")
     message_bits: Count = Field(32, description="Size of a report, request or acknowledgement.")
     value_bits: Count = Field(
-        8, description="What each number after the second adds to a report for your own manager."
+        8, description="What each number after the second adds to a manager's report."
     )
 
 

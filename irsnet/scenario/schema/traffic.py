@@ -39,7 +39,7 @@ class Flow(Table):
 
     @model_validator(mode="after")
     def _grants_have_a_period(self) -> Self:
-        if self._granted() and self.grant_period_ms is None and not isinstance(self, Periodic):
+        if self.has_grants() and self.grant_period_ms is None and not isinstance(self, Periodic):
             raise ValueError("access = 'grant' needs grant_period_ms, unless traffic is periodic")
         return self
 
@@ -49,7 +49,7 @@ class Flow(Table):
             raise ValueError("access = 'contention' is for the uplink. Set direction = 'uplink'")
         return self
 
-    def _granted(self) -> bool:
+    def has_grants(self) -> bool:
         return self.direction == "uplink" and self.access == "grant"
 
     def grants_ms(self, rng: np.random.Generator) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from irsnet.common.arrays import Floats
 from irsnet.protocol.ap.interface import Beam, KnownRoute
 
-_USUAL_RANGE_M = 6.0
+_SWEEP_RANGE_M = 6.0
 _WIDENING_RAD = 3.0  # costs 3.6 dB on each axis
 _FOCUS_STEP_RAD = 5.0  # between two sweeps, so that no user is more than half of it out of focus
 
@@ -101,7 +101,7 @@ class Aiming:
     def sweep_focuses_rad(self) -> list[float]:
         """One does for most panels. A wide one needs more for the users who stand near it."""
         half_step_rad = _FOCUS_STEP_RAD / 2
-        first_rad = min(self.focus_at_1m_rad / _USUAL_RANGE_M, self.most_focus_rad, half_step_rad)
+        first_rad = min(self.focus_at_1m_rad / _SWEEP_RANGE_M, self.most_focus_rad, half_step_rad)
         more = np.arange(
             first_rad + _FOCUS_STEP_RAD, self.most_focus_rad - half_step_rad, _FOCUS_STEP_RAD
         )

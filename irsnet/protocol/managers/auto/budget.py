@@ -25,7 +25,7 @@ class Budget:
 
     def __init__(self, ap: Ap) -> None:
         self._env, several = ap.env, len(ap.routes) > 1
-        self._share, self._tracking_share = _SHARES[several], _TRACKING_SHARES[several]
+        self._share, self._usual_share = _SHARES[several], _TRACKING_SHARES[several]
         self._opens_ns = now_ns(ap.env) + _START_NS
         self._credit_ns, self._credited_ns = 0.0, self._opens_ns
         self._tracked, self._tracked_ns = 0.0, now_ns(ap.env)
@@ -59,15 +59,15 @@ class Budget:
 
     def thrift(self) -> float:
         """The factor by which tracking should stretch its intervals."""
-        load = self.tracking_share() / self._tracking_share
+        load = self.tracking_share() / self._usual_share
         return min(max(1.0, (load * (1.3 if self.in_debt() else 1)) ** 3), _MOST_THRIFT)
 
     def stretch(self) -> float:
         """A further factor for users who can bear it, while tracking empties the account."""
-        if self.tracking_share() < _BUSY * self._tracking_share:
+        if self.tracking_share() < _BUSY * self._usual_share:
             return 1.0
         return min(max(1.0, 1 + (_RESERVE_NS - self.credit_ns()) / _STRETCHING_NS), _MOST_STRETCH)
 
     def is_crowded(self) -> bool:
         """Whether tracking takes more than its share even at its slowest."""
-        return self.tracking_share() > _CROWDED * self._tracking_share
+        return self.tracking_share() > _CROWDED * self._usual_share

@@ -25,7 +25,7 @@ from irsnet.protocol.waiting import Process, Steps, now_ns
 _FIRST_GUESSES = 2
 _CHECK_SYMBOLS = 8  # what trying one user's guesses is expected to take
 _SERVED_MARGIN, _MOST_REPEATS = 4.0, 16
-_USUAL_RANGE_M = 4.0
+_CROSSING_RANGE_M = 4.0
 _PART_NS, _LEAST_PART = 3_000_000, 64  # the air of a part of the pencils, and its fewest symbols
 # Faint guesses are shown again in rounds: how many of the best, and how often each.
 _ROUNDS = (4, 3), (1, 12)
@@ -146,7 +146,7 @@ class Finder:
         evidence = Evidence()
         if rank == SEARCH and client.present:
             evidence = self._evidence.setdefault(client, defaultdict(Evidence))[sweep]
-        rad_per_s = shown.speeds_mps.get(client.user, 0.0) / _USUAL_RANGE_M
+        rad_per_s = shown.speeds_mps.get(client.user, 0.0) / _CROSSING_RANGE_M
         amplitudes = evidence.add(amplitudes, shown.end_ns, rad_per_s * self._aiming.beams_per_rad)
         guesses = sweep.guesses(amplitudes, known)
         promised = max((g.amplitude**2 - _NOTABLE_AMPLITUDE**2 for g in guesses), default=0.0)

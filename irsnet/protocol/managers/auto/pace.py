@@ -1,6 +1,6 @@
 """How often, and how many times over, a track is probed.
 
-*Thrift* is 1 while the air is cheap, and grows as training takes more than its usual share.
+*Thrift* is 1 while the air is cheap, and grows as tracking takes more than its usual share.
 """
 
 import math
@@ -15,7 +15,7 @@ TIGHT_MARGIN = 30.0  # of the SNR over what a packet needs
 _HOPELESS_MARGIN = 0.25  # below which a better aim would not help
 _SPARE_SLOWDOWN = 1.4
 LONGEST_WAIT_NS = 200_000_000
-# While training takes less of the air than this, every user is probed as if it stood that near.
+# While tracking takes less of the air than this, every user is probed as if it stood that near.
 _CHEAP_SHARE, _CAUTIOUS_RANGE_M = 0.007, 4.5
 _LEAST_CAUTION = 0.45  # beyond that, as if it stood further off in proportion, down to this share
 _WANTED_PILOT_SNR, _MOST_REPEATS = 20.0, 12
