@@ -4,6 +4,7 @@ import ast
 from graphlib import TopologicalSorter
 
 import grimp
+import pytest
 from support import ROOT
 
 # A named tuple's public methods start with an underscore.
@@ -17,6 +18,7 @@ def test_no_two_files_import_each_other_in_a_circle():
     assert len(list(TopologicalSorter(imports).static_order())) == len(imports) > 100
 
 
+@pytest.mark.slow
 def test_no_module_uses_a_private_name_of_another():
     found = []
     for path in (ROOT / "irsnet").rglob("*.py"):

@@ -84,7 +84,7 @@ class Rare:
         parts = self.events, self.trials, self.variance, self.replications
         return Rare(*(factor * part for part in parts))
 
-    def interval(self, burst: int, tail: float = TAIL) -> Interval:
+    def interval(self, burst: float, tail: float = TAIL) -> Interval:
         """Gamma limits with the count's mean and variance, after Fay and Feuer.
 
         The upper limit allows for one more burst than was seen, so no events give 3.69 bursts.

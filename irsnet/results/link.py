@@ -57,4 +57,6 @@ def link_from_data(data: dict[str, Any] | None) -> LinkSums | None:
     """JSON has turned the steps into texts."""
     if data is None:
         return None
-    return LinkSums(**data | {"by_snr": {int(step): n for step, n in data["by_snr"].items()}})
+    sums = LinkSums(**data)
+    sums.by_snr = {int(step): count for step, count in data["by_snr"].items()}
+    return sums

@@ -38,6 +38,7 @@ def test_version_and_help_load_nothing_heavy():
     assert not any(name in done.stderr for name in ("numpy", "pydantic", "simpy", "matplotlib"))
 
 
+@pytest.mark.slow
 def test_a_short_run_loads_only_what_it_needs():
     watching = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
     done = cli("run", "warehouse", "--set", "duration_s=0.051", "--json", env=watching)
@@ -46,6 +47,7 @@ def test_a_short_run_loads_only_what_it_needs():
     assert not loaded & {"pyarrow", "irsnet.mobility.files.detect", "irsnet.rays.files"}
 
 
+@pytest.mark.slow
 def test_cycles_are_collected_once_a_run_is_under_way_and_as_it_ends(tmp_path):
     (tmp_path / "mine.py").write_text("""
 import gc, irsnet
@@ -63,6 +65,7 @@ def mine(ap):
     assert (tmp_path / "log").read_text().split() == ["False", "True"]
 
 
+@pytest.mark.slow
 def test_run_prints_what_it_saves_and_what_python_gives(tmp_path):
     printed = cli_json(
         "run", "warehouse", *SHORT, "--seed", 4, "--variant", "best", "--out", tmp_path
@@ -77,6 +80,7 @@ def test_run_prints_what_it_saves_and_what_python_gives(tmp_path):
     assert "--force" in command("run", "warehouse", "--out", tmp_path, code=2).stderr
 
 
+@pytest.mark.slow
 def test_compare_shows_a_row_for_each_variant():
     rows = [
         line.split()
@@ -90,6 +94,7 @@ def test_compare_shows_a_row_for_each_variant():
     ]
 
 
+@pytest.mark.slow
 def test_new_examples_check_and_positions(tmp_path):
     assert {"paper", "warehouse", "urllc"} <= command_json("examples").keys()
     path = tmp_path / "mine.toml"
@@ -102,11 +107,13 @@ def test_new_examples_check_and_positions(tmp_path):
     assert found["users"]["user/0"] == [[1, 2, 0], [2.5, 2, 0], None]
 
 
+@pytest.mark.slow
 def test_accuracy_takes_several_snrs():
     rows = cli_json("accuracy", "paper", "--snr-db", -10, 46.4, "--trials", 50)
     assert [(row["snr_db"], row["symbols"]) for row in rows] == [(-10, 80), (46.4, 80)]
 
 
+@pytest.mark.slow
 def test_warnings_and_errors_go_to_standard_error():
     done = command("run", "warehouse", *SHORT, "--set", "retraining.period_ms=0.5", "--json")
     assert "warning: A sweep takes" in done.stderr
@@ -125,6 +132,7 @@ def test_a_name_cannot_act_on_the_terminal():
     assert "\x1b" not in shown
 
 
+@pytest.mark.slow
 @needs_shared
 def test_measured_pedestrians_get_their_packets(tmp_path):
     summary = command_json(
@@ -140,6 +148,7 @@ def test_a_folder_that_cannot_be_made(tmp_path):
     )
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("extra", [(), ("--trace", "packet")])
 def test_a_full_disk_spoils_nothing(tmp_path, extra):
@@ -150,6 +159,7 @@ def test_a_full_disk_spoils_nothing(tmp_path, extra):
     assert irsnet.read(tmp_path).packets.num_rows == first["packets"]["offered"]
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("extra", [(), ("--replications", "4", "--jobs", "2")])
 def test_ctrl_c_leaves_nothing_that_passes_for_finished(tmp_path, extra):
@@ -174,6 +184,7 @@ def test_ctrl_c_leaves_nothing_that_passes_for_finished(tmp_path, extra):
     assert irsnet.run(irsnet.load("paper"), out=tmp_path).summary["packets"]["offered"]
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     "settings",

@@ -46,6 +46,7 @@ def test_results_go_to_any_folder(tmp_path, monkeypatch, out):
     assert not (tmp_path / "~").exists()
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", ["run-2027-01-05T09:30.parquet", "file:a b%20#?.parquet"])
 def test_rays_go_to_any_file(tmp_path, monkeypatch, name):

@@ -46,6 +46,7 @@ def printed(*words):
     return json.loads(command(*words, "--json").stdout)
 
 
+@pytest.mark.slow
 def test_one_job_and_two_give_the_same_in_every_command(mine, tmp_path):
     given = "warehouse", *SHORT, "--plugin", mine, *COARSE, "--replications", 2
     fast = "--set", "training.options.period_ms=10"
@@ -69,6 +70,7 @@ def test_one_job_and_two_give_the_same_in_every_command(mine, tmp_path):
     assert one["results"][1]["airtime.training"] < 0.6 * alone["airtime"]["training"]
 
 
+@pytest.mark.slow
 def test_a_saved_run_refuses_to_run_as_another_experiment(mine, tmp_path):
     out = tmp_path / "out"
     first = printed("run", "warehouse", *SHORT, "--plugin", mine, *COARSE, "--out", out)
@@ -171,6 +173,7 @@ def test_two_plugins_cannot_share_a_module_by_accident(tmp_path, monkeypatch, mo
         irsnet.load_plugin(tmp_path / "b/mine.py")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows"), [("warehouse", ["as_written"]), ("panel", ["as_written", "coarse"])]
 )
@@ -198,6 +201,7 @@ class LeastServed:
         return self.turns[user]
 
 
+@pytest.mark.slow
 def test_a_part_s_state_stays_in_its_row_of_a_comparison_and_is_warned_of_in_a_run():
     saturated = {"duration_s": 0.005, "users.u.traffic": {"model": "saturated"}}
     custom, scenario = irsnet.Custom(scheduler=LeastServed()), still(saturated)
@@ -374,6 +378,7 @@ def test_a_manager_that_exits_in_mid_run_is_an_error(tmp_path, words):
     assert "line 5, in f: it exits with None" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two_phase", "bayesian", "kalman"])
 def test_each_example_keeps_its_users_with_less_air_than_a_single_beam_sweep(name):
     irsnet.load_plugin(EXAMPLES / f"{name}.py")

@@ -64,6 +64,7 @@ def shortened(words):
     return [*words, *few, "--set", "duration_s=0.2", "--jobs", "1"]  # the last of each counts
 
 
+@pytest.mark.slow
 @having("sh", "python")
 def test_examples_run_in_order(page, reader, tmp_path):
     for language, text in blocks(page, "sh", "python", "toml"):
@@ -83,6 +84,7 @@ def test_examples_run_in_order(page, reader, tmp_path):
                 subprocess.run(["bash", "-c", shlex.join(words) + rest], cwd=tmp_path, check=True)
 
 
+@pytest.mark.slow
 def test_the_tutorial_quotes_its_first_run_truly(reader, tmp_path):
     """At full length, up to the first `compare`. If this fails, remeasure the whole tutorial."""
     printed, quoted = "", []

@@ -59,6 +59,7 @@ def damaged(draw, samples):
     return text.encode(draw(st.sampled_from(["utf-8", "utf-8", "utf-16"])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("format_", "samples"),
     [

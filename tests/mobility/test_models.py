@@ -72,6 +72,7 @@ def test_arc_stays_uniform_on_the_half_circle_that_the_surface_faces(build):
     assert path[3, -1] == approx(40)
 
 
+@pytest.mark.slow
 def test_random_waypoint_starts_in_its_stationary_regime(build):
     keys = {"model": "random_waypoint", "area_m": AREA, "speed_mps": [0.5, 4], "pause_s": [0, 6]}
     tracks = build(**keys, count=2000, duration_s=60).values()

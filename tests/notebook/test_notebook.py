@@ -39,6 +39,7 @@ def cells(shown):
     return [[cell.text for cell in row] for row in page.iter("tr")]
 
 
+@pytest.mark.slow
 def test_the_example_runs(tmp_path, monkeypatch):
     for name in ("TMPDIR", "IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(tmp_path))
@@ -150,6 +151,7 @@ def drawn(figure):
     return [line.get_xydata().tobytes() for axes in figure.axes for line in axes.lines]
 
 
+@pytest.mark.slow
 def test_figures_are_the_same_from_memory_and_from_a_folder(compared, tmp_path):
     scenario = busy(duration_s=0.01)
     kept, saved = irsnet.run(scenario), irsnet.run(scenario, out=tmp_path)

@@ -148,6 +148,7 @@ def test_a_saved_run_is_replayed_on_its_frame(tmp_path):
     assert "is decoded after 33.447 µs of processing" in " ".join(story.split())
 
 
+@pytest.mark.slow
 def test_explain_the_report_and_perfetto_show_the_frame(tmp_path):
     changes = UPLINK | {"nr.mcs_table": 1, "duration_s": 0.03, "irs.switch_us": 1}
     changes |= {"users.u.traffic.rate_pps": 1000, "warmup_s": 0.008}

@@ -233,6 +233,7 @@ def test_a_user_who_contends_takes_no_power_control():
         irsnet.run(managed(saving, changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("element_snr_db", [-5, 0, 7])
 def test_least_squares_loses_what_theory_says(element_snr_db):
     """N orthogonal pilots estimate each element at 1 / N of the aligned SNR. Its phase is then off
@@ -250,6 +251,7 @@ def test_least_squares_loses_what_theory_says(element_snr_db):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lasting_ms", "correlation"), [(None, 0), (0.02, 0.607), (math.inf, 1)])
 def test_the_phase_lasts_as_long_as_it_is_told(lasting_ms, correlation):
     samples = []
@@ -303,6 +305,7 @@ def centred(direction):
     return np.exp(1j * np.pi * (np.arange(160) - 79.5) * direction)
 
 
+@pytest.mark.slow
 def test_a_kalman_tracker_on_complex_samples_matches_a_model_of_it_in_numpy():
     truth, errors, gains = [], [], []
 
@@ -367,6 +370,7 @@ def test_positions_are_noisy_and_late_and_asking_again_changes_none():
     assert errors_m.std(axis=0) == pytest.approx([0.05] * 3, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["paper", "panel"])
 def test_exact_positions_lose_nothing_and_noisy_ones_lose_less_with_probes(scenario):
     irsnet.load_plugin(EXAMPLES / "positions.py")

@@ -62,6 +62,7 @@ class Spy:
         return call
 
 
+@pytest.mark.slow
 def test_as_a_plugin_it_gives_the_same_packets_and_uses_only_documented_names():
     used = set()
 
@@ -92,6 +93,7 @@ def test_it_imports_nothing_of_the_model():
     assert [name for name in imported if not re.fullmatch(allowed, name)] == []
 
 
+@pytest.mark.slow
 def test_it_ignores_the_other_managers_keys():
     changes = {"duration_s": 0.15, "users.robot.count": 2, "training.scheme": "auto"}
     changes |= outage(60, 0.12, link="ap_user")

@@ -163,6 +163,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("name", CASES)
 def test_the_shared_cases(name):

@@ -46,6 +46,7 @@ def test_a_packet_gets_through_only_alone_in_its_slot():
     assert summary["airtime"]["data"] == pytest.approx(0.08)
 
 
+@pytest.mark.slow
 def test_slotted_aloha_carries_g_times_e_to_the_minus_g():
     changes = {"duration_s": 0.06, "contention": {"period_ms": 0.01, "slots": 1}}
     summary = irsnet.run(aloha(200, {"model": "poisson", "rate_pps": 500}, changes)).summary

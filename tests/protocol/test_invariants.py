@@ -8,7 +8,7 @@ import sys
 import pyarrow.parquet as pq
 import pytest
 from protocol.books import assert_books_are_kept
-from protocol.drawing import any_scenario
+from protocol.drawing import any_scenario, slow_after
 from support import named, still, traced
 
 import irsnet
@@ -16,7 +16,7 @@ import irsnet
 pytestmark = pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", slow_after(20, range(150)))
 def test_any_scenario_keeps_its_books(seed):
     assert_books_are_kept(still(any_scenario(random.Random(seed))))
 
@@ -28,6 +28,7 @@ def test_so_does_any_under_auto(seed):
     assert_books_are_kept(still(data))
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_packets(tmp_path):
     changes = {
         "duration_s": 0.3,

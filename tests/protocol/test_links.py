@@ -66,6 +66,7 @@ def test_data_uses_the_air_while_a_sweep_command_is_on_its_way():
     assert len(before_sweep) == pytest.approx(57, abs=30)
 
 
+@pytest.mark.slow
 def test_commands_sent_ahead_keep_the_air_full():
     changes = {
         "users.u": {"count": 5, "mobility": {"model": "arc"}, "traffic": {"model": "saturated"}},

@@ -44,6 +44,7 @@ def test_a_retransmission_waits_for_the_acknowledgement():
     assert set(result.packets["retry_ns"].drop_null().to_pylist()) == {0, 70_000}
 
 
+@pytest.mark.slow
 def test_chase_combining_adds_the_snrs():
     changes = {"mac.max_transmissions": 2, "mac.chase_combining": True}
     assert_ratio(irsnet.run(at_snr(-10, changes)).summary, error(-10 + 10 * math.log10(2)))

@@ -86,6 +86,7 @@ def test_the_oracle_takes_the_best_route_even_with_nothing_to_send():
     assert link["snr_db"]["mean"] == pytest.approx(aligned_db(), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["best", "auto"])
 def test_observing_changes_nothing(variant):
     plain, observed = (
@@ -203,6 +204,7 @@ def test_compare_study_and_report_show_the_link(tmp_path):
         irsnet.run_study(still(), {"seed": [1]}, out=tmp_path / "no", optimize="link.rate_bps_hz")
 
 
+@pytest.mark.slow
 def test_the_command_s_json_keeps_as_written_beside_a_plugin_s_name(tmp_path):
     (plugin := tmp_path / "idle.py").write_text(
         'import irsnet\n@irsnet.manager("idle")\ndef idle(ap):\n    yield ap.env.timeout(1)\n'

@@ -42,6 +42,7 @@ def single_beam(ap, period_ms=20):
         yield tick
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"training.burst_symbols": 20, "feedback.symbols": 1}])
 def test_a_copy_of_the_single_beam_sweep_matches_the_built_in_one(changes):
     irsnet.manager("own")(single_beam)

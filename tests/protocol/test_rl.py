@@ -36,6 +36,7 @@ def play(env, policy, seed):
     return rewards, info["summary"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("scenario", "observed", "actions"), [("warehouse", (5, 9), 5), ("hall", (8, 3, 10), 32)]
@@ -122,6 +123,7 @@ def test_bad_input():
         env.step([0, 3])
 
 
+@pytest.mark.slow
 def test_the_example_agent_learns_to_beat_a_fixed_period():
     example = runpy.run_path(str(ROOT / "docs" / "examples" / "agent.py"))
     walking = {"duration_s": 2.2}

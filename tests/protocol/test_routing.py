@@ -200,6 +200,7 @@ def test_explain_and_perfetto_name_the_routes(tmp_path):
         assert sum(name.startswith("sweep ") for name in own) == sweeps
 
 
+@pytest.mark.slow
 def test_the_hall_needs_both_surfaces_and_keeps_its_packets_with_them():
     short = {"duration_s": 2, "users.robot.traffic.period_ms": 5}
     summaries = {

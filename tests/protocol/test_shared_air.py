@@ -126,6 +126,7 @@ def test_a_failed_try_names_its_interferer():
     assert named(events, "packet.lost")[0]["cause"] == "interference"
 
 
+@pytest.mark.slow
 def test_pilots_hear_a_neighbour_as_more_noise():
     powers = []
 

@@ -33,6 +33,7 @@ def assert_vacation_queue(summary, sweep_ms):
     assert summary["misses"]["training"] >= 0.99 * sum(summary["misses"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("subarrays", "symbols"), [(1, 160), (2, 120), (4, 80)])
 def test_light_load_follows_the_sweep_length(subarrays, symbols):
     summary = irsnet.run(still(TIMING | {"training.subarrays": subarrays})).summary
@@ -41,6 +42,7 @@ def test_light_load_follows_the_sweep_length(subarrays, symbols):
     assert_vacation_queue(summary, symbols * SYMBOL_MS)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_the_timing_scenario_follows_it_too():
     assert_vacation_queue(irsnet.run(irsnet.load(SHARED / "scenarios/timing.toml")).summary, 0.8)
@@ -51,6 +53,7 @@ def test_a_switch_before_each_symbol_counts_as_training():
     assert summary["airtime"]["training"] == pytest.approx(80 * 0.012 / PERIOD_MS, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_saturated_throughput_falls_by_the_training_share():
     full = {"duration_s": 0.2, "retraining.period_ms": 10, "users.u.traffic.model": "saturated"}
     oracle = irsnet.run(still(full | {"training.scheme": "oracle"})).summary
@@ -60,6 +63,7 @@ def test_saturated_throughput_falls_by_the_training_share():
     assert trained["throughput_mbps"] == pytest.approx(256 / 10 * (1 - 0.08), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_oracle_is_an_md1_queue():
     changes = {"training.scheme": "oracle", "mac.symbols_per_packet": 10, "duration_s": 20}
     result = irsnet.run(still(changes | {"users.u.traffic.rate_pps": 5000}))
@@ -74,6 +78,7 @@ def test_the_oracle_is_an_md1_queue():
     assert delivered["latency_ns"].to_pylist() == expected_ns
 
 
+@pytest.mark.slow
 def test_a_queue_of_one_loses_what_theory_says():
     """M/D/1 with one waiting place loses 1 - 1 / (exp(-ρ) + ρ)."""
     changes = {"training.scheme": "oracle", "mac.symbols_per_packet": 10, "mac.queue_packets": 1}
@@ -94,6 +99,7 @@ def test_slots_add_half_a_slot():
     assert np.mean(packets["queue_ns"]) == pytest.approx(70_000 / (1 - 0.028), abs=2600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "traffic",
     [{"rate_pps": 4000}, {"period_ms": 0.25}],

@@ -26,6 +26,7 @@ def fired(scenario):
     return {name: count for name, count in triggers.items() if name != "start"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value", "name"),
     [

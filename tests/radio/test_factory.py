@@ -99,6 +99,7 @@ def test_the_spreads_are_the_references():
         assert tables.states[state].cluster_shadowing_db == row["cluster_shadow_db"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "sight", "loss_db"),
     [
@@ -252,6 +253,7 @@ def test_the_channel_belongs_to_the_place_and_not_to_who_asks_or_when():
     assert np.ptp(decibels(snrs)) > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sight", SIONNA)
 def test_the_best_beam_of_a_large_array_is_sionnas(sight):
     """Sionna has 20 rays in each cluster. Run this file to print ours."""

@@ -25,6 +25,7 @@ SITE = {
 WALL = {"walls.w": {"from_m": [5, -1], "to_m": [5, 20], "reflection_loss_db": 3}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [1, 3, 32])
 @pytest.mark.parametrize("room", [{}, WALL, {"training.axes": ["horizontal"]}])
 def test_users_beams_codewords_and_routes_may_come_in_any_order(room, kept, monkeypatch):

@@ -22,6 +22,7 @@ SKEWED = {
 POINTS_M = np.random.default_rng(1).uniform([1.5, -1.5, 1.5], [3, 0, 3.5], (12, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", [["horizontal"], ["horizontal", "vertical"]])
 @pytest.mark.parametrize("wavefront", ["planar", "spherical"])
 @pytest.mark.parametrize("hardware", [{}, {"irs.phase_bits": 1, "irs.amplitude_min": 0.5}])

@@ -41,6 +41,7 @@ def test_an_unforced_episode_of_the_whole_run_is_a_plain_run(seed):
         assert episode[name] == plain[name]
 
 
+@pytest.mark.slow
 @each_seed
 def test_every_kind_can_be_forced_late_in_the_run_and_weighted(seed):
     scenario = irsnet.load(drawn(seed), {"rare": {"window_ms": 3, "lead_in_ms": 4}})

@@ -51,6 +51,7 @@ def test_a_weak_first_hop_is_measured_but_gives_no_met_as_its_misses_never_end()
     assert summary["requirement"]["verdict"] == "undecided"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 def test_a_brief_outage_late_in_a_long_run_is_found_and_counts_by_the_users_present():
     """Two packets of one user are lost. The other user is there for only a quarter of the run."""

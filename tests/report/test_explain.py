@@ -67,6 +67,7 @@ def test_a_stale_beam_is_shown_beside_the_best(tmp_path):
     assert before_db - 0.05 <= best_db <= before_db + 3.93  # a beam's edge is 3.92 dB down
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_trace_and_a_replay_tell_the_same(tmp_path, monkeypatch, case):
     monkeypatch.setattr(trace_file, "_BLOCK_BYTES", 2000)  # so that the reader skips ahead

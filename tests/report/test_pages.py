@@ -66,6 +66,7 @@ def figures_in(text):
     }
 
 
+@pytest.mark.slow
 def test_a_run(tmp_path, visit):
     saved(tmp_path, busy("lossy", **{"requirement.miss_ratio": 1e-5}), replications=3)
     assert list(figures_in(html(tmp_path, "--figures", tmp_path / "figures"))) == FIGURES
@@ -90,6 +91,7 @@ def test_a_run(tmp_path, visit):
         assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path, visit):
     names = [SCRIPT, FORMULA, MATHS, ESCAPE]
     group = {"traffic": {"model": "periodic", "period_ms": 1}}
@@ -119,6 +121,7 @@ def test_names_stay_text(tmp_path, visit):
     assert not any(cell.startswith("=") for cell in cells)
 
 
+@pytest.mark.slow
 def test_a_comparison_overlays_its_variants(tmp_path, visit):
     summaries = irsnet.compare(busy(duration_s=0.02), out=tmp_path, replications=2)
     figures = figures_in(html(tmp_path))
@@ -137,6 +140,7 @@ def test_a_comparison_overlays_its_variants(tmp_path, visit):
     assert "0-oracle" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -153,6 +157,7 @@ def test_runs_with_nothing_to_show(tmp_path, changes, words):
     assert command("explain", tmp_path, "--worst", 1).stdout.startswith(("No packet", "Packet"))
 
 
+@pytest.mark.slow
 def test_custom_paths_are_not_drawn_from_the_scenario(tmp_path):
     custom = irsnet.Custom(mobility={"u": lambda t_s: (1 + t_s, 2)})
     text = html(saved(tmp_path, busy(), "packet", custom=custom))
@@ -162,6 +167,7 @@ def test_custom_paths_are_not_drawn_from_the_scenario(tmp_path):
     assert "on the best beam" not in figures["snr"]
 
 
+@pytest.mark.slow
 def test_a_long_run_makes_a_small_page(tmp_path, monkeypatch):
     monkeypatch.setattr(run_report, "REPLAY_PACKETS", 10_000)
     traffic = {"model": "poisson", "rate_pps": 86_000, "deadline_ms": 0.3}

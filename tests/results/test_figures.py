@@ -68,6 +68,7 @@ def slow_figures(rows):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block_rows", [7, 1 << 16])
 def test_each_user_s_figures(monkeypatch, block_rows):
     monkeypatch.setattr(collector, "_BLOCK_ROWS", block_rows)
@@ -155,6 +156,7 @@ def test_a_backlog_from_the_warm_up_counts_as_throughput_and_is_pointed_out():
     assert "still pending" in summary["assumptions"][-1]
 
 
+@pytest.mark.slow
 def test_a_verdict_says_when_one_user_hides_behind_the_others():
     changes = {"retraining.period_ms": 100, "requirement.miss_ratio": 3e-3, "duration_s": 0.11}
     changes |= {"users.u.traffic": {"model": "periodic", "period_ms": 0.5, "deadline_ms": 0.2}}

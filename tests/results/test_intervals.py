@@ -23,6 +23,7 @@ def pooled(changes):
     return execute(still(changes), Effort()).summary(users=False)
 
 
+@pytest.mark.slow
 def test_coverage_in_the_simulator():
     """A sweep of 0.8 ms every 10 ms costs (S + s - D) / P of the packets, in bursts."""
     traffic = {"model": "on_off", "on_ms": 8, "off_ms": 24, "rate_pps": 12_000, "deadline_ms": 0.03}
@@ -147,6 +148,7 @@ def test_verdicts():
     assert verdict(Rare(100, 1e4, 1000, 1), 1e-5, BURST)[0] == "not_met"
 
 
+@pytest.mark.slow
 def test_percentile_intervals_cover():
     """A packet that meets a sweep waits uniformly, so p99 is S·(1 - 0.01·P/S) plus its own."""
     changes = {
@@ -191,6 +193,7 @@ def queue_percentile_ms(load, share):
     return 0.01 * (1 + np.log(factor / (1 - share)) / decay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "packets", "name", "least_given"),
     [(0.9, 5000, "p999", 0), (0.9, 20_000, "p99", 20), (0.6, 20_000, "p999", 30)],

@@ -18,6 +18,7 @@ BUSY = {
 }
 
 
+@pytest.mark.slow
 def test_jobs_do_not_change_results(tmp_path):
     one = irsnet.run(still(BUSY), replications=5)
     two = irsnet.run(still(BUSY), replications=5, jobs=2, out=tmp_path, trace="protocol")
@@ -29,6 +30,7 @@ def test_jobs_do_not_change_results(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == names
 
 
+@pytest.mark.slow
 def test_replicating_to_a_precision(tmp_path):
     summary = irsnet.run(still(BUSY), precision=0.25, out=tmp_path).summary
     low, high = summary["intervals"]["deadline_miss_ratio"]
@@ -75,6 +77,7 @@ def test_results_are_replaced_only_with_force_and_only_when_the_new_ones_are_who
     assert {path.name for path in tmp_path.iterdir()} == names
 
 
+@pytest.mark.slow
 def test_compare_holds_each_variant_against_the_oracle(tmp_path):
     found = irsnet.compare(still(BUSY | {"duration_s": 1.01}), replications=6, out=tmp_path)
     assert [s["training"]["symbols_per_sweep"] for s in found.values()] == [0, 160, 120, 80, 50, 80]
@@ -123,6 +126,7 @@ def test_a_result_never_gives_another_run_s_packets(tmp_path):
         _ = first.packets
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "message"),
     [("warehouse", "multi_beam_4 runs with the training.subarrays"), ("paper", "its own training")],
@@ -150,6 +154,7 @@ def test_parts_that_cannot_reach_a_worker_are_named():
         irsnet.run(still(), replications=2, jobs=2, custom=custom)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "earlier"), [("panel", ["best"]), ("hall", ["direct_only", "one_surface", "best"])]
 )

@@ -107,6 +107,7 @@ RARELY_HIDDEN = SECOND_HOP | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 def test_nothing_is_met_above_the_floor(tmp_path):
     scenario = changed(RARELY_HIDDEN)

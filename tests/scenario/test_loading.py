@@ -138,6 +138,7 @@ def test_keys_of_other_schemes_are_allowed():
     assert irsnet.run(scenario).summary["training"]["symbols"] == 160
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled.paths())
 def test_bundled_scenarios_draw_no_warning_and_save_whole(name, tmp_path):
     scenario = irsnet.load(name)
@@ -254,6 +255,7 @@ VALUES = st.recursive(
 KEYS = [key for key in dotted(RICH) if key not in ("duration_s", "replications")]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=2))
 def test_any_values_give_a_result_or_a_clear_error(tmp_path_factory, overrides):

@@ -23,6 +23,7 @@ def test_every_bundled_scenario_has_a_fingerprint_of_this_model():
     assert STORED["model"] == MODEL
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 @pytest.mark.parametrize("case", cases())
 def test_a_bundled_scenario_gives_what_it_gave(case):
@@ -51,6 +52,7 @@ def test_a_bundled_scenario_gives_what_it_gave(case):
     assert found[-2:] == pytest.approx([transmissions, snr_db], rel=0.002)  # 0.07 dB a packet
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "name"), TRACED_RUNS)
 def test_a_saved_run_opens_whole(tmp_path, model, name):
     run = copy(tmp_path, model, name)
@@ -94,6 +96,7 @@ def test_new_columns_of_a_trace_come_after_the_old_ones():
     assert [header.index(name) for name in ("user", "snr_db", "why")] == [11, 33, 51]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", FOLDERS)
 def test_a_saved_comparison_opens(tmp_path, model):
     comparison = copy(tmp_path, model, "comparison")
@@ -102,6 +105,7 @@ def test_a_saved_comparison_opens(tmp_path, model):
     assert VARIANT[model] in (comparison / "report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", FOLDERS)
 def test_a_saved_study_opens_and_is_kept_when_it_is_run_again(tmp_path, model):
     def columns(path):

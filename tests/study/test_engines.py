@@ -62,6 +62,7 @@ def one_job(tmp_path_factory):
     return tables(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "code", "jobs"), [("SIGKILL", -9, 2), ("SIGINT", 130, 1)])
 def test_two_jobs_stopped_midway_resume_to_the_same_table(tmp_path, one_job, stop, code, jobs):
     with started("irsnet", *STUDY, *GRID, "--out", tmp_path, "--jobs", 2) as study:
@@ -77,6 +78,7 @@ def test_two_jobs_stopped_midway_resume_to_the_same_table(tmp_path, one_job, sto
     assert tables(tmp_path) == one_job
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_table_though_a_worker_is_killed(tmp_path, one_job):
     distributed = pytest.importorskip("distributed")
     card, out = tmp_path / "scheduler.json", tmp_path / "out"

@@ -125,6 +125,7 @@ def test_one_failed_run_stops_no_other(tmp_path, monkeypatch):
     assert made(still(BASE), vary, tmp_path, replications=2)[1] == 1
 
 
+@pytest.mark.slow
 def test_the_best_point_is_confirmed_on_fresh_runs_and_a_twin_is_its_rival(tmp_path):
     """Sweeps of 0.8 ms fit in 10% from a period of 10 ms, and the fewest miss at 20 ms."""
     vary = {"retraining.period_ms": [5, 10, 20], "mac.scheduler": ["fifo", "edf"]}
@@ -158,6 +159,7 @@ def test_a_surfaces_name_stays_text_in_the_header(tmp_path):
         assert r"routes.a\r=1+1\x1b[2J" in header.split(",")
 
 
+@pytest.mark.slow
 def test_variant_names_stay_text_and_the_report_has_its_charts(tmp_path):
     variants = {"=1+1": {"training": {"subarrays": 2}}, "<script>$x^$": {}}
     vary = {"variant": list(variants), "retraining.period_ms": [5, 10]}

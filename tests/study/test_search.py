@@ -31,6 +31,7 @@ def spent(study):
     return {row[PERIOD]: (row["replications"], row["verdict"]) for row in study.results.to_pylist()}
 
 
+@pytest.mark.slow
 def test_the_shortest_period_is_the_one_that_theory_gives(tmp_path):
     def search(most):
         return irsnet.run_study(
@@ -53,6 +54,7 @@ def test_the_shortest_period_is_the_one_that_theory_gives(tmp_path):
     assert "unless there are bursts of over" in str(study)
 
 
+@pytest.mark.slow
 def test_each_condition_gets_its_answer_under_every_limit(tmp_path):
     """Sweeps of M = 2 and 4 last 1.2 and 0.8 ms. Only the second fits 10% of the air at 10 ms."""
     irsnet.run(still(SWEPT | {"requirement.miss_ratio": 0.5}), out=tmp_path / "run")
@@ -121,6 +123,7 @@ def searched(rng, means, plan, target=20):
     return list(verdicts.values())
 
 
+@pytest.mark.slow
 def test_looking_again_and_again_keeps_the_risk():
     """The hardest case: every value is on the limit, so that any verdict counts as wrong."""
     rng, plan, trials = np.random.default_rng(0), looks(320, claims=6), 300

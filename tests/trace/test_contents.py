@@ -72,6 +72,7 @@ def test_the_trace_alone_gives_the_summary(runs, case):
     assert summary["training"]["triggers"] == Counter(triggers)
 
 
+@pytest.mark.slow
 @each_case
 def test_results_are_the_same_at_every_level(runs, case):
     full = irsnet.read(runs[case])
@@ -110,6 +111,7 @@ def test_real_events_carry_exactly_the_defined_fields(runs):
     assert set().union(*seen.values()) == set(FIELDS)
 
 
+@pytest.mark.slow
 def test_only_words_are_strings(runs):
     words = {"event", "node", "version", "users", "level", "user", "reason", "reasons", "axis"}
     words |= {"kind", "outcome", "cause", "why", "route", "routes", "previous"}

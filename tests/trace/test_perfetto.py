@@ -34,6 +34,7 @@ def nested(records):
     return Counter(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_slices_nest_and_none_is_missing(runs, tmp_path, case):
     tracks, events = exported(runs[case], tmp_path), events_in(runs[case])

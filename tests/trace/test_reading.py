@@ -83,6 +83,7 @@ def test_text_has_a_line_an_event(runs):
     assert len(lines) == 10 * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zipped", [False, True])
 def test_a_trace_cut_anywhere_gives_all_its_whole_lines(runs, tmp_path, zipped):
     lines = (runs["plain"] / "trace.jsonl").read_bytes().splitlines(keepends=True)[:12]
@@ -100,6 +101,7 @@ def test_a_trace_cut_anywhere_gives_all_its_whole_lines(runs, tmp_path, zipped):
         assert trace.cut_short
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--trace-gzip"]])
 def test_a_killed_run_leaves_a_readable_trace(tmp_path, flags):
     words = ["run", "warehouse", "--set", "duration_s=300", "--trace", "packet", "--out", tmp_path]

@@ -50,6 +50,7 @@ def assert_agrees(found, expected, their_users):
     assert found[1] == pytest.approx(rate, abs=scale * spread + 5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fading", "decoder", "snr_db", "subarrays", "expected"),
     [
@@ -65,6 +66,7 @@ def test_the_table_of_an_independent_implementation(fading, decoder, snr_db, sub
     assert_agrees(found, expected, 6000 if fading == "element" else 20_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("probes", "fading", "snr_db", "expected"),
     [
@@ -85,6 +87,7 @@ def test_the_papers_92_per_cent_holds_without_fading():
     assert measure(users=20_000, fading="none")[0] == pytest.approx(0.92, abs=0.005 + 0.008)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subarrays", [2, 4, 8])
 def test_multi_beam_beats_random_hashing(subarrays):
     ours, theirs = (measure(scheme=s, subarrays=subarrays) for s in ("multi_beam", "random_hash"))
@@ -161,6 +164,7 @@ def test_bad_input(changes, snr_db, trials, message):
         irsnet.accuracy(irsnet.load("paper", changes), snr_db, trials)
 
 
+@pytest.mark.slow
 def test_the_command():
     words = "accuracy", "paper", "--snr-db", -10, 46.4, "--trials", 20
     assert cli_json(*words) == irsnet.accuracy(irsnet.load("paper"), [-10, 46.4], 20)

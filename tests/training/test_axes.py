@@ -116,6 +116,7 @@ def test_a_hierarchical_search_pays_for_each_user_and_level(users, control_us, f
     assert cost("multi_beam") == (48, 480 + control_us)
 
 
+@pytest.mark.slow
 def test_a_run_succeeds_as_often_as_the_static_experiment():
     changes = {"channel.rician_ap_irs_db": float("inf")}
     changes |= {"duration_s": 0.002, "warmup_s": 0, "replications": 8, "ap.power_dbm": 33 - 16.43}

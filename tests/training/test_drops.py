@@ -86,6 +86,7 @@ def test_a_manager_that_never_rests_is_cut_off_with_a_warning():
     assert (row["rate_bps_hz"], row["success_ratio"], row["symbols"]) == (0, 0, 120)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::irsnet.InputWarning")
 def test_auto_comes_near_perfect_aim_on_one_of_several_routes():
     auto, oracle = (

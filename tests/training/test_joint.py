@@ -133,6 +133,7 @@ def test_it_copes_with_another_route_that_is_louder_than_the_probes(stray_db):
         assert snr_error_db(route, found, position_m, 500) < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("burst", [2, 8, 20, 64])
 def test_a_burst_that_another_surface_lifts_is_no_peak(burst):
     rng, route = np.random.default_rng(5), panel()

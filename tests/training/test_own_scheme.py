@@ -23,6 +23,7 @@ class Exhaustive:
         return self.directions[powers.argmax(axis=1)]
 
 
+@pytest.mark.slow
 def test_the_example_runs(capsys):
     scheme = runpy.run_path(EXAMPLE, run_name="__main__")["RowAndColumn"]
     assert capsys.readouterr().out.count("success_ratio") == 2

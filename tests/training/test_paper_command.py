@@ -64,6 +64,7 @@ def test_the_claims_say_where_we_differ(made):
     assert len(saved) == len(claims)
 
 
+@pytest.mark.slow
 def test_nothing_is_replaced_without_force(tmp_path):
     (tmp_path / "claims.csv").write_text("mine")
     assert "--force" in cli("paper", "--out", tmp_path, code=2).stderr

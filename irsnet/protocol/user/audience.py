@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from irsnet.common.arrays import Floats
+from irsnet.common.arrays import Complexes, Floats
 from irsnet.protocol.messages import Choice, Heard, Measurement, Report, Silence
 from irsnet.protocol.ports import TrainingListener
 from irsnet.protocol.user.node import User
@@ -51,8 +51,8 @@ def audience(
             if showing.uplink:
                 sent = number in measurement.senders
                 version = users[number].sounded(showing, measured_ns) if sent else 0
-                rows = heard or (None, None)
-                ap.put(Report(number, showing, *rows, value, measured_ns, math.nan, version))
+                found: tuple[Floats | None, Complexes | None] = heard or (None, None)
+                ap.put(Report(number, showing, *found, value, measured_ns, math.nan, version))
                 continue
             if chosen := isinstance(value, Choice):
                 listener.chose(number, showing, value, powers[row])
