@@ -135,7 +135,7 @@ def test_a_first_guess_that_is_soon_refined_does_not_spoil_beam_success():
 
     summary = irsnet.run(managed(refining)).summary
     assert summary["training"]["success_ratio"] == pytest.approx(0.99)
-    assert summary["users"]["u/0"]["training"]["sweeps"] == 0
+    assert summary["users"]["u/0"]["training"]["sweeps"] == 40
 
 
 def test_beam_success_is_a_share_of_all_users_counted_time():

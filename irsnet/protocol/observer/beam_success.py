@@ -60,6 +60,7 @@ class SteeredBeams:
             old, since_ns = self._standing.pop(user)
             if stood_ns := self._airtime.counted_ns(since_ns, t_ns):
                 counters, weight = self._airtime.users[user], stood_ns / _AS_A_DECISION_NS
+                counters.decisions += 1
                 counters.judged += weight
                 counters.longest_judged = max(counters.longest_judged, weight)
                 counters.successes += weight * self._judge.steered(user, old, since_ns / NS_PER_S)

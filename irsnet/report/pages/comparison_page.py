@@ -29,6 +29,8 @@ def write_report(folder: Path, figures: Path | None) -> Path:
         save_figures(charts, figures)
     missed = any(any(summary["misses"].values()) for summary in drawn.values())
     link_headers, link_rows = link_text.by_variant(summaries, "\n")
+    if link_rows and not any(summary["packets"]["offered"] for summary in drawn.values()):
+        charts = [chart for chart in charts if chart.name == "airtime"]  # the rest are of packets
     return write_page(
         folder / REPORT,
         "comparison.html",
