@@ -68,6 +68,7 @@ class Hub:
         self._listener = listener
         self._numbers = itertools.count(1)
         self._swept_ns: dict[int, dict[int, int]] = {}  # by band and AP: its last sweep's end
+        self._sounded_ns: list[dict[int, int]] = [{} for _ in self.clients]  # the same, by user
         self._slot_beams: dict[int, SlotBeams] = {}  # the latest, by AP
 
     def ap_of(self, route: int) -> AccessPoint:
@@ -80,19 +81,24 @@ class Hub:
         return ready_ns - now_ns(self._env) + self._backhauls[ap.number].lead_ns()
 
     def show(self, showing: Showing, earliest_ns: int, on_report: OnReport | None) -> Probe:
-        """Its air is timed for the order's slowest way. The APs of a band sweep in turn."""
+        """Its air is timed for the order's slowest way.
+
+        APs take turns to sweep one band, and to hear the uplink pilots of one user.
+        """
         ap, ordered = self.ap_of(showing.route), None
-        swept_ns = self._swept_ns.setdefault(self._routes[showing.route].band, {})
+        turns = [self._sounded_ns[user] for user in showing.users] if showing.uplink else []
         if showing.in_sweep:
-            others_ns = (end_ns for other, end_ns in swept_ns.items() if other != ap.number)
+            turns.append(self._swept_ns.setdefault(self._routes[showing.route].band, {}))
+        for ends_ns in turns:
+            others_ns = (end_ns for other, end_ns in ends_ns.items() if other != ap.number)
             earliest_ns = max([earliest_ns, *others_ns])
         if (backhaul := self._backhauls[ap.number]).is_remote:
             lead_ns = self.lead_ns(showing.route, len(showing.beams), showing.uplink)
             earliest_ns = max(earliest_ns, now_ns(self._env) + lead_ns)
             ordered = backhaul.send(ProbeOrder(-1, showing))
         probe = ap.prober.show(showing, earliest_ns, on_report, ordered)
-        if showing.in_sweep:
-            swept_ns[ap.number] = max(probe.end_ns, swept_ns.get(ap.number, 0))
+        for ends_ns in turns:
+            ends_ns[ap.number] = max(probe.end_ns, ends_ns.get(ap.number, 0))
         return probe
 
     def steer(

@@ -57,8 +57,6 @@ class Ap:
         self._route_numbers = {name: number for number, name in enumerate(self.routes)}
         self._numbers = itertools.count(1)
         self._triggers = itertools.count(1)
-        # By user and AP: when the last of its booked uplink pilots ends.
-        self._sounded_ns: list[dict[int, int]] = [{} for _ in hub.clients]
         self._count = guard.count if guard is not None else lambda steps: None
 
     @property
@@ -141,25 +139,12 @@ class Ap:
             in_ssb=in_ssb,
             uplink=bool(uplink),
         )
-        if uplink:
-            return self._sound(showing, earliest_ns, on_report)
-        return self._hub.show(showing, earliest_ns, on_report)
-
-    def _sound(self, showing: Showing, earliest_ns: int, on_report: OnReport | None) -> Probe:
-        """Ask for uplink pilots. A user has one transmitter, so it sends to the APs in turn."""
-        if len(showing.users) > (most := self._air.most_uplink_pilots):
+        if uplink and len(showing.users) > (most := self._air.most_uplink_pilots):
             raise InputError(
                 f"ap.probe: a symbol has room for the uplink pilots of {most:,} users, one for "
                 "each of its samples. Probe them in groups."
             )
-        ap = self._air.routes[showing.route].ap
-        for user in showing.users:
-            others = (end_ns for n, end_ns in self._sounded_ns[user].items() if n != ap)
-            earliest_ns = max([earliest_ns, *others])
-        probe = self._hub.show(showing, earliest_ns, on_report)
-        for ends_ns in (self._sounded_ns[user] for user in showing.users):
-            ends_ns[ap] = max(ends_ns.get(ap, 0), probe.end_ns)
-        return probe
+        return self._hub.show(showing, earliest_ns, on_report)
 
     def lead_ns(self, route: str, symbols: int, *, uplink: bool = False) -> int:
         """How long from now a probe of that many symbols could start, on idle air."""

@@ -10,7 +10,7 @@ from irsnet.common.units import NS_PER_S
 from irsnet.protocol.messages import Aim, Burst, Transmission
 from irsnet.protocol.observer.spans import Spans
 from irsnet.protocol.settings import AirSettings, Flow
-from irsnet.radio.arrays.codebook import Beam
+from irsnet.radio.arrays.codebook import Beam, Beams, Pattern
 
 
 def _share(beam: Aim) -> float:
@@ -18,6 +18,13 @@ def _share(beam: Aim) -> float:
     if not isinstance(beam, Beam) or beam.codeword is None:
         return 1.0
     return float(np.mean(np.abs(beam.codeword.weights) ** 2))
+
+
+def _mean_share(beams: Beams, symbols: range) -> float:
+    """A sweep's weights are read at once, as a beam for each of its symbols is slow to make."""
+    if isinstance(beams, Pattern):
+        return float(np.mean(np.abs(beams.codebook.weights[symbols.start : symbols.stop]) ** 2))
+    return fmean(_share(beams[symbol]) for symbol in symbols)
 
 
 class ApAir:
@@ -84,7 +91,7 @@ class Airtime:
             self._spend(user, showing.route, time_ns)
         if not (showing.uplink or showing.in_ssb):
             if not self._by_surface[showing.route]:
-                time_ns *= fmean(_share(showing.beams[symbol]) for symbol in burst.symbols)
+                time_ns *= _mean_share(showing.beams, burst.symbols)
             self.add_training_energy(self.of_route[showing.route], time_ns)
 
     def add_training_energy(self, ap: ApAir, time_ns: float) -> None:
